@@ -1,0 +1,42 @@
+// Command cynode-guest runs inside pods, as a sandbox's first process or as its sidecar.
+// It must link statically however it is built, so nothing it imports may import net or
+// os/user.
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"runtime"
+	"runtime/debug"
+	"time"
+
+	"github.com/cynode-dev/cynode/inferenceproxy/sidecar"
+	"github.com/cynode-dev/cynode/internal/guest/agent"
+)
+
+func main() {
+	// The guest spends the sandbox's memory and processes.
+	runtime.GOMAXPROCS(1)
+	debug.SetGCPercent(25)
+	fmt.Fprintln(os.Stderr, "cynode-guest:", run(os.Args[1:]))
+	os.Exit(1)
+}
+
+func run(args []string) error {
+	usage := errors.New("a CyNode node runs this program inside pods, as: sandbox|sidecar SOCKET_DIR PATIENCE")
+	if len(args) != 3 {
+		return usage
+	}
+	patience, err := time.ParseDuration(args[2])
+	if err != nil {
+		return usage
+	}
+	switch args[0] {
+	case "sandbox":
+		return agent.Run(args[1], patience)
+	case "sidecar":
+		return sidecar.Run(args[1], patience)
+	}
+	return usage
+}

@@ -1,0 +1,62 @@
+// Package sidecar serves a pod's localhost ports. It passes bytes to unix sockets of the
+// node, where every decision is made, so it holds no policy and no credential.
+package sidecar
+
+import (
+	"fmt"
+	"io"
+	"path/filepath"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/guest/rawsock"
+	"github.com/cynode-dev/cynode/internal/guest/wire"
+)
+
+// maxConnections bounds each listener; further callers wait in the kernel's backlog.
+const maxConnections = 256
+
+// Run serves until the node, whose sockets are in socketDir, has been gone for patience.
+func Run(socketDir string, patience time.Duration) error {
+	for port, socket := range map[int]string{wire.InferencePort: wire.InferenceSocket, wire.EgressPort: wire.EgressSocket} {
+		for i, address := range rawsock.Loopbacks(port) {
+			listener, err := rawsock.Listen(address)
+			if err == nil {
+				go forward(listener, filepath.Join(socketDir, socket))
+			} else if i == 0 { // IPv6 may be off
+				return fmt.Errorf("listen on port %d: %w", port, err)
+			}
+		}
+	}
+	for {
+		// The first of these connections tells the node that the ports are open.
+		presence, err := rawsock.Redial(filepath.Join(socketDir, wire.SidecarSocket), patience)
+		if err != nil {
+			return fmt.Errorf("the node has been gone for %s: %w", patience, err)
+		}
+		_, _ = io.Copy(io.Discard, presence)
+		_ = presence.Close()
+	}
+}
+
+func forward(listener *rawsock.Conn, socket string) {
+	slots := make(chan struct{}, maxConnections)
+	for {
+		slots <- struct{}{}
+		caller, err := listener.Accept()
+		if err != nil {
+			<-slots
+			time.Sleep(10 * time.Millisecond)
+			continue
+		}
+		go func() {
+			defer func() { <-slots }()
+			// A short wait carries a request across a restart of the node.
+			node, err := rawsock.Redial(socket, 5*time.Second)
+			if err != nil {
+				_ = caller.Close()
+				return
+			}
+			rawsock.Join(caller, caller, node)
+		}()
+	}
+}

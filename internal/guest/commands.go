@@ -1,0 +1,133 @@
+package guest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/guest/wire"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+// Output is how a command stands, with some of what it wrote.
+type Output struct {
+	wire.Progress
+	Streams [2][]byte
+}
+
+// Setup adds a job's variables to the environment of every later command.
+func (c *Client) Setup(ctx context.Context, env map[string]string) error {
+	_, err := ask[wire.Activity](ctx, c, wire.Request{Op: wire.OpSetup, Env: env})
+	return err
+}
+
+// Idle returns how long the guest says it has run no command.
+func (c *Client) Idle(ctx context.Context) (time.Duration, error) {
+	activity, err := ask[wire.Activity](ctx, c, wire.Request{Op: wire.OpActivity})
+	return max(0, activity.Idle), err
+}
+
+// Output makes an OpExec, OpWait or OpLogs call. Only OpExec takes stdin.
+func (c *Client) Output(ctx context.Context, req wire.Request, stdin []byte) (out Output, err error) {
+	err = c.do(ctx, req, req.Wait+answerPatience, func(x *exchange) error {
+		if err := x.start(req, stdin, &out.Progress); err != nil {
+			return err
+		}
+		for {
+			kind, payload, err := x.Next()
+			if err != nil || kind == wire.KindEnd {
+				return err
+			}
+			stream, err := streamOf(kind, payload)
+			if err != nil {
+				return err
+			}
+			if len(out.Streams[stream])+len(payload) > req.Limit {
+				return fmt.Errorf("%w: more output than was asked for", wire.ErrProtocol)
+			}
+			out.Streams[stream] = append(out.Streams[stream], payload...)
+		}
+	})
+	return out, err
+}
+
+func (x *exchange) start(req wire.Request, stdin []byte, progress *wire.Progress) error {
+	var err error
+	if req.Op == wire.OpExec || req.Op == wire.OpFollow {
+		err = errors.Join(x.QueueData(wire.KindData, stdin), x.Queue(wire.KindEnd, nil))
+	}
+	if err := x.answer(errors.Join(err, x.Flush()), progress); err != nil {
+		return err
+	}
+	return checkProgress(*progress)
+}
+
+func streamOf(kind wire.Kind, payload []byte) (int, error) {
+	stream := slices.Index([]wire.Kind{wire.KindStdout, wire.KindStderr}, kind)
+	if stream < 0 || len(payload) == 0 {
+		return 0, fmt.Errorf("%w: frame %q of %d bytes in output", wire.ErrProtocol, kind, len(payload))
+	}
+	return stream, nil
+}
+
+func checkProgress(p wire.Progress) error {
+	statuses := []specs.Status{specs.StatusRunning, specs.StatusExited, specs.StatusTimedOut, specs.StatusKilled, specs.StatusOOMKilled}
+	if !slices.Contains(statuses, p.Status) || p.ExitCode < 0 || p.ExitCode > 255 || min(p.Next[0], p.Next[1], p.Dropped, int64(p.Duration)) < 0 {
+		return fmt.Errorf("%w: impossible status", wire.ErrProtocol)
+	}
+	return nil
+}
+
+// Follow starts a command and passes on its events until it ends.
+func (c *Client) Follow(ctx context.Context, req wire.Request, stdin []byte, emit func(specs.ExecEvent) error) error {
+	req.Op = wire.OpFollow
+	var emitErr error
+	err := c.do(ctx, req, req.Timeout+answerPatience, func(x *exchange) error {
+		if err := x.start(req, stdin, new(wire.Progress)); err != nil {
+			return err
+		}
+		for event := (specs.ExecEvent{Type: specs.EventStarted, ExecID: req.ExecID}); ; {
+			if emitErr = emit(event); emitErr != nil || event.Type == specs.EventEnded {
+				return nil
+			}
+			var err error
+			if event, err = x.nextEvent(req.ExecID); err != nil {
+				return err
+			}
+		}
+	})
+	return errors.Join(err, emitErr)
+}
+
+func (x *exchange) nextEvent(execID string) (specs.ExecEvent, error) {
+	kind, payload, err := x.Next()
+	if err != nil {
+		return specs.ExecEvent{}, err
+	}
+	if kind != wire.KindMessage {
+		stream, err := streamOf(kind, payload)
+		return specs.ExecEvent{Type: []specs.EventType{specs.EventStdout, specs.EventStderr}[stream], Data: payload}, err
+	}
+	var progress wire.Progress
+	if err := errors.Join(wire.Decode(payload, &progress), checkProgress(progress)); err != nil {
+		return specs.ExecEvent{}, err
+	}
+	if progress.Status == specs.StatusRunning {
+		return specs.ExecEvent{Type: specs.EventDropped, DroppedBytes: progress.Dropped}, nil
+	}
+	return specs.ExecEvent{
+		Type: specs.EventEnded, ExecID: execID, Status: progress.Status,
+		ExitCode: &progress.ExitCode, DurationMS: progress.Duration.Milliseconds(),
+	}, nil
+}
+
+// Kill signals a command's tree, and gives it wait to end.
+func (c *Client) Kill(ctx context.Context, execID string, signal int, wait time.Duration) (specs.Status, error) {
+	progress, err := ask[wire.Progress](ctx, c, wire.Request{Op: wire.OpKill, ExecID: execID, Signal: signal, Wait: wait})
+	if err != nil {
+		return "", err
+	}
+	return progress.Status, c.explain(ctx, checkProgress(progress))
+}

@@ -1,0 +1,112 @@
+package guest
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"slices"
+	"sync"
+
+	"github.com/cynode-dev/cynode/internal/guest/wire"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+// MaxPath is Linux's limit on the length of a path.
+const MaxPath = 4096
+
+func checkEntry(e wire.Entry) error {
+	types := []specs.FileType{specs.TypeFile, specs.TypeDirectory, specs.TypeSymlink, specs.TypeOther}
+	// A path is the workdir joined with what the caller gave.
+	if !slices.Contains(types, e.Type) || e.Size < 0 || e.Mode > 0o7777 || len(e.Path) > 2*MaxPath || len(e.Link) > MaxPath {
+		return fmt.Errorf("%w: impossible file", wire.ErrProtocol)
+	}
+	return nil
+}
+
+// Write replaces the file req.Path by content, at one stroke or not at all.
+func (c *Client) Write(ctx context.Context, req wire.Request, content io.Reader) (written specs.Written, err error) {
+	req.Op = wire.OpWrite
+	err = c.do(ctx, req, 0, func(x *exchange) error { return x.answer(x.SendBody(content), &written) })
+	written.Path = clipPath(written.Path)
+	return written, err
+}
+
+func clipPath(path string) string { return path[:min(len(path), 2*MaxPath)] }
+
+// Change makes an OpDelete, OpChmod or OpMove call.
+func (c *Client) Change(ctx context.Context, req wire.Request) (specs.PathResult, error) {
+	result, err := ask[specs.PathResult](ctx, c, req)
+	return specs.PathResult{Path: clipPath(result.Path)}, err
+}
+
+// Stat describes a path.
+func (c *Client) Stat(ctx context.Context, path string) (wire.Stat, error) {
+	stat, err := ask[wire.Stat](ctx, c, wire.Request{Op: wire.OpStat, Path: path})
+	if err != nil {
+		return stat, err
+	}
+	return stat, c.explain(ctx, checkEntry(stat.Entry))
+}
+
+// Read opens a file at offset. With a limit, it yields no more than that, and in bounded time.
+func (c *Client) Read(ctx context.Context, path string, offset int64, limit int) (wire.Stat, io.ReadCloser, error) {
+	var stat wire.Stat
+	patience := answerPatience
+	if limit == 0 {
+		patience = 0
+	}
+	x, err := c.begin(ctx, wire.Request{Op: wire.OpRead, Path: path, Offset: offset, Limit: limit}, patience)
+	if err != nil {
+		return stat, nil, err
+	}
+	if err = x.answer(x.Flush(), &stat); err == nil {
+		err = checkEntry(stat.Entry)
+	}
+	if err != nil {
+		x.end()
+		return stat, nil, x.explain(err)
+	}
+	content := x.Body()
+	if limit > 0 {
+		content = io.LimitReader(content, int64(limit))
+	}
+	return stat, &download{content: content, explain: x.explain, end: sync.OnceFunc(x.end)}, nil
+}
+
+type download struct {
+	content io.Reader
+	explain func(error) error
+	end     func()
+}
+
+func (d *download) Read(p []byte) (int, error) {
+	n, err := d.content.Read(p)
+	if err != nil && err != io.EOF {
+		err = d.explain(err)
+	}
+	return n, err
+}
+
+func (d *download) Close() error {
+	d.end()
+	return nil
+}
+
+// List returns up to limit entries of a folder, or of what matches glob below it.
+func (c *Client) List(ctx context.Context, path, glob string, limit int) (entries []wire.Entry, truncated bool, err error) {
+	err = c.do(ctx, wire.Request{Op: wire.OpList, Path: path, Glob: glob, Limit: limit}, answerPatience, func(x *exchange) error {
+		for sendErr := x.Flush(); len(entries) <= limit; {
+			var entry wire.Entry
+			if err := x.answer(sendErr, &entry); err != nil || entry.Last {
+				truncated = entry.Truncated
+				return err
+			}
+			if err := checkEntry(entry); err != nil {
+				return err
+			}
+			entries = append(entries, entry)
+		}
+		return fmt.Errorf("%w: more entries than were asked for", wire.ErrProtocol)
+	})
+	return entries, truncated, err
+}

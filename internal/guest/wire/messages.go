@@ -1,0 +1,129 @@
+package wire
+
+import (
+	"time"
+
+	"github.com/cynode-dev/cynode/specs"
+)
+
+// Version is the protocol that this build speaks.
+const Version = 1
+
+// Where the node's files appear in a pod's containers, and the sockets' names.
+const (
+	GuestPath = "/.cynode/guest"
+	SocketDir = "/.cynode/run"
+
+	GuestSocket     = "guest.sock"
+	SidecarSocket   = "sidecar.sock"
+	InferenceSocket = "inference.sock"
+	EgressSocket    = "egress.sock"
+)
+
+// The ports that the sidecar serves on the pod's loopback.
+const (
+	InferencePort = 11434
+	EgressPort    = 11435
+)
+
+// GuestThreads is the guest's share of a sandbox's process limit.
+const GuestThreads = 16
+
+// Op names an operation.
+type Op string
+
+// The operations, with what follows the Request and what comes back.
+const (
+	OpSetup    Op = "setup"    // → Activity
+	OpActivity Op = "activity" // → Activity
+	OpExec     Op = "exec"     // stdin body → Progress, then output and KindEnd
+	OpWait     Op = "wait"     // → as OpExec
+	OpLogs     Op = "logs"     // → as OpExec
+	OpFollow   Op = "follow"   // stdin body → Progress and output, until a Progress that is not running
+	OpKill     Op = "kill"     // → Progress
+	OpWrite    Op = "write"    // body → specs.Written
+	OpRead     Op = "read"     // → Stat, body
+	OpStat     Op = "stat"     // → Stat
+	OpList     Op = "list"     // → an Entry for each file, then a last one
+	OpDelete   Op = "delete"   // → specs.PathResult
+	OpChmod    Op = "chmod"    // → specs.PathResult
+	OpMove     Op = "move"     // → specs.PathResult
+	OpPack     Op = "pack"     // → Entry, with a body for each regular file, then a last one
+	OpUnpack   Op = "unpack"   // entries as from OpPack → specs.Written
+)
+
+// Request opens a call. Each operation reads the fields that concern it.
+type Request struct {
+	Version int `json:"v"`
+	Op      Op  `json:"op"`
+
+	ExecID      string            `json:"exec_id,omitempty"`
+	Argv        []string          `json:"argv,omitempty"`
+	Shell       bool              `json:"shell,omitempty"` // Argv[0] is the shell, not the caller's choice
+	Env         map[string]string `json:"env,omitempty"`
+	Timeout     time.Duration     `json:"timeout,omitempty"`
+	Wait        time.Duration     `json:"wait,omitempty"`
+	MaxCommands int               `json:"max_commands,omitempty"`
+	Cursor      Cursor            `json:"cursor,omitzero"`
+	Signal      int               `json:"signal,omitempty"`
+
+	Path        string  `json:"path,omitempty"` // for a command, its folder
+	Destination string  `json:"destination,omitempty"`
+	Glob        string  `json:"glob,omitempty"`
+	Mode        *uint32 `json:"mode,omitempty"`
+	Recursive   bool    `json:"recursive,omitempty"`
+	Offset      int64   `json:"offset,omitempty"`
+	// Limit bounds the answer: bytes of each stream, bytes of a file (0 for all), or entries.
+	Limit int `json:"limit,omitempty"`
+}
+
+// The indexes of a command's two streams.
+const (
+	Stdout = 0
+	Stderr = 1
+)
+
+// Cursor is an offset into each of the two streams.
+type Cursor [2]int64
+
+// Progress is how a command stands, and describes the output that follows it.
+type Progress struct {
+	Status    specs.Status  `json:"status"`
+	ExitCode  int           `json:"exit_code,omitempty"`
+	Duration  time.Duration `json:"duration,omitempty"`
+	Next      Cursor        `json:"next,omitzero"`
+	Truncated [2]bool       `json:"truncated,omitzero"`
+	Dropped   int64         `json:"dropped,omitempty"`
+	More      bool          `json:"more,omitempty"`
+}
+
+// Activity says how long it has been since a command ran: zero while one does.
+type Activity struct {
+	Idle time.Duration `json:"idle"`
+}
+
+// SniffSize is how much of a file's start a Stat carries.
+const SniffSize = 512
+
+// Stat describes a file, with its first bytes if it is a regular one.
+type Stat struct {
+	Entry
+	Start []byte `json:"start,omitempty"`
+}
+
+// TypeHardLink is an Entry that is another name for the earlier entry Link.
+const TypeHardLink specs.FileType = "hardlink"
+
+// Entry is one file of a listing or a folder, or, with Last set, the end of them.
+// Names are bytes because they need not be UTF-8.
+type Entry struct {
+	Path     []byte         `json:"path,omitempty"`
+	Type     specs.FileType `json:"type,omitempty"`
+	Size     int64          `json:"size,omitempty"`
+	Mode     uint32         `json:"mode,omitempty"`
+	Modified int64          `json:"modified,omitempty"` // Unix nanoseconds
+	Link     []byte         `json:"link,omitempty"`
+
+	Last      bool `json:"last,omitempty"`
+	Truncated bool `json:"truncated,omitempty"`
+}
