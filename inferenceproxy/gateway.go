@@ -1,0 +1,114 @@
+// Package inferenceproxy is the node's side of a sandbox's localhost:11434. Its Gateway
+// lets jobs that do not trust each other share one Ollama.
+package inferenceproxy
+
+import (
+	"cmp"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/url"
+	"time"
+
+	"golang.org/x/time/rate"
+)
+
+const (
+	defaultConcurrency = 4
+	maxQueued          = 256
+	maxRequestsPerJob  = 64
+	// A job's requests are paced, since each one costs an audit record.
+	requestsPerSecond = 500
+	requestBurst      = 2000
+
+	maxBodyBytes      = 32 << 20
+	maxJobBodyBytes   = 2 * maxBodyBytes
+	maxTotalBodyBytes = 8 * maxBodyBytes
+	maxNameBytes      = 256
+
+	dialTimeout   = 10 * time.Second
+	callerTimeout = time.Minute // to send a body, or to take one piece of a reply
+	queueTimeout  = 10 * time.Minute
+	// Ollama gives a model five minutes to load, and an unstreamed reply is silent throughout.
+	silenceTimeout = 30 * time.Minute
+	replyTimeout   = 2 * time.Hour
+)
+
+// Options configures a Gateway.
+type Options struct {
+	// Target returns Ollama's URL, for each request. Its error is shown to the caller as a 503.
+	Target func() (*url.URL, error)
+	// Record, if set, is called as each request ends, refusals included. It must not block.
+	Record func(Usage)
+	// Logger defaults to slog.Default().
+	Logger *slog.Logger
+}
+
+// Job names the caller.
+type Job struct {
+	SandboxID string
+	TaskID    string
+}
+
+// Usage describes one request. It holds nothing of a prompt or a reply.
+type Usage struct {
+	Job Job
+	// Route is the method and path, as in "POST /api/chat".
+	Route string
+	Model string
+	// Status is the HTTP status sent, or 499 if the caller left before there was one.
+	Status int
+	// Error is why the gateway refused the request or cut its reply short.
+	Error string
+	// Ollama counts tokens at the end of a reply, so one that is cut short has no counts.
+	PromptTokens     int
+	CompletionTokens int
+	// Duration includes the time in the queue.
+	Duration time.Duration
+}
+
+// Gateway passes jobs' inference requests to Ollama. It is safe for concurrent use.
+type Gateway struct {
+	options   Options
+	transport http.RoundTripper
+	queue     *queue
+	bodyBytes *budget
+}
+
+// NewGateway returns a Gateway that runs four requests at a time.
+func NewGateway(options Options) *Gateway {
+	options.Logger = cmp.Or(options.Logger, slog.Default())
+	return &Gateway{
+		options: options,
+		transport: &http.Transport{
+			DialContext:         (&net.Dialer{Timeout: dialTimeout}).DialContext,
+			TLSHandshakeTimeout: dialTimeout,
+			DisableCompression:  true,
+			MaxIdleConnsPerHost: maxRequestsPerJob,
+			IdleConnTimeout:     90 * time.Second,
+		},
+		queue:     &queue{limit: defaultConcurrency},
+		bodyBytes: &budget{limit: maxTotalBodyBytes},
+	}
+}
+
+// SetMaxConcurrency sets how many inference requests run at once across all jobs. Zero or
+// less restores the default. Running requests are left to finish.
+func (g *Gateway) SetMaxConcurrency(n int) {
+	if n <= 0 {
+		n = defaultConcurrency
+	}
+	g.queue.setLimit(n)
+}
+
+// Handler serves one job. Call it once per job: a job's share of the queue and of memory
+// belongs to its handler. The handler sets its own read and write deadlines.
+func (g *Gateway) Handler(job Job) http.Handler {
+	return &handler{
+		gateway:   g,
+		job:       job,
+		pace:      rate.NewLimiter(requestsPerSecond, requestBurst),
+		requests:  budget{limit: maxRequestsPerJob},
+		bodyBytes: budget{limit: maxJobBodyBytes},
+	}
+}

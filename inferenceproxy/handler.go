@@ -1,0 +1,85 @@
+package inferenceproxy
+
+import (
+	"net/http"
+	"strings"
+	"time"
+
+	"golang.org/x/time/rate"
+)
+
+type handler struct {
+	gateway   *Gateway
+	job       Job
+	pace      *rate.Limiter
+	requests  budget
+	bodyBytes budget
+	lane      lane
+}
+
+// call is one request on its way through the gateway.
+type call struct {
+	*handler
+	w       http.ResponseWriter
+	control *http.ResponseController
+	r       *http.Request
+	route   route
+	usage   Usage
+
+	body    []byte
+	charged int64
+	// hideUsage is set when the gateway, not the caller, asked for a stream's usage event.
+	hideUsage bool
+	// midLine is set while the reply so far does not end with a newline.
+	midLine bool
+}
+
+func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if h.pace.Wait(r.Context()) != nil {
+		panic(http.ErrAbortHandler)
+	}
+	started := time.Now()
+	c := &call{handler: h, w: w, control: http.NewResponseController(w), r: r}
+	c.usage = Usage{Job: h.job, Route: clip(r.Method + " " + r.URL.EscapedPath())}
+	defer func() {
+		c.usage.Duration = time.Since(started)
+		if record := h.gateway.options.Record; record != nil {
+			record(c.usage)
+		}
+	}()
+
+	_ = c.control.SetReadDeadline(started.Add(callerTimeout))
+	if failure := c.serve(); failure != nil {
+		c.fail(failure)
+	}
+}
+
+func (c *call) serve() *refusal {
+	var allowed bool
+	if c.route, allowed = findRoute(c.r.Method, c.r.URL.Path); !allowed {
+		return refuse(http.StatusForbidden, "%s is not open to sandboxes, which may only run and list the node's models", c.usage.Route)
+	}
+	if !c.requests.take(1) {
+		return refuse(http.StatusTooManyRequests, "this sandbox already has %d inference requests open", maxRequestsPerJob)
+	}
+	defer c.requests.give(1)
+	defer c.releaseBody()
+	if failure := c.inspect(); failure != nil {
+		return failure
+	}
+	_ = c.control.SetReadDeadline(time.Time{})
+
+	if c.route.queued {
+		release, failure := c.gateway.queue.acquire(c.r.Context(), &c.lane)
+		if failure != nil {
+			return failure
+		}
+		defer release()
+	}
+	return c.forward()
+}
+
+// clip makes a caller's text fit for a record.
+func clip(text string) string {
+	return strings.ToValidUTF8(text[:min(len(text), maxNameBytes)], "")
+}

@@ -1,0 +1,147 @@
+package inferenceproxy
+
+import (
+	"bytes"
+	"encoding/json"
+	"io"
+	"mime"
+	"mime/multipart"
+	"net/http"
+	"strings"
+)
+
+const maxToolsBytes = 2 << 20
+
+// hardwareOptions decide how a model is loaded, and so how fast it runs for every other job.
+var hardwareOptions = []string{"num_gpu", "main_gpu", "num_thread", "num_batch", "use_mmap", "use_mlock", "low_vram"}
+
+// inspect checks the request and leaves in c.body what Ollama is to get.
+func (c *call) inspect() *refusal {
+	if c.route.body == noBody {
+		if model, ok := strings.CutPrefix(c.r.URL.Path, modelPathPrefix); ok {
+			return c.useModel(model)
+		}
+		return nil
+	}
+	if failure := c.readBody(); failure != nil {
+		return failure
+	}
+	if c.route.body == formBody {
+		return c.inspectForm()
+	}
+	return c.inspectJSON()
+}
+
+func (c *call) inspectJSON() *refusal {
+	// Any keep_alive replaces the model's one timer, so even a positive one could unload it.
+	request, err := parseObject(c.body, "keep_alive")
+	if err != nil {
+		return refuse(http.StatusBadRequest, "bad request body: %v", err)
+	}
+	modelKeys := []string{"model"}
+	if c.r.URL.Path == "/api/show" {
+		modelKeys = []string{"name", "model"}
+	}
+	for _, key := range modelKeys {
+		var model string
+		if value := request.get(key); value != nil && json.Unmarshal(value, &model) != nil {
+			return refuse(http.StatusBadRequest, "%s must be a string", key)
+		}
+		if failure := c.useModel(model); failure != nil {
+			return failure
+		}
+	}
+	if failure := checkTools(request.get("tools")); failure != nil {
+		return failure
+	}
+	if value := request.get("options"); value != nil {
+		options, err := parseObject(value, hardwareOptions...)
+		if err != nil {
+			return refuse(http.StatusBadRequest, "bad options: %v", err)
+		}
+		request.set("options", options.encode())
+	}
+	if c.route.usageOnRequest && string(request.get("stream")) == "true" {
+		var options object
+		if value := request.get("stream_options"); value != nil {
+			if options, err = parseObject(value); err != nil {
+				return refuse(http.StatusBadRequest, "bad stream_options: %v", err)
+			}
+		}
+		c.hideUsage = string(options.get("include_usage")) != "true"
+		options.set("include_usage", json.RawMessage("true"))
+		request.set("stream_options", options.encode())
+	}
+	c.body = request.encode()
+	return nil
+}
+
+func (c *call) inspectForm() *refusal {
+	mediaType, parameters, err := mime.ParseMediaType(c.r.Header.Get("Content-Type"))
+	if err != nil || mediaType != "multipart/form-data" {
+		return refuse(http.StatusBadRequest, "Content-Type must be multipart/form-data")
+	}
+	form := multipart.NewReader(bytes.NewReader(c.body), parameters["boundary"])
+	malformed := refuse(http.StatusBadRequest, "the multipart form is malformed")
+	for range maxFields + 1 {
+		part, err := form.NextPart()
+		if err == io.EOF { //nolint:errorlint // a wrapped EOF means a truncated form
+			return nil
+		} else if err != nil {
+			return malformed
+		}
+		if part.FormName() != "model" {
+			continue
+		}
+		if c.usage.Model != "" {
+			return refuse(http.StatusBadRequest, `the field "model" is repeated`)
+		}
+		model, err := io.ReadAll(io.LimitReader(part, maxNameBytes+1))
+		if err != nil {
+			return malformed
+		}
+		if failure := c.useModel(string(model)); failure != nil {
+			return failure
+		}
+	}
+	return refuse(http.StatusBadRequest, "the form has more than %d fields", maxFields)
+}
+
+func (c *call) useModel(model string) *refusal {
+	if len(model) > maxNameBytes {
+		return refuse(http.StatusBadRequest, "the model's name is longer than %d bytes", maxNameBytes)
+	}
+	if model != "" {
+		c.usage.Model = clip(model)
+	}
+	// Every tag is checked, since Ollama takes ":local" off "m:cloud:local".
+	for _, tag := range strings.Split(strings.ToLower(model), ":")[1:] {
+		tag, _, _ = strings.Cut(tag, "@")
+		if tag = strings.TrimSpace(tag); tag == "cloud" || strings.HasSuffix(tag, "-cloud") {
+			return refuse(http.StatusForbidden, "%q is a cloud model; sandboxes may use only models that run on the node", model)
+		}
+	}
+	return nil
+}
+
+// checkTools refuses the tool that Ollama itself would run against the internet.
+func checkTools(value json.RawMessage) *refusal {
+	if value == nil {
+		return nil
+	}
+	if len(value) > maxToolsBytes {
+		return refuse(http.StatusRequestEntityTooLarge, "tools is over the limit of %d MiB", maxToolsBytes>>20)
+	}
+	var tools []struct {
+		Type string `json:"type"`
+	}
+	if json.Unmarshal(value, &tools) != nil {
+		return refuse(http.StatusBadRequest, "tools must be a list of objects, each with a string for its type")
+	}
+	for _, tool := range tools {
+		if strings.HasPrefix(tool.Type, "web_") {
+			return refuse(http.StatusForbidden, "the built-in tool %q would leave the node", clip(tool.Type))
+		}
+	}
+	return nil
+}

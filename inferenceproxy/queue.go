@@ -1,0 +1,124 @@
+package inferenceproxy
+
+import (
+	"context"
+	"net/http"
+	"slices"
+	"sync"
+	"time"
+)
+
+var queueFull = refuse(http.StatusServiceUnavailable, "the node's inference queue is full (%d requests); try again shortly", maxQueued)
+
+// queue hands out slots. A free slot goes to the job that has the fewest, and among those
+// to the one served longest ago.
+type queue struct {
+	mu      sync.Mutex
+	limit   int
+	running int
+	turn    uint64
+	waiting []*waiter // oldest first
+}
+
+// lane is one job's standing in the queue, guarded by the queue's lock.
+type lane struct {
+	running, waiting int
+	lastTurn         uint64
+}
+
+type waiter struct {
+	lane *lane
+	// granted gets true with a slot, or false when the waiter is pushed out.
+	granted chan bool
+}
+
+func (q *queue) setLimit(n int) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.limit = n
+	q.dispatch()
+}
+
+func (q *queue) acquire(ctx context.Context, l *lane) (release func(), failure *refusal) {
+	w := q.join(l)
+	release = func() {
+		q.mu.Lock()
+		defer q.mu.Unlock()
+		q.running--
+		l.running--
+		q.dispatch()
+	}
+	timeout := time.NewTimer(queueTimeout)
+	defer timeout.Stop()
+	select {
+	case granted := <-w.granted:
+		if granted {
+			return release, nil
+		}
+		return nil, queueFull
+	case <-ctx.Done():
+		failure = callerLeft
+	case <-timeout.C:
+		failure = refuse(http.StatusServiceUnavailable, "the node's models were busy for %s; try again later", queueTimeout)
+	}
+	q.mu.Lock()
+	if i := slices.Index(q.waiting, w); i >= 0 {
+		q.settle(i, false)
+	}
+	q.mu.Unlock()
+	if <-w.granted {
+		release()
+	}
+	return nil, failure
+}
+
+func (q *queue) join(l *lane) *waiter {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	w := &waiter{lane: l, granted: make(chan bool, 1)}
+	q.waiting = append(q.waiting, w)
+	l.waiting++
+	q.dispatch()
+	if len(q.waiting) > maxQueued {
+		// The job with the most waiting loses its newest, so a full queue shuts nobody out.
+		loser := 0
+		for i, other := range q.waiting {
+			if other.lane.waiting >= q.waiting[loser].lane.waiting {
+				loser = i
+			}
+		}
+		q.settle(loser, false)
+	}
+	return w
+}
+
+func (q *queue) dispatch() {
+	for q.running < q.limit && len(q.waiting) > 0 {
+		next := 0
+		for i, w := range q.waiting {
+			if w.lane.goesBefore(q.waiting[next].lane) {
+				next = i
+			}
+		}
+		l := q.waiting[next].lane
+		q.running++
+		l.running++
+		q.turn++
+		l.lastTurn = q.turn
+		q.settle(next, true)
+	}
+}
+
+func (q *queue) settle(i int, granted bool) {
+	w := q.waiting[i]
+	q.waiting = slices.Delete(q.waiting, i, i+1)
+	w.lane.waiting--
+	w.granted <- granted
+}
+
+func (l *lane) goesBefore(other *lane) bool {
+	if l.running != other.running {
+		return l.running < other.running
+	}
+	return l.lastTurn < other.lastTurn
+}

@@ -1,0 +1,78 @@
+package ollama
+
+import (
+	"encoding/json"
+	"net"
+	"net/url"
+	"reflect"
+	"strconv"
+
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
+)
+
+const (
+	labelPort     = "cynode.ollama_port"
+	labelLaunch   = "cynode.ollama_launch"
+	launchVersion = 1
+	modelsMount   = "/models"
+)
+
+// launch is all that cannot change without a new container. It is kept in a label, so that
+// a restarted node knows what runs and how to restore it.
+type launch struct {
+	Version   int      `json:"version"`
+	Image     string   `json:"image"`
+	Variant   string   `json:"variant,omitempty"`
+	Devices   []string `json:"devices,omitempty"`
+	NVIDIA    bool     `json:"nvidia,omitempty"`
+	ModelsDir string   `json:"models_dir"`
+}
+
+func (s *Supervisor) launchOf(d Desired) launch {
+	return launch{launchVersion, d.Image, d.Variant, d.Devices, d.NVIDIA, s.options.ModelsDir}
+}
+
+func (l launch) equal(other launch) bool { return reflect.DeepEqual(l, other) }
+
+func (s *Supervisor) serviceSpec(l launch, target *url.URL) engine.ServiceSpec {
+	label, _ := json.Marshal(l) // plain fields always encode
+	env := map[string]string{"OLLAMA_HOST": target.Host, "OLLAMA_MODELS": modelsMount, "OLLAMA_NO_CLOUD": "1"}
+	switch l.Variant {
+	case "cpu":
+		env["OLLAMA_LLM_LIBRARY"] = "cpu"
+	case "vulkan":
+		env["OLLAMA_VULKAN"] = "1"
+	}
+	return engine.ServiceSpec{
+		Name:  s.name,
+		Image: l.Image,
+		Labels: map[string]string{
+			engine.LabelNode: s.options.NodeID,
+			engine.LabelRole: "ollama",
+			labelPort:        target.Port(),
+			labelLaunch:      string(label),
+		},
+		Env:     env,
+		Mounts:  []engine.Mount{{Source: l.ModelsDir, Target: modelsMount, Relabel: true}},
+		Devices: l.Devices,
+		NVIDIA:  l.NVIDIA,
+	}
+}
+
+func readLabels(labels map[string]string) (found launch, target *url.URL, ok bool) {
+	_, err := strconv.ParseUint(labels[labelPort], 10, 16)
+	if err != nil || json.Unmarshal([]byte(labels[labelLaunch]), &found) != nil || found.Version != launchVersion {
+		return launch{}, nil, false
+	}
+	return found, &url.URL{Scheme: "http", Host: net.JoinHostPort("127.0.0.1", labels[labelPort])}, true
+}
+
+// freeAddress picks a loopback port. Should another process take it first, the start fails
+// and the next one picks again.
+func freeAddress() (*url.URL, error) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return nil, err
+	}
+	return &url.URL{Scheme: "http", Host: listener.Addr().String()}, listener.Close()
+}

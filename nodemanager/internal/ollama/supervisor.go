@@ -1,0 +1,203 @@
+// Package ollama keeps a node's one Ollama running, with the models that it should have.
+package ollama
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/ollama/ollama/api"
+
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+var (
+	// ErrRolledBack means that a new container failed and the previous one was put back.
+	ErrRolledBack = errors.New("rolled back to the previous Ollama")
+	// ErrRestartForbidden means that a change needs a restart that was not allowed.
+	ErrRestartForbidden = errors.New("the change needs a restart of Ollama, which allow_service_restart forbids")
+)
+
+// Engine is the part of engine.Engine that a Supervisor uses.
+type Engine interface {
+	engine.Services
+	Logs(ctx context.Context, container string) (string, error)
+}
+
+// Options configures a Supervisor.
+type Options struct {
+	// Engine may be nil with an ExternalURL.
+	Engine Engine
+	NodeID string
+	// ModelsDir is the host folder that keeps models from one container to the next.
+	ModelsDir string
+	// ExternalURL names an Ollama that someone else runs, in place of a container.
+	ExternalURL string
+	Logger      *slog.Logger
+	// EnsureImage, if set, makes an image present in the engine.
+	EnsureImage func(ctx context.Context, ref string) error
+	// OnChange, if set, is called after Status changes. It must not block or call Apply.
+	OnChange func()
+}
+
+// Desired is what the node's configuration asks of Ollama.
+type Desired struct {
+	Enabled bool
+	Image   string
+	// Variant is cpu, cuda, rocm or vulkan; empty leaves the choice to Ollama.
+	Variant string
+	Devices []string
+	NVIDIA  bool
+
+	// Changes to the rest need no restart.
+	Models               []string
+	Cache                specs.ModelCache
+	AllowPublicDownloads bool
+}
+
+// Status is what was last seen of Ollama.
+type Status struct {
+	Running bool
+	// Error says why Ollama is not running, or else which models could not be fetched.
+	Error string
+	// Models are the local models, sorted, named as Ollama lists them: "llama3.2:latest".
+	Models []string
+}
+
+// Supervisor runs a node's Ollama. It is safe for concurrent use.
+type Supervisor struct {
+	options Options
+	name    string
+	http    *http.Client
+	timing  timing
+	// applying admits one Apply or Remove. changing admits one of them or the watch loop
+	// to the container, and is not held while Apply fetches an image.
+	applying, changing chan struct{}
+	modelsChanged      chan struct{}
+
+	mu      sync.Mutex
+	desired Desired
+	// proven is set once desired's container has answered, which makes it worth restoring.
+	proven      bool
+	target      *url.URL
+	status      Status // without the models' errors
+	modelErrors map[string]modelError
+	// cancelWatch and cancelFetch end the background work that a new Desired overtakes.
+	cancelWatch, cancelFetch context.CancelFunc
+	applyWaiting             bool
+}
+
+type timing struct {
+	// watch is the time between checks, and the first back-off.
+	watch time.Duration
+	// answer is how long a running container may stay silent.
+	answer time.Duration
+}
+
+// New returns a Supervisor that does nothing until Apply.
+func New(options Options) *Supervisor {
+	options.Logger = cmp.Or(options.Logger, slog.Default())
+	return &Supervisor{
+		options:       options,
+		name:          "cynode-ollama-" + options.NodeID,
+		http:          &http.Client{Transport: &http.Transport{IdleConnTimeout: time.Minute}},
+		timing:        timing{watch: 3 * time.Second, answer: 2 * time.Minute},
+		applying:      make(chan struct{}, 1),
+		changing:      make(chan struct{}, 1),
+		modelsChanged: make(chan struct{}, 1),
+		modelErrors:   map[string]modelError{},
+		cancelWatch:   func() {},
+		cancelFetch:   func() {},
+	}
+}
+
+// Run restarts Ollama when it dies and fetches missing models, until ctx ends. It leaves
+// the container running.
+func (s *Supervisor) Run(ctx context.Context) {
+	defer s.http.CloseIdleConnections()
+	var group sync.WaitGroup
+	group.Go(func() { s.keepModels(ctx) })
+	s.watch(ctx)
+	group.Wait()
+}
+
+// Status asks nothing of Ollama or the engine.
+func (s *Supervisor) Status() Status {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.statusLocked()
+}
+
+func (s *Supervisor) statusLocked() Status {
+	status := s.status
+	status.Models = slices.Clone(status.Models)
+	if status.Running {
+		var problems []string
+		for _, name := range s.missingModels() {
+			if failure := s.modelErrors[name]; failure.message != "" {
+				problems = append(problems, fmt.Sprintf("model %q: %s", name, failure.message))
+			}
+		}
+		status.Error = truncate(strings.Join(problems, "; "))
+	}
+	return status
+}
+
+// Target returns Ollama's URL. Its error is fit to show to a sandbox.
+func (s *Supervisor) Target() (*url.URL, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.status.Running:
+		return new(*s.target), nil
+	case !s.desired.Enabled:
+		return nil, errors.New("inference is not enabled on this node")
+	case s.status.Error == "":
+		return nil, errors.New("this node's Ollama is starting; try again shortly")
+	}
+	// Later lines hold the container's log.
+	cause, _, _ := strings.Cut(s.status.Error, "\n")
+	return nil, fmt.Errorf("this node's Ollama is not running: %s", cause)
+}
+
+// update changes the state under the lock, and announces what that did to Status.
+func (s *Supervisor) update(change func()) {
+	s.mu.Lock()
+	before := s.statusLocked()
+	change()
+	after := s.statusLocked()
+	s.mu.Unlock()
+	if before.Running == after.Running && before.Error == after.Error && slices.Equal(before.Models, after.Models) {
+		return
+	}
+	s.wakeModels()
+	if s.options.OnChange != nil {
+		s.options.OnChange()
+	}
+}
+
+// markDown records that Ollama is not running; a nil cause means that this is intended.
+func (s *Supervisor) markDown(cause error) {
+	var status Status
+	if cause != nil {
+		status.Error = truncate(cause.Error())
+	}
+	s.update(func() { s.status = status })
+}
+
+func (s *Supervisor) client(target *url.URL) *api.Client { return api.NewClient(target, s.http) }
+
+const maxErrorBytes = 4 << 10
+
+func truncate(message string) string {
+	return strings.ToValidUTF8(message[:min(len(message), maxErrorBytes)], "")
+}
