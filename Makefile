@@ -1,0 +1,36 @@
+PREFIX  ?= /usr/local
+PKGS    ?= ./...
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
+
+# Building and linting use the same flags, so that each package is compiled once for both.
+STATIC  := CGO_ENABLED=0 GOFLAGS="$(shell go env GOFLAGS 2>/dev/null) -trimpath"
+LDFLAGS := -s -w -X github.com/cynode-dev/cynode/internal/version.Version=$(VERSION)
+
+.PHONY: build install lint test test-deps demo clean
+
+build:
+	$(STATIC) go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/cynode ./cmd/cynode-guest
+
+install: build
+	install -d "$(DESTDIR)$(PREFIX)/bin"
+	install -m 755 bin/cynode bin/cynode-guest "$(DESTDIR)$(PREFIX)/bin"
+
+lint:
+	$(STATIC) go vet $(PKGS)
+	lint=$$(scripts/asset.sh golangci-lint) && $(STATIC) "$$lint" run $(PKGS)
+
+test: test-deps
+	scripts/test-services.sh run go test -race $(TESTFLAGS) $(PKGS)
+
+test-deps:
+	@scripts/install-deps.sh test
+	@scripts/asset.sh starter-image >/dev/null
+	@scripts/asset.sh ollama-image >/dev/null
+
+demo:
+	@scripts/install-deps.sh demo
+	@$(MAKE) --no-print-directory build
+	@scripts/demo.sh
+
+clean:
+	rm -rf bin dist

@@ -1,0 +1,67 @@
+#!/usr/bin/env bash
+# Builds an asset unless it is cached, and prints its path. No container registry is used.
+#
+#   scripts/asset.sh golangci-lint | ollama | starter-image | ollama-image
+set -euo pipefail
+shopt -s inherit_errexit
+cd "$(dirname "$0")/.."
+
+ollama_version=0.6.5 # later releases do not build with `go install`
+lint_version=2.15.0
+cache=${XDG_CACHE_HOME:-$HOME/.cache}/cynode
+
+# Images are named for their recipes, so a changed recipe is built afresh.
+recipe() { cat scripts/rootfs.sh "$@" | sha256sum | cut -c1-12; }
+
+build_golangci-lint() {
+	# These flags share compiled packages with `make build` and `make lint`.
+	CGO_ENABLED=0 GOBIN=$work go install -trimpath -ldflags='-s -w' \
+		"github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$lint_version"
+	mv "$work/golangci-lint" "$1"
+}
+
+build_ollama() {
+	CGO_ENABLED=1 GOBIN=$work go install -ldflags="-s -w -X github.com/ollama/ollama/version.Version=$ollama_version" \
+		"github.com/ollama/ollama@v$ollama_version"
+	mv "$work/ollama" "$1"
+}
+
+build_starter-image() { scripts/starter-image.sh "$work/root" "$1"; }
+
+build_ollama-image() {
+	local ollama
+	ollama=$(scripts/asset.sh ollama)
+	scripts/ollama-image.sh "$work/root" "$1" "$ollama"
+}
+
+asset=${1:-}
+case $asset in
+golangci-lint) file=golangci-lint-$lint_version-$(go env GOVERSION | cut -d' ' -f1) what="golangci-lint $lint_version (a few minutes)" ;;
+ollama) file=ollama-$ollama_version what="Ollama $ollama_version from source (a few minutes)" ;;
+starter-image) file=starter-$(recipe scripts/starter-image.sh).tar what="the starter image" ;;
+ollama-image) file=ollama-$ollama_version-$(recipe scripts/ollama-image.sh internal/tinymodel/{gguf,model,weights}.go).tar what="the Ollama image" ;;
+*)
+	echo "usage: $0 golangci-lint | ollama | starter-image | ollama-image" >&2
+	exit 2
+	;;
+esac
+
+if [ ! -e "$cache/$file" ]; then
+	mkdir -p "$cache"
+	exec 9>"$cache/.$asset.lock"
+	flock -n 9 || { echo "Waiting for another build of $what" >&2 && flock 9; }
+fi
+if [ ! -e "$cache/$file" ]; then
+	echo "Building $what into $cache" >&2
+	work=$(mktemp -d "$cache/.build.XXXXXX")
+	# The ticker waits on a pipe that closes when this script ends, however it ends.
+	exec 8> >(
+		exec 9>&- >&2
+		until read -rt 15 || [ $? -le 128 ]; do echo "  still building $asset (${SECONDS}s)"; done
+	)
+	trap 'rm -rf "$work"' EXIT
+	"build_$asset" "$work/result" >&2 8>&-
+	mv "$work/result" "$cache/$file"
+	echo "Built $asset in ${SECONDS}s" >&2
+fi
+echo "$cache/$file"
