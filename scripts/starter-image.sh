@@ -7,7 +7,8 @@ root=$1
 . "$(dirname "$0")/rootfs.sh"
 
 start_rootfs
-add_programs sh bash tar curl git python3
+add_programs sh bash curl git python3
+add_programs tar comm install nohup printenv split # BusyBox lacks these, or their usual options
 
 git_core=$("$(system_program git)" --exec-path)
 add "$git_core/git-remote-http"
