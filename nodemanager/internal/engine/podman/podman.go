@@ -1,0 +1,107 @@
+// Package podman implements engine.Engine on Podman's libpod REST API.
+package podman
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"net"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
+)
+
+const (
+	connectTimeout = time.Minute
+	probeTimeout   = 10 * time.Second
+)
+
+// Options configures Connect.
+type Options struct {
+	// StateDir holds the socket and the log of a service that Connect starts.
+	StateDir string
+	Logger   *slog.Logger
+}
+
+type podman struct {
+	client
+	host host
+	own  *apiService // nil when the service is somebody else's
+}
+
+// Connect reaches Podman at CONTAINER_HOST, else at the user's usual socket, else through a
+// service that it starts and that ends with this process.
+func Connect(ctx context.Context, options Options) (engine.Engine, error) {
+	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
+	defer cancel()
+	socket, err := findSocket(ctx)
+	if err != nil {
+		return nil, err
+	}
+	p := &podman{}
+	dial := socketDialer(socket)
+	if socket == "" {
+		if p.own, err = newAPIService(options); err != nil {
+			return nil, fmt.Errorf("%w: %w", engine.ErrUnavailable, err)
+		}
+		dial = p.own.dial
+	}
+	p.client = newClient(dial)
+	if p.host, err = inspectHost(ctx, p.client, dial); err != nil {
+		_ = p.Close()
+		return nil, fmt.Errorf("connect: %w", err)
+	}
+	return p, nil
+}
+
+// findSocket returns "" if there is no service to use.
+func findSocket(ctx context.Context) (string, error) {
+	if address := os.Getenv("CONTAINER_HOST"); address != "" {
+		path, ok := strings.CutPrefix(address, "unix:")
+		if !ok || !filepath.IsAbs(path) {
+			return "", fmt.Errorf("%w: CONTAINER_HOST must be unix:///PATH, because containers mount this host's files", engine.ErrUnavailable)
+		}
+		return filepath.Clean(path), nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
+	defer cancel()
+	if socket := usualSocket(); newClient(socketDialer(socket)).ping(ctx) == nil {
+		return socket, nil
+	}
+	return "", nil
+}
+
+func usualSocket() string {
+	dir := os.Getenv("XDG_RUNTIME_DIR")
+	if os.Geteuid() == 0 {
+		dir = "/run"
+	} else if dir == "" {
+		dir = fmt.Sprintf("/run/user/%d", os.Geteuid())
+	}
+	return filepath.Join(dir, "podman", "podman.sock")
+}
+
+func socketDialer(path string) dialFunc {
+	return func(ctx context.Context) (net.Conn, error) { return dialSocket(ctx, path) }
+}
+
+// Info checks that Podman answers. The description dates from Connect, because Podman runs
+// the package manager to make one.
+func (p *podman) Info(ctx context.Context) (engine.Info, error) {
+	if err := p.ping(ctx); err != nil {
+		return engine.Info{}, err
+	}
+	info := p.host.info
+	info.Unenforced = append([]string(nil), info.Unenforced...)
+	return info, nil
+}
+
+func (p *podman) Close() error {
+	if p.own == nil {
+		return nil
+	}
+	return p.own.close()
+}

@@ -1,0 +1,153 @@
+package podman
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine/internal/rules"
+)
+
+type podSpec struct {
+	Name   string            `json:"name"`
+	Labels map[string]string `json:"labels"`
+	// The sandbox holds the network namespace, which saves starting an infra container.
+	NoInfra bool `json:"no_infra"`
+}
+
+type step = func(context.Context) error
+
+func (p *podman) CreatePod(ctx context.Context, spec engine.PodSpec) error {
+	pod := podSpec{Name: spec.Name, Labels: rules.WithRole(spec.Labels, rules.RolePod), NoInfra: true}
+	sandbox := p.host.sandbox(spec)
+	steps := []step{
+		func(ctx context.Context) error { return p.post(ctx, "/pods/create", pod) },
+		p.create(sandbox),
+	}
+	if rules.MustGiveWorkdir(spec.Sandbox) {
+		steps = append(steps, p.giveFolder(sandbox.Name, sandbox.Workdir))
+	}
+	if spec.Sidecar == nil {
+		steps = append(steps, p.start(sandbox.Name))
+	} else {
+		sidecar := p.host.sidecar(spec)
+		steps = append(steps, rules.Together(p.start(sandbox.Name), p.create(sidecar)), p.start(sidecar.Name))
+	}
+	undo := func(ctx context.Context) error { return p.RemovePod(ctx, spec.Name) }
+	if err := rules.Create(ctx, undo, steps...); err != nil {
+		return fmt.Errorf("create pod %s: %w", spec.Name, err)
+	}
+	return nil
+}
+
+func (h host) sandbox(pod engine.PodSpec) containerSpec {
+	spec := pod.Sandbox
+	c := h.container(rules.ContainerName(pod.Name, rules.RoleSandbox), spec.Image.ID, spec.Mounts, spec.Devices)
+	c.Pod, c.Labels = pod.Name, rules.WithRole(pod.Labels, rules.RoleSandbox)
+	c.Entrypoint, c.Resources = spec.Entrypoint, h.resources(spec.Limits)
+	c.Workdir, c.CreateWorkdir = spec.Workdir, true
+	c.ImageVolumes = "ignore"
+	c.Hostname = pod.Hostname
+	if pod.Hostname != "" {
+		c.ExtraHosts = []string{pod.Hostname + ":127.0.0.1"}
+	}
+	if pod.HostNetwork {
+		c.Network = namespace{Mode: "host"}
+	} else {
+		c.Network, c.BaseHostsFile = namespace{Mode: "none"}, "none"
+	}
+	if spec.Privileged {
+		c.Privileged, c.NoNewPrivileges = true, false
+	} else {
+		c.DropCapabilities, c.AddCapabilities = []string{"ALL"}, rules.Capabilities(spec.Image)
+	}
+	return c
+}
+
+func (h host) sidecar(pod engine.PodSpec) containerSpec {
+	spec := pod.Sidecar
+	c := h.container(rules.ContainerName(pod.Name, rules.RoleSidecar), spec.Image, spec.Mounts, nil)
+	c.Pod, c.Labels = pod.Name, rules.WithRole(pod.Labels, rules.RoleSidecar)
+	c.Entrypoint, c.Resources = spec.Entrypoint, h.resources(spec.Limits)
+	c.User, c.ReadOnly, c.DropCapabilities = rules.SidecarUser, true, []string{"ALL"}
+	c.Network = namespace{Mode: "container", Value: rules.ContainerName(pod.Name, rules.RoleSandbox)}
+	if pod.HostNetwork {
+		c.Network = namespace{Mode: "host"}
+	}
+	return c
+}
+
+func (p *podman) create(spec containerSpec) step {
+	return func(ctx context.Context) error { return p.post(ctx, "/containers/create", spec) }
+}
+
+func (p *podman) start(name string) step {
+	return func(ctx context.Context) error {
+		return p.call(ctx, request{method: http.MethodPost, path: resource("containers", name) + "/start"}, nil)
+	}
+}
+
+// giveFolder relies on Podman giving what it unpacks to the container's user.
+func (p *podman) giveFolder(container, folder string) step {
+	return func(ctx context.Context) error {
+		archive, err := rules.FolderArchive(folder, 0, 0)
+		if err != nil {
+			return err
+		}
+		return p.call(ctx, request{
+			method: http.MethodPut, path: resource("containers", container) + "/archive",
+			query: url.Values{"path": {"/"}, "copyUIDGID": {"true"}}, body: archive,
+		}, nil)
+	}
+}
+
+func (p *podman) RemovePod(ctx context.Context, name string) error {
+	query := url.Values{"force": {"true"}, "timeout": {"0"}}
+	err := p.call(ctx, request{method: http.MethodDelete, path: resource("pods", name), query: query}, nil)
+	if err != nil && !errors.Is(err, engine.ErrNotFound) {
+		return fmt.Errorf("remove pod %s: %w", name, err)
+	}
+	return nil
+}
+
+func (p *podman) ListPods(ctx context.Context, labels map[string]string) ([]engine.Pod, error) {
+	var listed []struct {
+		Name, Status string
+		Labels       map[string]string
+	}
+	if err := p.get(ctx, "/pods/json", labelFilter(labels), &listed); err != nil {
+		return nil, fmt.Errorf("list pods: %w", err)
+	}
+	var pods []engine.Pod
+	for _, pod := range listed {
+		if pod.Labels[engine.LabelRole] == rules.RolePod && rules.HasLabels(pod.Labels, labels) {
+			pods = append(pods, engine.Pod{Name: pod.Name, Labels: pod.Labels, Running: pod.Status == "Running"})
+		}
+	}
+	return pods, nil
+}
+
+func labelFilter(labels map[string]string) url.Values {
+	terms := []string{engine.LabelRole + "=" + rules.RolePod}
+	for key, value := range labels {
+		terms = append(terms, key+"="+value)
+	}
+	filter, _ := json.Marshal(map[string][]string{"label": terms}) // strings always encode
+	return url.Values{"filters": {string(filter)}}
+}
+
+func (p *podman) Logs(ctx context.Context, container string) (string, error) {
+	body, err := p.open(ctx, request{
+		method: http.MethodGet, path: resource("containers", container) + "/logs",
+		query: url.Values{"stdout": {"true"}, "stderr": {"true"}, "tail": {rules.LogLines}},
+	})
+	if err != nil {
+		return "", fmt.Errorf("read the log of %s: %w", container, err)
+	}
+	defer body.Close()
+	return rules.ReadLog(body)
+}
