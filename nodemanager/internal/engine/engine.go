@@ -130,6 +130,7 @@ type SidecarSpec struct {
 }
 
 // Limits bounds a container. A zero field sets no limit. Swap adds nothing to MemoryMB.
+// A limit in Info.Unenforced is not applied: the caller must refuse it or say so.
 type Limits struct {
 	CPUCores float64
 	MemoryMB int

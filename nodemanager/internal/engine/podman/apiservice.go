@@ -30,6 +30,7 @@ const (
 // Both ends name its socket through /proc, so the folder's path may be of any length.
 type apiService struct {
 	program string
+	flags   []string
 	dir     *os.File
 	logger  *slog.Logger
 
@@ -45,7 +46,7 @@ type process struct {
 	exited  chan struct{}
 }
 
-func newAPIService(options Options) (*apiService, error) {
+func newAPIService(options Options, flags ...string) (*apiService, error) {
 	program, err := exec.LookPath("podman")
 	if err != nil {
 		return nil, fmt.Errorf("install Podman or set CONTAINER_HOST: %w", err)
@@ -61,7 +62,7 @@ func newAPIService(options Options) (*apiService, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &apiService{program: program, dir: dir, logger: cmp.Or(options.Logger, slog.Default())}, nil
+	return &apiService{program: program, flags: flags, dir: dir, logger: cmp.Or(options.Logger, slog.Default())}, nil
 }
 
 func (s *apiService) path(name string) string {
@@ -131,7 +132,7 @@ func (s *apiService) start() (*process, error) {
 	defer log.Close()
 	// A fresh name, because a predecessor that is still shutting down unlinks its own.
 	name := rand.Text() + ".sock"
-	cmd := exec.Command(s.program, "system", "service", "--time=0", "unix:///proc/self/cwd/"+name)
+	cmd := exec.Command(s.program, append(slices.Clone(s.flags), "system", "service", "--time=0", "unix:///proc/self/cwd/"+name)...)
 	cmd.Dir, cmd.Stdout, cmd.Stderr = s.dir.Name(), log, log
 	cmd.Env = slices.DeleteFunc(os.Environ(), func(entry string) bool { return !podmanNeeds(entry) })
 	// Its own session keeps Ctrl-C from it while we still have containers to remove.

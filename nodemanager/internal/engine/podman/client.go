@@ -25,10 +25,13 @@ const (
 type dialFunc func(context.Context) (net.Conn, error)
 
 // client speaks the libpod REST API.
-type client struct{ http *http.Client }
+type client struct {
+	dial dialFunc
+	http *http.Client
+}
 
 func newClient(dial dialFunc) client {
-	return client{&http.Client{Transport: &http.Transport{
+	return client{dial, &http.Client{Transport: &http.Transport{
 		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) { return dial(ctx) },
 		// A socket-activated service exits when idle, which would fail a request on a kept connection.
 		DisableKeepAlives: true,

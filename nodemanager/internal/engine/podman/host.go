@@ -1,7 +1,6 @@
 package podman
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 	"net"
@@ -24,7 +23,6 @@ const (
 // host is what a container's specification has to allow for.
 type host struct {
 	info    engine.Info
-	runtime string // empty for Podman's default
 	rlimits []rlimit
 }
 
@@ -36,30 +34,20 @@ type systemInfo struct {
 		OCIRuntime        struct{ Name string }
 		Security          struct{ Rootless, SeccompEnabled bool }
 	}
+	Store   storage
 	Version struct{ Version string }
 }
 
-func inspectHost(ctx context.Context, c client, dial dialFunc) (host, error) {
-	var system systemInfo
-	if err := c.get(ctx, "/info", nil, &system); err != nil {
-		return host{}, err
-	}
-	h := host{info: engine.Info{
-		Name:       "podman",
-		Version:    system.Version.Version,
-		Rootless:   system.Host.Security.Rootless,
-		Unenforced: system.unenforced(),
-	}}
-	if system.Host.OCIRuntime.Name == "crun" && hasHybridControllers() {
-		h.runtime = "runc"
-	}
+func (s systemInfo) host(service unix.Ucred) host {
 	// Podman's defaults fail where it may not raise a hard limit, so stay within both the
 	// service's limits and ours: under socket activation the socket's owner is systemd.
-	processes := []string{"self", socketOwner(ctx, dial)}
+	processes := []string{"self", strconv.Itoa(int(service.Pid))}
 	files := hardLimit(processes, "Max open files", maxOpenFiles)
 	tasks := hardLimit(processes, "Max processes", maxProcesses)
-	h.rlimits = []rlimit{{"nofile", files, files}, {"nproc", tasks, tasks}}
-	return h, nil
+	return host{
+		info:    engine.Info{Name: "podman", Version: s.Version.Version, Rootless: s.Host.Security.Rootless, Unenforced: s.unenforced()},
+		rlimits: []rlimit{{"nofile", files, files}, {"nproc", tasks, tasks}},
+	}
 }
 
 func (s systemInfo) unenforced() []string {
@@ -79,28 +67,21 @@ func (s systemInfo) unenforced() []string {
 
 func (h host) enforces(limit string) bool { return !slices.Contains(h.info.Unenforced, limit) }
 
-// hasHybridControllers reports whether controllers are split between cgroup v1 and v2, which crun refuses.
-func hasHybridControllers() bool {
-	controllers, err := os.ReadFile("/sys/fs/cgroup/unified/cgroup.controllers")
-	return err == nil && len(bytes.TrimSpace(controllers)) > 0
-}
-
-// socketOwner returns the listening process's name under /proc, or ours if that is unknown.
-func socketOwner(ctx context.Context, dial dialFunc) string {
-	owner := "self"
-	conn, err := dial(ctx)
+// peer describes the process that listens on the socket. If that is unknown, Pid is 0.
+func (c client) peer(ctx context.Context) (peer unix.Ucred) {
+	conn, err := c.dial(ctx)
 	if err != nil {
-		return owner
+		return peer
 	}
 	defer conn.Close()
 	if raw, err := conn.(*net.UnixConn).SyscallConn(); err == nil {
 		_ = raw.Control(func(fd uintptr) {
-			if peer, err := unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED); err == nil {
-				owner = strconv.Itoa(int(peer.Pid))
+			if found, err := unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED); err == nil {
+				peer = *found
 			}
 		})
 	}
-	return owner
+	return peer
 }
 
 // hardLimit returns the lowest of ceiling and the processes' readable hard limits.

@@ -33,7 +33,8 @@ type podman struct {
 }
 
 // Connect reaches Podman at CONTAINER_HOST, else at the user's usual socket, else through a
-// service that it starts and that ends with this process.
+// service that it starts and that ends with this process. It also starts one, on the same
+// storage, beside a service whose runtime cannot work here.
 func Connect(ctx context.Context, options Options) (engine.Engine, error) {
 	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
 	defer cancel()
@@ -42,19 +43,39 @@ func Connect(ctx context.Context, options Options) (engine.Engine, error) {
 		return nil, err
 	}
 	p := &podman{}
-	dial := socketDialer(socket)
-	if socket == "" {
-		if p.own, err = newAPIService(options); err != nil {
-			return nil, fmt.Errorf("%w: %w", engine.ErrUnavailable, err)
-		}
-		dial = p.own.dial
-	}
-	p.client = newClient(dial)
-	if p.host, err = inspectHost(ctx, p.client, dial); err != nil {
+	if err := p.connect(ctx, socket, options); err != nil {
 		_ = p.Close()
-		return nil, fmt.Errorf("connect: %w", err)
+		return nil, err
 	}
 	return p, nil
+}
+
+func (p *podman) connect(ctx context.Context, socket string, options Options) error {
+	if socket != "" {
+		p.client = newClient(socketDialer(socket))
+	} else if err := p.useOwnService(options); err != nil {
+		return err
+	}
+	var system systemInfo
+	if err := p.get(ctx, "/info", nil, &system); err != nil {
+		return fmt.Errorf("connect: %w", err)
+	}
+	if system.Host.OCIRuntime.Name == "crun" && hasHybridControllers() {
+		if err := p.switchToRunc(ctx, system, options); err != nil {
+			return fmt.Errorf("crun refuses this host's hybrid cgroups: %w", err)
+		}
+	}
+	p.host = system.host(p.peer(ctx))
+	return nil
+}
+
+func (p *podman) useOwnService(options Options, flags ...string) error {
+	own, err := newAPIService(options, flags...)
+	if err != nil {
+		return fmt.Errorf("%w: %w", engine.ErrUnavailable, err)
+	}
+	p.own, p.client = own, newClient(own.dial)
+	return nil
 }
 
 // findSocket returns "" if there is no service to use.

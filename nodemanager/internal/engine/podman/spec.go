@@ -37,7 +37,6 @@ type containerSpec struct {
 	AddCapabilities  []string          `json:"cap_add,omitempty"`
 	Resources        *resources        `json:"resource_limits,omitempty"`
 	Rlimits          []rlimit          `json:"r_limits"`
-	Runtime          string            `json:"oci_runtime,omitempty"`
 	Init             bool              `json:"init"`
 	Systemd          string            `json:"systemd"`
 	Notify           string            `json:"sdnotifyMode"`
@@ -104,7 +103,6 @@ func (h host) container(name, image string, mounts []engine.Mount, devices []str
 		PIDNamespace: private, IPCNamespace: private, UTSNamespace: private,
 		NoNewPrivileges: true,
 		Rlimits:         h.rlimits,
-		Runtime:         h.runtime,
 		Systemd:         "false", Notify: "ignore", Restart: "no",
 		Health: healthCheck{Test: []string{"NONE"}},
 		Log:    logConfig{Driver: "k8s-file", Size: rules.MaxLogFileBytes},

@@ -1,0 +1,97 @@
+// Package docker implements engine.Engine on Docker, where a pod is a pair of labelled
+// containers that share a network namespace.
+package docker
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/containerd/errdefs"
+	"github.com/moby/moby/api/types/system"
+	"github.com/moby/moby/client"
+
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
+)
+
+const connectTimeout = time.Minute
+
+type docker struct {
+	api     *client.Client
+	info    engine.Info // as of Connect
+	selinux bool
+}
+
+// Connect reaches Docker at DOCKER_HOST, else at its usual socket.
+func Connect(ctx context.Context) (engine.Engine, error) {
+	api, err := client.New(client.FromEnv) // negotiates the API version
+	if err != nil {
+		return nil, fmt.Errorf("%w: docker: %w", engine.ErrUnavailable, err)
+	}
+	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
+	defer cancel()
+	reply, err := api.Info(ctx, client.InfoOptions{})
+	if err != nil {
+		api.Close()
+		return nil, fmt.Errorf("%w: docker: %w", engine.ErrUnavailable, err)
+	}
+	return &docker{api: api, info: describe(reply.Info), selinux: securityOption(reply.Info, "selinux") != ""}, nil
+}
+
+func (d *docker) Info(ctx context.Context) (engine.Info, error) {
+	reply, err := d.api.Info(ctx, client.InfoOptions{})
+	if err != nil {
+		return engine.Info{}, wrap(err, "describe Docker")
+	}
+	return describe(reply.Info), nil
+}
+
+func (d *docker) Close() error { return d.api.Close() }
+
+func describe(host system.Info) engine.Info {
+	info := engine.Info{Name: "docker", Version: host.ServerVersion, Rootless: securityOption(host, "rootless") != ""}
+	require := func(name string, enforced bool) {
+		if !enforced {
+			info.Unenforced = append(info.Unenforced, name)
+		}
+	}
+	cgroups := host.CgroupDriver != "none"
+	seccomp := securityOption(host, "seccomp")
+	require("cpu", cgroups && host.CPUCfsQuota && host.CPUCfsPeriod)
+	require("memory", cgroups && host.MemoryLimit)
+	require("pids", cgroups && host.PidsLimit)
+	require("seccomp", seccomp != "" && !strings.Contains(seccomp, "profile=unconfined"))
+	return info
+}
+
+// securityOption returns an entry such as "name=seccomp,profile=default", or "".
+func securityOption(host system.Info, name string) string {
+	for _, option := range host.SecurityOptions {
+		if strings.HasPrefix(option+",", "name="+name+",") {
+			return option
+		}
+	}
+	return ""
+}
+
+func (d *docker) enforces(limit string) bool { return !slices.Contains(d.info.Unenforced, limit) }
+
+// wrap says what was being done, and adds the engine package's sentinel if one fits.
+func wrap(err error, doing string) error {
+	var broken *net.OpError
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, context.Canceled), errors.Is(err, context.DeadlineExceeded):
+	case client.IsErrConnectionFailed(err), errors.As(err, &broken), errors.Is(err, io.ErrUnexpectedEOF):
+		return fmt.Errorf("%s: %w: %w", doing, engine.ErrUnavailable, err)
+	case errdefs.IsNotFound(err):
+		return fmt.Errorf("%s: %w: %w", doing, engine.ErrNotFound, err)
+	}
+	return fmt.Errorf("%s: %w", doing, err)
+}

@@ -1,0 +1,116 @@
+package docker
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/moby/moby/api/types/container"
+	"github.com/moby/moby/client"
+
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine/internal/rules"
+)
+
+func (d *docker) CreatePod(ctx context.Context, spec engine.PodSpec) error {
+	sandbox := d.sandbox(spec)
+	steps := []step{d.create(sandbox)}
+	if rules.MustGiveWorkdir(spec.Sandbox) {
+		steps = append(steps, d.giveFolder(sandbox.Name, spec.Sandbox.Workdir, spec.Sandbox.Image.User))
+	}
+	if spec.Sidecar == nil {
+		steps = append(steps, d.start(sandbox.Name))
+	} else {
+		sidecar := d.sidecar(spec)
+		steps = append(steps, rules.Together(d.start(sandbox.Name), d.create(sidecar)), d.start(sidecar.Name))
+	}
+	return wrap(rules.Create(ctx, d.removePod(spec.Name), steps...), "create pod "+spec.Name)
+}
+
+func (d *docker) sandbox(pod engine.PodSpec) client.ContainerCreateOptions {
+	spec := pod.Sandbox
+	c := d.container(rules.ContainerName(pod.Name, rules.RoleSandbox), spec.Image.ID, spec.Mounts, spec.Devices)
+	d.limit(c.HostConfig, spec.Limits)
+	c.Config.Labels = rules.WithRole(pod.Labels, rules.RoleSandbox)
+	c.Config.Entrypoint, c.Config.WorkingDir, c.Config.Hostname = spec.Entrypoint, spec.Workdir, pod.Hostname
+	if pod.Hostname != "" {
+		c.HostConfig.ExtraHosts = []string{pod.Hostname + ":127.0.0.1"}
+	}
+	c.HostConfig.NetworkMode = "none"
+	if pod.HostNetwork {
+		c.HostConfig.NetworkMode = "host"
+	}
+	if spec.Privileged {
+		c.HostConfig.Privileged, c.HostConfig.SecurityOpt = true, nil
+	} else {
+		c.HostConfig.CapDrop, c.HostConfig.CapAdd = []string{"ALL"}, rules.Capabilities(spec.Image)
+	}
+	return c
+}
+
+func (d *docker) sidecar(pod engine.PodSpec) client.ContainerCreateOptions {
+	spec := pod.Sidecar
+	c := d.container(rules.ContainerName(pod.Name, rules.RoleSidecar), spec.Image, spec.Mounts, nil)
+	d.limit(c.HostConfig, spec.Limits)
+	c.Config.Labels = rules.WithRole(pod.Labels, rules.RoleSidecar)
+	c.Config.Entrypoint, c.Config.User = spec.Entrypoint, rules.SidecarUser
+	c.HostConfig.ReadonlyRootfs, c.HostConfig.CapDrop = true, []string{"ALL"}
+	c.HostConfig.NetworkMode = container.NetworkMode("container:" + rules.ContainerName(pod.Name, rules.RoleSandbox))
+	if pod.HostNetwork {
+		c.HostConfig.NetworkMode = "host"
+	}
+	return c
+}
+
+func (d *docker) RemovePod(ctx context.Context, name string) error {
+	return wrap(d.removePod(name)(ctx), "remove pod "+name)
+}
+
+func (d *docker) removePod(name string) step {
+	return rules.Together(d.remove(rules.ContainerName(name, rules.RoleSandbox)), d.remove(rules.ContainerName(name, rules.RoleSidecar)))
+}
+
+func (d *docker) ListPods(ctx context.Context, labels map[string]string) ([]engine.Pod, error) {
+	filters := client.Filters{}.Add("label", engine.LabelRole)
+	for key, value := range labels {
+		if key != engine.LabelRole {
+			filters.Add("label", key+"="+value)
+		}
+	}
+	listed, err := d.api.ContainerList(ctx, client.ContainerListOptions{All: true, Filters: filters})
+	if err != nil {
+		return nil, wrap(err, "list pods")
+	}
+	pods := map[string]engine.Pod{}
+	stopped := map[string]bool{}
+	for _, c := range listed.Items {
+		name, role := podOf(c)
+		podLabels := rules.WithRole(c.Labels, rules.RolePod)
+		if name == "" || !rules.HasLabels(podLabels, labels) {
+			continue
+		}
+		stopped[name] = stopped[name] || c.State != container.StateRunning
+		pod, seen := pods[name]
+		if !seen || role == rules.RoleSandbox {
+			// A sidecar alone is not a running pod.
+			pod = engine.Pod{Name: name, Labels: podLabels, Running: role == rules.RoleSandbox}
+		}
+		pod.Running = pod.Running && !stopped[name]
+		pods[name] = pod
+	}
+	return slices.Collect(maps.Values(pods)), nil
+}
+
+// podOf returns "" for a container that belongs to no pod.
+func podOf(c container.Summary) (pod, role string) {
+	role = c.Labels[engine.LabelRole]
+	if len(c.Names) == 0 || (role != rules.RoleSandbox && role != rules.RoleSidecar) {
+		return "", ""
+	}
+	pod, ok := strings.CutSuffix(strings.TrimPrefix(c.Names[0], "/"), rules.ContainerName("", role))
+	if !ok {
+		return "", ""
+	}
+	return pod, role
+}
