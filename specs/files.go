@@ -12,7 +12,7 @@ const (
 type PutFileRequest struct {
 	SandboxID string `json:"sandbox_id"`
 	Path      string `json:"path" doc:"Absolute, or relative to the workdir."`
-	Content   string `json:"content"`
+	Content   string `json:"content" empty:"allowed"`
 	Encoding  string `json:"encoding,omitempty" enum:"utf8,base64" doc:"How content is written. Default utf8."`
 	Mode      Mode   `json:"mode,omitempty" doc:"Octal permissions, such as 0755."`
 }

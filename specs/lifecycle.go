@@ -65,6 +65,7 @@ type Sandbox struct {
 	State        State     `json:"state"`
 	Workdir      string    `json:"workdir"`
 	ExpiresAt    time.Time `json:"expires_at"`
+	TTLSeconds   int       `json:"ttl_seconds"`
 	InferenceURL string    `json:"inference_url,omitempty"`
 	// Created is true only in the answer to the call that made the sandbox.
 	Created bool `json:"created"`

@@ -17,6 +17,8 @@ import (
 const (
 	maxKeptCommands = 1024
 	maxKeptOutput   = 16 << 20
+	// Their IDs stay longer, so that a late retry is still not run.
+	maxForgottenIDs = 8192
 )
 
 // commands is every command of the sandbox. mu guards it and them.
@@ -26,9 +28,11 @@ type commands struct {
 	byID    map[string]*command
 	byPID   map[int]*command // until reaped
 	history []*command       // oldest first
-	log     output           // of all commands together
-	kept    int              // bytes held by history
-	running int
+	// forgottenIDs is oldest first.
+	forgottenIDs []string
+	log          output // of all commands together
+	kept         int    // bytes held by history
+	running      int
 	// writers counts the open output pipes, which background children keep open too.
 	writers int
 	lastEnd time.Time
@@ -155,6 +159,7 @@ func (all *commands) forgetOne(match func(*command) bool) bool {
 	cmd := all.history[i]
 	all.history = slices.Delete(all.history, i, i+1)
 	delete(all.byID, cmd.id)
+	all.forgottenIDs = append(all.forgottenIDs[max(0, len(all.forgottenIDs)+1-maxForgottenIDs):], cmd.id)
 	all.kept -= cmd.size()
 	cmd.forgotten = true
 	cmd.streams = [2]buffer{{total: cmd.streams[0].total, tailOnly: true}, {total: cmd.streams[1].total, tailOnly: true}}

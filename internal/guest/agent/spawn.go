@@ -77,6 +77,9 @@ func (all *commands) start(req *wire.Request, open func(*stdio) error) (cmd *com
 	if known, ok := all.byID[req.ExecID]; ok {
 		return known, false, nil
 	}
+	if slices.Contains(all.forgottenIDs, req.ExecID) {
+		return nil, false, specs.Errorf(specs.CodeExecNotFound, "command %s has run, and its output is no longer kept", req.ExecID)
+	}
 	if all.running >= req.MaxCommands {
 		return nil, false, specs.Errorf(specs.CodeBusy, "%d commands are running in this sandbox, which is the limit (sandbox.max_commands)", all.running)
 	}

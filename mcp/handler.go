@@ -1,0 +1,163 @@
+// Package mcp presents a specs.Service as MCP tools over streamable HTTP, and calls such
+// tools. It keeps no sessions, so any replica can serve any request.
+package mcp
+
+import (
+	"context"
+	"crypto/rand"
+	"log/slog"
+	"net/http"
+	"slices"
+	"strings"
+
+	mcpgo "github.com/mark3labs/mcp-go/mcp"
+	"github.com/mark3labs/mcp-go/server"
+
+	"github.com/cynode-dev/cynode/internal/args"
+	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/ops"
+	"github.com/cynode-dev/cynode/internal/rest"
+	"github.com/cynode-dev/cynode/internal/version"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+// Options configures a Handler. Allow, Refused, MaxRequestBytes and Logger are required.
+type Options struct {
+	// Allow says whether the caller may use a tool, named with a dot. Tools that it
+	// refuses are not listed.
+	Allow func(ctx context.Context, tool string) error
+	// Refused is told of each call that is turned away before it reaches the service.
+	Refused         func(ctx context.Context, tool, sandboxID, taskID string, err error)
+	MaxRequestBytes func() int64
+	// Instructions, if set, tells a model how to work with this server.
+	Instructions func(ctx context.Context) string
+	// PassCancel, if set, gets the key of a cancelled call that is not under way here, for
+	// the Cancel method of other replicas.
+	PassCancel func(ctx context.Context, key string)
+	// ForPrograms adds the exact bytes of output to results, and leaves out their text form.
+	ForPrograms bool
+	Logger      *slog.Logger
+}
+
+// Handler serves MCP. Whoever mounts it authenticates the bearer token and checks Origin.
+// The service's context ends only when the caller cancels the call.
+type Handler struct {
+	service   specs.Service
+	options   Options
+	gate      ops.Gate
+	server    *server.MCPServer
+	transport *server.StreamableHTTPServer
+	waiting   waitingCalls
+}
+
+// exchange is one HTTP request on its way through mcp-go.
+type exchange struct {
+	request *http.Request
+	reply   http.Header
+	id      mcpgo.RequestId
+}
+
+var currentExchange = new(call.Key[*exchange])
+
+// NewHandler serves service.
+func NewHandler(service specs.Service, options Options) *Handler {
+	h := &Handler{service: service, options: options, gate: ops.Gate{Allow: options.Allow, Refused: options.Refused}}
+	hooks := new(server.Hooks)
+	hooks.AddAfterInitialize(func(ctx context.Context, _ any, _ *mcpgo.InitializeRequest, result *mcpgo.InitializeResult) {
+		// Nothing is stored for it. It only keeps apart the request IDs of clients that share a token.
+		currentExchange.From(ctx).reply.Set(mcpgo.HeaderSessionID, rand.Text())
+		result.Instructions = h.instructions(ctx)
+	})
+	hooks.AddAfterDiscover(func(ctx context.Context, _ any, _ *mcpgo.DiscoverRequest, result *mcpgo.DiscoverResult) {
+		result.Instructions = h.instructions(ctx)
+	})
+	hooks.AddAfterListTools(func(ctx context.Context, _ any, _ *mcpgo.ListToolsRequest, result *mcpgo.ListToolsResult) {
+		result.Tools = h.list(ctx)
+	})
+	hooks.AddBeforeCallTool(func(ctx context.Context, id any, request *mcpgo.CallToolRequest) {
+		currentExchange.From(ctx).id = mcpgo.NewRequestId(id)
+		if verb, ok := strings.CutPrefix(request.Params.Name, "sandbox_"); ok {
+			request.Params.Name = "sandbox." + verb
+		}
+		if ops.ByTool(request.Params.Name) == nil {
+			options.Refused(ctx, request.Params.Name, "", "", specs.Errorf(specs.CodeInvalidArgument, "no such tool"))
+		}
+	})
+	h.server = server.NewMCPServer("cynode", version.Version, server.WithToolCapabilities(false), server.WithHooks(hooks))
+	for _, tool := range tools() {
+		h.server.AddTool(tool, h.callTool)
+	}
+	h.transport = server.NewStreamableHTTPServer(h.server, server.WithStateLess(true), server.WithStreamableHTTPLogger(options.Logger))
+	return h
+}
+
+func (h *Handler) instructions(ctx context.Context) string {
+	if h.options.Instructions == nil {
+		return ""
+	}
+	return h.options.Instructions(ctx)
+}
+
+func (h *Handler) list(ctx context.Context) []mcpgo.Tool {
+	listed := slices.DeleteFunc(slices.Clone(tools()), func(tool mcpgo.Tool) bool { return h.options.Allow(ctx, tool.Name) != nil })
+	if currentExchange.From(ctx).request.URL.Query().Get("tool_names") == "underscore" {
+		for i := range listed {
+			listed[i].Name = strings.ReplaceAll(listed[i].Name, ".", "_")
+		}
+	}
+	return listed
+}
+
+func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if r.Method != http.MethodPost {
+		// With no sessions there is no stream to GET and nothing to DELETE.
+		w.Header().Set("Allow", http.MethodPost)
+		w.WriteHeader(http.StatusMethodNotAllowed)
+		return
+	}
+	body, err := rest.ReadBody(w, r, h.options.MaxRequestBytes())
+	if err != nil {
+		h.options.Refused(r.Context(), "mcp", "", "", err)
+		rest.WriteProblem(w, err)
+		return
+	}
+	if h.takeCancellation(r, body) {
+		w.WriteHeader(http.StatusAccepted)
+		return
+	}
+	ctx := currentExchange.With(r.Context(), &exchange{request: r, reply: w.Header()})
+	h.transport.Handle(flushingWriter{w}, &server.HTTPRequest{Method: r.Method, URL: r.URL, Header: r.Header, Body: body, Context: ctx})
+}
+
+type flushingWriter struct{ http.ResponseWriter }
+
+func (w flushingWriter) Flush()          { _ = http.NewResponseController(w.ResponseWriter).Flush() }
+func (w flushingWriter) CanStream() bool { return true }
+
+func (h *Handler) callTool(ctx context.Context, request mcpgo.CallToolRequest) (*mcpgo.CallToolResult, error) {
+	ctx, done := h.cancellable(ctx)
+	defer done()
+	if meta := request.Params.Meta; meta != nil && meta.ProgressToken != nil {
+		ctx = call.Progress.With(ctx, h.progressSender(ctx, meta.ProgressToken))
+	}
+	values, err := args.Parse(request.Params.RawArguments)
+	result, err := h.gate.Invoke(ctx, h.service, ops.ByTool(request.Params.Name), values, err)
+	if err != nil {
+		if specs.CodeOf(err) == specs.CodeInternal && !rest.Cancelled(err) {
+			h.options.Logger.Error("call failed", "tool", request.Params.Name, "request_id", call.RequestID.From(ctx), "error", err)
+		}
+		return failureResult(specs.AsError(err)), nil
+	}
+	return successResult(result, h.options.ForPrograms)
+}
+
+// progressSender counts progress in bytes of text. mcp-go drops what a slow caller cannot take.
+func (h *Handler) progressSender(ctx context.Context, token mcpgo.ProgressToken) func(string) {
+	sent := 0
+	return func(text string) {
+		sent += len(text)
+		_ = h.server.SendNotificationToClient(ctx, progressMethod, map[string]any{"progressToken": token, "progress": sent, "message": text})
+	}
+}
+
+const progressMethod = "notifications/progress"
