@@ -1,0 +1,61 @@
+// Package backoff spaces out retries.
+package backoff
+
+import (
+	"context"
+	"math/rand/v2"
+	"time"
+)
+
+// Backoff doubles its pause from Min to Max. Jitter keeps a fleet from retrying in step.
+type Backoff struct {
+	Min, Max time.Duration
+	next     time.Duration
+}
+
+// Wait pauses, and reports whether ctx is still live.
+func (b *Backoff) Wait(ctx context.Context) bool {
+	pause := max(b.next, b.Min)
+	b.next = min(2*pause, b.Max)
+	return Sleep(ctx, pause/2+rand.N(pause/2+1)) //nolint:gosec // jitter is no secret
+}
+
+// Reset starts again from Min.
+func (b *Backoff) Reset() { b.next = 0 }
+
+// Sleep pauses, and reports whether ctx is still live.
+func Sleep(ctx context.Context, pause time.Duration) bool {
+	timer := time.NewTimer(pause)
+	defer timer.Stop()
+	select {
+	case <-timer.C:
+	case <-ctx.Done():
+	}
+	return ctx.Err() == nil
+}
+
+// Nudge wakes a loop early. Nudges that come while it works merge into one.
+type Nudge chan struct{}
+
+// NewNudge makes a Nudge.
+func NewNudge() Nudge { return make(Nudge, 1) }
+
+// Send never blocks.
+func (n Nudge) Send() {
+	select {
+	case n <- struct{}{}:
+	default:
+	}
+}
+
+// Sleep pauses until a nudge or for pause, and reports whether ctx is still live.
+func (n Nudge) Sleep(ctx context.Context, pause time.Duration) bool {
+	timer := time.NewTimer(pause)
+	defer timer.Stop()
+	select {
+	case <-n:
+	case <-timer.C:
+	case <-ctx.Done():
+	}
+	return ctx.Err() == nil
+}

@@ -1,0 +1,122 @@
+package token
+
+import (
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/backoff"
+)
+
+const (
+	maxRemembered = 1 << 14
+	// refreshSpacing keeps forged tokens from flooding whoever holds the keys.
+	refreshSpacing = 100 * time.Millisecond
+)
+
+// Keyring is what a verifier needs to know.
+type Keyring struct {
+	Keys []ed25519.PublicKey `json:"keys"`
+	// Revoked lists the ids of tokens that would otherwise still hold.
+	Revoked []string `json:"revoked,omitempty"`
+}
+
+// Verifier checks tokens, and remembers the good ones so that a signature is checked once.
+type Verifier struct {
+	fetch func(context.Context) (Keyring, error)
+
+	mu         sync.RWMutex
+	ring       Keyring
+	remembered map[[2]string]Claims
+
+	refreshing  sync.Mutex
+	refreshedAt time.Time
+}
+
+// NewVerifier returns a verifier that calls fetch when it meets a key that it does not
+// know. So a new key can sign at once.
+func NewVerifier(fetch func(context.Context) (Keyring, error)) *Verifier {
+	return &Verifier{fetch: fetch, remembered: map[[2]string]Claims{}}
+}
+
+// Keyring returns what the verifier knows now.
+func (v *Verifier) Keyring() Keyring {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	return v.ring
+}
+
+// Refresh fetches the keyring, unless a fetch has begun and ended since the call.
+func (v *Verifier) Refresh(ctx context.Context) error {
+	asked := time.Now()
+	v.refreshing.Lock()
+	defer v.refreshing.Unlock()
+	if v.refreshedAt.After(asked) {
+		return nil
+	}
+	backoff.Sleep(ctx, refreshSpacing-time.Since(v.refreshedAt))
+	began := time.Now()
+	ring, err := v.fetch(ctx)
+	if err != nil {
+		return err
+	}
+	v.refreshedAt = began
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if ring.Digest() != v.ring.Digest() {
+		v.ring = ring
+		clear(v.remembered)
+	}
+	return nil
+}
+
+// Digest changes whenever the keyring does.
+func (k Keyring) Digest() string {
+	var all []byte
+	for _, key := range k.Keys {
+		all = append(all, key...)
+	}
+	for _, id := range k.Revoked {
+		all = append(all, id...)
+	}
+	return Fingerprint(all)
+}
+
+// Verify checks a token for an audience.
+func (v *Verifier) Verify(ctx context.Context, raw, audience string) (Claims, error) {
+	key := [2]string{raw, audience}
+	v.mu.RLock()
+	claims, known := v.remembered[key]
+	v.mu.RUnlock()
+	if known && time.Now().Before(claims.ExpiresAt.Time) {
+		return claims, nil
+	}
+	claims, err := v.check(key)
+	if errors.Is(err, ErrUnknownKey) && v.Refresh(ctx) == nil {
+		claims, err = v.check(key)
+	}
+	return claims, err
+}
+
+func (v *Verifier) check(key [2]string) (Claims, error) {
+	ring := v.Keyring()
+	claims, err := Verify(key[0], key[1], ring.Keys)
+	if err != nil {
+		return claims, err
+	}
+	if slices.Contains(ring.Revoked, claims.ID) {
+		return claims, errors.New("the token was revoked")
+	}
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if len(v.remembered) >= maxRemembered {
+		clear(v.remembered)
+	}
+	if claims.Payload == nil && v.ring.Digest() == ring.Digest() {
+		v.remembered[key] = claims
+	}
+	return claims, nil
+}
