@@ -106,6 +106,9 @@ func (p *podman) giveFolder(container, folder string) step {
 }
 
 func (p *podman) RemovePod(ctx context.Context, name string) error {
+	// A forced removal stops containers one by one; this kills them together. If it fails,
+	// the removal does the job or says why not.
+	_ = p.call(ctx, request{method: http.MethodPost, path: resource("pods", name) + "/kill", query: url.Values{"signal": {"SIGKILL"}}}, nil)
 	query := url.Values{"force": {"true"}, "timeout": {"0"}}
 	err := p.call(ctx, request{method: http.MethodDelete, path: resource("pods", name), query: query}, nil)
 	if err != nil && !errors.Is(err, engine.ErrNotFound) {
