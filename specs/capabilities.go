@@ -110,6 +110,8 @@ type InferenceCapability struct {
 	Mode            string `json:"mode"`
 	ExistingService bool   `json:"existing_service"`
 	Running         bool   `json:"running"`
+	// CPUOnly says that the operator keeps the node's accelerators from inference.
+	CPUOnly bool `json:"cpu_only,omitempty"`
 }
 
 // WorkerAPI is where the orchestrator reaches the node.

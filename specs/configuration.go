@@ -5,7 +5,7 @@ import "time"
 // Configuration is what the orchestrator tells one node.
 type Configuration struct {
 	Version int `json:"version"`
-	// ConfigVersion is a ULID; a later configuration has a greater one.
+	// ConfigVersion is the ULID of the latest push that applies to the node.
 	ConfigVersion string       `json:"config_version"`
 	IssuedAt      time.Time    `json:"issued_at"`
 	NodeSlug      string       `json:"node_slug"`
@@ -38,9 +38,17 @@ type ModelCache struct {
 
 // PullCredential lets a node read from a registry.
 type PullCredential struct {
-	PullUsername       string    `json:"pull_username,omitempty" doc:"With a user name, pull_token is its password; without, a bearer token."`
-	PullToken          string    `json:"pull_token,omitempty" doc:"A static secret. It is never shown again."`
-	PullTokenExpiresAt time.Time `json:"pull_token_expires_at,omitzero" doc:"When pull_token stops working."`
+	PullUsername       string      `json:"pull_username,omitempty" doc:"With a user name, pull_token is its password; without, a bearer token."`
+	PullToken          string      `json:"pull_token,omitempty" doc:"A static secret. It is never shown again."`
+	PullTokenExpiresAt time.Time   `json:"pull_token_expires_at,omitzero" doc:"When pull_token stops working."`
+	IssueToken         *TokenIssue `json:"issue_token,omitempty" doc:"Have the orchestrator issue short-lived tokens in place of pull_token."`
+}
+
+// TokenIssue describes the pull-only tokens that the orchestrator signs for a registry.
+type TokenIssue struct {
+	Service      string   `json:"service" doc:"The registry's auth.token.service."`
+	Issuer       string   `json:"issuer,omitempty" doc:"The registry's auth.token.issuer. Default cynode."`
+	Repositories []string `json:"repositories" doc:"The repositories that a node may pull, such as sandboxes/python."`
 }
 
 // Policy holds the fleet's limits. The stricter of it and node.yaml applies.

@@ -1,6 +1,7 @@
 package adminapi
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/cynode-dev/cynode/internal/nodeapi"
@@ -17,6 +18,14 @@ const (
 type Page struct {
 	Cursor string `json:"cursor,omitempty" doc:"next_cursor of the page before."`
 	Limit  int    `json:"limit,omitempty" doc:"Default 100, at most 1000."`
+}
+
+// Size returns how many items the page may hold.
+func (p Page) Size() (int, error) {
+	if p.Limit > MaxPageSize {
+		return 0, specs.Errorf(specs.CodeInvalidArgument, "limit is %d; it may be at most %d", p.Limit, MaxPageSize)
+	}
+	return cmp.Or(p.Limit, DefaultPageSize), nil
 }
 
 // Role is what a token is for. No role stands in for another.

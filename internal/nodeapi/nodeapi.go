@@ -5,6 +5,7 @@ package nodeapi
 import (
 	"crypto/ed25519"
 	"net/http"
+	"regexp"
 	"time"
 
 	"github.com/cynode-dev/cynode/internal/rest"
@@ -51,6 +52,11 @@ var (
 		Method: http.MethodPost, Path: "/v1/keys/refresh", Payload: true, Description: "Make a node fetch the keys and the revoked tokens.",
 	})
 )
+
+var nodeIDShape = regexp.MustCompile(`^[A-Za-z0-9][\w.-]{0,127}$`)
+
+// ValidNodeID reports whether id is fit for URLs and containers' names.
+func ValidNodeID(id string) bool { return nodeIDShape.MatchString(id) }
 
 // CheckVersion refuses a payload of another version.
 func CheckVersion(payload string, version int) error {
@@ -120,13 +126,11 @@ type Status struct {
 	// InferenceError says why Ollama is not running, or which models are missing.
 	InferenceError string   `json:"inference_error,omitempty"`
 	Models         []string `json:"models,omitempty"`
-	PreviewDomain  string   `json:"preview_domain,omitempty"`
 }
 
 // Inventory is a node's live sandboxes, and those that it ended by itself lately.
 type Inventory struct {
-	Sandboxes []Held   `json:"sandboxes"`
-	Snapshots []string `json:"snapshots,omitempty"`
+	Sandboxes []Held `json:"sandboxes"`
 }
 
 // Held is a sandbox with the resource of its lease.
@@ -169,9 +173,6 @@ type HeartbeatReply struct {
 	ConfigHead    string `json:"config_head"`
 	KeysDigest    string `json:"keys_digest"`
 	WantInventory bool   `json:"want_inventory,omitempty"`
-	Draining      bool   `json:"draining,omitempty"`
 	// Destroy lists the resources of sandboxes that the orchestrator has given up.
 	Destroy []string `json:"destroy,omitempty"`
-	// DeleteSnapshots does the same for snapshots.
-	DeleteSnapshots []string `json:"delete_snapshots,omitempty"`
 }

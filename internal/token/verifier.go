@@ -30,6 +30,7 @@ type Verifier struct {
 
 	mu         sync.RWMutex
 	ring       Keyring
+	digest     string
 	remembered map[[2]string]Claims
 
 	refreshing  sync.Mutex
@@ -66,15 +67,21 @@ func (v *Verifier) Refresh(ctx context.Context) error {
 	v.refreshedAt = began
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	if ring.Digest() != v.ring.Digest() {
-		v.ring = ring
+	if digest := ring.digest(); digest != v.digest {
+		v.ring, v.digest = ring, digest
 		clear(v.remembered)
 	}
 	return nil
 }
 
-// Digest changes whenever the keyring does.
-func (k Keyring) Digest() string {
+// Digest changes whenever the verifier's keyring does.
+func (v *Verifier) Digest() string {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	return v.digest
+}
+
+func (k Keyring) digest() string {
 	var all []byte
 	for _, key := range k.Keys {
 		all = append(all, key...)
@@ -115,7 +122,7 @@ func (v *Verifier) check(key [2]string) (Claims, error) {
 	if len(v.remembered) >= maxRemembered {
 		clear(v.remembered)
 	}
-	if claims.Payload == nil && v.ring.Digest() == ring.Digest() {
+	if claims.Payload == nil && v.digest == ring.digest() {
 		v.remembered[key] = claims
 	}
 	return claims, nil

@@ -1,0 +1,66 @@
+package yamlconfig
+
+import (
+	"fmt"
+	"net/url"
+	"os"
+	"path/filepath"
+)
+
+// Range notes a problem if a number that the file sets lies outside its bounds.
+func Range[N int | int64 | float64](r *Report, key string, value, least, most N) {
+	if (r.Has(key) || value != 0) && (value < least || value > most) {
+		r.Addf(key, "%v is out of range; write a number from %v to %v, or remove the key", value, least, most)
+	}
+}
+
+// Each checks the items of a list, of which there may be most.
+func Each(r *Report, key string, items []string, most int, check func(string) error) {
+	if len(items) > most {
+		r.Addf(key, "has %d items; the limit is %d", len(items), most)
+		return
+	}
+	for i, item := range items {
+		if err := check(item); err != nil {
+			r.Addf(fmt.Sprintf("%s[%d]", key, i), "%v", err)
+		}
+	}
+}
+
+// URL checks a base URL that is set, and returns it if it is sound.
+func URL(r *Report, key, text string) *url.URL {
+	if text == "" {
+		return nil
+	}
+	address, err := url.Parse(text)
+	switch {
+	case err != nil || (address.Scheme != "http" && address.Scheme != "https") || address.Hostname() == "":
+		r.Addf(key, "must be a URL such as https://host.example.com:8443")
+	case address.User != nil || address.RawQuery != "" || address.Fragment != "":
+		r.Addf(key, "must not hold a user name, a secret or a query; keep the scheme, the host and the port")
+	default:
+		return address
+	}
+	return nil
+}
+
+// Path makes a path absolute, from the folder of the file that names it.
+func Path(file string, path *string) {
+	if *path != "" && !filepath.IsAbs(*path) {
+		*path, _ = filepath.Abs(filepath.Join(filepath.Dir(file), *path)) // fails only without a working folder
+	}
+}
+
+// Exists notes a named file that cannot be read: as a problem if it is needed here and
+// now, else as a warning.
+func Exists(r *Report, key, path string, needed bool) {
+	if path == "" {
+		return
+	}
+	_, err := os.Stat(path)
+	if err != nil && needed {
+		r.Addf(key, "%v; create the file or correct the path", err)
+	} else if err != nil {
+		r.Warnf(key, "%s is not on this machine", path)
+	}
+}

@@ -1,0 +1,128 @@
+// Package nodeconfig is node.yaml.
+package nodeconfig
+
+import (
+	"github.com/cynode-dev/cynode/internal/logs"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+// Config is the whole file. Its doc tags are the reference.
+type Config struct {
+	Version      int          `json:"version" doc:"The format's version, 1."`
+	Orchestrator Orchestrator `json:"orchestrator"`
+	Node         Node         `json:"node"`
+	WorkerAPI    WorkerAPI    `json:"worker_api,omitzero"`
+	Sandbox      Sandbox      `json:"sandbox,omitzero"`
+	Inference    Inference    `json:"inference,omitzero"`
+	Storage      Storage      `json:"storage,omitzero"`
+	Logging      logs.Config  `json:"logging,omitzero"`
+	Updates      Updates      `json:"updates,omitzero"`
+}
+
+// Orchestrator says how the node reaches and trusts the orchestrator.
+type Orchestrator struct {
+	URL                 string `json:"url" doc:"The orchestrator's base URL."`
+	RegistrationPSKEnv  string `json:"registration_psk_env,omitempty" doc:"The variable that holds the PSK. Default CYNODE_REGISTER_PSK."`
+	RegistrationPSKFile string `json:"registration_psk_file,omitempty" doc:"A file that holds the PSK, read at each use."`
+	JoinTokenEnv        string `json:"join_token_env,omitempty" doc:"The variable that holds a join token, in place of the PSK. Default CYNODE_JOIN_TOKEN."`
+	JoinTokenFile       string `json:"join_token_file,omitempty" doc:"A file that holds a join token."`
+	TLS                 struct {
+		CABundlePath      string `json:"ca_bundle_path,omitempty" doc:"PEM certificates that verify the orchestrator. Default: the join token's pin, else the system's."`
+		PinnedSHA256      string `json:"pinned_sha256,omitempty" doc:"The SHA-256 of the orchestrator's or its CA's key or certificate, in hex or base64."`
+		InsecurePlainHTTP bool   `json:"insecure_plain_http,omitempty" doc:"Allow an http:// url off loopback."`
+	} `json:"tls,omitzero"`
+	Timeouts struct {
+		ConnectSeconds float64 `json:"connect_seconds,omitempty" doc:"For a connection to the orchestrator. Default 5."`
+		RequestSeconds float64 `json:"request_seconds,omitempty" doc:"For a request to the orchestrator. Default 30."`
+	} `json:"timeouts,omitzero"`
+}
+
+// Node says who the node is.
+type Node struct {
+	ID       string            `json:"id" doc:"The node's lasting name: letters, digits, dots, hyphens and underscores."`
+	Name     string            `json:"name,omitempty" doc:"A name for people."`
+	Labels   []string          `json:"labels,omitzero" doc:"What jobs (node_labels) and pushes (--label) select nodes by."`
+	Metadata map[string]string `json:"metadata,omitempty" doc:"Keys with single values, reported as they are."`
+}
+
+// WorkerAPI is the server that the orchestrator calls.
+type WorkerAPI struct {
+	ListenHost        string   `json:"listen_host,omitempty" doc:"The address to bind. Default: loopback if public_base_url is, else all."`
+	ListenPort        int      `json:"listen_port,omitempty" doc:"Default: the port in public_base_url, else 12090."`
+	PublicBaseURL     string   `json:"public_base_url,omitempty" doc:"Where the orchestrator reaches this node. Without it the node dials out and opens no port."`
+	MaxRequestBytes   int64    `json:"max_request_bytes,omitempty" doc:"The largest JSON request. Streams are not limited. Default 16777216."`
+	InsecurePlainHTTP bool     `json:"insecure_plain_http,omitempty" doc:"Allow serving without TLS off loopback."`
+	AllowedTools      []string `json:"allowed_tools,omitzero" doc:"The only tools that this node serves, besides sandbox.status and sandbox.destroy. Default: all."`
+}
+
+// The values of sandbox.mode and inference.mode.
+const (
+	ModeAllow       = "allow"
+	ModeSandboxOnly = "sandbox_only"
+	ModeDisabled    = "disabled"
+)
+
+// Sandbox limits what jobs may ask for.
+type Sandbox struct {
+	Mode                  string        `json:"mode,omitempty" enum:"allow,sandbox_only,disabled" doc:"sandbox_only runs no inference; disabled runs no sandboxes. Default allow."`
+	Runtime               string        `json:"runtime,omitempty" enum:"podman,docker" doc:"Default podman."`
+	Rootless              *bool         `json:"rootless,omitempty" doc:"true refuses jobs unless the engine is rootless; false unless it is not. Default: either."`
+	MaxConcurrency        int           `json:"max_concurrency,omitempty" doc:"Most sandboxes at once. Default 32."`
+	MaxCommands           int           `json:"max_commands,omitempty" doc:"Most commands at once in one sandbox. Default 32."`
+	DefaultImage          string        `json:"default_image,omitempty" doc:"For jobs that name none. Default docker.io/library/python:3.12-slim."`
+	AllowedImages         []string      `json:"allowed_images,omitzero" doc:"References or globs that may run. Default: all."`
+	DefaultNetworkPolicy  specs.Network `json:"default_network_policy,omitempty" enum:"none,restricted,allowlist" doc:"For jobs that name none. Default none."`
+	AllowedEgressDomains  []string      `json:"allowed_egress_domains,omitzero" doc:"Domains that allowlist jobs may reach: example.com, *.example.com or *."`
+	AllowUnenforcedLimits bool          `json:"allow_unenforced_limits,omitempty" doc:"Run jobs even if the engine cannot enforce CPU, memory or process limits or seccomp."`
+	OrphanSeconds         int           `json:"orphan_seconds,omitempty" doc:"A sandbox ends itself once this program has been gone this long. Default 3600."`
+	Resources             Resources     `json:"resources,omitzero"`
+	Timeouts              struct {
+		DefaultSeconds int `json:"default_seconds,omitempty" doc:"The default timeout_seconds and ttl_seconds. Default 900."`
+		MaxSeconds     int `json:"max_seconds,omitempty" doc:"The longest timeout_seconds and ttl_seconds. Default 3600."`
+	} `json:"timeouts,omitzero"`
+	Mounts struct {
+		AllowedHostPaths  []string `json:"allowed_host_paths,omitzero" doc:"Host folders that jobs may mount, with all below them. Default: none."`
+		ReadOnlyByDefault *bool    `json:"read_only_by_default,omitempty" doc:"Whether a mount that does not say is read-only. Default true."`
+	} `json:"mounts,omitzero"`
+	Security struct {
+		AllowPrivileged   bool `json:"allow_privileged,omitempty" doc:"Allow privileged sandboxes, which can take over the host."`
+		AllowHostNetwork  bool `json:"allow_host_network,omitempty" doc:"Allow the host's network, which bypasses egress and inference rules."`
+		AllowDeviceMounts bool `json:"allow_device_mounts,omitempty" doc:"Allow host devices."`
+	} `json:"security,omitzero"`
+	WarmPool struct {
+		Size   *int     `json:"size,omitempty" doc:"Started pods to keep for each configured or recently used image. Default 2; 0 turns it off."`
+		Images []string `json:"images,omitzero" doc:"Images to pull and keep warm, besides the default one once it is present."`
+	} `json:"warm_pool,omitzero"`
+}
+
+// Resources bounds one sandbox.
+type Resources struct {
+	MaxCPUCores     float64 `json:"max_cpu_cores,omitempty" doc:"Default: the host's."`
+	MaxMemoryMB     int     `json:"max_memory_mb,omitempty" doc:"Default: the host's."`
+	MaxPIDs         int     `json:"max_pids,omitempty" doc:"Default 4096."`
+	DefaultCPUCores float64 `json:"default_cpu_cores,omitempty" doc:"For jobs that name none, within the maximum. Default 2."`
+	DefaultMemoryMB int     `json:"default_memory_mb,omitempty" doc:"For jobs that name none, within the maximum. Default 2048."`
+	DefaultPIDs     int     `json:"default_pids,omitempty" doc:"For jobs that name none, within the maximum. Default 1024."`
+}
+
+// Inference governs the node's Ollama.
+type Inference struct {
+	Mode           string `json:"mode,omitempty" enum:"allow,disabled" doc:"Default allow."`
+	MaxConcurrency int    `json:"max_concurrency,omitempty" doc:"Most requests at once across all jobs; more wait in a fair queue. Default 4."`
+	AllowGPU       *bool  `json:"allow_gpu,omitempty" doc:"Whether Ollama gets the GPUs and NPUs. Default true."`
+	OllamaURL      string `json:"ollama_url,omitempty" doc:"Use an Ollama that the host already runs, in place of a container."`
+}
+
+// Storage says where the node keeps files.
+type Storage struct {
+	StateDir     string `json:"state_dir,omitempty" doc:"The node's key, configuration and sandboxes. Default /var/lib/cynode/state, or ~/.local/state/cynode/state for an ordinary user."`
+	CacheDir     string `json:"cache_dir,omitempty" doc:"Ollama's models. Default: cache inside state_dir."`
+	ArtifactsDir string `json:"artifacts_dir,omitempty" doc:"Where the guest program is staged for pods to mount; it must allow execution. Default: artifacts inside state_dir."`
+}
+
+// Updates says how the node takes pushed configurations.
+type Updates struct {
+	EnableDynamicConfig *bool `json:"enable_dynamic_config,omitempty" doc:"false keeps the configuration from the start until a restart. Default true."`
+	PollIntervalSeconds int   `json:"poll_interval_seconds,omitempty" doc:"How often to fetch the configuration without being told. Default 60."`
+	AllowServiceRestart *bool `json:"allow_service_restart,omitempty" doc:"Whether a configuration may restart Ollama. Default true."`
+}

@@ -1,0 +1,179 @@
+// Package admin serves the operators' API.
+package admin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/cynode-dev/cynode/internal/adminapi"
+	"github.com/cynode-dev/cynode/internal/fleetconfig"
+	"github.com/cynode-dev/cynode/internal/rest"
+	"github.com/cynode-dev/cynode/orchestrator/internal/audit"
+	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
+	"github.com/cynode-dev/cynode/orchestrator/internal/configs"
+	"github.com/cynode-dev/cynode/orchestrator/internal/fleet"
+	"github.com/cynode-dev/cynode/orchestrator/internal/routing"
+	"github.com/cynode-dev/cynode/orchestrator/internal/store"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+const maxPushBytes = 256 << 10
+
+// API is the admin endpoints.
+type API struct {
+	Store   *store.Store
+	Tokens  auth.Tokens
+	Keys    *auth.Keys
+	Fleet   *fleet.Fleet
+	Configs *configs.Configs
+	Router  *routing.Router
+	Audit   *audit.Log
+	// URL is where nodes reach the orchestrator, and Pin how they recognize it.
+	URL, Pin string
+}
+
+// Mount adds the endpoints to server. Each one that changes something is audited.
+func (a *API) Mount(server *rest.Server, rule rest.Rule) {
+	adminapi.CreateToken.Serve(server, rule, audited(a, "token.create", a.Tokens.Create))
+	adminapi.RevokeToken.Serve(server, rule, audited(a, "token.revoke", a.revokeToken))
+	adminapi.Delegate.Serve(server, rule, audited(a, "token.delegate", a.delegate))
+	adminapi.VerifyToken.Serve(server, rule, a.verifyToken)
+	adminapi.ListTokens.Serve(server, rule, a.listTokens)
+	adminapi.ListKeys.Serve(server, rule, func(ctx context.Context, _ rest.None) (adminapi.KeyList, error) { return a.Keys.Describe(ctx) })
+	adminapi.RotateKey.Serve(server, rule, audited(a, "keys.rotate", a.rotateKey))
+
+	adminapi.AddNode.Serve(server, rule, audited(a, "node.add", a.addNode))
+	adminapi.ListNodes.Serve(server, rule, a.listNodes)
+	adminapi.GetNode.Serve(server, rule, a.getNode)
+	adminapi.DrainNode.Serve(server, rule, audited(a, "node.drain", a.draining(true)))
+	adminapi.UndrainNode.Serve(server, rule, audited(a, "node.undrain", a.draining(false)))
+	adminapi.RevokeNode.Serve(server, rule, audited(a, "node.revoke", a.revokeNode))
+	adminapi.RemoveNode.Serve(server, rule, audited(a, "node.remove", a.removeNode))
+
+	adminapi.ListSandboxes.Serve(server, rule, a.listSandboxes)
+	adminapi.DestroySandbox.Serve(server, rule, a.destroySandbox)
+	adminapi.ListAudit.Serve(server, rule, a.listAudit)
+
+	adminapi.PushConfig.ServeRaw(server, rule, a.pushConfig)
+	adminapi.RollbackConfig.Serve(server, rule, audited(a, "config.rollback", a.Configs.Rollback))
+	adminapi.ConfigHistory.Serve(server, rule, a.configHistory)
+	adminapi.GetConfig.Serve(server, rule, func(ctx context.Context, target adminapi.Target) (adminapi.Revision, error) {
+		current, err := a.Configs.Current(ctx, target)
+		return configs.Redacted(current), err
+	})
+}
+
+func audited[Req, Res any](a *API, action string, act func(context.Context, Req) (Res, error)) func(context.Context, Req) (Res, error) {
+	return func(ctx context.Context, req Req) (Res, error) {
+		record := a.Audit.New(ctx, action)
+		switch req := any(req).(type) {
+		case adminapi.NodeName:
+			record.NodeID = req.NodeID
+		case adminapi.DelegationRequest:
+			record.SandboxID = req.SandboxID
+		case adminapi.TokenName: // it may be a secret, pasted in place of an id
+			record.Detail = fmt.Sprintf("%.30s", withoutSecret(req.Token))
+		default:
+			record.Detail = fmt.Sprintf("%+v", req)
+		}
+		return audit.Do(record, func() (Res, error) { return act(ctx, req) })
+	}
+}
+
+// paged fetches one page, and one item more to know whether another follows.
+func paged[T any](page adminapi.Page, cursorOf func(T) string, fetch func(limit int) ([]T, error)) (items []T, next string, err error) {
+	size, err := page.Size()
+	if err == nil {
+		items, err = fetch(size + 1)
+	}
+	if len(items) > size {
+		items = items[:size]
+		next = cursorOf(items[size-1])
+	}
+	return items, next, err
+}
+
+func (a *API) listAudit(ctx context.Context, query adminapi.AuditQuery) (list adminapi.AuditList, err error) {
+	list.Records, list.NextCursor, err = paged(query.Page, func(r adminapi.AuditRecord) string { return r.ID }, func(limit int) ([]adminapi.AuditRecord, error) {
+		query.Limit = limit
+		return a.Store.AuditRecords(ctx, query)
+	})
+	return list, err
+}
+
+func (a *API) listSandboxes(ctx context.Context, query adminapi.SandboxQuery) (adminapi.SandboxList, error) {
+	found, next, err := paged(query.Page, func(s store.Sandbox) string { return s.Resource }, func(limit int) ([]store.Sandbox, error) {
+		return a.Store.Sandboxes(ctx, store.SandboxFilter{TaskID: query.TaskID, NodeID: query.NodeID, WithEnded: query.All, NewestFirst: true, Cursor: query.Cursor, Limit: limit})
+	})
+	list := adminapi.SandboxList{NextCursor: next, Sandboxes: make([]adminapi.Sandbox, len(found))}
+	for i, one := range found {
+		list.Sandboxes[i] = one.Sandbox
+	}
+	return list, err
+}
+
+func (a *API) sandbox(ctx context.Context, id string) (store.Sandbox, error) {
+	found, err := a.Store.Sandbox(ctx, id)
+	if errors.Is(err, store.ErrNotFound) {
+		err = specs.Errorf(specs.CodeSandboxNotFound, "there is no sandbox %.80q", id)
+	}
+	return found, err
+}
+
+func (a *API) destroySandbox(ctx context.Context, req specs.SandboxRequest) (specs.DestroyResult, error) {
+	found, err := a.sandbox(ctx, req.SandboxID)
+	record := a.Audit.New(ctx, "sandbox.destroy")
+	record.SandboxID, record.TaskID, record.NodeID = req.SandboxID, found.TaskID, found.NodeID
+	if err != nil {
+		return specs.DestroyResult{}, record.Refuse(err)
+	}
+	return audit.Do(record, func() (specs.DestroyResult, error) {
+		if !found.State.Ended() {
+			found.State, err = specs.StateDestroyed, a.Router.End(context.WithoutCancel(ctx), found)
+		}
+		return specs.DestroyResult{SandboxID: found.SandboxID, State: found.State}, err
+	})
+}
+
+func (a *API) pushConfig(c echo.Context, req adminapi.PushRequest) error {
+	revision, err := audited(a, "config.push", func(ctx context.Context, req adminapi.PushRequest) (adminapi.Revision, error) {
+		document, err := rest.ReadBody(c.Response(), c.Request(), maxPushBytes)
+		if err != nil {
+			return adminapi.Revision{}, err
+		}
+		pushed, err := fleetconfig.Parse("settings", document)
+		if err != nil {
+			return adminapi.Revision{}, specs.Errorf(specs.CodeInvalidArgument, "%v", err)
+		}
+		current, err := a.Configs.Current(ctx, req.Target)
+		if err == nil {
+			err = fleetconfig.KeepSecrets(&pushed, current.Settings)
+		}
+		if err != nil {
+			return adminapi.Revision{}, err
+		}
+		return a.Configs.Push(ctx, adminapi.Revision{Target: req.Target, Settings: pushed}, req.BaseVersion)
+	})(c.Request().Context(), req)
+	if err != nil {
+		return err
+	}
+	return c.JSON(http.StatusOK, revision)
+}
+
+func (a *API) configHistory(ctx context.Context, req adminapi.HistoryRequest) (list adminapi.RevisionList, err error) {
+	var target *adminapi.Target
+	if req.Target != (adminapi.Target{}) {
+		target = &req.Target
+	}
+	list.Revisions, list.NextCursor, err = paged(req.Page, func(r adminapi.Revision) string { return r.ConfigVersion }, func(limit int) ([]adminapi.Revision, error) {
+		return a.Store.Revisions(ctx, target, req.Cursor, limit)
+	})
+	for i, revision := range list.Revisions {
+		list.Revisions[i] = configs.Redacted(revision)
+	}
+	return list, err
+}

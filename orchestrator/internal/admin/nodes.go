@@ -1,0 +1,93 @@
+package admin
+
+import (
+	"cmp"
+	"context"
+	"errors"
+
+	"github.com/cynode-dev/cynode/internal/adminapi"
+	"github.com/cynode-dev/cynode/internal/rest"
+	"github.com/cynode-dev/cynode/internal/token"
+	"github.com/cynode-dev/cynode/orchestrator/internal/configs"
+	"github.com/cynode-dev/cynode/orchestrator/internal/fleet"
+	"github.com/cynode-dev/cynode/orchestrator/internal/store"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+const defaultJoinSeconds = 3600
+
+func (a *API) addNode(ctx context.Context, req adminapi.JoinRequest) (adminapi.JoinInvitation, error) {
+	issued, err := a.Tokens.Create(ctx, adminapi.TokenRequest{Name: cmp.Or(req.NodeID, fleet.AnyNode), Role: adminapi.RoleJoin, TTLSeconds: cmp.Or(req.TTLSeconds, defaultJoinSeconds)})
+	return adminapi.JoinInvitation{URL: a.URL, Token: token.Join(issued.Secret, a.Pin), ExpiresAt: issued.ExpiresAt}, err
+}
+
+func describeNode(node store.Node, layers *configs.Layers) adminapi.Node {
+	described := adminapi.Node{
+		NodeID: node.NodeID, State: adminapi.NodeOnline, Sandboxes: node.Used, LastSeenAt: node.LastSeenAt, Status: node.Status, Capabilities: node.Capabilities,
+		Config: adminapi.NodeConfig{ConfigVersion: layers.VersionFor(node.Capabilities.Node), Status: adminapi.ConfigPending, EffectiveConfigHash: node.Ack.EffectiveConfigHash},
+	}
+	if node.Ack.ConfigVersion == described.Config.ConfigVersion {
+		described.Config.Status, described.Config.Error = node.Ack.Status, node.Ack.Error
+	}
+	switch {
+	case node.Revoked:
+		described.State = adminapi.NodeRevoked
+	case !node.Online:
+		described.State = adminapi.NodeOffline
+	case node.Draining:
+		described.State = adminapi.NodeDraining
+	}
+	return described
+}
+
+func (a *API) listNodes(ctx context.Context, page adminapi.Page) (adminapi.NodeList, error) {
+	layers, err := a.Configs.Layers(ctx)
+	if err != nil {
+		return adminapi.NodeList{}, err
+	}
+	found, next, err := paged(page, func(n store.Node) string { return n.NodeID }, func(limit int) ([]store.Node, error) {
+		return a.Store.Nodes(ctx, page.Cursor, limit)
+	})
+	list := adminapi.NodeList{NextCursor: next, Nodes: make([]adminapi.Node, len(found))}
+	for i, node := range found {
+		list.Nodes[i] = describeNode(node, layers)
+	}
+	return list, err
+}
+
+func (a *API) getNode(ctx context.Context, req adminapi.NodeName) (adminapi.Node, error) {
+	node, err := a.Store.Node(ctx, req.NodeID)
+	if errors.Is(err, store.ErrNotFound) {
+		return adminapi.Node{}, specs.Errorf(specs.CodeNotFound, "no node has the id %.80q", req.NodeID)
+	}
+	layers, layersErr := a.Configs.Layers(ctx)
+	if err := cmp.Or(err, layersErr); err != nil {
+		return adminapi.Node{}, err
+	}
+	return describeNode(node, layers), nil
+}
+
+// afterChange describes a node, which also explains a change that found none.
+func (a *API) afterChange(ctx context.Context, req adminapi.NodeName, err error) (adminapi.Node, error) {
+	if err != nil && !errors.Is(err, store.ErrNotFound) {
+		return adminapi.Node{}, err
+	}
+	return a.getNode(ctx, req)
+}
+
+func (a *API) draining(on bool) func(context.Context, adminapi.NodeName) (adminapi.Node, error) {
+	return func(ctx context.Context, req adminapi.NodeName) (adminapi.Node, error) {
+		return a.afterChange(ctx, req, a.Store.SetDraining(ctx, req.NodeID, on))
+	}
+}
+
+func (a *API) revokeNode(ctx context.Context, req adminapi.NodeName) (adminapi.Node, error) {
+	return a.afterChange(ctx, req, a.Fleet.Revoke(context.WithoutCancel(ctx), req.NodeID, a.Router.End))
+}
+
+func (a *API) removeNode(ctx context.Context, req adminapi.NodeName) (rest.None, error) {
+	if _, err := a.revokeNode(ctx, req); err != nil {
+		return rest.None{}, err
+	}
+	return rest.None{}, a.Store.DeleteNode(ctx, req.NodeID)
+}

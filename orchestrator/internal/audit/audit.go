@@ -1,0 +1,105 @@
+// Package audit writes the record of each call: before it is acted on, and again with
+// what became of it.
+package audit
+
+import (
+	"context"
+	"log/slog"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/adminapi"
+	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/ids"
+	"github.com/cynode-dev/cynode/internal/rest"
+	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
+	"github.com/cynode-dev/cynode/orchestrator/internal/store"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+// Log is the audit log.
+type Log struct {
+	Store  *store.Store
+	Logger *slog.Logger
+	// Observe is told of each call that has ended.
+	Observe func(action, outcome string, took time.Duration)
+}
+
+// Record is one call's record, to be filled in and written.
+type Record struct {
+	adminapi.AuditRecord
+	log *Log
+}
+
+// New starts the record of the caller's action. Nothing is written yet.
+func (l *Log) New(ctx context.Context, action string) *Record {
+	caller := auth.Caller.From(ctx)
+	return &Record{log: l, AuditRecord: adminapi.AuditRecord{
+		ID: ids.New(store.AuditPrefix), At: time.Now(), RequestID: call.RequestID.From(ctx),
+		Actor: caller.Name, TokenID: caller.ID, Action: action, Outcome: adminapi.OutcomeDispatched,
+	}}
+}
+
+// Begin makes the record durable. If it fails, the call must not go ahead.
+func (r *Record) Begin() error { return r.began(r.log.Store.Audit(r.withTask())) }
+
+// BeginCommand is Begin for a call that starts a command.
+func (r *Record) BeginCommand(command string) error {
+	return r.began(r.log.Store.AuditCommand(r.withTask(), command))
+}
+
+// withTask gives a call that belongs to no task one of its own.
+func (r *Record) withTask() adminapi.AuditRecord {
+	if r.TaskID == "" {
+		r.TaskID = ids.New("task")
+	}
+	return r.AuditRecord
+}
+
+func (r *Record) began(err error) error {
+	if err != nil {
+		return auth.Unavailable(err)
+	}
+	return nil
+}
+
+// End notes what became of a call that has begun. An Outcome that was set stands unless
+// err is a failure.
+func (r *Record) End(err error) {
+	r.conclude(err)
+	r.log.Store.CompleteAudit(r.AuditRecord)
+}
+
+// Refuse writes the record of a call that never begins, and returns the reason.
+func (r *Record) Refuse(reason error) error {
+	r.conclude(reason)
+	if err := r.log.Store.Audit(r.withTask()); err != nil {
+		r.log.Logger.Error("a refusal could not be audited", "action", r.Action, "request_id", r.RequestID, "error", err)
+	}
+	return reason
+}
+
+func (r *Record) conclude(err error) {
+	switch {
+	case rest.Cancelled(err):
+		r.Outcome = adminapi.OutcomeCancelled
+	case err != nil:
+		failure := specs.AsError(err)
+		r.Outcome, r.Error = string(failure.Code), failure.Message
+	case r.Outcome == adminapi.OutcomeDispatched:
+		r.Outcome = adminapi.OutcomeOK
+	}
+	took := time.Since(r.At)
+	r.DurationMS = took.Milliseconds()
+	r.log.Observe(r.Action, r.Outcome, took)
+	r.log.Logger.Debug("call", "action", r.Action, "request_id", r.RequestID, "task_id", r.TaskID, "sandbox_id", r.SandboxID, "outcome", r.Outcome, "took", took)
+}
+
+// Do runs act between Begin and End.
+func Do[Res any](r *Record, act func() (Res, error)) (result Res, err error) {
+	if err := r.Begin(); err != nil {
+		return result, err
+	}
+	result, err = act()
+	r.End(err)
+	return result, err
+}

@@ -1,0 +1,42 @@
+package auth
+
+import (
+	"crypto/tls"
+	"sync"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/pki"
+)
+
+// Identity is this orchestrator's certificate from the fleet's CA. It renews itself.
+type Identity struct {
+	Authority *pki.Authority
+	Hosts     []string
+
+	mu       sync.Mutex
+	current  *tls.Certificate
+	issuedAt time.Time
+}
+
+// Certificate returns the certificate, issuing a new one after a third of its life.
+func (i *Identity) Certificate() (*tls.Certificate, error) {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	if time.Since(i.issuedAt) > pki.Lifetime/3 {
+		issued, err := i.Authority.IssueOrchestrator(i.Hosts)
+		if err != nil {
+			return nil, err
+		}
+		// Without the monotonic reading, which stands still while a machine sleeps.
+		i.current, i.issuedAt = issued, time.Now().Round(0)
+	}
+	return i.current, nil
+}
+
+// ClientConfig calls the holder of the fleet's certificate for serverName.
+func (i *Identity) ClientConfig(serverName string) *tls.Config {
+	return &tls.Config{
+		MinVersion: tls.VersionTLS13, RootCAs: i.Authority.Pool(), ServerName: serverName,
+		GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return i.Certificate() },
+	}
+}

@@ -1,0 +1,167 @@
+// Package auth knows the orchestrator's callers: their tokens, and the keys that sign for
+// the fleet.
+package auth
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/adminapi"
+	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/ids"
+	"github.com/cynode-dev/cynode/internal/ops"
+	"github.com/cynode-dev/cynode/internal/token"
+	"github.com/cynode-dev/cynode/orchestrator/internal/store"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+const (
+	defaultMaxSandboxes = 256
+	defaultRate         = 5000
+	maxQuota            = 1_000_000
+	maxTTLSeconds       = 10 * 365 * 24 * 3600
+	delegationLifetime  = 12 * time.Hour
+	// operators owns the sandboxes that admins create.
+	operators = "operators"
+)
+
+// Caller is the token that a request came with.
+var Caller = new(call.Key[adminapi.Token])
+
+var prefixes = map[adminapi.Role]string{adminapi.RoleAgent: token.AgentPrefix, adminapi.RoleAdmin: token.AdminPrefix, adminapi.RoleJoin: token.JoinPrefix}
+
+// Tokens issues and checks the tokens of agents, admins and joining nodes. Each check
+// reads the database, so a revocation holds at once on every replica.
+type Tokens struct{ Store *store.Store }
+
+// hash needs no salt or stretching: a secret holds 130 random bits.
+func hash(secret string) string {
+	sum := sha256.Sum256([]byte(secret))
+	return hex.EncodeToString(sum[:])
+}
+
+func (t Tokens) issue(described adminapi.Token, lifetime time.Duration, transient bool) (adminapi.IssuedToken, error) {
+	described.CreatedAt = time.Now().UTC().Truncate(time.Millisecond)
+	if lifetime > 0 {
+		described.ExpiresAt = described.CreatedAt.Add(lifetime)
+	}
+	secret := prefixes[described.Role] + strings.ToLower(rand.Text())
+	return adminapi.IssuedToken{Token: described, Secret: secret}, t.Store.AddToken(described, hash(secret), transient)
+}
+
+// Create issues an agent's, an admin's or a join token.
+func (t Tokens) Create(ctx context.Context, req adminapi.TokenRequest) (adminapi.IssuedToken, error) {
+	described, err := describe(req)
+	if err != nil {
+		return adminapi.IssuedToken{}, err
+	}
+	if req.Replaces != "" {
+		replaced, err := t.Find(ctx, req.Replaces)
+		if err != nil {
+			return adminapi.IssuedToken{}, err
+		}
+		described.Owner = replaced.Owner
+	}
+	return t.issue(described, time.Duration(req.TTLSeconds)*time.Second, false)
+}
+
+func describe(req adminapi.TokenRequest) (adminapi.Token, error) {
+	id := ids.New("tok")
+	described := adminapi.Token{ID: id, Owner: id, Name: req.Name, Role: cmp.Or(req.Role, adminapi.RoleAgent), Tools: slices.Clone(req.Tools)}
+	switch {
+	case req.TTLSeconds > maxTTLSeconds || req.MaxSandboxes > maxQuota || req.RatePerSecond > maxQuota:
+		return described, specs.Errorf(specs.CodeInvalidArgument, "ttl_seconds may be at most %d, and max_sandboxes and rate_per_second %d", maxTTLSeconds, maxQuota)
+	case described.Role == adminapi.RoleAgent:
+		described.MaxSandboxes, described.RatePerSecond = cmp.Or(req.MaxSandboxes, defaultMaxSandboxes), cmp.Or(req.RatePerSecond, defaultRate)
+	case req.Tools != nil || req.MaxSandboxes != 0 || req.RatePerSecond != 0:
+		return described, specs.Errorf(specs.CodeInvalidArgument, "tools, max_sandboxes and rate_per_second apply only to agent tokens")
+	}
+	for i, tool := range described.Tools {
+		if described.Tools[i] = strings.Replace(tool, "sandbox_", "sandbox.", 1); ops.ByTool(described.Tools[i]) == nil {
+			return described, specs.Errorf(specs.CodeInvalidArgument, "tools: %.80q is no tool; write a name such as sandbox.exec", tool)
+		}
+	}
+	return described, ops.CheckName("name", req.Name)
+}
+
+// Delegate gives an admin an agent token for an owner's sandboxes, or with no owner for
+// the operators' own. Revoking the admin's token revokes it too.
+func (t Tokens) Delegate(admin adminapi.Token, owner string) (adminapi.IssuedToken, error) {
+	return t.derive(admin, adminapi.Token{Role: adminapi.RoleAgent, Owner: cmp.Or(owner, operators), MaxSandboxes: defaultMaxSandboxes, RatePerSecond: defaultRate})
+}
+
+// Session gives an admin a token for a browser to keep in place of the admin's own.
+func (t Tokens) Session(admin adminapi.Token) (adminapi.IssuedToken, error) {
+	return t.derive(admin, adminapi.Token{Role: adminapi.RoleAdmin, Owner: admin.Owner})
+}
+
+func (t Tokens) derive(parent, child adminapi.Token) (adminapi.IssuedToken, error) {
+	child.ID, child.Name = parent.ID+"."+ids.New("tok"), parent.Name
+	lifetime := delegationLifetime
+	if !parent.ExpiresAt.IsZero() {
+		lifetime = max(time.Millisecond, min(lifetime, time.Until(parent.ExpiresAt)))
+	}
+	return t.issue(child, lifetime, true)
+}
+
+// Find finds a token by its id, or by a name that one alone has.
+func (t Tokens) Find(ctx context.Context, name string) (adminapi.Token, error) {
+	found, err := t.Store.TokensNamed(ctx, name)
+	switch {
+	case err != nil:
+		return adminapi.Token{}, err
+	case len(found) == 0:
+		return adminapi.Token{}, specs.Errorf(specs.CodeNotFound, "no token has that id or name")
+	case len(found) > 1:
+		return adminapi.Token{}, specs.Errorf(specs.CodeConflict, "%d tokens are named %q; give an id from the token list", len(found), name)
+	}
+	return found[0], nil
+}
+
+// Identify returns the token of a secret, if it holds.
+func (t Tokens) Identify(ctx context.Context, secret string) (adminapi.Token, error) {
+	if secret == "" {
+		return adminapi.Token{}, specs.Errorf(specs.CodeUnauthorized, "no token; send Authorization: Bearer TOKEN")
+	}
+	found, err := t.Store.TokenByHash(ctx, hash(secret))
+	switch {
+	case errors.Is(err, store.ErrNotFound):
+		err = specs.Errorf(specs.CodeUnauthorized, "the token is unknown")
+	case err != nil:
+		err = Unavailable(err)
+	case !found.RevokedAt.IsZero():
+		err = specs.Errorf(specs.CodeUnauthorized, "the token was revoked or has been used up")
+	case !found.ExpiresAt.IsZero() && time.Now().After(found.ExpiresAt):
+		err = specs.Errorf(specs.CodeUnauthorized, "the token has expired")
+	}
+	return found, err
+}
+
+// Authenticate is Identify for a token that must have a role.
+func (t Tokens) Authenticate(ctx context.Context, secret string, role adminapi.Role) (adminapi.Token, error) {
+	found, err := t.Identify(ctx, secret)
+	if err == nil && found.Role != role {
+		err = specs.Errorf(specs.CodeForbidden, "this needs a token with the role %s, and this one has the role %s; `cynode token create` makes one", role, found.Role)
+	}
+	return found, err
+}
+
+// Unavailable hides a database's failure from callers, and keeps it for the log.
+func Unavailable(cause error) error {
+	return errors.Join(specs.Errorf(specs.CodeInternal, "the orchestrator's database is unavailable, so the call was refused"), cause)
+}
+
+// AllowTool says whether the caller's token covers a tool.
+func AllowTool(ctx context.Context, tool string) error {
+	if allowed := Caller.From(ctx).Tools; allowed != nil && !slices.Contains(allowed, tool) {
+		return specs.Errorf(specs.CodeForbidden, "this token may not call %s", tool)
+	}
+	return nil
+}

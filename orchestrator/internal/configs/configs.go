@@ -1,0 +1,146 @@
+// Package configs makes each node's configuration from the operators' pushes, and
+// delivers it.
+package configs
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"log/slog"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/adminapi"
+	"github.com/cynode-dev/cynode/internal/backoff"
+	"github.com/cynode-dev/cynode/internal/fleetconfig"
+	"github.com/cynode-dev/cynode/internal/nodeapi"
+	"github.com/cynode-dev/cynode/internal/token"
+	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
+	"github.com/cynode-dev/cynode/orchestrator/internal/links"
+	"github.com/cynode-dev/cynode/orchestrator/internal/store"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+const (
+	// unconfigured is the version of a node to which no push applies.
+	unconfigured = "00000000000000000000000000"
+	ollamaImage  = "docker.io/ollama/ollama:0.40.4"
+)
+
+// Configs is the fleet's configuration.
+type Configs struct {
+	Store  *store.Store
+	Keys   *auth.Keys
+	Links  *links.Links
+	Logger *slog.Logger
+	// Defaults lie under every push.
+	Defaults     specs.Settings
+	Orchestrator specs.Orchestrator
+	// Pushed wakes Deliver.
+	Pushed backoff.Nudge
+
+	current atomic.Pointer[Layers]
+}
+
+// Layers is the latest revision of every target.
+type Layers struct {
+	Head      string
+	revisions map[adminapi.Target]adminapi.Revision
+}
+
+// Head returns the latest revision that this replica has seen.
+func (c *Configs) Head() string { return c.current.Load().Head }
+
+// Layers returns the layers as the database has them now.
+func (c *Configs) Layers(ctx context.Context) (*Layers, error) {
+	heads, err := c.Store.Heads(ctx)
+	if known := c.current.Load(); err != nil || (known != nil && known.Head == heads.ConfigVersion) {
+		return known, err
+	}
+	revisions, err := c.Store.CurrentRevisions(ctx)
+	if err != nil {
+		return nil, err
+	}
+	layers := &Layers{Head: unconfigured, revisions: map[adminapi.Target]adminapi.Revision{}}
+	for _, revision := range revisions {
+		layers.Head, layers.revisions[revision.Target] = revision.ConfigVersion, revision
+	}
+	c.current.Store(layers)
+	return layers, nil
+}
+
+// applying lists a node's layers from the bottom up: the fleet's, its labels' in the
+// order of their names, and its own.
+func (l *Layers) applying(node specs.NodeIdentity) (found []adminapi.Revision) {
+	targets := []adminapi.Target{{}}
+	for _, label := range slices.Sorted(slices.Values(node.Labels)) {
+		targets = append(targets, adminapi.Target{Label: label})
+	}
+	for _, target := range append(targets, adminapi.Target{Node: node.NodeSlug}) {
+		if revision, ok := l.revisions[target]; ok {
+			found = append(found, revision)
+		}
+	}
+	return found
+}
+
+// VersionFor returns the config_version that a node should have.
+func (l *Layers) VersionFor(node specs.NodeIdentity) string {
+	version := unconfigured
+	for _, revision := range l.applying(node) {
+		version = max(version, revision.ConfigVersion)
+	}
+	return version
+}
+
+// For makes a node's configuration.
+func (c *Configs) For(layers *Layers, report specs.CapabilityReport) (nodeapi.OrderedConfig, error) {
+	merged := c.Defaults
+	for _, revision := range layers.applying(report.Node) {
+		merged = fleetconfig.Overlay(merged, revision.Settings)
+	}
+	merged.InferenceBackend = chooseBackend(merged.InferenceBackend, report)
+	err := c.issuePullTokens(&merged, report.Node.NodeSlug)
+	return nodeapi.OrderedConfig{Head: layers.Head, Configuration: specs.Configuration{
+		Version: specs.PayloadVersion, ConfigVersion: layers.VersionFor(report.Node), IssuedAt: time.Now().UTC(),
+		NodeSlug: report.Node.NodeSlug, Orchestrator: c.Orchestrator, Settings: merged,
+	}}, err
+}
+
+// Signed makes a node's configuration as a token that only that node accepts.
+func (c *Configs) Signed(layers *Layers, report specs.CapabilityReport) (signed nodeapi.SignedConfig, err error) {
+	config, err := c.For(layers, report)
+	if err != nil {
+		return signed, err
+	}
+	claims := token.New(token.ForConfig(config.NodeSlug), config.ConfigVersion, token.MaxLifetime)
+	if claims.Payload, err = json.Marshal(config); err == nil {
+		signed.Token, err = c.Keys.Sign(claims)
+	}
+	return signed, err
+}
+
+// chooseBackend fills in what the operator left open from a node's capabilities.
+func chooseBackend(backend specs.InferenceBackend, report specs.CapabilityReport) specs.InferenceBackend {
+	backend.Enabled = new(report.Inference.Supported && (backend.Enabled == nil || *backend.Enabled))
+	has := func(match func(specs.Accelerator) bool) bool { return slices.ContainsFunc(report.GPU.Devices, match) }
+	switch {
+	case report.Inference.CPUOnly:
+		backend.Variant = "cpu"
+	case backend.Variant != "":
+	case has(func(gpu specs.Accelerator) bool { return gpu.Vendor == specs.VendorNVIDIA }):
+		backend.Variant = "cuda"
+	case has(func(gpu specs.Accelerator) bool { return gpu.Features.ROCm }):
+		backend.Variant = "rocm"
+	case report.GPU.Present:
+		backend.Variant = "vulkan"
+	default:
+		backend.Variant = "cpu"
+	}
+	if backend.Variant == "rocm" {
+		backend.Image = cmp.Or(backend.Image, ollamaImage+"-rocm")
+	}
+	backend.Image = cmp.Or(backend.Image, ollamaImage)
+	return backend
+}

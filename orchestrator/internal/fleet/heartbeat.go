@@ -1,0 +1,159 @@
+package fleet
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/adminapi"
+	"github.com/cynode-dev/cynode/internal/ids"
+	"github.com/cynode-dev/cynode/internal/nodeapi"
+	"github.com/cynode-dev/cynode/orchestrator/internal/store"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+const (
+	maxCapacity   = 10_000
+	checkPatience = 5 * time.Second
+)
+
+// Report takes a node's heartbeat.
+func (f *Fleet) Report(ctx context.Context, node store.Standing, beat nodeapi.Heartbeat) (nodeapi.HeartbeatReply, error) {
+	reply := nodeapi.HeartbeatReply{
+		Version: specs.PayloadVersion, IntervalMS: f.Heartbeat.Milliseconds(), ConfigHead: f.Configs.Head(), KeysDigest: f.Keys.Digest(),
+		WantInventory: beat.Inventory == nil && (beat.Live != node.Used || !node.Online),
+	}
+	err := nodeapi.CheckVersion("heartbeat", beat.Version)
+	if err == nil && (beat.Capabilities != nil || beat.Status != nil || beat.Ack != nil) {
+		err = f.saveReports(ctx, node.NodeID, beat)
+	}
+	if err == nil && len(beat.Events) > 0 {
+		err = f.saveEvents(node.NodeID, beat.Events)
+	}
+	if err == nil {
+		err = f.Store.MarkSeen(node)
+	}
+	if err == nil && beat.Inventory != nil {
+		err = f.reconcile(ctx, node, *beat.Inventory, &reply)
+	}
+	if err == nil && !node.Online {
+		f.Logger.Info("a node is online", "node_id", node.NodeID)
+	}
+	return reply, err
+}
+
+func (f *Fleet) saveReports(ctx context.Context, id string, beat nodeapi.Heartbeat) error {
+	node, err := f.Store.Node(ctx, id)
+	if err != nil {
+		return err
+	}
+	before := traitsOf(node)
+	if beat.Capabilities != nil {
+		node.Capabilities = *beat.Capabilities
+		node.Capabilities.Node.NodeSlug = id
+		if err := f.checkReport(node.Capabilities); err != nil {
+			return err
+		}
+	}
+	if status := beat.Status; status != nil {
+		node.Status = *status
+		node.Status.Capacity = min(max(status.Capacity, 0), maxCapacity)
+		node.Status.Images, node.Status.Models = status.Images[:min(len(status.Images), maxListed)], status.Models[:min(len(status.Models), maxListed)]
+	}
+	if beat.Ack != nil {
+		if err := nodeapi.CheckVersion("acknowledgement", beat.Ack.Version); err != nil {
+			return err
+		}
+		node.Ack = *beat.Ack
+	}
+	traits := traitsOf(node)
+	if slices.Equal(traits, before) {
+		traits = nil
+	}
+	return f.Store.SaveReports(node, traits)
+}
+
+func (f *Fleet) saveEvents(nodeID string, events []nodeapi.Event) error {
+	var records []adminapi.AuditRecord
+	for _, e := range events[:min(len(events), nodeapi.MaxEvents)] {
+		// A node speaks of its sandboxes' doings, and cannot forge anyone's calls.
+		if !ids.Valid(e.ID) || !strings.HasPrefix(e.ID, store.AuditPrefix+"-") || !slices.Contains([]string{nodeapi.ActionInference, nodeapi.ActionEgress, nodeapi.ActionLost}, e.Action) {
+			continue
+		}
+		records = append(records, adminapi.AuditRecord{
+			ID: e.ID, At: e.At, Actor: "node:" + nodeID, Action: e.Action, TaskID: e.TaskID, SandboxID: e.SandboxID, NodeID: nodeID, Detail: e.Detail,
+			Outcome: e.Outcome, DurationMS: e.DurationMS, Model: e.Model, PromptTokens: e.PromptTokens, CompletionTokens: e.CompletionTokens,
+		})
+	}
+	return f.Store.Audit(records...)
+}
+
+// reconcile makes the records and the node agree on which sandboxes live.
+func (f *Fleet) reconcile(ctx context.Context, node store.Standing, inventory nodeapi.Inventory, reply *nodeapi.HeartbeatReply) error {
+	records, err := f.Store.Sandboxes(ctx, store.SandboxFilter{NodeID: node.NodeID, Limit: 2 * maxCapacity})
+	if err != nil {
+		return err
+	}
+	unseen := map[string]store.Sandbox{}
+	for _, record := range records {
+		unseen[record.Resource] = record
+	}
+	for _, held := range inventory.Sandboxes {
+		record, live := unseen[held.Resource]
+		delete(unseen, held.Resource)
+		switch {
+		case live:
+			err = errors.Join(err, f.Update(ctx, record, held.Sandbox))
+		case !held.State.Ended():
+			reply.Destroy = append(reply.Destroy, held.Resource)
+		}
+	}
+	// The inventory may be older than a sandbox's creation, so only the node's own word ends one.
+	ctx, cancel := context.WithTimeout(ctx, checkPatience)
+	defer cancel()
+	for _, record := range unseen {
+		if record.State != specs.StateCreating {
+			_, statusErr := f.Links.To(node.Route).Tools().Status(ctx, specs.SandboxRequest{SandboxID: record.SandboxID})
+			_ = f.Learn(ctx, record, statusErr)
+		}
+	}
+	return err
+}
+
+// Update stores what a node says of a sandbox, where the record differs.
+func (f *Fleet) Update(ctx context.Context, record store.Sandbox, said specs.Sandbox) (err error) {
+	switch {
+	case said.State.Ended():
+		_, err = f.Store.End(ctx, record, said.State)
+	case said.State == specs.StateCreating || !ids.Valid(said.SandboxID):
+	case said.State != record.State || said.TTLSeconds != record.TTLSeconds:
+		err = f.Store.SaveReport(ctx, record.Resource, said)
+	case said.ExpiresAt.Sub(record.ExpiresAt) > time.Second:
+		f.Store.Extend(record.Resource, said.ExpiresAt)
+	}
+	if errors.Is(err, store.ErrNotFound) {
+		return nil
+	}
+	return err
+}
+
+// Learn ends a sandbox's record if its node's failure says that the sandbox is gone. It
+// returns the failure as the owner should see it.
+func (f *Fleet) Learn(ctx context.Context, record store.Sandbox, failure error) error {
+	state := specs.StateDestroyed
+	switch specs.CodeOf(failure) {
+	case specs.CodeSandboxExpired:
+		state = specs.StateExpired
+	case specs.CodeSandboxNotFound:
+		failure = specs.Errorf(specs.CodeSandboxDestroyed, "sandbox %s is no longer on its node", record.SandboxID)
+	case specs.CodeSandboxDestroyed:
+	default:
+		return failure
+	}
+	if err := f.Update(ctx, record, specs.Sandbox{State: state}); err != nil {
+		f.Logger.Warn("a sandbox's end was not recorded", "sandbox_id", record.SandboxID, "error", err)
+	}
+	return failure
+}

@@ -1,0 +1,202 @@
+// Package fleet keeps the orchestrator's picture of its nodes: who they are, whether they
+// are alive, and which sandboxes they hold.
+package fleet
+
+import (
+	"context"
+	"crypto/ed25519"
+	"crypto/sha256"
+	"crypto/subtle"
+	"encoding/json"
+	"errors"
+	"log/slog"
+	"net/url"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/adminapi"
+	"github.com/cynode-dev/cynode/internal/nodeapi"
+	"github.com/cynode-dev/cynode/internal/pki"
+	"github.com/cynode-dev/cynode/internal/token"
+	"github.com/cynode-dev/cynode/orchestrator/internal/audit"
+	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
+	"github.com/cynode-dev/cynode/orchestrator/internal/configs"
+	"github.com/cynode-dev/cynode/orchestrator/internal/links"
+	"github.com/cynode-dev/cynode/orchestrator/internal/store"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+// AnyNode is the name of a join token that is not for one id.
+const AnyNode = "*"
+
+const (
+	maxLabels      = 128
+	maxReportBytes = 128 << 10
+)
+
+// Fleet serves nodes.
+type Fleet struct {
+	Store   *store.Store
+	Keys    *auth.Keys
+	Tokens  auth.Tokens
+	Links   *links.Links
+	Configs *configs.Configs
+	Audit   *audit.Log
+	Logger  *slog.Logger
+	// PSK returns the registration key as it is now, or "" if there is none.
+	PSK       func() (string, error)
+	Heartbeat time.Duration
+	// AllowPlainNodes admits nodes that serve without TLS off loopback.
+	AllowPlainNodes bool
+}
+
+func unauthorized(format string, args ...any) error {
+	return specs.Errorf(specs.CodeUnauthorized, format, args...)
+}
+
+// Register admits a new node, or gives a known one fresh credentials.
+func (f *Fleet) Register(ctx context.Context, req nodeapi.Registration) (specs.Bootstrap, error) {
+	report, err := f.readProof(req)
+	if err != nil {
+		return specs.Bootstrap{}, err
+	}
+	id, key := report.Node.NodeSlug, token.Fingerprint(req.PublicKey)
+	known, err := f.Store.Standing(ctx, id)
+	if err != nil && !errors.Is(err, store.ErrNotFound) {
+		return specs.Bootstrap{}, auth.Unavailable(err)
+	}
+	switch {
+	case known.Key != key:
+		err = f.admit(ctx, req, report)
+	case known.Revoked:
+		err = unauthorized("node %s was revoked; `cynode nodes rm %s` lets it join again", id, id)
+	}
+	if err != nil {
+		return specs.Bootstrap{}, err
+	}
+	return f.bootstrap(ctx, req.PublicKey, report)
+}
+
+func (f *Fleet) readProof(req nodeapi.Registration) (report specs.CapabilityReport, err error) {
+	if err := nodeapi.CheckVersion("registration", req.Version); err != nil {
+		return report, err
+	}
+	if len(req.PublicKey) != ed25519.PublicKeySize {
+		return report, unauthorized("public_key must be an Ed25519 key")
+	}
+	claims, err := token.Verify(req.Proof, token.ForRegistration, []ed25519.PublicKey{req.PublicKey})
+	if err != nil {
+		return report, unauthorized("the proof of the node's key does not hold: %v", err)
+	}
+	if err := json.Unmarshal(claims.Payload, &report); err != nil {
+		return report, specs.Errorf(specs.CodeInvalidArgument, "malformed capability report: %v", err)
+	}
+	return report, f.checkReport(report)
+}
+
+func (f *Fleet) checkReport(report specs.CapabilityReport) error {
+	if err := nodeapi.CheckVersion("capability report", report.Version); err != nil {
+		return err
+	}
+	encoded, _ := json.Marshal(report) // it came from JSON
+	if !nodeapi.ValidNodeID(report.Node.NodeSlug) || len(report.Node.Labels) > maxLabels || len(encoded) > maxReportBytes {
+		return specs.Errorf(specs.CodeInvalidArgument, "a node needs an id of up to 128 letters, digits, dots and hyphens, at most %d labels, and a report under %d bytes", maxLabels, maxReportBytes)
+	}
+	if report.WorkerAPI.BaseURL == "" {
+		return nil
+	}
+	address, err := url.Parse(report.WorkerAPI.BaseURL)
+	if err != nil || (address.Scheme != "https" && (address.Scheme != "http" || (!f.AllowPlainNodes && !pki.IsLoopback(address.Hostname())))) {
+		return specs.Errorf(specs.CodeInvalidArgument, "worker_api.public_base_url must be https, unless the orchestrator sets tls.insecure_plain_nodes")
+	}
+	return nil
+}
+
+func (f *Fleet) admit(ctx context.Context, req nodeapi.Registration, report specs.CapabilityReport) error {
+	id := report.Node.NodeSlug
+	joinTokenID, err := f.checkCredential(ctx, req, id)
+	if err != nil {
+		return err
+	}
+	record := f.Audit.New(ctx, "node.register")
+	record.Actor, record.NodeID, record.TokenID = "node:"+id, id, joinTokenID
+	_, err = audit.Do(record, func() (struct{}, error) {
+		err := f.Store.AddNode(ctx, token.Fingerprint(req.PublicKey), report, joinTokenID)
+		switch {
+		case errors.Is(err, store.ErrConflict):
+			err = specs.Errorf(specs.CodeForbidden, "the id %s belongs to a node with another key; choose another node.id, or free it with `cynode nodes rm %s`", id, id)
+		case errors.Is(err, store.ErrTokenSpent):
+			err = unauthorized("%v", err)
+		case err == nil:
+			f.Logger.Info("a node joined", "node_id", id)
+		}
+		return struct{}{}, err
+	})
+	return err
+}
+
+func (f *Fleet) checkCredential(ctx context.Context, req nodeapi.Registration, id string) (joinTokenID string, err error) {
+	if req.JoinToken != "" {
+		join, err := f.Tokens.Authenticate(ctx, req.JoinToken, adminapi.RoleJoin)
+		if err == nil && join.Name != AnyNode && join.Name != id {
+			err = unauthorized("the join token is for another node id")
+		}
+		return join.ID, err
+	}
+	psk, err := f.PSK()
+	if err != nil {
+		return "", errors.Join(specs.Errorf(specs.CodeInternal, "the orchestrator cannot read its PSK"), err)
+	}
+	want, got := sha256.Sum256([]byte(psk)), sha256.Sum256([]byte(req.PSK))
+	switch {
+	case psk == "":
+		return "", unauthorized("the orchestrator has no PSK; join with a token from `cynode nodes add`")
+	case req.PSK == "":
+		return "", unauthorized("node %s is new here, so it needs the PSK or a join token", id)
+	case subtle.ConstantTimeCompare(want[:], got[:]) != 1:
+		return "", unauthorized("the PSK is wrong")
+	}
+	return "", nil
+}
+
+func (f *Fleet) bootstrap(ctx context.Context, key ed25519.PublicKey, report specs.CapabilityReport) (specs.Bootstrap, error) {
+	layers, err := f.Configs.Layers(ctx)
+	if err != nil {
+		return specs.Bootstrap{}, auth.Unavailable(err)
+	}
+	node, err := f.Store.Node(ctx, report.Node.NodeSlug)
+	if err == nil {
+		node.Capabilities = report
+		err = f.Store.SaveReports(node, traitsOf(node))
+	}
+	if err != nil {
+		return specs.Bootstrap{}, auth.Unavailable(err)
+	}
+	claims := token.New(token.ForOrchestrator, node.NodeID, token.MaxLifetime, nodeapi.ScopeReport, nodeapi.ScopeConfig, nodeapi.ScopeTunnel)
+	claims.Key = node.Key
+	jwt, jwtErr := f.Keys.Sign(claims)
+	certificate, certificateErr := f.Keys.Authority.IssueNode(key, node.Key)
+	config, configErr := f.Configs.For(layers, report)
+	authority := f.Keys.Authority.Certificate
+	return specs.Bootstrap{
+		Version: specs.PayloadVersion, IssuedAt: config.IssuedAt, Orchestrator: config.Orchestrator, InitialConfigVersion: config.ConfigVersion,
+		Auth:            specs.NodeAuth{NodeJWT: jwt, ExpiresAt: claims.ExpiresAt.UTC(), CertificatePEM: string(pki.PEM(certificate))},
+		Trust:           specs.Trust{CABundlePEM: string(pki.PEM(authority.Raw)), PinnedSPKISHA256: pki.Pin(authority)},
+		PullCredentials: specs.PullCredentials{SandboxRegistries: config.SandboxRegistries, ModelCache: config.ModelCache},
+	}, errors.Join(jwtErr, certificateErr, configErr)
+}
+
+// Authenticate returns the node whose JWT that is, if it grants scope.
+func (f *Fleet) Authenticate(ctx context.Context, jwt, scope string) (store.Standing, error) {
+	claims, err := f.Keys.Verify(ctx, jwt, token.ForOrchestrator)
+	if err != nil || !claims.HasScope(scope) {
+		return store.Standing{}, unauthorized("this needs a node's JWT with the scope %s", scope)
+	}
+	node, err := f.Store.Standing(ctx, claims.Subject)
+	switch {
+	case err != nil && !errors.Is(err, store.ErrNotFound):
+		return node, auth.Unavailable(err)
+	case node.Revoked || node.Key != claims.Key:
+		return node, unauthorized("node %s was revoked or removed", claims.Subject)
+	}
+	return node, nil
+}

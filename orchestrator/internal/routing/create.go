@@ -1,0 +1,220 @@
+package routing
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/ids"
+	"github.com/cynode-dev/cynode/internal/ops"
+	"github.com/cynode-dev/cynode/orchestrator/internal/audit"
+	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
+	"github.com/cynode-dev/cynode/orchestrator/internal/fleet"
+	"github.com/cynode-dev/cynode/orchestrator/internal/links"
+	"github.com/cynode-dev/cynode/orchestrator/internal/store"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+const (
+	// createPatience leaves time to pull a large image.
+	createPatience = 15 * time.Minute
+	// maxNodesAsked bounds how many nodes may refuse one job.
+	maxNodesAsked = 16
+	// maxPlacementRounds bounds how often others may take a node's last place first.
+	maxPlacementRounds = 64
+)
+
+// refusals are the failures after which another node is tried, the most telling first.
+var refusals = []specs.Code{
+	specs.CodePolicyDenied, specs.CodeImageUnavailable, specs.CodeRuntimeUnavailable, specs.CodeNoCapacity, specs.CodeLeaseRejected, specs.CodeNodeUnavailable,
+}
+
+// Create places a sandbox, or returns the job's live one.
+func (r *Router) Create(ctx context.Context, req specs.CreateRequest) (specs.Sandbox, error) {
+	findable := req.JobID != ""
+	req.TaskID, req.JobID = cmp.Or(req.TaskID, ids.New("task")), cmp.Or(req.JobID, ids.New("job"))
+	record := r.Audit.New(ctx, ops.Create.Tool)
+	record.TaskID, record.Detail = req.TaskID, req.Image
+	return audit.Do(record, func() (specs.Sandbox, error) {
+		// A create runs to its end, so that a client that timed out on a pull finds the
+		// sandbox by its job_id.
+		work, done := r.detached(ctx)
+		defer done()
+		placed, err := r.place(work, req)
+		if err != nil {
+			return specs.Sandbox{}, err
+		}
+		record.SandboxID, record.NodeID, record.TaskID = placed.SandboxID, placed.NodeID, placed.TaskID
+		if ctx.Err() != nil && !findable {
+			return specs.Sandbox{}, errors.Join(ctx.Err(), r.End(work, placed))
+		}
+		return placed.Sandbox.Sandbox, nil
+	})
+}
+
+func (r *Router) place(ctx context.Context, req specs.CreateRequest) (store.Sandbox, error) {
+	caller := auth.Caller.From(ctx)
+	var asked []string
+	var refusal error
+	for range maxPlacementRounds {
+		existing, err := r.Store.SandboxOfJob(ctx, caller.Owner, req.JobID)
+		if err == nil {
+			if existing, err = r.resume(ctx, existing, req); err == nil || !existing.State.Ended() {
+				return existing, err
+			}
+		} else if !errors.Is(err, store.ErrNotFound) {
+			return existing, auth.Unavailable(err)
+		}
+		node, err := r.choose(ctx, req, asked)
+		if err != nil || len(asked) == maxNodesAsked {
+			return store.Sandbox{}, cmp.Or(refusal, err)
+		}
+		record := store.Sandbox{Resource: ids.New("sb"), Owner: caller.Owner, Node: node}
+		record.CreatedBy, record.TaskID, record.JobID, record.NodeID = caller.Name, req.TaskID, req.JobID, node.NodeID
+		record.Image, record.ExpiresAt = req.Image, time.Now().Add(createPatience+2*nodePatience)
+		lease, err := r.Store.Reserve(ctx, record, caller.MaxSandboxes)
+		switch {
+		case errors.Is(err, store.ErrJobExists), errors.Is(err, store.ErrNodeFull):
+			continue
+		case errors.Is(err, store.ErrQuota):
+			return record, specs.Errorf(specs.CodeResourceLimit, "this token has %d live sandboxes, which is its quota (max_sandboxes)", caller.MaxSandboxes)
+		case err != nil:
+			return record, auth.Unavailable(err)
+		}
+		if record, err = r.createOn(ctx, record, lease, req); err == nil {
+			record.Created = true
+			return record, nil
+		}
+		rank := slices.Index(refusals, specs.CodeOf(err))
+		if abandonErr := r.Store.Abandon(ctx, record); abandonErr != nil || rank < 0 {
+			return record, errors.Join(err, abandonErr)
+		}
+		if asked = append(asked, node.NodeID); refusal == nil || rank < slices.Index(refusals, specs.CodeOf(refusal)) {
+			refusal = err
+		}
+	}
+	return store.Sandbox{}, cmp.Or(refusal, specs.Errorf(specs.CodeNoCapacity, "other jobs took every free place first"))
+}
+
+func (r *Router) createOn(ctx context.Context, record store.Sandbox, lease call.Lease, req specs.CreateRequest) (store.Sandbox, error) {
+	ctx, cancel := context.WithTimeout(call.Assigned.With(ctx, call.Assignment{Lease: lease}), createPatience)
+	defer cancel()
+	node := ops.Caller((&target{Sandbox: record, links: r.Links}).call)
+	made, err := node.Create(ctx, req)
+	// Where the node cannot be reached at all, another is quicker than waiting.
+	if specs.CodeOf(err) == specs.CodeNodeUnavailable && !errors.Is(err, links.ErrUnsent) {
+		made, err = retrying(node, createPatience).Create(ctx, req)
+	}
+	if err != nil {
+		return record, err
+	}
+	if !ids.Valid(made.SandboxID) || made.State != specs.StateRunning {
+		return record, specs.Errorf(specs.CodeRuntimeUnavailable, "node %s answered with a sandbox that does not run", record.NodeID)
+	}
+	made.TaskID, made.JobID, made.NodeID, made.Created = record.TaskID, record.JobID, record.NodeID, false
+	if err := r.Store.SaveReport(ctx, record.Resource, made); errors.Is(err, store.ErrNotFound) {
+		return record, specs.Errorf(specs.CodeSandboxDestroyed, "the sandbox was destroyed while it was being created")
+	} else if err != nil {
+		return record, auth.Unavailable(err)
+	}
+	record.Sandbox.Sandbox = made
+	return record, nil
+}
+
+// resume returns a job's sandbox as it stands. A create that is under way, or that its
+// orchestrator did not live to finish, is joined: the node knows it by its lease.
+func (r *Router) resume(ctx context.Context, record store.Sandbox, req specs.CreateRequest) (store.Sandbox, error) {
+	if record.State != specs.StateCreating {
+		var err error
+		record.Sandbox.Sandbox, err = r.status(ctx, &target{Sandbox: record, links: r.Links})
+		if err == nil && record.State.Ended() {
+			err = store.ErrNotFound
+		}
+		return record, err
+	}
+	lease, err := r.Store.AcquireLease(ctx, record.Resource, record.NodeID, store.LeaseTTL)
+	if err != nil {
+		return record, auth.Unavailable(err)
+	}
+	req.TaskID = record.TaskID
+	if record, err = r.createOn(ctx, record, lease, req); slices.Contains(refusals, specs.CodeOf(err)) && r.Store.Abandon(ctx, record) == nil {
+		record.State = specs.StateDestroyed
+	}
+	return record, err
+}
+
+func requiredTraits(req specs.CreateRequest) (traits []string) {
+	for _, label := range req.NodeLabels {
+		traits = append(traits, fleet.LabelPrefix+label)
+	}
+	if req.Model != "" {
+		traits = append(traits, fleet.ModelTrait(req.Model))
+	} else if ops.NeedsInference(req) {
+		traits = append(traits, fleet.InferenceTrait)
+	}
+	return traits
+}
+
+// choose picks a node that has not been asked: one that has the image if it can, and
+// among those one with much room.
+func (r *Router) choose(ctx context.Context, req specs.CreateRequest, asked []string) (store.Route, error) {
+	required := requiredTraits(req)
+	wishes := [][]string{required}
+	if req.Image != "" {
+		wishes = [][]string{append(slices.Clone(required), fleet.ImageTrait(req.Image)), required}
+	}
+	for _, traits := range wishes {
+		nodes, err := r.Store.Candidates(ctx, traits, false, len(asked)+4)
+		if err != nil {
+			return store.Route{}, auth.Unavailable(err)
+		}
+		nodes = slices.DeleteFunc(nodes, func(node store.Candidate) bool { return slices.Contains(asked, node.NodeID) })
+		if len(nodes) > 0 {
+			// Chance among equals keeps concurrent creates off one row.
+			most := nodes[0].Room
+			nodes = slices.DeleteFunc(nodes, func(node store.Candidate) bool { return node.Room < most })
+			return nodes[rand.IntN(len(nodes))].Route, nil
+		}
+	}
+	return store.Route{}, r.whyNoNode(ctx, required)
+}
+
+func (r *Router) whyNoNode(ctx context.Context, traits []string) error {
+	full, err := r.Store.Candidates(ctx, traits, true, 1)
+	if err != nil {
+		return auth.Unavailable(err)
+	}
+	if len(full) > 0 {
+		if node, err := r.Store.Node(ctx, full[0].NodeID); err == nil && node.Status.Refusal != "" {
+			return specs.Errorf(specs.CodeNoCapacity, "no node takes the job; node %s: %s", node.NodeID, node.Status.Refusal)
+		}
+		return specs.Errorf(specs.CodeNoCapacity, "every node that could take the job is full (sandbox.max_concurrency)")
+	}
+	if len(traits) == 0 {
+		return specs.Errorf(specs.CodeNoCapacity, "no node is online and taking sandboxes")
+	}
+	reason := fmt.Sprintf("no node that takes sandboxes has %s", strings.Join(traits, " and "))
+	if last := traits[len(traits)-1]; !strings.HasPrefix(last, fleet.LabelPrefix) {
+		reason += r.inferenceHint(ctx)
+	}
+	return specs.Errorf(specs.CodeNoCapacity, "%s", reason)
+}
+
+func (r *Router) inferenceHint(ctx context.Context) string {
+	if models := r.present(ctx, fleet.ModelPrefix); len(models) > 0 {
+		return "; the models present are " + strings.Join(models, ", ")
+	}
+	nodes, _ := r.Store.Nodes(ctx, "", maxNodesAsked)
+	for _, node := range nodes {
+		if node.Online && node.Status.InferenceError != "" {
+			return fmt.Sprintf("; node %s: %s", node.NodeID, node.Status.InferenceError)
+		}
+	}
+	return ""
+}

@@ -1,0 +1,127 @@
+package routing
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"strings"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/backoff"
+	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/ids"
+	"github.com/cynode-dev/cynode/internal/ops"
+	"github.com/cynode-dev/cynode/internal/rest"
+	"github.com/cynode-dev/cynode/orchestrator/internal/links"
+	"github.com/cynode-dev/cynode/orchestrator/internal/store"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+func starting(req specs.ExecRequest) intent {
+	command := cmp.Or(req.Command, strings.Join(req.Argv, " "), `""`)
+	return intent{op: ops.Exec, sandboxID: req.SandboxID, detail: command, command: command, execID: ids.New(store.CommandPrefix)}
+}
+
+// Exec runs a command. If the caller cancels while it waits, the command is killed.
+func (r *Router) Exec(ctx context.Context, req specs.ExecRequest) (specs.ExecResult, error) {
+	in := starting(req)
+	return serve(ctx, r, in, func(t *target) (specs.ExecResult, error) {
+		work, done := r.start(ctx, t, in.execID)
+		waitUntil := time.Now().Add(ops.WaitOf(req.WaitSeconds))
+		// A repeated attempt waits only for what is left.
+		node := retrying(func(ctx context.Context, op *ops.Op, _, result any) error {
+			req.WaitSeconds = new(max(0, time.Until(waitUntil).Seconds()))
+			return t.call(ctx, op, req, result)
+		}, time.Until(waitUntil))
+		result, err := node.Exec(work, req)
+		done()
+		if err != nil {
+			return result, r.lostTrack(t, in.execID, err)
+		}
+		t.record.Outcome = string(result.Status)
+		if result.Status != specs.StatusRunning && fitsLog(result, req.MaxOutputBytes) {
+			r.saveCommand(in.execID, result)
+		} else {
+			r.follow(t.SandboxID, in.execID)
+		}
+		return result, nil
+	})
+}
+
+// start returns the context for a call that starts a command. It does not end with ctx:
+// when the caller cancels, the command is killed, and the call ends with it.
+func (r *Router) start(ctx context.Context, t *target, execID string) (work context.Context, done func()) {
+	r.followed.Store(execID, true)
+	work, release := r.detached(call.Assigned.With(ctx, call.Assignment{ExecID: execID}))
+	stop := context.AfterFunc(ctx, func() { r.killAbandoned(work, t, execID) })
+	return work, func() {
+		stop()
+		release()
+		r.followed.Delete(execID)
+	}
+}
+
+// killAbandoned tries until ctx ends, as the kill may overtake the command's start.
+func (r *Router) killAbandoned(ctx context.Context, t *target, execID string) {
+	pause := backoff.Backoff{Min: 5 * time.Millisecond, Max: 200 * time.Millisecond}
+	for r.Life.Err() == nil {
+		_, err := t.node(0).Kill(ctx, specs.KillRequest{SandboxID: t.SandboxID, ExecID: execID})
+		if code := specs.CodeOf(err); (code != specs.CodeExecNotFound && code != specs.CodeBusy) || !pause.Wait(ctx) {
+			return
+		}
+	}
+}
+
+// lostTrack settles the log's entry for a command whose call failed.
+func (r *Router) lostTrack(t *target, execID string, err error) error {
+	code := specs.CodeOf(err)
+	switch {
+	case rest.Cancelled(err), code == specs.CodeRuntimeUnavailable, code == specs.CodeSandboxDestroyed:
+		r.follow(t.SandboxID, execID)
+	case code == specs.CodeNodeUnavailable && !errors.Is(err, links.ErrUnsent):
+		r.follow(t.SandboxID, execID)
+		return specs.Errorf(code, "%s. The command may be running: before you repeat it, read exec_id %s with stream_logs", specs.AsError(err).Message, execID)
+	default:
+		r.Store.ForgetCommand(execID)
+	}
+	return err
+}
+
+// ExecStream runs a command and passes on its output. If the caller hangs up, the command
+// is killed.
+func (r *Router) ExecStream(ctx context.Context, req specs.ExecRequest, emit func(specs.ExecEvent) error) error {
+	in := starting(req)
+	_, err := serve(ctx, r, in, func(t *target) (struct{}, error) {
+		watching, hangUp := context.WithCancel(ctx)
+		defer hangUp()
+		work, done := r.start(watching, t, in.execID)
+		started := false
+		err := t.link().With(work, string(ops.ScopeExec), func(client *rest.Client) error {
+			return client.Service().ExecStream(work, req, func(event specs.ExecEvent) error {
+				started = true
+				if event.Type == specs.EventEnded {
+					t.record.Outcome = string(event.Status)
+				}
+				// The stream is read to its end, which the kill brings about.
+				if watching.Err() == nil && emit(event) != nil {
+					hangUp()
+				}
+				return nil
+			})
+		})
+		done()
+		if err != nil && (!started || specs.CodeOf(err) == specs.CodeNodeUnavailable) {
+			return struct{}{}, r.lostTrack(t, in.execID, err)
+		}
+		r.follow(t.SandboxID, in.execID)
+		return struct{}{}, err
+	})
+	return err
+}
+
+// Kill signals a command's tree.
+func (r *Router) Kill(ctx context.Context, req specs.KillRequest) (specs.KillResult, error) {
+	return serve(ctx, r, intent{op: ops.Kill, sandboxID: req.SandboxID, execID: req.ExecID, detail: req.Signal}, func(t *target) (specs.KillResult, error) {
+		return t.node(0).Kill(ctx, req)
+	})
+}

@@ -1,0 +1,152 @@
+package routing
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/ids"
+	"github.com/cynode-dev/cynode/internal/ops"
+	"github.com/cynode-dev/cynode/orchestrator/internal/audit"
+	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
+	"github.com/cynode-dev/cynode/orchestrator/internal/store"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+const (
+	// briefPatience is for calls that have an answer even without the node.
+	briefPatience = 3 * time.Second
+	// leaseAttempts covers concurrent calls that overtake each other.
+	leaseAttempts = 5
+)
+
+// Status asks the node, and falls back on the record.
+func (r *Router) Status(ctx context.Context, req specs.SandboxRequest) (specs.Sandbox, error) {
+	return serve(ctx, r, intent{op: ops.Status, sandboxID: req.SandboxID, anyState: true}, func(t *target) (specs.Sandbox, error) {
+		return r.status(ctx, t)
+	})
+}
+
+func (r *Router) status(ctx context.Context, t *target) (specs.Sandbox, error) {
+	known := t.Sandbox.Sandbox.Sandbox
+	if t.usable() != nil {
+		return known, nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, briefPatience)
+	defer cancel()
+	said, err := t.link().Tools().Status(ctx, specs.SandboxRequest{SandboxID: t.SandboxID})
+	switch specs.CodeOf(r.Fleet.Learn(ctx, t.Sandbox, err)) {
+	case "":
+		return said, r.Fleet.Update(ctx, t.Sandbox, said)
+	case specs.CodeSandboxExpired:
+		known.State = specs.StateExpired
+	case specs.CodeSandboxDestroyed:
+		known.State = specs.StateDestroyed
+	case specs.CodeNodeUnavailable:
+		known.State = specs.StateUnhealthy
+	default:
+		return known, err
+	}
+	return known, nil
+}
+
+// Renew extends a sandbox's idle lease.
+func (r *Router) Renew(ctx context.Context, req specs.RenewRequest) (specs.Sandbox, error) {
+	return serve(ctx, r, intent{op: ops.Renew, sandboxID: req.SandboxID}, func(t *target) (renewed specs.Sandbox, err error) {
+		for range leaseAttempts {
+			lease, leaseErr := r.Store.RenewLease(ctx, t.Resource, t.NodeID, store.LeaseTTL)
+			if errors.Is(leaseErr, store.ErrConflict) {
+				lease, leaseErr = r.Store.AcquireLease(ctx, t.Resource, t.NodeID, store.LeaseTTL)
+			}
+			if leaseErr != nil {
+				return renewed, auth.Unavailable(leaseErr)
+			}
+			renewed, err = t.node(0).Renew(call.Assigned.With(ctx, call.Assignment{Lease: lease}), req)
+			if specs.CodeOf(err) != specs.CodeLeaseRejected {
+				break
+			}
+		}
+		if err != nil {
+			return renewed, err
+		}
+		return renewed, r.Store.SaveReport(ctx, t.Resource, renewed)
+	})
+}
+
+// List pages through the caller's live sandboxes.
+func (r *Router) List(ctx context.Context, req specs.ListRequest) (specs.SandboxList, error) {
+	record := r.Audit.New(ctx, ops.List.Tool)
+	record.TaskID = req.TaskID
+	if req.Cursor != "" && !ids.Valid(req.Cursor) {
+		return specs.SandboxList{}, record.Refuse(specs.Errorf(specs.CodeInvalidArgument, "cursor %q is not a next_cursor of this list", req.Cursor))
+	}
+	return audit.Do(record, func() (specs.SandboxList, error) {
+		page := specs.SandboxList{Sandboxes: []specs.Sandbox{}}
+		found, err := r.Store.Sandboxes(ctx, store.SandboxFilter{Owner: auth.Caller.From(ctx).Owner, TaskID: req.TaskID, Cursor: req.Cursor, Limit: ops.SandboxPageSize + 1})
+		if err != nil {
+			return page, auth.Unavailable(err)
+		}
+		if len(found) > ops.SandboxPageSize {
+			found = found[:ops.SandboxPageSize]
+			page.NextCursor = found[len(found)-1].Resource
+		}
+		for _, one := range found {
+			page.Sandboxes = append(page.Sandboxes, one.Sandbox.Sandbox)
+		}
+		return page, nil
+	})
+}
+
+// Destroy ends a sandbox. Doing so again is no error.
+func (r *Router) Destroy(ctx context.Context, req specs.SandboxRequest) (specs.DestroyResult, error) {
+	return serve(ctx, r, intent{op: ops.Destroy, sandboxID: req.SandboxID, anyState: true}, func(t *target) (specs.DestroyResult, error) {
+		if t.State.Ended() {
+			return specs.DestroyResult{SandboxID: t.SandboxID, State: t.State}, nil
+		}
+		return specs.DestroyResult{SandboxID: t.SandboxID, State: specs.StateDestroyed}, r.End(context.WithoutCancel(ctx), t.Sandbox)
+	})
+}
+
+// End destroys any owner's sandbox. The record decides: a node that misses the call learns
+// of it when it next reports its sandboxes.
+func (r *Router) End(ctx context.Context, record store.Sandbox) error {
+	ctx, cancel := context.WithTimeout(ctx, briefPatience)
+	defer cancel()
+	if record.Node.Online {
+		r.saveRunning(ctx, record)
+	}
+	lease, err := r.Store.End(ctx, record, specs.StateDestroyed)
+	if errors.Is(err, store.ErrNotFound) {
+		return nil
+	}
+	if err != nil {
+		return auth.Unavailable(err)
+	}
+	if record.Node.Online {
+		ctx = call.Assigned.With(ctx, call.Assignment{Lease: lease})
+		if _, err := r.Links.To(record.Node).Tools().Destroy(ctx, specs.SandboxRequest{SandboxID: record.SandboxID}); err != nil {
+			r.Logger.Debug("a destroy waits for its node", "sandbox_id", record.SandboxID, "error", err)
+		}
+	}
+	return nil
+}
+
+// Run runs code in a sandbox of its own. Its steps are audited as the calls that they are.
+func (r *Router) Run(ctx context.Context, req specs.RunRequest) (specs.ExecResult, error) {
+	record := r.Audit.New(ctx, ops.Run.Tool)
+	record.TaskID, record.Detail = cmp.Or(req.TaskID, ids.New("task")), req.Language
+	return audit.Do(record, func() (specs.ExecResult, error) {
+		sandbox, err := r.Create(ctx, specs.CreateRequest{TaskID: record.TaskID, Image: req.Image})
+		if err != nil {
+			return specs.ExecResult{}, err
+		}
+		record.SandboxID, record.NodeID = sandbox.SandboxID, sandbox.NodeID
+		result, err := ops.RunCode(ctx, r, sandbox.SandboxID, req)
+		if _, destroyErr := r.Destroy(ctx, specs.SandboxRequest{SandboxID: sandbox.SandboxID}); destroyErr != nil {
+			r.Logger.Warn("a sandbox is left to expire", "sandbox_id", sandbox.SandboxID, "error", destroyErr)
+		}
+		return result, err
+	})
+}

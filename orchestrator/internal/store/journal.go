@@ -1,0 +1,150 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+)
+
+const (
+	// deferDelay is the longest that a deferred write waits for company.
+	deferDelay = 20 * time.Millisecond
+	// maxDeferred bounds the deferred writes that are kept while the database is down.
+	maxDeferred = 4096
+)
+
+var errClosed = errors.New("the store is closed")
+
+// journal commits the writes of concurrent calls together, so that they share one flush
+// to disk. Its statements must be safe to repeat.
+type journal struct {
+	db     database
+	logger *slog.Logger
+
+	mu      sync.Mutex
+	pending []entry
+	timer   *time.Timer // runs while deferred writes are pending
+	writing bool
+	closed  bool
+}
+
+type entry struct {
+	statements []statement
+	// turn is nil for a deferred write. It gets errLead or the write's result.
+	turn chan error
+}
+
+// errLead tells a waiting writer to commit what is pending, its own entry included.
+var errLead = errors.New("lead")
+
+func newJournal(db database, logger *slog.Logger) *journal { return &journal{db: db, logger: logger} }
+
+// commit returns once statements, and all that were deferred before, are durable. The
+// callers take turns to write, so a lone one waits for no other goroutine.
+func (j *journal) commit(statements ...statement) error {
+	own := entry{statements, make(chan error, 1)}
+	j.mu.Lock()
+	if j.closed {
+		j.mu.Unlock()
+		return errClosed
+	}
+	j.pending = append(j.pending, own)
+	if !j.writing {
+		j.writing = true
+		own.turn <- errLead
+	}
+	j.mu.Unlock()
+	err := <-own.turn
+	if errors.Is(err, errLead) {
+		j.lead()
+		err = <-own.turn
+	}
+	return err
+}
+
+// later queues statements for the next commit. A crash may lose them.
+func (j *journal) later(statements ...statement) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if len(j.pending) < maxDeferred && !j.closed {
+		j.pending = append(j.pending, entry{statements: statements})
+		j.schedule(deferDelay)
+	}
+}
+
+func (j *journal) schedule(delay time.Duration) {
+	if j.timer == nil {
+		j.timer = time.AfterFunc(delay, func() { _ = j.commit() }) // what fails is kept or logged
+	}
+}
+
+func (j *journal) lead() {
+	j.mu.Lock()
+	group := j.pending
+	j.pending = nil
+	if j.timer != nil {
+		j.timer.Stop()
+		j.timer = nil
+	}
+	j.mu.Unlock()
+
+	retry := j.write(group)
+
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if len(retry) > 0 && !j.closed {
+		j.pending = append(retry, j.pending...)
+		j.schedule(time.Second)
+	}
+	next := slices.IndexFunc(j.pending, func(e entry) bool { return e.turn != nil })
+	if j.writing = next >= 0; j.writing {
+		j.pending[next].turn <- errLead
+	}
+}
+
+// write answers a group's writers, and returns the deferred entries to try again.
+func (j *journal) write(group []entry) (retry []entry) {
+	var all []statement
+	for _, e := range group {
+		all = append(all, e.statements...)
+	}
+	groupErr := j.run(all)
+	// If the database answers, one statement may have failed the rest.
+	separately := groupErr != nil && j.run([]statement{{query: "SELECT 1"}}) == nil
+	for _, e := range group {
+		err := groupErr
+		if separately {
+			err = j.run(e.statements)
+		}
+		switch {
+		case e.turn != nil:
+			e.turn <- err
+		case err != nil && separately:
+			j.logger.Error("a deferred write was lost", "error", err)
+		case err != nil:
+			retry = append(retry, e)
+		}
+	}
+	return retry
+}
+
+func (j *journal) run(statements []statement) error {
+	if len(statements) == 0 {
+		return nil
+	}
+	ctx, cancel := bounded(context.Background())
+	defer cancel()
+	return j.db.batch(ctx, statements)
+}
+
+func (j *journal) close() {
+	if err := j.commit(); err != nil && !errors.Is(err, errClosed) {
+		j.logger.Error("deferred writes were lost", "error", err)
+	}
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.closed = true
+}

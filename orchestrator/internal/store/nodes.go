@@ -1,0 +1,193 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/nodeapi"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+// Route is what it takes to call a node.
+type Route struct {
+	NodeID string
+	// Key is the fingerprint of the node's key.
+	Key string
+	// BaseURL is empty for a node that dials out. Its tunnel ends at the replica at RelayURL.
+	BaseURL, RelayURL string
+	Online            bool
+}
+
+// Standing is a node without its reports.
+type Standing struct {
+	Route
+	Capacity, Used    int
+	Draining, Revoked bool
+	LastSeenAt        time.Time
+}
+
+// Node is a node with its reports.
+type Node struct {
+	Standing
+	Capabilities specs.CapabilityReport
+	Status       nodeapi.Status
+	Ack          specs.Acknowledgement
+}
+
+const (
+	routeFields    = `n.id, n.key, n.base_url, n.relay_url, n.online`
+	standingFields = routeFields + `, n.capacity, n.used, n.draining, n.revoked, n.last_seen_at`
+	selectNodes    = `SELECT ` + standingFields + `, n.capabilities, n.status, n.ack FROM nodes n`
+)
+
+func routeColumns(r *Route) []any {
+	return []any{&r.NodeID, &r.Key, &r.BaseURL, &r.RelayURL, &r.Online}
+}
+
+func standingColumns(n *Standing) []any {
+	return append(routeColumns(&n.Route), &n.Capacity, &n.Used, &n.Draining, &n.Revoked, timeColumn{&n.LastSeenAt})
+}
+
+func nodeColumns(n *Node) []any {
+	return append(standingColumns(&n.Standing), jsonColumn{&n.Capabilities}, jsonColumn{&n.Status}, jsonColumn{&n.Ack})
+}
+
+// Standing finds a node.
+func (s *Store) Standing(ctx context.Context, id string) (Standing, error) {
+	return get(ctx, s, standingColumns, `SELECT `+standingFields+` FROM nodes n WHERE id = $1`, Text(id, 1024))
+}
+
+// Node finds a node with its reports.
+func (s *Store) Node(ctx context.Context, id string) (Node, error) {
+	return get(ctx, s, nodeColumns, selectNodes+` WHERE id = $1`, Text(id, 1024))
+}
+
+// Nodes lists nodes after an id.
+func (s *Store) Nodes(ctx context.Context, after string, limit int) ([]Node, error) {
+	var f filter
+	f.addIfSet("id >", after)
+	query := selectNodes + f.page("id", limit)
+	return list(ctx, s, nodeColumns, query, f.args...)
+}
+
+func (f *filter) requireTrait(trait string) {
+	f.add("EXISTS (SELECT 1 FROM node_traits t WHERE t.node_id = n.id AND t.trait = " + f.param(trait) + ")")
+}
+
+// ErrTokenSpent means that a join token was used or revoked in the meantime.
+var ErrTokenSpent = errors.New("the join token has been used")
+
+// AddNode binds an id to a key, spending the join token with joinTokenID if there is one.
+// It returns ErrConflict if the id is taken.
+func (s *Store) AddNode(ctx context.Context, key string, report specs.CapabilityReport, joinTokenID string) error {
+	return s.change(ctx, func(t tx) error {
+		err := t.must(ErrConflict, `INSERT INTO nodes (id, key, base_url, capabilities, last_seen_at) VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING`,
+			report.Node.NodeSlug, key, report.WorkerAPI.BaseURL, toJSON(report), now())
+		if err != nil || joinTokenID == "" {
+			return err
+		}
+		return t.must(ErrTokenSpent, `UPDATE tokens SET revoked_at = $1 WHERE id = $2 AND revoked_at = 0`, now(), joinTokenID)
+	})
+}
+
+// SaveReports stores a node's reports, and the traits by which placement finds it.
+func (s *Store) SaveReports(node Node, traits []string) error {
+	statements := []statement{
+		{`UPDATE nodes SET base_url = $1, capabilities = $2, status = $3, ack = $4, capacity = $5 WHERE id = $6`, []any{
+			node.Capabilities.WorkerAPI.BaseURL, toJSON(node.Capabilities), toJSON(node.Status), toJSON(node.Ack), node.Status.Capacity, node.NodeID,
+		}},
+	}
+	if traits != nil {
+		statements = append(statements, statement{`DELETE FROM node_traits WHERE node_id = $1`, []any{node.NodeID}})
+	}
+	for _, trait := range traits {
+		statements = append(statements, statement{`INSERT INTO node_traits VALUES ($1, $2) ON CONFLICT DO NOTHING`, []any{Text(trait, 1024), node.NodeID}})
+	}
+	return s.journal.commit(statements...)
+}
+
+// MarkSeen notes a heartbeat. One that brings a node back is written at once.
+func (s *Store) MarkSeen(node Standing) error {
+	seen := statement{`UPDATE nodes SET last_seen_at = $1, online = TRUE WHERE id = $2 AND NOT revoked`, []any{now(), node.NodeID}}
+	if !node.Online {
+		return s.journal.commit(seen)
+	}
+	s.journal.later(seen)
+	return nil
+}
+
+// MarkSilent takes nodes offline that were last seen before a time, and returns them.
+func (s *Store) MarkSilent(ctx context.Context, before time.Time) (ids []string, err error) {
+	const silent = ` WHERE online AND last_seen_at < $1`
+	if ids, err = list(ctx, s, single[string], `SELECT id FROM nodes`+silent, millis(before)); len(ids) == 0 {
+		return nil, err
+	}
+	err = s.change(ctx, func(t tx) (err error) {
+		ids, err = collect(t, single[string], `UPDATE nodes SET online = FALSE`+silent+` RETURNING id`, millis(before))
+		return err
+	})
+	return ids, err
+}
+
+// IndirectRoutes lists the nodes that are offline or reached through a tunnel.
+func (s *Store) IndirectRoutes(ctx context.Context) ([]Route, error) {
+	return list(ctx, s, routeColumns, `SELECT `+routeFields+` FROM nodes n WHERE NOT online OR base_url = ''`)
+}
+
+// SetRelay notes the replica at which a node's tunnel ends.
+func (s *Store) SetRelay(ctx context.Context, id, relayURL string) error {
+	return s.changeOne(ctx, `UPDATE nodes SET relay_url = $1 WHERE id = $2`, relayURL, id)
+}
+
+// SetDraining stops or resumes placement on a node.
+func (s *Store) SetDraining(ctx context.Context, id string, draining bool) error {
+	return s.changeOne(ctx, `UPDATE nodes SET draining = $1 WHERE id = $2`, draining, Text(id, 1024))
+}
+
+// RevokeNode shuts a node out. Its id stays taken.
+func (s *Store) RevokeNode(ctx context.Context, id string) error {
+	return s.changeOne(ctx, `UPDATE nodes SET revoked = TRUE, online = FALSE WHERE id = $1`, Text(id, 1024))
+}
+
+// DeleteNode frees a node's id.
+func (s *Store) DeleteNode(ctx context.Context, id string) error {
+	return s.change(ctx, func(t tx) error {
+		return errors.Join(t.exec(`DELETE FROM node_traits WHERE node_id = $1`, id), t.exec(`DELETE FROM nodes WHERE id = $1`, id))
+	})
+}
+
+// Candidate is a node with its number of free places.
+type Candidate struct {
+	Route
+	Room int
+}
+
+// Candidates returns up to limit nodes that take sandboxes and have every trait, those
+// with the most room first. With full set, it returns those that have no room.
+func (s *Store) Candidates(ctx context.Context, traits []string, full bool, limit int) ([]Candidate, error) {
+	f := filter{conditions: []string{"online AND NOT draining", "used - capacity < 0"}}
+	if full {
+		f.conditions[1] = "used - capacity >= 0"
+	}
+	for _, trait := range traits {
+		f.requireTrait(trait)
+	}
+	query := `SELECT ` + routeFields + `, capacity - used FROM nodes n` + f.page("used - capacity", limit)
+	return list(ctx, s, func(c *Candidate) []any { return append(routeColumns(&c.Route), &c.Room) }, query, f.args...)
+}
+
+// Traits lists the traits with a prefix that online nodes have.
+func (s *Store) Traits(ctx context.Context, prefix string, limit int) ([]string, error) {
+	return list(ctx, s, single[string], `SELECT DISTINCT t.trait FROM node_traits t JOIN nodes n ON n.id = t.node_id
+		WHERE n.online AND t.trait LIKE $1 ORDER BY t.trait LIMIT $2`, prefix+"%", limit)
+}
+
+// Totals sums up the fleet.
+type Totals struct{ Nodes, Online, Capacity, Sandboxes int64 }
+
+// Totals reads them.
+func (s *Store) Totals(ctx context.Context) (Totals, error) {
+	return get(ctx, s, func(t *Totals) []any { return []any{&t.Nodes, &t.Online, &t.Capacity, &t.Sandboxes} },
+		`SELECT COUNT(*), COUNT(*) FILTER (WHERE online), COALESCE(SUM(capacity) FILTER (WHERE online), 0), COALESCE(SUM(used), 0) FROM nodes`)
+}

@@ -1,0 +1,173 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/adminapi"
+	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+// LeaseTTL covers a lifecycle call's way to its node, and the skew between their clocks.
+const LeaseTTL = 2 * time.Minute
+
+// Why Reserve may refuse.
+var (
+	ErrJobExists = errors.New("the job has a live sandbox")
+	ErrQuota     = errors.New("the owner is at its quota")
+	ErrNodeFull  = errors.New("the node has no room")
+)
+
+// Sandbox is a sandbox's record, with the way to its node.
+type Sandbox struct {
+	adminapi.Sandbox
+	// Resource names the record and its lease. It is the sandbox's id too, unless the node
+	// answered with a warm pod, which has an id already.
+	Resource string
+	Owner    string
+	Node     Route
+}
+
+const selectSandboxes = `SELECT s.resource_id, s.id, s.owner, s.created_by, s.task_id, s.job_id, s.node_id, s.image,
+	CASE WHEN s.state = 'running' AND NOT COALESCE(n.online, FALSE) THEN 'unhealthy' ELSE s.state END,
+	s.workdir, s.inference_url, s.ttl_seconds, s.created_at, s.expires_at,
+	s.node_id, COALESCE(n.key, ''), COALESCE(n.base_url, ''), COALESCE(n.relay_url, ''), COALESCE(n.online, FALSE)
+	FROM sandboxes s LEFT JOIN nodes n ON n.id = s.node_id`
+
+func sandboxColumns(s *Sandbox) []any {
+	return append([]any{
+		&s.Resource, &s.SandboxID, &s.Owner, &s.CreatedBy, &s.TaskID, &s.JobID, &s.NodeID, &s.Image, &s.State,
+		&s.Workdir, &s.InferenceURL, &s.TTLSeconds, timeColumn{&s.CreatedAt}, timeColumn{&s.ExpiresAt},
+	}, routeColumns(&s.Node)...)
+}
+
+// Sandbox finds a sandbox by its id.
+func (s *Store) Sandbox(ctx context.Context, id string) (Sandbox, error) {
+	return get(ctx, s, sandboxColumns, selectSandboxes+` WHERE s.id = $1`, Text(id, 1024))
+}
+
+// SandboxOfJob finds a job's live sandbox.
+func (s *Store) SandboxOfJob(ctx context.Context, owner, jobID string) (Sandbox, error) {
+	return get(ctx, s, sandboxColumns, selectSandboxes+` WHERE s.owner = $1 AND s.job_id = $2 AND s.ended_at = 0`, owner, jobID)
+}
+
+// SandboxFilter selects sandboxes. Empty fields match all.
+type SandboxFilter struct {
+	Owner, TaskID, NodeID string
+	WithEnded             bool
+	NewestFirst           bool
+	// Cursor is the Resource of the last record of the page before.
+	Cursor string
+	Limit  int
+}
+
+// Sandboxes lists sandboxes.
+func (s *Store) Sandboxes(ctx context.Context, by SandboxFilter) ([]Sandbox, error) {
+	var f filter
+	if !by.WithEnded {
+		f.add("s.ended_at = 0")
+	}
+	f.addIfSet("s.owner =", by.Owner)
+	f.addIfSet("s.task_id =", by.TaskID)
+	f.addIfSet("s.node_id =", by.NodeID)
+	past, order := "s.resource_id >", "s.resource_id"
+	if by.NewestFirst {
+		past, order = "s.resource_id <", "s.resource_id DESC"
+	}
+	f.addIfSet(past, by.Cursor)
+	query := selectSandboxes + f.page(order, by.Limit)
+	return list(ctx, s, sandboxColumns, query, f.args...)
+}
+
+// Reserve records a sandbox as creating, takes its place on the node and in its owner's
+// quota, and grants the node its lease: all or nothing.
+func (s *Store) Reserve(ctx context.Context, r Sandbox, quota int) (lease call.Lease, err error) {
+	err = s.change(ctx, func(t tx) error {
+		err := t.must(ErrJobExists, `INSERT INTO sandboxes (resource_id, id, owner, created_by, task_id, job_id, node_id, image, state, created_at, expires_at)
+			VALUES ($1, $1, $2, $3, $4, $5, $6, $7, 'creating', $8, $9) ON CONFLICT DO NOTHING`,
+			r.Resource, r.Owner, r.CreatedBy, r.TaskID, r.JobID, r.NodeID, r.Image, now(), millis(r.ExpiresAt))
+		if err == nil {
+			err = t.must(ErrQuota, `INSERT INTO owners VALUES ($1, 1) ON CONFLICT (id) DO UPDATE SET used = owners.used + 1 WHERE owners.used < $2`, r.Owner, quota)
+		}
+		if err == nil {
+			err = t.must(ErrNodeFull, `UPDATE nodes SET used = used + 1 WHERE id = $1 AND used < capacity AND online AND NOT draining`, r.NodeID)
+		}
+		if err == nil {
+			lease, err = t.lease(acquireLease, r.Resource, r.NodeID, LeaseTTL)
+		}
+		return err
+	})
+	return lease, err
+}
+
+// SaveReport stores what a node says of a live sandbox. It returns ErrNotFound if the
+// sandbox has ended.
+func (s *Store) SaveReport(ctx context.Context, resource string, r specs.Sandbox) error {
+	return s.changeOne(ctx, `UPDATE sandboxes SET id = $1, image = $2, state = $3, workdir = $4, inference_url = $5, ttl_seconds = $6, expires_at = $7
+		WHERE resource_id = $8 AND ended_at = 0 AND (id = $1 OR state = 'creating')`,
+		r.SandboxID, Text(r.Image, 1024), string(r.State), Text(r.Workdir, 4096), Text(r.InferenceURL, 256), r.TTLSeconds, millis(r.ExpiresAt), resource)
+}
+
+// Extend notes, in due course, a later end of a sandbox's idle lease.
+func (s *Store) Extend(resource string, expiresAt time.Time) {
+	s.journal.later(statement{`UPDATE sandboxes SET expires_at = $1 WHERE resource_id = $2 AND expires_at < $1 AND ended_at = 0`, []any{millis(expiresAt), resource}})
+}
+
+// End gives a live sandbox a final state and frees its place and its lease. It returns the
+// last lease, which lets the node destroy it, or ErrNotFound if it had ended.
+func (s *Store) End(ctx context.Context, r Sandbox, state specs.State) (lease call.Lease, err error) {
+	err = s.change(ctx, func(t tx) error {
+		lease, err = t.end(r, state)
+		return err
+	})
+	return lease, err
+}
+
+func (t tx) end(r Sandbox, state specs.State) (call.Lease, error) {
+	if err := t.must(ErrNotFound, `UPDATE sandboxes SET state = $1, ended_at = $2 WHERE resource_id = $3 AND ended_at = 0`, string(state), now(), r.Resource); err != nil {
+		return call.Lease{}, err
+	}
+	if err := errors.Join(t.exec(`UPDATE owners SET used = used - 1 WHERE id = $1`, r.Owner), t.exec(`UPDATE nodes SET used = used - 1 WHERE id = $1`, r.NodeID)); err != nil {
+		return call.Lease{}, err
+	}
+	lease, err := t.lease(acquireLease, r.Resource, r.NodeID, LeaseTTL)
+	if err != nil {
+		return lease, err
+	}
+	return lease, t.exec(releaseLease, r.Resource, r.NodeID)
+}
+
+// Abandon undoes Reserve, unless the sandbox has been created in the meantime.
+func (s *Store) Abandon(ctx context.Context, r Sandbox) error {
+	err := s.change(ctx, func(t tx) error {
+		if _, err := t.end(r, specs.StateDestroyed); err != nil {
+			return err
+		}
+		// Only a node's report of success sets the workdir.
+		if err := t.must(ErrNotFound, `DELETE FROM sandboxes WHERE resource_id = $1 AND workdir = ''`, r.Resource); err != nil {
+			return err
+		}
+		return t.exec(`DELETE FROM leases WHERE resource_id = $1`, r.Resource)
+	})
+	if errors.Is(err, ErrNotFound) {
+		return nil
+	}
+	return err
+}
+
+// Overdue lists sandboxes that nobody else will end: creates that never finished, and
+// those whose idle lease ran out on a silent node. One with a running command is spared
+// until its node has been silent for commandPatience.
+func (s *Store) Overdue(ctx context.Context, commandPatience time.Duration) ([]Sandbox, error) {
+	unfinished, err := list(ctx, s, sandboxColumns, selectSandboxes+` WHERE s.state = 'creating' AND s.expires_at < $1 LIMIT 1000`, now())
+	if err != nil {
+		return nil, err
+	}
+	idle, err := list(ctx, s, sandboxColumns, selectSandboxes+` WHERE s.ended_at = 0 AND n.online = FALSE AND s.expires_at < $1
+		AND n.last_seen_at + 1000 * s.ttl_seconds < $1
+		AND (n.last_seen_at < $2 OR NOT EXISTS (SELECT 1 FROM commands c WHERE c.sandbox_id = s.id AND c.status = 'running')) LIMIT 1000`,
+		now(), now()-commandPatience.Milliseconds())
+	return append(unfinished, idle...), err
+}

@@ -1,0 +1,51 @@
+package store
+
+import (
+	"context"
+
+	"github.com/cynode-dev/cynode/internal/adminapi"
+)
+
+const selectTokens = `SELECT id, name, role, owner, tools, max_sandboxes, rate_per_second, created_at, expires_at, revoked_at FROM tokens`
+
+func tokenColumns(t *adminapi.Token) []any {
+	return []any{
+		&t.ID, &t.Name, &t.Role, &t.Owner, jsonColumn{&t.Tools}, &t.MaxSandboxes, &t.RatePerSecond,
+		timeColumn{&t.CreatedAt}, timeColumn{&t.ExpiresAt}, timeColumn{&t.RevokedAt},
+	}
+}
+
+// AddToken stores a token under the hash of its secret. A transient one is not listed,
+// and is deleted after it expires.
+func (s *Store) AddToken(t adminapi.Token, hash string, transient bool) error {
+	return s.journal.commit(statement{
+		`INSERT INTO tokens (id, hash, name, role, owner, tools, max_sandboxes, rate_per_second, transient, created_at, expires_at)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11) ON CONFLICT DO NOTHING`,
+		[]any{t.ID, hash, t.Name, string(t.Role), t.Owner, toJSON(t.Tools), t.MaxSandboxes, t.RatePerSecond, transient, millis(t.CreatedAt), millis(t.ExpiresAt)},
+	})
+}
+
+// TokenByHash finds a token, whether or not it still holds.
+func (s *Store) TokenByHash(ctx context.Context, hash string) (adminapi.Token, error) {
+	return get(ctx, s, tokenColumns, selectTokens+` WHERE hash = $1`, hash)
+}
+
+// TokensNamed finds the token with an id, or those with a name that are not revoked.
+func (s *Store) TokensNamed(ctx context.Context, name string) ([]adminapi.Token, error) {
+	return list(ctx, s, tokenColumns, selectTokens+` WHERE id = $1 OR (name = $1 AND revoked_at = 0 AND NOT transient) ORDER BY id LIMIT 100`, Text(name, 1024))
+}
+
+// Tokens lists tokens after an id.
+func (s *Store) Tokens(ctx context.Context, after string, limit int) ([]adminapi.Token, error) {
+	f := filter{conditions: []string{"NOT transient"}}
+	f.addIfSet("id >", after)
+	query := selectTokens + f.page("id", limit)
+	return list(ctx, s, tokenColumns, query, f.args...)
+}
+
+// RevokeToken ends a token, and the transient ones that were delegated from it.
+func (s *Store) RevokeToken(ctx context.Context, id string) error {
+	return s.change(ctx, func(t tx) error {
+		return t.exec(`UPDATE tokens SET revoked_at = $1 WHERE revoked_at = 0 AND (id = $2 OR (transient AND id LIKE $3))`, now(), id, id+".%")
+	})
+}
