@@ -23,9 +23,10 @@ import (
 
 // Options configures a Handler. Allow, Refused, MaxRequestBytes and Logger are required.
 type Options struct {
-	// Allow says whether the caller may use a tool, named with a dot. Tools that it
-	// refuses are not listed.
+	// Allow is asked once for each call of a tool, named with a dot.
 	Allow func(ctx context.Context, tool string) error
+	// Lists, if set, says whether the caller is shown a tool.
+	Lists func(ctx context.Context, tool string) bool
 	// Refused is told of each call that is turned away before it reaches the service.
 	Refused         func(ctx context.Context, tool, sandboxID, taskID string, err error)
 	MaxRequestBytes func() int64
@@ -99,7 +100,7 @@ func (h *Handler) instructions(ctx context.Context) string {
 }
 
 func (h *Handler) list(ctx context.Context) []mcpgo.Tool {
-	listed := slices.DeleteFunc(slices.Clone(tools()), func(tool mcpgo.Tool) bool { return h.options.Allow(ctx, tool.Name) != nil })
+	listed := slices.DeleteFunc(slices.Clone(tools()), func(tool mcpgo.Tool) bool { return h.options.Lists != nil && !h.options.Lists(ctx, tool.Name) })
 	if currentExchange.From(ctx).request.URL.Query().Get("tool_names") == "underscore" {
 		for i := range listed {
 			listed[i].Name = strings.ReplaceAll(listed[i].Name, ".", "_")

@@ -131,3 +131,9 @@ func RegistryURL(text string) *url.URL {
 	}
 	return address
 }
+
+// ModelKey is the same for every spelling of a model's name.
+func ModelKey(model string) string {
+	model = strings.TrimPrefix(strings.TrimPrefix(strings.ToLower(model), "registry.ollama.ai/"), "library/")
+	return strings.TrimSuffix(model, ":latest")
+}

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cynode-dev/cynode/internal/pki"
 	"github.com/cynode-dev/cynode/internal/yamlconfig"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -151,4 +152,14 @@ func KeepSecrets(s *specs.Settings, current specs.Settings) (err error) {
 		}
 	})
 	return err
+}
+
+// Production lists what should not be so for a fleet that matters.
+func Production(s specs.Settings) (findings []string) {
+	Credentials(&s, func(address string, _ *specs.PullCredential) {
+		if url := RegistryURL(address); url.Scheme == "http" && !pki.IsLoopback(url.Hostname()) {
+			findings = append(findings, address+": credentials and content travel in the clear; use https://")
+		}
+	})
+	return findings
 }

@@ -37,7 +37,7 @@ type Client struct {
 	listener net.Listener
 	offered  chan net.Conn
 	slots    chan struct{}
-	closed   context.Context //nolint:containedctx // the client's own lifetime
+	closed   context.Context // the client's own lifetime
 	close    context.CancelCauseFunc
 }
 

@@ -27,7 +27,7 @@ func Listen(dir, name string) (net.Listener, error) {
 		return nil, err
 	}
 	listener.SetUnlinkOnClose(false)
-	if err := os.Chmod(path, 0o666); err != nil { //nolint:gosec // see above
+	if err := os.Chmod(path, 0o666); err != nil { // see above
 		return nil, errors.Join(err, listener.Close())
 	}
 	return listener, nil

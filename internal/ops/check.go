@@ -145,7 +145,7 @@ func checkFilePath(path string) error {
 // ParseMode reads octal permissions. It returns nil for none.
 func ParseMode(mode specs.Mode) (*uint32, error) {
 	if mode == "" {
-		return nil, nil //nolint:nilnil // no mode is a valid answer
+		return nil, nil // no mode is a valid answer
 	}
 	bits, err := strconv.ParseUint(strings.TrimPrefix(string(mode), "0o"), 8, 12)
 	if err != nil {

@@ -22,6 +22,8 @@ const (
 	Lifetime = 30 * 24 * time.Hour
 	backdate = time.Hour
 
+	// AuthorityName is the common name of the fleet's CA.
+	AuthorityName = "CyNode fleet CA"
 	// OrchestratorName is in the certificates of orchestrators and in no node's.
 	OrchestratorName = "orchestrator.cynode.internal"
 )

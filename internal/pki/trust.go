@@ -6,6 +6,7 @@ import (
 	"crypto/x509"
 	"encoding/base64"
 	"encoding/hex"
+	"encoding/pem"
 	"errors"
 	"fmt"
 	"net"
@@ -27,7 +28,7 @@ func ClientConfig(host, bundlePath, pin string) *tls.Config {
 	if bundlePath == "" && pin == "" {
 		return config
 	}
-	config.InsecureSkipVerify = true //nolint:gosec // VerifyConnection does it
+	config.InsecureSkipVerify = true // VerifyConnection does it
 	config.VerifyConnection = func(state tls.ConnectionState) error {
 		chain := state.PeerCertificates
 		if bundlePath != "" {
@@ -106,4 +107,17 @@ func matchesPin(certificate *x509.Certificate, pin string) bool {
 		}
 	}
 	return false
+}
+
+// BundleConfig is ClientConfig for a bundle that may be the fleet's CA while the server
+// also has an operator's certificate: it asks for the fleet's one in that case.
+func BundleConfig(host, bundlePath string) *tls.Config {
+	config := ClientConfig(host, bundlePath, "")
+	bundle, _ := os.ReadFile(bundlePath) // the first connection reports this
+	if block, _ := pem.Decode(bundle); block != nil {
+		if certificate, err := x509.ParseCertificate(block.Bytes); err == nil && certificate.Subject.CommonName == AuthorityName {
+			config.ServerName = OrchestratorName
+		}
+	}
+	return config
 }

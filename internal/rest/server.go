@@ -187,3 +187,10 @@ func (p patientWriter) Write(data []byte) (int, error) {
 	}
 	return n, err
 }
+
+// MountMCP serves /mcp. Clients try GET and DELETE too, and expect the handler's 405.
+func (s *Server) MountMCP(handler http.Handler, rule Rule) {
+	for _, method := range []string{http.MethodPost, http.MethodGet, http.MethodDelete} {
+		s.Handle(method, "/mcp", rule, echo.WrapHandler(handler))
+	}
+}

@@ -13,12 +13,16 @@ import (
 
 // Write replaces a file at one stroke, and returns once it is on disk.
 func Write(path string, content []byte, mode fs.FileMode) error {
+	return write(path, content, mode, (*os.File).Sync)
+}
+
+func write(path string, content []byte, mode fs.FileMode, sync func(*os.File) error) error {
 	file, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+"-*")
 	if err != nil {
 		return err
 	}
 	_, err = file.Write(content)
-	if err = errors.Join(err, file.Chmod(mode), file.Sync(), file.Close()); err == nil {
+	if err = errors.Join(err, file.Chmod(mode), sync(file), file.Close()); err == nil {
 		err = os.Rename(file.Name(), path)
 	}
 	if err != nil {
@@ -28,16 +32,24 @@ func Write(path string, content []byte, mode fs.FileMode) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(folder.Sync(), folder.Close())
+	return errors.Join(sync(folder), folder.Close())
 }
 
 // Save writes value as JSON that only its owner can read. value has a "version" member.
-func Save(path string, value any) error {
+func Save(path string, value any) error { return save(path, value, (*os.File).Sync) }
+
+// SaveUntilReboot is Save for what a crash of the machine would make worthless anyway.
+// It does not wait for the disk.
+func SaveUntilReboot(path string, value any) error {
+	return save(path, value, func(*os.File) error { return nil })
+}
+
+func save(path string, value any, sync func(*os.File) error) error {
 	encoded, err := json.MarshalIndent(value, "", "  ")
 	if err != nil {
 		return err
 	}
-	return Write(path, append(encoded, '\n'), 0o600)
+	return write(path, append(encoded, '\n'), 0o600, sync)
 }
 
 // ErrNewer means that a file has a format that this release does not know.

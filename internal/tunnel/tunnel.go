@@ -17,7 +17,7 @@ import (
 
 // Dial opens the WebSocket at url as a stream of bytes.
 func Dial(ctx context.Context, client *rest.Client, url string) (net.Conn, error) {
-	socket, response, err := websocket.Dial(ctx, url, &websocket.DialOptions{ //nolint:bodyclose // the library closes it
+	socket, response, err := websocket.Dial(ctx, url, &websocket.DialOptions{ // the library closes it
 		HTTPClient: &http.Client{Transport: client.Transport}, HTTPHeader: rest.Header(ctx, client.Token),
 	})
 	if err != nil {

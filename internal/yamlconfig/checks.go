@@ -1,6 +1,7 @@
 package yamlconfig
 
 import (
+	"errors"
 	"fmt"
 	"net/url"
 	"os"
@@ -63,4 +64,18 @@ func Exists(r *Report, key, path string, needed bool) {
 	} else if err != nil {
 		r.Warnf(key, "%s is not on this machine", path)
 	}
+}
+
+// Findings turns what a lint of a file found into one error, or nil.
+func Findings(file string, findings []string) (err error) {
+	for _, finding := range findings {
+		err = errors.Join(err, fmt.Errorf("%s: %s", file, finding))
+	}
+	return err
+}
+
+// ReadableByOthers reports whether every user of this machine may read a file.
+func ReadableByOthers(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.Mode()&0o004 != 0
 }

@@ -73,7 +73,7 @@ func serveList(c *call) error {
 		path := filepath.Join(folder.root, name)
 		info, err := os.Lstat(path)
 		if err != nil || name == "." {
-			return nil //nolint:nilerr // deleted since it was listed
+			return nil // deleted since it was listed
 		}
 		if sent++; sent > c.Limit {
 			return full

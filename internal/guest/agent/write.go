@@ -19,7 +19,7 @@ import (
 const maxLinkHops = 40
 
 func temporaryBeside(path string) string {
-	return filepath.Join(filepath.Dir(path), ".cynode-"+strconv.FormatUint(rand.Uint64(), 36)) //nolint:gosec // O_EXCL guards the name
+	return filepath.Join(filepath.Dir(path), ".cynode-"+strconv.FormatUint(rand.Uint64(), 36)) // O_EXCL guards the name
 }
 
 // followLinks returns the path that a write to path would reach, even if it is absent.
@@ -27,7 +27,7 @@ func followLinks(path string) (string, error) {
 	for range maxLinkHops {
 		target, err := os.Readlink(path)
 		if err != nil {
-			return path, nil //nolint:nilerr // not a link
+			return path, nil // not a link
 		}
 		if !filepath.IsAbs(target) {
 			folder, err := filepath.EvalSymlinks(filepath.Dir(path))

@@ -29,7 +29,7 @@ func New(fd int) *Conn {
 // Transfer makes one read or write system call.
 func Transfer(call, fd uintptr, p []byte) (int, syscall.Errno) {
 	for {
-		n, _, errno := syscall.RawSyscall(call, fd, uintptr(unsafe.Pointer(unsafe.SliceData(p))), uintptr(len(p))) //nolint:gosec // the pointer is to p
+		n, _, errno := syscall.RawSyscall(call, fd, uintptr(unsafe.Pointer(unsafe.SliceData(p))), uintptr(len(p))) // the pointer is to p
 		if errno == 0 {
 			return int(n), 0
 		}

@@ -112,7 +112,7 @@ func (c *Conn) Receive(into any) error {
 
 // Queue buffers one frame.
 func (c *Conn) Queue(kind Kind, payload []byte) error {
-	header := binary.BigEndian.AppendUint32(append(c.out.AvailableBuffer(), byte(kind)), uint32(len(payload))) //nolint:gosec // payloads are far below 4 GiB
+	header := binary.BigEndian.AppendUint32(append(c.out.AvailableBuffer(), byte(kind)), uint32(len(payload))) // payloads are far below 4 GiB
 	if _, err := c.out.Write(header); err != nil {
 		return err
 	}

@@ -52,6 +52,8 @@ type Pods interface {
 	CreatePod(ctx context.Context, spec PodSpec) error
 	// RemovePod kills and removes a pod with its anonymous volumes. An absent pod is no error.
 	RemovePod(ctx context.Context, name string) error
+	// RenameSandbox gives a pod's sandbox container another name. The pod keeps its own.
+	RenameSandbox(ctx context.Context, pod, name string) error
 	// ListPods returns the pods, half-made ones too, that carry all the labels.
 	ListPods(ctx context.Context, labels map[string]string) ([]Pod, error)
 	// Logs returns the end of what a container's first process wrote.

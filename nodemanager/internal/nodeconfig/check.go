@@ -5,10 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
-	"os"
 	"path/filepath"
 	"regexp"
-	"strings"
+	"slices"
 
 	"github.com/cynode-dev/cynode/internal/fleetconfig"
 	"github.com/cynode-dev/cynode/internal/nodeapi"
@@ -134,21 +133,16 @@ func (c Config) Production() (findings []string) {
 		{address.Scheme != "https" && !pki.IsLoopback(address.Hostname()), "orchestrator.url: is not https"},
 		{c.Orchestrator.TLS.InsecurePlainHTTP, "orchestrator.tls.insecure_plain_http: allows secrets to travel in the clear"},
 		{c.WorkerAPI.InsecurePlainHTTP, "worker_api.insecure_plain_http: allows calls to travel in the clear"},
-		{readableByOthers(c.Orchestrator.RegistrationPSKFile), "orchestrator.registration_psk_file: other users can read it; chmod 600 it"},
+		{yamlconfig.ReadableByOthers(c.Orchestrator.RegistrationPSKFile), "orchestrator.registration_psk_file: other users can read it; chmod 600 it"},
 		{s.AllowUnenforcedLimits, "sandbox.allow_unenforced_limits: a job may exhaust the host"},
 		{s.Security.AllowPrivileged, "sandbox.security.allow_privileged: a job may take over the host"},
 		{s.Security.AllowHostNetwork, "sandbox.security.allow_host_network: a job may bypass egress and inference rules"},
 		{s.Security.AllowDeviceMounts, "sandbox.security.allow_device_mounts: a job may use any of the host's devices"},
-		{strings.Contains(" "+strings.Join(s.Mounts.AllowedHostPaths, " ")+" ", " / "), "sandbox.mounts.allowed_host_paths: / allows nearly every file of the host"},
+		{slices.Contains(s.Mounts.AllowedHostPaths, "/"), "sandbox.mounts.allowed_host_paths: / allows nearly every file of the host"},
 	} {
 		if rule.broken {
 			findings = append(findings, rule.text)
 		}
 	}
 	return findings
-}
-
-func readableByOthers(path string) bool {
-	info, err := os.Stat(path)
-	return err == nil && info.Mode()&0o004 != 0
 }

@@ -21,7 +21,9 @@ type Keys struct {
 	// Authority certifies orchestrators and nodes. RegistryIssuer signs pull tokens.
 	Authority, RegistryIssuer *pki.Authority
 
-	store  *store.Store
+	store *store.Store
+	// loaded is the version of the keyring in the database that was last read.
+	loaded atomic.Int64
 	signer atomic.Pointer[ed25519.PrivateKey]
 }
 
@@ -29,7 +31,7 @@ type Keys struct {
 func LoadKeys(ctx context.Context, db *store.Store) (_ *Keys, err error) {
 	k := &Keys{store: db}
 	k.Verifier = token.NewVerifier(k.load)
-	if k.Authority, err = loadAuthority(ctx, db, "authority", "CyNode fleet CA"); err != nil {
+	if k.Authority, err = loadAuthority(ctx, db, "authority", pki.AuthorityName); err != nil {
 		return nil, err
 	}
 	if k.RegistryIssuer, err = loadAuthority(ctx, db, "registry_issuer", "CyNode registry token issuer"); err != nil {
@@ -71,6 +73,17 @@ func (k *Keys) load(ctx context.Context) (ring token.Keyring, err error) {
 	}
 	ring.Revoked, err = k.store.RevokedSigned(ctx)
 	return ring, err
+}
+
+// Current returns the keyring, with whatever another replica has just changed.
+func (k *Keys) Current(ctx context.Context) (token.Keyring, error) {
+	heads, err := k.store.Heads(ctx)
+	if err == nil && heads.Keyring != k.loaded.Load() {
+		if err = k.Refresh(ctx); err == nil {
+			k.loaded.Store(heads.Keyring)
+		}
+	}
+	return k.Keyring(), err
 }
 
 // Sign makes a token with the current key.

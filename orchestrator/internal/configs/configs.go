@@ -121,6 +121,16 @@ func (c *Configs) Signed(layers *Layers, report specs.CapabilityReport) (signed 
 	return signed, err
 }
 
+// SignedFor is Signed for a node as the database has it now.
+func (c *Configs) SignedFor(ctx context.Context, nodeID string) (nodeapi.SignedConfig, error) {
+	layers, layersErr := c.Layers(ctx)
+	node, err := c.Store.Node(ctx, nodeID)
+	if err := cmp.Or(layersErr, err); err != nil {
+		return nodeapi.SignedConfig{}, auth.Unavailable(err)
+	}
+	return c.Signed(layers, node.Capabilities)
+}
+
 // chooseBackend fills in what the operator left open from a node's capabilities.
 func chooseBackend(backend specs.InferenceBackend, report specs.CapabilityReport) specs.InferenceBackend {
 	backend.Enabled = new(report.Inference.Supported && (backend.Enabled == nil || *backend.Enabled))

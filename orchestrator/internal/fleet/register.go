@@ -53,8 +53,9 @@ func unauthorized(format string, args ...any) error {
 	return specs.Errorf(specs.CodeUnauthorized, format, args...)
 }
 
-// Register admits a new node, or gives a known one fresh credentials.
-func (f *Fleet) Register(ctx context.Context, req nodeapi.Registration) (specs.Bootstrap, error) {
+// Register admits a new node, or gives a known one fresh credentials. mayTry is asked before
+// the PSK or a join token is looked at.
+func (f *Fleet) Register(ctx context.Context, req nodeapi.Registration, mayTry func(context.Context) error) (specs.Bootstrap, error) {
 	report, err := f.readProof(req)
 	if err != nil {
 		return specs.Bootstrap{}, err
@@ -66,7 +67,9 @@ func (f *Fleet) Register(ctx context.Context, req nodeapi.Registration) (specs.B
 	}
 	switch {
 	case known.Key != key:
-		err = f.admit(ctx, req, report)
+		if err = mayTry(ctx); err == nil {
+			err = f.admit(ctx, req, report)
+		}
 	case known.Revoked:
 		err = unauthorized("node %s was revoked; `cynode nodes rm %s` lets it join again", id, id)
 	}

@@ -1,10 +1,9 @@
 package fleet
 
 import (
-	"strings"
-
 	"github.com/distribution/reference"
 
+	"github.com/cynode-dev/cynode/internal/fleetconfig"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 )
 
@@ -21,10 +20,7 @@ const (
 const maxListed = 256
 
 // ModelTrait is the trait of nodes that have a model.
-func ModelTrait(model string) string {
-	model = strings.TrimPrefix(strings.TrimPrefix(strings.ToLower(model), "registry.ollama.ai/"), "library/")
-	return ModelPrefix + strings.TrimSuffix(model, ":latest")
-}
+func ModelTrait(model string) string { return ModelPrefix + fleetconfig.ModelKey(model) }
 
 // ImageTrait is the trait of nodes that need not pull an image.
 func ImageTrait(image string) string {

@@ -164,10 +164,6 @@ func wholeRunes(data []byte, limit int) []byte {
 
 // ListCommands pages through a sandbox's commands.
 func (r *Router) ListCommands(ctx context.Context, req adminapi.CommandQuery) (adminapi.CommandList, error) {
-	if err := auth.AllowTool(ctx, ops.StreamLogs.Tool); err != nil {
-		r.Refused(ctx, ops.StreamLogs.Tool, req.SandboxID, "", err)
-		return adminapi.CommandList{}, err
-	}
 	return serve(ctx, r, intent{op: ops.StreamLogs, sandboxID: req.SandboxID, anyState: true}, func(*target) (page adminapi.CommandList, err error) {
 		size, err := req.Size()
 		if err != nil {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/moby/moby/api/types/container"
 	"github.com/moby/moby/client"
@@ -12,6 +11,15 @@ import (
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine/internal/rules"
 )
+
+// labelPod holds a pod together, since its sandbox container may be renamed.
+const labelPod = "cynode.pod"
+
+func labelsOf(pod engine.PodSpec, role string) map[string]string {
+	labels := rules.WithRole(pod.Labels, role)
+	labels[labelPod] = pod.Name
+	return labels
+}
 
 func (d *docker) CreatePod(ctx context.Context, spec engine.PodSpec) error {
 	sandbox := d.sandbox(spec)
@@ -32,7 +40,7 @@ func (d *docker) sandbox(pod engine.PodSpec) client.ContainerCreateOptions {
 	spec := pod.Sandbox
 	c := d.container(rules.ContainerName(pod.Name, rules.RoleSandbox), spec.Image.ID, spec.Mounts, spec.Devices)
 	d.limit(c.HostConfig, spec.Limits)
-	c.Config.Labels = rules.WithRole(pod.Labels, rules.RoleSandbox)
+	c.Config.Labels = labelsOf(pod, rules.RoleSandbox)
 	c.Config.Entrypoint, c.Config.WorkingDir, c.Config.Hostname = spec.Entrypoint, spec.Workdir, pod.Hostname
 	if pod.Hostname != "" {
 		c.HostConfig.ExtraHosts = []string{pod.Hostname + ":127.0.0.1"}
@@ -53,7 +61,7 @@ func (d *docker) sidecar(pod engine.PodSpec) client.ContainerCreateOptions {
 	spec := pod.Sidecar
 	c := d.container(rules.ContainerName(pod.Name, rules.RoleSidecar), spec.Image, spec.Mounts, nil)
 	d.limit(c.HostConfig, spec.Limits)
-	c.Config.Labels = rules.WithRole(pod.Labels, rules.RoleSidecar)
+	c.Config.Labels = labelsOf(pod, rules.RoleSidecar)
 	c.Config.Entrypoint, c.Config.User = spec.Entrypoint, rules.SidecarUser
 	c.HostConfig.ReadonlyRootfs, c.HostConfig.CapDrop = true, []string{"ALL"}
 	c.HostConfig.NetworkMode = container.NetworkMode("container:" + rules.ContainerName(pod.Name, rules.RoleSandbox))
@@ -68,7 +76,22 @@ func (d *docker) RemovePod(ctx context.Context, name string) error {
 }
 
 func (d *docker) removePod(name string) step {
-	return rules.Together(d.remove(rules.ContainerName(name, rules.RoleSandbox)), d.remove(rules.ContainerName(name, rules.RoleSidecar)))
+	return func(ctx context.Context) error {
+		listed, err := d.api.ContainerList(ctx, client.ContainerListOptions{All: true, Filters: client.Filters{}.Add("label", labelPod+"="+name)})
+		if err != nil {
+			return err
+		}
+		removeAll := func(context.Context) error { return nil }
+		for _, c := range listed.Items {
+			removeAll = rules.Together(removeAll, d.remove(c.ID))
+		}
+		return removeAll(ctx)
+	}
+}
+
+func (d *docker) RenameSandbox(ctx context.Context, pod, name string) error {
+	_, err := d.api.ContainerRename(ctx, rules.ContainerName(pod, rules.RoleSandbox), client.ContainerRenameOptions{NewName: name})
+	return wrap(err, "rename the sandbox of "+pod)
 }
 
 func (d *docker) ListPods(ctx context.Context, labels map[string]string) ([]engine.Pod, error) {
@@ -85,8 +108,9 @@ func (d *docker) ListPods(ctx context.Context, labels map[string]string) ([]engi
 	pods := map[string]engine.Pod{}
 	stopped := map[string]bool{}
 	for _, c := range listed.Items {
-		name, role := podOf(c)
+		name, role := c.Labels[labelPod], c.Labels[engine.LabelRole]
 		podLabels := rules.WithRole(c.Labels, rules.RolePod)
+		delete(podLabels, labelPod)
 		if name == "" || !rules.HasLabels(podLabels, labels) {
 			continue
 		}
@@ -102,15 +126,3 @@ func (d *docker) ListPods(ctx context.Context, labels map[string]string) ([]engi
 	return slices.Collect(maps.Values(pods)), nil
 }
 
-// podOf returns "" for a container that belongs to no pod.
-func podOf(c container.Summary) (pod, role string) {
-	role = c.Labels[engine.LabelRole]
-	if len(c.Names) == 0 || (role != rules.RoleSandbox && role != rules.RoleSidecar) {
-		return "", ""
-	}
-	pod, ok := strings.CutSuffix(strings.TrimPrefix(c.Names[0], "/"), rules.ContainerName("", role))
-	if !ok {
-		return "", ""
-	}
-	return pod, role
-}

@@ -117,6 +117,11 @@ func (p *podman) RemovePod(ctx context.Context, name string) error {
 	return nil
 }
 
+func (p *podman) RenameSandbox(ctx context.Context, pod, name string) error {
+	path := resource("containers", rules.ContainerName(pod, rules.RoleSandbox)) + "/rename"
+	return p.call(ctx, request{method: http.MethodPost, path: path, query: url.Values{"name": {name}}}, nil)
+}
+
 func (p *podman) ListPods(ctx context.Context, labels map[string]string) ([]engine.Pod, error) {
 	var listed []struct {
 		Name, Status string

@@ -1,0 +1,179 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+	"golang.org/x/term"
+
+	"github.com/cynode-dev/cynode/internal/ops"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+// timedOut is the exit code that timeout(1) gives.
+const timedOut = 124
+
+// execFlags is how to run a command.
+type execFlags struct {
+	env     []string
+	cwd     string
+	timeout seconds
+	noStdin bool
+}
+
+func (f *execFlags) add(flags *pflag.FlagSet) {
+	flags.StringArrayVarP(&f.env, "env", "e", nil, "NAME=VALUE, or NAME for its value here; may be repeated")
+	flags.StringVar(&f.cwd, "cwd", "", "the folder to run in")
+	flags.Var(&f.timeout, "timeout", "kill the command after this long, such as 90 or 5m")
+	flags.BoolVarP(&f.noStdin, "no-stdin", "n", false, "do not read standard input")
+}
+
+// seconds is a flag that takes a duration, or a number of seconds.
+type seconds float64
+
+func (s *seconds) Type() string   { return "duration" }
+func (s *seconds) String() string { return fmt.Sprint(float64(*s)) }
+
+func (s *seconds) Set(text string) error {
+	unit := time.Duration(1)
+	if days, ok := strings.CutSuffix(text, "d"); ok {
+		text, unit = days+"h", 24
+	}
+	duration, err := time.ParseDuration(text)
+	if err != nil {
+		duration, err = time.ParseDuration(text + "s")
+	}
+	if err != nil || duration <= 0 {
+		return errors.New("write a time such as 90, 5m, 12h or 30d")
+	}
+	*s = seconds(duration.Seconds() * float64(unit))
+	return nil
+}
+
+// whole rounds up, so that a short time never becomes none.
+func (s seconds) whole() int { return int(math.Ceil(float64(s))) }
+
+func environmentOf(variables []string) map[string]string {
+	env := map[string]string{}
+	for _, variable := range variables {
+		name, value, given := strings.Cut(variable, "=")
+		if !given {
+			value = os.Getenv(name)
+		}
+		env[name] = value
+	}
+	return env
+}
+
+// request runs a lone word with spaces in it by the shell, and anything else as it is.
+func (f *execFlags) request(argv []string) (specs.ExecRequest, error) {
+	req := specs.ExecRequest{Argv: argv, Env: environmentOf(f.env), Cwd: f.cwd, TimeoutSeconds: float64(f.timeout)}
+	if len(argv) == 1 && strings.ContainsAny(argv[0], " \n") {
+		req.Command, req.Argv = argv[0], nil
+	}
+	if f.noStdin || term.IsTerminal(int(os.Stdin.Fd())) {
+		return req, nil
+	}
+	var err error
+	req.StdinBase64, err = io.ReadAll(io.LimitReader(os.Stdin, ops.MaxStdinBytes+1))
+	if len(req.StdinBase64) > ops.MaxStdinBytes {
+		err = fmt.Errorf("standard input is larger than %d bytes; copy it in with `cynode sandbox cp`", ops.MaxStdinBytes)
+	}
+	return req, err
+}
+
+// execute runs a command as if it were local: its exact bytes and its exit code.
+func (a *app) execute(ctx context.Context, service specs.Service, req specs.ExecRequest) error {
+	var end specs.ExecEvent
+	var dropped int64
+	err := service.ExecStream(ctx, req, func(event specs.ExecEvent) (err error) {
+		end, dropped = event, dropped+event.DroppedBytes
+		switch {
+		case a.json:
+			err = printJSON(event, "")
+		case event.Type == specs.EventStdout:
+			_, err = os.Stdout.Write(event.Data)
+		case event.Type == specs.EventStderr:
+			_, err = os.Stderr.Write(event.Data)
+		}
+		return err
+	})
+	switch {
+	case err != nil:
+		return err
+	case dropped > 0:
+		return fmt.Errorf("%d bytes of output were lost, as they were read too slowly", dropped)
+	case end.Status == specs.StatusTimedOut:
+		note("cynode: the command timed out")
+		return exitCode(timedOut)
+	case end.Status == specs.StatusOOMKilled:
+		note("cynode: the command ran out of memory")
+	}
+	if end.ExitCode != nil && *end.ExitCode != 0 {
+		return exitCode(*end.ExitCode)
+	}
+	return nil
+}
+
+// createFlags is what to create.
+type createFlags struct {
+	specs.CreateRequest
+	ttl seconds
+}
+
+func (f *createFlags) add(flags *pflag.FlagSet) {
+	flags.StringVar(&f.Image, "image", "", "the container image (default: the node's)")
+	flags.StringVar(&f.TaskID, "task", "", "the task_id")
+	flags.Float64Var(&f.CPUCores, "cpus", 0, "the CPU limit, in cores")
+	flags.IntVar(&f.MemoryMB, "memory", 0, "the memory limit, in MiB")
+	flags.Var(&f.ttl, "ttl", "remove the sandbox after this long without use")
+	flags.StringVar((*string)(&f.Network), "network", "", "none, restricted or allowlist")
+	flags.StringArrayVar(&f.AllowedDomains, "allow-domain", nil, "a domain that it may reach; may be repeated")
+	flags.StringVar(&f.Model, "model", "", "run on a node that has this model")
+	flags.StringArrayVar(&f.NodeLabels, "label", nil, "run on a node with this label; may be repeated")
+}
+
+func (f *createFlags) create(ctx context.Context, service specs.Service) (specs.Sandbox, error) {
+	f.TTLSeconds = f.ttl.whole()
+	return slowly("Creating the sandbox; its image may be downloading", func() (specs.Sandbox, error) { return service.Create(ctx, f.CreateRequest) })
+}
+
+func (a *app) runCommand() *cobra.Command {
+	var create createFlags
+	var exec execFlags
+	cmd := command("run [flags] -- COMMAND...", "Run a command in a new sandbox, then remove it", cobra.MinimumNArgs(1), func(ctx context.Context, args []string) error {
+		req, err := exec.request(args)
+		if err != nil {
+			return err
+		}
+		service, err := a.sandboxes(ctx, "")
+		if err != nil {
+			return err
+		}
+		sandbox, err := create.create(ctx, service)
+		if err != nil {
+			return err
+		}
+		req.SandboxID = sandbox.SandboxID
+		signal.Ignore(syscall.SIGPIPE) // a closed pipe must not end us before the sandbox
+		err = a.execute(ctx, service, req)
+		if _, destroyErr := service.Destroy(context.WithoutCancel(ctx), specs.SandboxRequest{SandboxID: sandbox.SandboxID}); destroyErr != nil {
+			note("warning: %s is left to expire: %v", sandbox.SandboxID, destroyErr)
+		}
+		return err
+	})
+	cmd.Flags().SetInterspersed(false)
+	create.add(cmd.Flags())
+	exec.add(cmd.Flags())
+	return cmd
+}

@@ -1,0 +1,103 @@
+package nodemanager
+
+import (
+	"context"
+	"errors"
+	"reflect"
+
+	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
+	"github.com/cynode-dev/cynode/nodemanager/internal/hostinfo"
+	"github.com/cynode-dev/cynode/nodemanager/internal/ollama"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+// inferenceState is what Ollama's supervisor was last asked for. Asking may mean a long
+// pull, so it happens in the background unless a configuration depends on the answer.
+type inferenceState struct {
+	asked  *ollama.Desired
+	cancel context.CancelFunc
+	done   chan struct{}
+}
+
+func (s *inferenceState) stop() {
+	if s.cancel != nil {
+		s.cancel()
+		<-s.done
+	}
+	s.asked = nil
+}
+
+func (c *configurer) desired(ctx context.Context, policy admission.Policy) ollama.Desired {
+	if !policy.Inference() || policy.Pushed.InferenceBackend.Image == "" {
+		return ollama.Desired{}
+	}
+	backend := policy.Pushed.InferenceBackend
+	want := ollama.Desired{
+		Enabled: true, Image: backend.Image, Variant: backend.Variant, Models: backend.Models,
+		Cache: policy.Pushed.ModelCache, AllowPublicDownloads: policy.PublicDownloads(),
+	}
+	if *policy.Local.Inference.AllowGPU {
+		want.Devices, want.NVIDIA = hostinfo.This().Devices(c.node.Capabilities())
+	} else {
+		want.Variant = "cpu"
+	}
+	// An image from one of the fleet's registries has that registry's name in the engine.
+	if found, err := c.node.images.Find(ctx, policy, want.Image); err == nil {
+		want.Image = found.Name
+	}
+	return want
+}
+
+func (c *configurer) ensureOllamaImage(ctx context.Context, name string) error {
+	found, err := c.node.images.Ensure(ctx, c.node.currentPolicy(), name)
+	if err == nil && found.Name != name {
+		c.arrived.Send() // so that it is asked for by that name
+		return errPulledAsOther
+	}
+	return err
+}
+
+var errPulledAsOther = errors.New("it was pulled from one of the fleet's registries, and starts next")
+
+// keepOllama has Ollama follow the policy in force. A failure is reported in heartbeats,
+// and sandboxes work without it.
+func (c *configurer) keepOllama(ctx context.Context) {
+	state, policy := &c.inference, c.node.currentPolicy()
+	want := c.desired(ctx, policy)
+	if state.asked != nil && reflect.DeepEqual(*state.asked, want) {
+		return
+	}
+	mayRestart := policy.ServiceRestart() || state.done == nil
+	state.stop()
+	ctx, cancel := context.WithCancel(ctx)
+	done := make(chan struct{})
+	state.asked, state.cancel, state.done = &want, cancel, done
+	go func() {
+		defer close(done)
+		if err := c.node.ollama.Apply(ctx, want, mayRestart); err != nil && ctx.Err() == nil {
+			c.node.logger.Warn("Ollama is not as configured; sandboxes work without it", "error", err)
+		}
+	}()
+}
+
+// switchOllama tries the Ollama of new settings, if it is another than the one in force.
+// On failure the old one runs on.
+func (c *configurer) switchOllama(ctx context.Context, settings specs.Settings, atStart bool) (status specs.AckStatus, kind string, err error) {
+	current := c.node.currentPolicy()
+	trial := current
+	trial.Pushed = settings
+	before, after := current.Pushed.InferenceBackend, settings.InferenceBackend
+	same := current.Inference() && before.Image == after.Image && before.Variant == after.Variant
+	if same || c.applied.ConfigVersion == "" || !trial.Inference() || trial.Local.Inference.OllamaURL != "" {
+		return "", "", nil
+	}
+	mayRestart := atStart || (current.ServiceRestart() && trial.ServiceRestart())
+	if _, err = c.node.images.Ensure(ctx, trial, after.Image); err == nil {
+		c.inference.stop()
+		err = c.node.ollama.Apply(ctx, c.desired(ctx, trial), mayRestart)
+	}
+	if errors.Is(err, ollama.ErrRestartForbidden) {
+		return specs.AckFailed, "restart_forbidden", err
+	}
+	return specs.AckRolledBack, "inference_backend", err
+}

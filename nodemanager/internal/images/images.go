@@ -1,0 +1,159 @@
+// Package images makes images present in the engine, from the fleet's registries first.
+package images
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"path"
+	"strings"
+	"time"
+
+	"github.com/distribution/reference"
+	"golang.org/x/sync/singleflight"
+
+	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/fleetconfig"
+	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+const (
+	pullPatience = time.Hour
+	maxPulls     = 4
+)
+
+// Images pulls each image once, however many jobs wait for it.
+type Images struct {
+	engine engine.Images
+	logger *slog.Logger
+	// life bounds pulls, which outlast the calls that start them.
+	life   context.Context
+	onPull func()
+	pulls  singleflight.Group
+	slots  chan struct{}
+}
+
+// New returns Images that call onPull after each new image.
+func New(life context.Context, store engine.Images, logger *slog.Logger, onPull func()) *Images {
+	return &Images{engine: store, logger: logger, life: life, onPull: onPull, slots: make(chan struct{}, maxPulls)}
+}
+
+// Found is an image in the engine.
+type Found struct {
+	engine.Image
+	// Name is what the engine calls it: a registry of the fleet, if it came from one.
+	Name string
+}
+
+// sources lists where an image may come from, best first.
+func sources(policy admission.Policy, name string) ([]engine.Pull, error) {
+	image, err := reference.ParseDockerRef(name)
+	if err != nil {
+		return nil, specs.Errorf(specs.CodeInvalidArgument, "%v", fleetconfig.CheckImage(name))
+	}
+	if reference.Domain(image) == "localhost" { // Podman's name for what was built here
+		return nil, nil
+	}
+	version := strings.TrimPrefix(image.String(), image.Name())
+	var mirrors, home []engine.Pull
+	for _, registry := range policy.Pushed.SandboxRegistries {
+		address := fleetconfig.RegistryURL(registry.RegistryURL)
+		pull := engine.Pull{Ref: image.String(), Username: registry.PullUsername, Secret: registry.PullToken, PlainHTTP: address.Scheme == "http"}
+		if address.Host == reference.Domain(image) {
+			home = append(home, pull)
+		} else if reference.Domain(image) == "docker.io" {
+			pull.Ref = path.Join(address.Host, address.Path, reference.Path(image)) + version
+			mirrors = append(mirrors, pull)
+		}
+	}
+	if len(home) == 0 && policy.PublicDownloads() {
+		home = []engine.Pull{{Ref: image.String()}}
+	}
+	return append(mirrors, home...), nil
+}
+
+// Find returns an image that is present, or engine.ErrNotFound.
+func (i *Images) Find(ctx context.Context, policy admission.Policy, name string) (Found, error) {
+	pulls, err := sources(policy, name)
+	if err != nil {
+		return Found{}, err
+	}
+	image, err := i.engine.InspectImage(ctx, name)
+	found := Found{image, name}
+	for _, pull := range pulls {
+		if errors.Is(err, engine.ErrNotFound) && pull.Ref != name {
+			found.Name = pull.Ref
+			found.Image, err = i.engine.InspectImage(ctx, pull.Ref)
+		}
+	}
+	return found, err
+}
+
+// Ensure returns an image, pulling it if it is absent.
+func (i *Images) Ensure(ctx context.Context, policy admission.Policy, name string) (Found, error) {
+	found, err := i.Find(ctx, policy, name)
+	if errors.Is(err, engine.ErrNotFound) {
+		pulled := i.pulls.DoChan(name, func() (any, error) { return nil, i.pull(policy, name) })
+		for waiting := time.Tick(5 * time.Second); ; {
+			select {
+			case <-waiting:
+				if progress := call.Progress.From(ctx); progress != nil {
+					progress("pulling " + name + "\n")
+				}
+				continue
+			case <-ctx.Done():
+				return found, ctx.Err()
+			case result := <-pulled:
+				if result.Err != nil {
+					return found, result.Err
+				}
+			}
+			break
+		}
+		found, err = i.Find(ctx, policy, name)
+	}
+	if err != nil && specs.CodeOf(err) == specs.CodeInternal {
+		err = specs.Errorf(specs.CodeRuntimeUnavailable, "inspect image %s: %v", name, err)
+	}
+	return found, err
+}
+
+func (i *Images) pull(policy admission.Policy, name string) error {
+	pulls, _ := sources(policy, name) // Find has checked the name
+	switch {
+	case strings.HasPrefix(name, "localhost/"):
+		return specs.Errorf(specs.CodeImageUnavailable, "image %s is not on this node, and a localhost/ name cannot be pulled", name)
+	case len(pulls) == 0:
+		return specs.Errorf(specs.CodeImageUnavailable, "image %s is not on this node, and policy.allow_public_downloads is false", name)
+	}
+	ctx, cancel := context.WithTimeout(i.life, pullPatience)
+	defer cancel()
+	select {
+	case i.slots <- struct{}{}:
+		defer func() { <-i.slots }()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	var failures []string
+	for _, pull := range pulls {
+		i.logger.Info("pulling an image", "image", pull.Ref)
+		pull.Progress = func(line string) { i.logger.Info(line, "image", pull.Ref) }
+		err := i.engine.PullImage(ctx, pull)
+		if err == nil {
+			i.onPull()
+			return nil
+		}
+		failure := fmt.Sprintf("%.600v", err)
+		if pull.Secret != "" {
+			failure = strings.ReplaceAll(failure, pull.Secret, fleetconfig.Hidden)
+		}
+		failures = append(failures, failure)
+	}
+	if !policy.PublicDownloads() {
+		failures = append(failures, "policy.allow_public_downloads is false")
+	}
+	return specs.Errorf(specs.CodeImageUnavailable, "image %s cannot be had: %s", name, strings.Join(failures, "; "))
+}

@@ -1,0 +1,148 @@
+package sandboxes
+
+import (
+	"cmp"
+	"context"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/backoff"
+	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/guest"
+	"github.com/cynode-dev/cynode/internal/guest/wire"
+	"github.com/cynode-dev/cynode/internal/ids"
+	"github.com/cynode-dev/cynode/internal/ops"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+const (
+	shell = "/bin/sh"
+	// Live output for a watching caller comes in pieces of at most progressBytes a stream,
+	// one each progressSpacing. The result does not depend on it.
+	progressBytes   = 16 << 10
+	progressSpacing = 50 * time.Millisecond
+	// killWait is how long a kill waits to see the command end; gentleWait the same for a
+	// signal that may be ignored.
+	killWait   = 10 * time.Second
+	gentleWait = time.Second
+)
+
+// command runs act with the guest's request for a new command, and its standard input.
+func (m *Manager) command(ctx context.Context, req specs.ExecRequest, act func(*guest.Client, wire.Request, []byte) error) (err error) {
+	policy := m.Policy()
+	timeout, err := policy.Duration("timeout_seconds", req.TimeoutSeconds)
+	if err != nil {
+		return err
+	}
+	start := wire.Request{
+		Op: wire.OpExec, ExecID: cmp.Or(call.Assigned.From(ctx).ExecID, ids.New("ex")), Argv: req.Argv, Env: req.Env, Path: req.Cwd,
+		Timeout: timeout, MaxCommands: policy.Local.Sandbox.MaxCommands, Wait: ops.WaitOf(req.WaitSeconds), Limit: ops.OutputLimitOf(req.MaxOutputBytes),
+	}
+	if req.Command != "" {
+		start.Argv, start.Shell = []string{shell, "-c", req.Command}, true
+	}
+	client, done, err := m.use(req.SandboxID, timeout)
+	if err != nil {
+		return err
+	}
+	defer func() { done(err) }()
+	return act(client, start, append(req.StdinBase64, req.Stdin...))
+}
+
+// Exec starts a command and waits for it. If the call ends first, the command goes on.
+func (m *Manager) Exec(ctx context.Context, req specs.ExecRequest) (result specs.ExecResult, err error) {
+	err = m.command(ctx, req, func(client *guest.Client, start wire.Request, stdin []byte) error {
+		progress, waitUntil := call.Progress.From(ctx), time.Now().Add(start.Wait)
+		if progress != nil {
+			start.Wait = min(start.Wait, progressSpacing)
+		}
+		out, err := client.Output(ctx, start, stdin)
+		if err == nil && out.Status == specs.StatusRunning && progress != nil {
+			relayOutput(ctx, client, start.ExecID, waitUntil, progress)
+			out, err = client.Output(ctx, wire.Request{Op: wire.OpWait, ExecID: start.ExecID, Wait: time.Until(waitUntil), Limit: start.Limit}, nil)
+		}
+		result = resultOf(start.ExecID, out)
+		return err
+	})
+	return result, err
+}
+
+func relayOutput(ctx context.Context, client *guest.Client, execID string, until time.Time, progress func(string)) {
+	read := wire.Request{Op: wire.OpLogs, ExecID: execID, Limit: progressBytes}
+	for read.Wait = time.Until(until); read.Wait > 0; read.Wait = time.Until(until) {
+		out, err := client.Output(ctx, read, nil)
+		if text := string(out.Streams[wire.Stdout]) + string(out.Streams[wire.Stderr]); text != "" {
+			progress(strings.ToValidUTF8(text, "\uFFFD"))
+		}
+		if err != nil || out.Status != specs.StatusRunning || !backoff.Sleep(ctx, progressSpacing) {
+			return
+		}
+		read.Cursor = out.Next
+	}
+}
+
+func exitCodeOf(progress wire.Progress) *int {
+	if progress.Status == specs.StatusRunning {
+		return nil
+	}
+	return &progress.ExitCode
+}
+
+func resultOf(execID string, out guest.Output) specs.ExecResult {
+	return specs.ExecResult{
+		ExecID: execID, Status: out.Status, ExitCode: exitCodeOf(out.Progress), DurationMS: out.Duration.Milliseconds(), NextCursor: ops.FormatCursor(out.Next),
+		Output: ops.OutputOf(out.Streams[wire.Stdout], out.Streams[wire.Stderr]), StdoutTruncated: out.Truncated[wire.Stdout], StderrTruncated: out.Truncated[wire.Stderr],
+	}
+}
+
+// ExecStream starts a command and passes on its output up to its end.
+func (m *Manager) ExecStream(ctx context.Context, req specs.ExecRequest, emit func(specs.ExecEvent) error) error {
+	return m.command(ctx, req, func(client *guest.Client, start wire.Request, stdin []byte) error {
+		return client.Follow(ctx, start, stdin, emit)
+	})
+}
+
+// Wait returns a command's result.
+func (m *Manager) Wait(ctx context.Context, req specs.WaitRequest) (specs.ExecResult, error) {
+	return withGuest(m, req.SandboxID, func(client *guest.Client) (specs.ExecResult, error) {
+		out, err := client.Output(ctx, wire.Request{Op: wire.OpWait, ExecID: req.ExecID, Wait: ops.WaitOf(req.WaitSeconds), Limit: ops.OutputLimitOf(req.MaxOutputBytes)}, nil)
+		return resultOf(req.ExecID, out), err
+	})
+}
+
+// StreamLogs reads output from a cursor on.
+func (m *Manager) StreamLogs(ctx context.Context, req specs.LogsRequest) (specs.Logs, error) {
+	cursor, err := ops.ParseCursor(req.Cursor)
+	if err != nil {
+		return specs.Logs{}, err
+	}
+	return withGuest(m, req.SandboxID, func(client *guest.Client) (specs.Logs, error) {
+		read := wire.Request{Op: wire.OpLogs, ExecID: req.ExecID, Cursor: cursor, Wait: ops.WaitOf(req.WaitSeconds), Limit: ops.OutputLimitOf(req.MaxOutputBytes)}
+		out, err := client.Output(ctx, read, nil)
+		logs := specs.Logs{
+			Output: ops.OutputOf(out.Streams[wire.Stdout], out.Streams[wire.Stderr]), NextCursor: ops.FormatCursor(out.Next),
+			DroppedBytes: out.Dropped, More: out.More, Status: out.Status,
+		}
+		if req.ExecID != "" {
+			logs.ExitCode = exitCodeOf(out.Progress)
+		}
+		return logs, err
+	})
+}
+
+// Kill signals a command's tree.
+func (m *Manager) Kill(ctx context.Context, req specs.KillRequest) (specs.KillResult, error) {
+	signal, err := ops.ParseSignal(req.Signal)
+	if err != nil {
+		return specs.KillResult{}, err
+	}
+	wait := gentleWait
+	if signal == syscall.SIGKILL {
+		wait = killWait
+	}
+	return withGuest(m, req.SandboxID, func(client *guest.Client) (specs.KillResult, error) {
+		status, err := client.Kill(ctx, req.ExecID, int(signal), wait)
+		return specs.KillResult{ExecID: req.ExecID, Status: status}, err
+	})
+}

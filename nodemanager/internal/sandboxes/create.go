@@ -1,0 +1,185 @@
+package sandboxes
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"regexp"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/guest/wire"
+	"github.com/cynode-dev/cynode/internal/ops"
+	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+var (
+	inferenceURL = fmt.Sprintf("http://localhost:%d", wire.InferencePort)
+	egressURL    = fmt.Sprintf("http://127.0.0.1:%d", wire.EgressPort)
+	notInNames   = regexp.MustCompile(`[^\w.-]+`)
+)
+
+// Create starts the sandbox of the call's lease. A repeated call gets the same one.
+func (m *Manager) Create(ctx context.Context, req specs.CreateRequest) (specs.Sandbox, error) {
+	s, fresh, err := m.begin(ctx, req)
+	if err != nil {
+		return specs.Sandbox{}, err
+	}
+	select {
+	case <-s.started:
+	case <-ctx.Done():
+		return specs.Sandbox{}, ctx.Err()
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	described := s.Sandbox
+	described.Created = fresh
+	return described, cmp.Or(s.failure, s.unusable())
+}
+
+func (m *Manager) begin(ctx context.Context, req specs.CreateRequest) (_ *sandbox, fresh bool, _ error) {
+	if req.TaskID == "" || req.JobID == "" {
+		return nil, false, specs.Errorf(specs.CodeInvalidArgument, "a node needs task_id and job_id")
+	}
+	policy := m.Policy()
+	grant, refusal := policy.Admit(req)
+	if refusal == nil && ops.NeedsInference(req) {
+		refusal = m.HasModel(req.Model)
+	}
+	lease := call.Assigned.From(ctx).Lease
+	m.lastCall.Store(time.Now().UnixNano())
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	known := m.byResource[lease.ResourceID]
+	if err := m.checkLease(lease, known); err != nil || known != nil {
+		return known, false, err
+	}
+	if limit := policy.Concurrency(); refusal == nil && m.live >= limit.Value {
+		refusal = specs.Errorf(specs.CodeNoCapacity, "node %s runs %d sandboxes, which is its limit (%s)", m.NodeID, m.live, limit.Key)
+	}
+	if m.life.Err() != nil {
+		refusal = specs.Errorf(specs.CodeNodeUnavailable, "node %s is stopping", m.NodeID)
+	}
+	if refusal != nil {
+		return nil, false, refusal
+	}
+	s := &sandbox{started: make(chan struct{}), record: record{
+		Version: recordVersion, Resource: lease.ResourceID, Generation: lease.Generation, Egress: grant.Egress,
+		Sandbox: specs.Sandbox{
+			SandboxID: lease.ResourceID, TaskID: req.TaskID, JobID: req.JobID, NodeID: m.NodeID, Image: grant.Image,
+			State: specs.StateCreating, TTLSeconds: int(grant.TTL.Seconds()),
+		},
+	}}
+	if policy.Inference() && !req.HostNetwork && (req.Inference == nil || *req.Inference) {
+		s.InferenceURL = inferenceURL
+	}
+	s.Sidecar = s.InferenceURL != "" || grant.Egress.Network != specs.NetworkNone
+	m.byID[s.SandboxID], m.byResource[s.Resource] = s, s
+	m.live++
+	// The create goes on if its call is cut off; the retry joins it.
+	work, job := call.Progress.With(m.life, call.Progress.From(ctx)), s.record
+	m.starts.Go(func() {
+		p, err := m.provide(work, job, policy, grant, req.Env)
+		m.complete(s, p, err)
+	})
+	return s, true, nil
+}
+
+func blueprintOf(policy admission.Policy, grant admission.Grant, image engine.Image, sidecar bool) blueprint {
+	return blueprint{Grant: grant, image: image, sidecar: sidecar, orphanAfter: time.Duration(policy.Local.Sandbox.OrphanSeconds) * time.Second}
+}
+
+// provide returns a running pod with the job's environment: a warm one if it can.
+func (m *Manager) provide(ctx context.Context, job record, policy admission.Policy, grant admission.Grant, jobEnv map[string]string) (*pod, error) {
+	image, err := m.Images.Ensure(ctx, policy, grant.Image)
+	if err != nil {
+		return nil, err
+	}
+	plan, env := blueprintOf(policy, grant, image.Image, job.Sidecar), environment(job, jobEnv)
+	if warm := m.pool.take(plan); warm != nil {
+		quickly, cancel := context.WithTimeout(ctx, 2*time.Second)
+		defer cancel()
+		if warm.guest.Setup(quickly, env) == nil {
+			m.starts.Go(func() { m.nameAfterJob(warm, job) })
+			return warm, nil
+		}
+		m.discardPod(warm)
+	}
+	m.startSlots <- struct{}{}
+	defer func() { <-m.startSlots }()
+	p, err := m.startPod(ctx, job.SandboxID, plan, map[string]string{engine.LabelTask: job.TaskID, engine.LabelJob: job.JobID})
+	if err != nil {
+		return nil, err
+	}
+	if err := p.guest.Setup(ctx, env); err != nil {
+		m.discardPod(p)
+		return nil, err
+	}
+	m.pool.remember(policy, plan)
+	return p, nil
+}
+
+// nameAfterJob does for a warm pod what labels do for others.
+func (m *Manager) nameAfterJob(p *pod, job record) {
+	ctx, cancel := context.WithTimeout(p.life, enginePatience)
+	defer cancel()
+	m.awaitLull(ctx)
+	name := podName(p.id) + notInNames.ReplaceAllString(fmt.Sprintf("-%.64s-%.64s", job.TaskID, job.JobID), "_")
+	if err := m.Engine.RenameSandbox(ctx, podName(p.id), name); err != nil && p.life.Err() == nil {
+		m.Logger.Warn("a warm pod was not named after its job", "sandbox_id", p.id, "error", err)
+	}
+}
+
+func environment(job record, jobEnv map[string]string) map[string]string {
+	env := map[string]string{}
+	if job.InferenceURL != "" {
+		env["OLLAMA_BASE_URL"], env["OLLAMA_HOST"] = job.InferenceURL, job.InferenceURL
+	}
+	if job.Egress.Network != specs.NetworkNone {
+		for _, name := range []string{"HTTP_PROXY", "HTTPS_PROXY", "http_proxy", "https_proxy"} {
+			env[name] = egressURL
+		}
+		env["NO_PROXY"], env["no_proxy"] = "localhost,127.0.0.1,::1", "localhost,127.0.0.1,::1"
+		env["NODE_USE_ENV_PROXY"] = "1" // Node's fetch ignores the others without it
+	}
+	maps.Copy(env, jobEnv)
+	return env
+}
+
+// complete makes a sandbox usable, or takes back its place.
+func (m *Manager) complete(s *sandbox, p *pod, failure error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	defer close(s.started)
+	if failure == nil && s.State.Ended() {
+		m.discardPod(p)
+		return
+	}
+	if failure == nil {
+		delete(m.byID, s.SandboxID)
+		s.SandboxID, s.Workdir, s.State = p.id, p.workdir, specs.StateRunning
+		if failure = m.attach(s, p); failure == nil {
+			failure = s.save()
+		}
+	}
+	if s.failure = failure; failure != nil {
+		if m.life.Err() != nil {
+			s.failure = specs.Errorf(specs.CodeNodeUnavailable, "node %s is stopping", m.NodeID)
+		}
+		m.end(s, specs.StateDestroyed)
+	}
+}
+
+// attach gives a sandbox its pod, its idle lease and what its sidecar leads to.
+func (m *Manager) attach(s *sandbox, p *pod) error {
+	s.pod, m.byID[s.SandboxID] = p, s
+	s.extendTo(time.Now().Add(s.ttl()))
+	s.reaper = time.AfterFunc(time.Until(s.ExpiresAt), func() { m.reap(s) })
+	if !s.Sidecar {
+		return nil
+	}
+	return m.serveSidecar(p, s.record)
+}

@@ -1,0 +1,176 @@
+package sandboxes
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/base64"
+	"fmt"
+	"io"
+	"mime"
+	"net/http"
+	"path"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+	"unicode/utf8"
+
+	"github.com/cynode-dev/cynode/internal/guest"
+	"github.com/cynode-dev/cynode/internal/guest/wire"
+	"github.com/cynode-dev/cynode/internal/ops"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+func (m *Manager) PutFile(ctx context.Context, req specs.PutFileRequest) (specs.Written, error) {
+	content, err := ops.Content(req)
+	if err != nil {
+		return specs.Written{}, err
+	}
+	return m.Upload(ctx, specs.UploadRequest{SandboxID: req.SandboxID, Path: req.Path, Mode: req.Mode}, bytes.NewReader(content))
+}
+
+func (m *Manager) Upload(ctx context.Context, req specs.UploadRequest, content io.Reader) (specs.Written, error) {
+	mode, err := ops.ParseMode(req.Mode)
+	if err != nil {
+		return specs.Written{}, err
+	}
+	return withGuest(m, req.SandboxID, func(client *guest.Client) (specs.Written, error) {
+		return client.Write(ctx, wire.Request{Path: req.Path, Mode: mode}, content)
+	})
+}
+
+func (m *Manager) UploadFolder(ctx context.Context, req specs.PathRequest, archive io.Reader) (specs.Written, error) {
+	return withGuest(m, req.SandboxID, func(client *guest.Client) (specs.Written, error) { return client.Unpack(ctx, req.Path, archive) })
+}
+
+func (m *Manager) Download(ctx context.Context, req specs.PathRequest) (io.ReadCloser, error) {
+	return m.download(req.SandboxID, func(client *guest.Client) (io.ReadCloser, error) {
+		_, content, err := client.Read(ctx, req.Path, 0, 0)
+		return content, err
+	})
+}
+
+func (m *Manager) DownloadFolder(ctx context.Context, req specs.PathRequest) (io.ReadCloser, error) {
+	return m.download(req.SandboxID, func(client *guest.Client) (io.ReadCloser, error) { return client.Pack(ctx, req.Path) })
+}
+
+// download keeps the sandbox in use until the content is closed.
+func (m *Manager) download(id string, open func(*guest.Client) (io.ReadCloser, error)) (io.ReadCloser, error) {
+	client, done, err := m.use(id, 0)
+	if err != nil {
+		return nil, err
+	}
+	content, err := open(client)
+	if err != nil {
+		done(err)
+		return nil, err
+	}
+	return inUse{content, sync.OnceFunc(func() { done(nil) })}, nil
+}
+
+type inUse struct {
+	io.ReadCloser
+	done func()
+}
+
+func (u inUse) Close() error {
+	u.done()
+	return u.ReadCloser.Close()
+}
+
+func (m *Manager) GetFile(ctx context.Context, req specs.GetFileRequest) (specs.FileContent, error) {
+	return withGuest(m, req.SandboxID, func(client *guest.Client) (specs.FileContent, error) {
+		limit := cmp.Or(req.MaxBytes, ops.DefaultPageBytes)
+		stat, content, err := client.Read(ctx, req.Path, req.Offset, limit+1) // the extra byte tells whether more follows
+		if err != nil {
+			return specs.FileContent{}, err
+		}
+		defer content.Close()
+		data, err := io.ReadAll(content)
+		page := specs.FileContent{SizeBytes: stat.Size, MIMEType: mimeType(stat), Truncated: len(data) > limit, Encoding: specs.EncodingUTF8}
+		if len(data) > 0 { // files in /proc give no size
+			page.SizeBytes = max(page.SizeBytes, req.Offset+int64(len(data)))
+		}
+		data = data[:min(len(data), limit)]
+		if text, ok := asText(data, page.Truncated); ok && bytes.IndexByte(stat.Start, 0) < 0 {
+			data, page.Content = text, string(text)
+		} else {
+			page.Encoding, page.Content = specs.EncodingBase64, base64.StdEncoding.EncodeToString(data)
+		}
+		if page.Truncated {
+			page.NextOffset = req.Offset + int64(len(data))
+		}
+		return page, err
+	})
+}
+
+// asText reports whether data is text. If it was cut, it may lose the start of a character.
+func asText(data []byte, cut bool) ([]byte, bool) {
+	for dropped := 0; cut && dropped < utf8.UTFMax-1 && len(data) > 1 && !utf8.Valid(data); dropped++ {
+		data = data[:len(data)-1]
+	}
+	return data, utf8.Valid(data) && bytes.IndexByte(data, 0) < 0
+}
+
+// mimeType trusts the content where that is telling, and else the name.
+func mimeType(stat wire.Stat) string {
+	kind, _, _ := strings.Cut(http.DetectContentType(stat.Start), ";")
+	byName, _, _ := strings.Cut(mime.TypeByExtension(path.Ext(string(stat.Path))), ";")
+	isText := strings.HasPrefix(kind, "text/")
+	namedText := strings.HasPrefix(byName, "text/") || strings.HasSuffix(byName, "json") || strings.HasSuffix(byName, "xml")
+	if isText && namedText {
+		return byName
+	}
+	return kind
+}
+
+func infoOf(entry wire.Entry) specs.FileInfo {
+	return specs.FileInfo{
+		Path: string(entry.Path), Type: entry.Type, SizeBytes: entry.Size, Mode: specs.Mode(fmt.Sprintf("%04o", entry.Mode)),
+		ModifiedAt: time.Unix(0, entry.Modified).UTC(), LinkTarget: string(entry.Link),
+	}
+}
+
+func (m *Manager) StatFile(ctx context.Context, req specs.PathRequest) (specs.FileInfo, error) {
+	return withGuest(m, req.SandboxID, func(client *guest.Client) (specs.FileInfo, error) {
+		stat, err := client.Stat(ctx, req.Path)
+		info := infoOf(stat.Entry)
+		if stat.Type == specs.TypeFile {
+			info.MIMEType = mimeType(stat)
+		}
+		return info, err
+	})
+}
+
+func (m *Manager) ListFiles(ctx context.Context, req specs.ListFilesRequest) (specs.FileList, error) {
+	return withGuest(m, req.SandboxID, func(client *guest.Client) (specs.FileList, error) {
+		entries, truncated, err := client.List(ctx, req.Path, req.Glob, ops.MaxListedFiles)
+		list := specs.FileList{Truncated: truncated, Entries: make([]specs.FileInfo, len(entries))}
+		for i, entry := range entries {
+			list.Entries[i] = infoOf(entry)
+		}
+		slices.SortFunc(list.Entries, func(a, b specs.FileInfo) int { return strings.Compare(a.Path, b.Path) })
+		return list, err
+	})
+}
+
+func (m *Manager) change(ctx context.Context, id string, req wire.Request) (specs.PathResult, error) {
+	return withGuest(m, id, func(client *guest.Client) (specs.PathResult, error) { return client.Change(ctx, req) })
+}
+
+func (m *Manager) DeleteFile(ctx context.Context, req specs.DeleteFileRequest) (specs.PathResult, error) {
+	return m.change(ctx, req.SandboxID, wire.Request{Op: wire.OpDelete, Path: req.Path, Recursive: req.Recursive})
+}
+
+func (m *Manager) ChmodFile(ctx context.Context, req specs.ChmodFileRequest) (specs.PathResult, error) {
+	mode, err := ops.ParseMode(req.Mode)
+	if err != nil {
+		return specs.PathResult{}, err
+	}
+	return m.change(ctx, req.SandboxID, wire.Request{Op: wire.OpChmod, Path: req.Path, Mode: mode, Recursive: req.Recursive})
+}
+
+func (m *Manager) MoveFile(ctx context.Context, req specs.MoveFileRequest) (specs.PathResult, error) {
+	return m.change(ctx, req.SandboxID, wire.Request{Op: wire.OpMove, Path: req.Path, Destination: req.Destination})
+}

@@ -1,0 +1,115 @@
+package sandboxes
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/ids"
+	"github.com/cynode-dev/cynode/internal/ops"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+// checkLease admits a lifecycle call, and notes its generation in s if there is one.
+func (m *Manager) checkLease(lease call.Lease, s *sandbox) error {
+	var fault string
+	switch {
+	case !ids.Valid(lease.ResourceID):
+		fault = "is missing"
+	case lease.HolderID != m.NodeID:
+		fault = "is another node's"
+	case time.Now().After(lease.ExpiresAt):
+		fault = "has expired; check both machines' clocks"
+	case s == nil:
+		return nil
+	case s.Resource != lease.ResourceID:
+		fault = "is another sandbox's"
+	case lease.Generation < s.Generation:
+		fault = "is stale"
+	default:
+		s.Generation = lease.Generation
+		return nil
+	}
+	return specs.Errorf(specs.CodeLeaseRejected, "the call's lease %s", fault)
+}
+
+// Status describes a sandbox. Looking does not extend its idle lease.
+func (m *Manager) Status(_ context.Context, req specs.SandboxRequest) (specs.Sandbox, error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	s, err := m.find(req.SandboxID)
+	if err != nil {
+		return specs.Sandbox{}, err
+	}
+	if s.State.Ended() {
+		return specs.Sandbox{}, s.unusable()
+	}
+	return s.Sandbox, nil
+}
+
+// Renew lengthens a sandbox's idle lease.
+func (m *Manager) Renew(ctx context.Context, req specs.RenewRequest) (specs.Sandbox, error) {
+	_, refusal := m.Policy().Duration("ttl_seconds", float64(req.TTLSeconds))
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	s, err := m.find(req.SandboxID)
+	if err == nil {
+		err = cmp.Or(s.unusable(), refusal, m.checkLease(call.Assigned.From(ctx).Lease, s))
+	}
+	if err != nil {
+		return specs.Sandbox{}, err
+	}
+	s.TTLSeconds = max(s.TTLSeconds, req.TTLSeconds)
+	s.extendTo(time.Now().Add(s.ttl()))
+	return s.Sandbox, s.save()
+}
+
+// List pages through the node's live sandboxes.
+func (m *Manager) List(_ context.Context, req specs.ListRequest) (specs.SandboxList, error) {
+	page := specs.SandboxList{Sandboxes: []specs.Sandbox{}}
+	for _, held := range m.Inventory().Sandboxes {
+		if !held.State.Ended() && held.SandboxID > req.Cursor && (req.TaskID == "" || req.TaskID == held.TaskID) {
+			page.Sandboxes = append(page.Sandboxes, held.Sandbox)
+		}
+	}
+	slices.SortFunc(page.Sandboxes, func(a, b specs.Sandbox) int { return strings.Compare(a.SandboxID, b.SandboxID) })
+	if len(page.Sandboxes) > ops.SandboxPageSize {
+		page.Sandboxes = page.Sandboxes[:ops.SandboxPageSize]
+		page.NextCursor = page.Sandboxes[ops.SandboxPageSize-1].SandboxID
+	}
+	return page, nil
+}
+
+// Destroy ends a sandbox. Doing so again is no error.
+func (m *Manager) Destroy(ctx context.Context, req specs.SandboxRequest) (specs.DestroyResult, error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	s, err := m.find(req.SandboxID)
+	if err == nil {
+		err = m.checkLease(call.Assigned.From(ctx).Lease, s)
+	}
+	if err != nil {
+		return specs.DestroyResult{}, err
+	}
+	m.end(s, specs.StateDestroyed)
+	return specs.DestroyResult{SandboxID: s.SandboxID, State: s.State}, nil
+}
+
+// Run runs code in the sandbox of the call's lease, made for it and then removed.
+func (m *Manager) Run(ctx context.Context, req specs.RunRequest) (specs.ExecResult, error) {
+	s, fresh, err := m.begin(ctx, specs.CreateRequest{TaskID: req.TaskID, JobID: ids.New("job"), Image: req.Image})
+	if err != nil {
+		return specs.ExecResult{}, err
+	}
+	if !fresh {
+		return specs.ExecResult{}, specs.Errorf(specs.CodeLeaseRejected, "the call's lease has been used")
+	}
+	defer m.GiveUp([]string{s.Resource})
+	if <-s.started; s.failure != nil {
+		return specs.ExecResult{}, s.failure
+	}
+	return ops.RunCode(ctx, m, s.SandboxID, req)
+}

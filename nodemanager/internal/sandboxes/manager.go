@@ -1,0 +1,161 @@
+// Package sandboxes is the sandbox API on one node's containers.
+package sandboxes
+
+import (
+	"context"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/cynode-dev/cynode/inferenceproxy"
+	"github.com/cynode-dev/cynode/internal/backoff"
+	"github.com/cynode-dev/cynode/internal/nodeapi"
+	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
+	"github.com/cynode-dev/cynode/nodemanager/internal/egress"
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
+	"github.com/cynode-dev/cynode/nodemanager/internal/images"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+const (
+	maxRemovals = 4
+	maxStarts   = 8
+	// maxEnded is how many ended sandboxes are remembered, to answer late calls truthfully.
+	maxEnded = 4096
+)
+
+// Options is what a Manager works with.
+type Options struct {
+	NodeID                 string
+	StateDir, ArtifactsDir string
+	Engine                 engine.Engine
+	Images                 *images.Images
+	Policy                 func() admission.Policy
+	Gateway                *inferenceproxy.Gateway
+	Egress                 *egress.Proxy
+	// HasModel says why the node cannot serve a model now, or with "" any at all.
+	HasModel func(model string) error
+	// Record takes an event for the audit log.
+	Record func(nodeapi.Event)
+	// OnChange is called when a sandbox changes state without a call.
+	OnChange func()
+	Logger   *slog.Logger
+}
+
+// Manager implements specs.Service.
+type Manager struct {
+	Options
+	dir   string
+	guest *guestFile
+	pool  pool
+	// life ends with Close.
+	life context.Context
+	stop context.CancelFunc
+
+	// tracked holds the id of every pod that is accounted for, from before its start to
+	// after its removal. Any other pod with this node's label is an orphan.
+	tracked                  sync.Map
+	starts, removals         sync.WaitGroup
+	startSlots, removalSlots chan struct{}
+	suspicion                backoff.Nudge
+	// lastCall is when a call last began or ended, in Unix nanoseconds.
+	lastCall atomic.Int64
+
+	// mu guards these and every sandbox's record.
+	mu         sync.Mutex
+	byID       map[string]*sandbox
+	byResource map[string]*sandbox
+	ended      []*sandbox // oldest first
+	live       int
+}
+
+var _ specs.Service = (*Manager)(nil)
+
+// New returns a Manager that has adopted the sandboxes of its state folder.
+func New(options Options) (*Manager, error) {
+	m := &Manager{
+		Options: options, dir: filepath.Join(options.StateDir, "sandboxes"), suspicion: backoff.NewNudge(),
+		startSlots: make(chan struct{}, maxStarts), removalSlots: make(chan struct{}, maxRemovals),
+		byID: map[string]*sandbox{}, byResource: map[string]*sandbox{},
+	}
+	m.pool.init()
+	m.life, m.stop = context.WithCancel(context.Background())
+	// The sockets below are open to every user who can reach them.
+	if err := os.MkdirAll(m.dir, 0o700); err != nil {
+		return nil, err
+	}
+	var err error
+	if m.guest, err = stageGuest(options.ArtifactsDir); err != nil {
+		return nil, err
+	}
+	return m, m.adopt()
+}
+
+// Maintain keeps the warm pool full and the pods in step with the records, until ctx ends. It
+// removes orphans, so it must wait until the orchestrator has accepted the node's id.
+func (m *Manager) Maintain(ctx context.Context) {
+	var loops sync.WaitGroup
+	loops.Go(func() { m.keepWarm(ctx) })
+	loops.Go(func() { m.watch(ctx) })
+	loops.Wait()
+}
+
+// Close lets go of the sandboxes, which run on unless destroy is set. It waits for
+// removals that are under way.
+func (m *Manager) Close(destroy bool) {
+	m.mu.Lock()
+	m.stop()
+	m.mu.Unlock()
+	m.starts.Wait()
+	for _, warm := range m.pool.drain() {
+		m.discardPod(warm)
+	}
+	m.mu.Lock()
+	for _, s := range m.byResource {
+		if destroy {
+			m.end(s, specs.StateDestroyed)
+		} else if s.pod != nil && !s.State.Ended() {
+			s.reaper.Stop()
+			s.pod.release(specs.Errorf(specs.CodeNodeUnavailable, "node %s is restarting", m.NodeID))
+		}
+	}
+	m.mu.Unlock()
+	m.removals.Wait()
+}
+
+// Live counts the sandboxes that hold a place.
+func (m *Manager) Live() int {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.live
+}
+
+// Warm counts the pods that wait for a job.
+func (m *Manager) Warm() int { return m.pool.size() }
+
+// Inventory lists the live sandboxes, and those that expired lately.
+func (m *Manager) Inventory() *nodeapi.Inventory {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	inventory := &nodeapi.Inventory{Sandboxes: []nodeapi.Held{}}
+	for resource, s := range m.byResource {
+		if !s.State.Ended() || (s.State == specs.StateExpired && time.Since(s.ExpiresAt) < time.Minute) {
+			inventory.Sandboxes = append(inventory.Sandboxes, nodeapi.Held{Resource: resource, Sandbox: s.Sandbox})
+		}
+	}
+	return inventory
+}
+
+// GiveUp destroys the sandboxes that the orchestrator has no record of.
+func (m *Manager) GiveUp(resources []string) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, resource := range resources {
+		if s, ok := m.byResource[resource]; ok {
+			m.end(s, specs.StateDestroyed)
+		}
+	}
+}

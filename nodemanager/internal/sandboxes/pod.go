@@ -1,0 +1,210 @@
+package sandboxes
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"net"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/backoff"
+	"github.com/cynode-dev/cynode/internal/guest"
+	"github.com/cynode-dev/cynode/internal/guest/wire"
+	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+const (
+	defaultWorkdir = "/workspace"
+	enginePatience = 5 * time.Minute
+	// startPatience is how long a started sidecar may take to open its ports.
+	startPatience = 30 * time.Second
+
+	// The folders of a pod's sockets. The sandbox sees only the first.
+	guestDir   = "guest"
+	sidecarDir = "sidecar"
+)
+
+var sidecarLimits = engine.Limits{CPUCores: 1, MemoryMB: 64, PIDs: 64}
+
+// pod is a job's containers with the node's ends of their sockets.
+type pod struct {
+	id, dir, workdir string
+	guest            *guest.Client
+	// presence is nil without a sidecar. sidecarUp closes when the sidecar first calls it.
+	presence  net.Listener
+	sidecarUp chan struct{}
+	// life ends when the node lets go of the pod.
+	life  context.Context
+	letGo context.CancelFunc
+}
+
+func podName(id string) string { return "cynode-" + id }
+
+// blueprint is all that goes into a pod when it is made. What else a job has comes later,
+// through the guest and the sockets.
+type blueprint struct {
+	admission.Grant
+	image   engine.Image
+	sidecar bool
+	// orphanAfter is how long the pod outlives the node.
+	orphanAfter time.Duration
+}
+
+// openPod listens on a pod's sockets, whether the pod is yet to start or already runs.
+func (m *Manager) openPod(id, workdir string, sidecar bool) (*pod, error) {
+	p := &pod{id: id, dir: filepath.Join(m.dir, id), workdir: workdir, sidecarUp: make(chan struct{})}
+	for _, name := range []string{guestDir, sidecarDir} {
+		dir := filepath.Join(p.dir, name)
+		if err := errors.Join(os.MkdirAll(dir, 0o700), os.Chmod(dir, 0o755)); err != nil { // whatever the umask
+			return nil, err
+		}
+	}
+	listener, err := guest.Listen(filepath.Join(p.dir, guestDir), wire.GuestSocket)
+	if err != nil {
+		return nil, err
+	}
+	if sidecar {
+		if p.presence, err = guest.Listen(filepath.Join(p.dir, sidecarDir), wire.SidecarSocket); err != nil {
+			return nil, errors.Join(err, listener.Close())
+		}
+	}
+	p.guest = guest.NewClient(listener)
+	p.life, p.letGo = context.WithCancel(context.Background())
+	if sidecar {
+		go p.keepSidecarCompany()
+	}
+	return p, nil
+}
+
+// keepSidecarCompany holds the connection by which the sidecar knows that the node lives.
+func (p *pod) keepSidecarCompany() {
+	conn, err := p.presence.Accept()
+	if err != nil {
+		return
+	}
+	close(p.sidecarUp)
+	defer context.AfterFunc(p.life, func() { _ = conn.Close() })()
+	_, _ = io.CopyN(io.Discard, conn, 1)
+	_ = conn.Close()
+}
+
+// release closes the pod's sockets, which ends every call to it with reason.
+func (p *pod) release(reason error) {
+	p.guest.Close(reason)
+	if p.presence != nil {
+		_ = p.presence.Close()
+	}
+	p.letGo()
+}
+
+// startPod returns once the pod's guest and sidecar answer. On failure nothing is left.
+func (m *Manager) startPod(ctx context.Context, id string, plan blueprint, labels map[string]string) (*pod, error) {
+	ctx, cancel := context.WithTimeout(ctx, enginePatience)
+	defer cancel()
+	m.tracked.Store(id, true)
+	p, err := m.openPod(id, cmp.Or(plan.image.Workdir, defaultWorkdir), plan.sidecar)
+	if err == nil {
+		if err = m.launch(ctx, p, plan, labels); errors.Is(err, engine.ErrNotFound) && plan.sidecar {
+			m.guest.doubtImage() // someone pruned it
+			err = m.launch(ctx, p, plan, labels)
+		}
+		if err == nil {
+			return p, nil
+		}
+		p.release(err)
+	}
+	if removeErr := m.removeOnce(id); removeErr != nil {
+		m.discard(id)
+	}
+	return nil, specs.Errorf(specs.CodeRuntimeUnavailable, "the sandbox could not start: %.1000v", err)
+}
+
+func (m *Manager) launch(ctx context.Context, p *pod, plan blueprint, jobLabels map[string]string) error {
+	sockets := func(dir string) engine.Mount {
+		return engine.Mount{Source: filepath.Join(p.dir, dir), Target: wire.SocketDir, ReadOnly: true, Relabel: true}
+	}
+	spec := engine.PodSpec{
+		Name: podName(p.id), Hostname: "sandbox", HostNetwork: plan.HostNetwork,
+		Labels: map[string]string{engine.LabelNode: m.NodeID, engine.LabelSandbox: p.id},
+		Sandbox: engine.SandboxSpec{
+			Image: plan.image, Workdir: p.workdir, Devices: plan.Devices, Privileged: plan.Privileged, Limits: plan.Limits,
+			Entrypoint: []string{wire.GuestPath, "sandbox", wire.SocketDir, plan.orphanAfter.String()},
+			Mounts:     append([]engine.Mount{{Source: m.guest.path, Target: wire.GuestPath, ReadOnly: true, Relabel: true}, sockets(guestDir)}, plan.Mounts...),
+		},
+	}
+	spec.Sandbox.Limits.PIDs += wire.GuestThreads
+	maps.Copy(spec.Labels, jobLabels)
+	if plan.sidecar {
+		image, err := m.guest.sidecarImage(ctx, m.Engine)
+		if err != nil {
+			return fmt.Errorf("make the sidecar's image: %w", err)
+		}
+		spec.Sidecar = &engine.SidecarSpec{
+			Image: image, Limits: sidecarLimits, Mounts: []engine.Mount{sockets(sidecarDir)},
+			Entrypoint: []string{"/" + guestName, "sidecar", wire.SocketDir, plan.orphanAfter.String()},
+		}
+	}
+	if err := m.Engine.CreatePod(ctx, spec); err != nil {
+		return err
+	}
+	if _, err := p.guest.Idle(ctx); err != nil {
+		return m.withLog(ctx, spec.Name+"-sandbox", err)
+	}
+	if plan.sidecar {
+		select {
+		case <-p.sidecarUp:
+		case <-time.After(startPatience):
+			return m.withLog(ctx, spec.Name+"-sidecar", errors.New("the sidecar does not answer"))
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return nil
+}
+
+func (m *Manager) withLog(ctx context.Context, container string, failure error) error {
+	tail, _ := m.Engine.Logs(ctx, container) // only a hint is lost
+	return fmt.Errorf("%s; it wrote: %q", specs.AsError(failure).Message, strings.TrimSpace(tail))
+}
+
+// removeOnce removes a pod and then its folder. While the folder is there, a later start
+// of the node knows to try again.
+func (m *Manager) removeOnce(id string) error {
+	ctx, cancel := context.WithTimeout(context.Background(), enginePatience)
+	defer cancel()
+	err := m.Engine.RemovePod(ctx, podName(id))
+	if err == nil {
+		err = os.RemoveAll(filepath.Join(m.dir, id))
+	}
+	if err == nil {
+		m.tracked.Delete(id)
+	}
+	return err
+}
+
+// discard removes a pod in the background, trying until the node stops.
+func (m *Manager) discard(id string) {
+	m.tracked.Store(id, true)
+	m.removals.Go(func() {
+		for pause := (backoff.Backoff{Min: time.Second, Max: time.Minute}); ; {
+			m.removalSlots <- struct{}{}
+			err := m.removeOnce(id)
+			<-m.removalSlots
+			if err == nil {
+				return
+			}
+			m.Logger.Warn("a pod is not removed yet", "sandbox_id", id, "error", err)
+			if !pause.Wait(m.life) {
+				return
+			}
+		}
+	})
+}

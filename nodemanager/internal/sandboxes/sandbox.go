@@ -1,0 +1,178 @@
+package sandboxes
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/guest"
+	"github.com/cynode-dev/cynode/internal/statefile"
+	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+const (
+	recordName    = "sandbox.json"
+	recordVersion = 1
+	// idlePatience is how long a guest may take to say whether a command runs.
+	idlePatience = 20 * time.Second
+)
+
+// record is what a restarted node needs to adopt a sandbox. It holds no job's environment.
+type record struct {
+	Version int `json:"version"`
+	specs.Sandbox
+	Resource   string           `json:"resource"`
+	Generation int64            `json:"generation"`
+	Egress     admission.Egress `json:"egress"`
+	Sidecar    bool             `json:"sidecar"`
+}
+
+// sandbox is guarded by its manager's mu. pod is set once, before started closes.
+type sandbox struct {
+	record
+	pod *pod
+	// started closes when the create has ended, with failure if it failed.
+	started chan struct{}
+	failure error
+
+	calls int
+	// busyUntil is when the last command's time-out ends. A guest cannot claim work beyond it.
+	busyUntil time.Time
+	reaper    *time.Timer
+}
+
+func (s *sandbox) ttl() time.Duration { return time.Duration(s.TTLSeconds) * time.Second }
+
+func (s *sandbox) extendTo(expiry time.Time) {
+	if expiry.After(s.ExpiresAt) {
+		s.ExpiresAt = expiry.UTC()
+	}
+}
+
+func (s *sandbox) save() error {
+	return statefile.SaveUntilReboot(filepath.Join(s.pod.dir, recordName), s.record)
+}
+
+// unusable says why the sandbox takes no call, or is nil.
+func (s *sandbox) unusable() error {
+	switch s.State {
+	case specs.StateDestroyed:
+		return specs.Errorf(specs.CodeSandboxDestroyed, "sandbox %s was destroyed", s.SandboxID)
+	case specs.StateExpired:
+		return specs.Errorf(specs.CodeSandboxExpired, "sandbox %s expired after %d seconds without use", s.SandboxID, s.TTLSeconds)
+	case specs.StateCreating:
+		return specs.Errorf(specs.CodeBusy, "sandbox %s is still being created", s.SandboxID)
+	default:
+		return nil
+	}
+}
+
+func (m *Manager) find(id string) (*sandbox, error) {
+	s, ok := m.byID[id]
+	if !ok {
+		return nil, specs.Errorf(specs.CodeSandboxNotFound, "node %s has no sandbox %.80q", m.NodeID, id)
+	}
+	return s, nil
+}
+
+// use keeps a sandbox from expiring until done, and for busyFor if a command still runs.
+func (m *Manager) use(id string, busyFor time.Duration) (_ *guest.Client, done func(error), _ error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	s, err := m.find(id)
+	if err == nil {
+		err = s.unusable()
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	now := time.Now()
+	m.lastCall.Store(now.UnixNano())
+	s.calls++
+	s.extendTo(now.Add(s.ttl()))
+	if until := now.Add(busyFor); busyFor > 0 && until.After(s.busyUntil) {
+		s.busyUntil = until
+	}
+	return s.pod.guest, func(failure error) {
+		if specs.CodeOf(failure) == specs.CodeRuntimeUnavailable {
+			m.suspicion.Send()
+		}
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		s.calls--
+		if !s.State.Ended() {
+			s.extendTo(time.Now().Add(s.ttl()))
+		}
+	}, nil
+}
+
+// withGuest runs act between use and done.
+func withGuest[Res any](m *Manager, id string, act func(*guest.Client) (Res, error)) (result Res, err error) {
+	client, done, err := m.use(id, 0)
+	if err != nil {
+		return result, err
+	}
+	defer func() { done(err) }()
+	return act(client)
+}
+
+// reap ends a sandbox whose idle lease has run out, or looks again when it may have.
+func (m *Manager) reap(s *sandbox) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if now := time.Now(); s.calls == 0 && !now.Before(s.ExpiresAt) && now.Before(s.busyUntil.Add(s.ttl())) {
+		m.mu.Unlock()
+		ctx, cancel := context.WithTimeout(m.life, idlePatience)
+		idle, err := s.pod.guest.Idle(ctx)
+		cancel()
+		m.mu.Lock()
+		// A guest that is too busy to answer is given the benefit of the doubt.
+		if err == nil || s.State == specs.StateRunning {
+			s.extendTo(time.Now().Add(s.ttl() - max(idle, time.Since(s.busyUntil))))
+		}
+	}
+	if s.State.Ended() || m.life.Err() != nil {
+		return
+	}
+	if s.calls > 0 {
+		s.extendTo(time.Now().Add(s.ttl()))
+	}
+	if left := time.Until(s.ExpiresAt); left > 0 {
+		s.reaper.Reset(left)
+		return
+	}
+	m.end(s, specs.StateExpired)
+	m.OnChange()
+}
+
+// end revokes all access to a sandbox at once, and has its pod removed in the background.
+func (m *Manager) end(s *sandbox, state specs.State) {
+	if s.State.Ended() {
+		return
+	}
+	s.State = state
+	m.live--
+	if m.ended = append(m.ended, s); len(m.ended) > maxEnded {
+		delete(m.byID, m.ended[0].SandboxID)
+		delete(m.byResource, m.ended[0].Resource)
+		m.ended = m.ended[1:]
+	}
+	if s.pod == nil { // its create will see this
+		return
+	}
+	s.reaper.Stop()
+	s.pod.release(s.unusable())
+	// Without its record, the pod is removed even if the node dies first.
+	if err := os.Remove(filepath.Join(s.pod.dir, recordName)); err != nil {
+		m.Logger.Warn("a sandbox's record is not removed yet", "sandbox_id", s.SandboxID, "error", err)
+	}
+	m.discard(s.pod.id)
+	m.Logger.Debug("a sandbox ended", "sandbox_id", s.SandboxID, "task_id", s.TaskID, "state", state)
+}
+
+func (m *Manager) discardPod(p *pod) {
+	p.release(specs.Errorf(specs.CodeSandboxDestroyed, "the pod was discarded"))
+	m.discard(p.id)
+}

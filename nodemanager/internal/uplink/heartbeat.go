@@ -1,0 +1,177 @@
+package uplink
+
+import (
+	"context"
+	"fmt"
+	"reflect"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/backoff"
+	"github.com/cynode-dev/cynode/internal/ids"
+	"github.com/cynode-dev/cynode/internal/nodeapi"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+const (
+	// inventoryEvery is how many heartbeats may pass without an inventory.
+	inventoryEvery = 12
+	// beatSpacing merges changes that come in a burst.
+	beatSpacing = 20 * time.Millisecond
+	// missedBeats make a link dead.
+	missedBeats = 2
+	// maxQueuedEvents bounds the events that wait for the orchestrator.
+	maxQueuedEvents = 20_000
+)
+
+// Node is what heartbeats tell of, and act on.
+type Node interface {
+	Capabilities() specs.CapabilityReport
+	Status() nodeapi.Status
+	Ack() *specs.Acknowledgement
+	Live() int
+	Inventory() *nodeapi.Inventory
+	// Heard is given each reply.
+	Heard(nodeapi.HeartbeatReply)
+}
+
+// Reporter sends heartbeats: on time, and at once when something has changed.
+type Reporter struct {
+	uplink         *Uplink
+	changed        backoff.Nudge
+	inventoryStale atomic.Bool
+
+	mu     sync.Mutex
+	events []nodeapi.Event
+	lost   int
+
+	// acknowledged holds the parts that the orchestrator is known to have.
+	acknowledged nodeapi.Heartbeat
+	beats        int
+}
+
+// NewReporter returns a Reporter that has yet to Run.
+func NewReporter(uplink *Uplink) *Reporter {
+	return &Reporter{uplink: uplink, changed: backoff.NewNudge()}
+}
+
+// Changed has the node's reports sent now if they differ.
+func (r *Reporter) Changed() { r.changed.Send() }
+
+// SandboxesChanged has the inventory sent now.
+func (r *Reporter) SandboxesChanged() {
+	r.inventoryStale.Store(true)
+	r.changed.Send()
+}
+
+// Record queues an event for the audit log. What finds no room is counted.
+func (r *Reporter) Record(event nodeapi.Event) {
+	event.ID, event.At = ids.New("au"), time.Now().UTC()
+	event.Detail, event.Model = event.Detail[:min(len(event.Detail), 512)], event.Model[:min(len(event.Model), 256)]
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if len(r.events) < maxQueuedEvents {
+		r.events = append(r.events, event)
+	} else {
+		r.lost++
+	}
+	r.changed.Send()
+}
+
+// Run sends heartbeats until ctx ends.
+func (r *Reporter) Run(ctx context.Context, node Node) {
+	u := r.uplink
+	pause := backoff.Backoff{Min: 100 * time.Millisecond, Max: 3 * time.Second}
+	for missed := 0; ctx.Err() == nil; {
+		err := r.Beat(ctx, node)
+		if err == nil {
+			if missed >= missedBeats {
+				u.logger.Info("the orchestrator answers again")
+			}
+			missed = 0
+			pause.Reset()
+			backoff.Sleep(ctx, beatSpacing)
+			r.changed.Sleep(ctx, time.Duration(u.interval.Load()))
+			continue
+		}
+		r.inventoryStale.Store(true)
+		if missed++; missed == missedBeats && ctx.Err() == nil {
+			u.logger.Warn("the orchestrator does not answer; sandboxes run on", "error", err)
+		}
+		u.transport.CloseIdleConnections()
+		pause.Wait(ctx)
+	}
+}
+
+// Beat sends one heartbeat, renewing the node's credentials when they are due or refused.
+func (r *Reporter) Beat(ctx context.Context, node Node) error {
+	u := r.uplink
+	ctx, cancel := context.WithTimeout(ctx, max(time.Duration(u.interval.Load()), 2*time.Second))
+	defer cancel()
+	err := r.send(ctx, node)
+	if specs.CodeOf(err) == specs.CodeUnauthorized || (err == nil && time.Now().After(u.session.Load().renewAt)) {
+		r.acknowledged = nodeapi.Heartbeat{} // the orchestrator may have a new database
+		if err = u.register(ctx, node.Capabilities()); err == nil {
+			err = r.send(ctx, node)
+		}
+	}
+	return err
+}
+
+func ifChanged[T any](now, before *T) *T {
+	if reflect.DeepEqual(now, before) {
+		return nil
+	}
+	return now
+}
+
+func (r *Reporter) send(ctx context.Context, node Node) error {
+	now := nodeapi.Heartbeat{Capabilities: new(node.Capabilities()), Status: new(node.Status()), Ack: node.Ack()}
+	beat := nodeapi.Heartbeat{
+		Version: specs.PayloadVersion, Live: node.Live(), Events: r.nextEvents(), Capabilities: ifChanged(now.Capabilities, r.acknowledged.Capabilities),
+		Status: ifChanged(now.Status, r.acknowledged.Status), Ack: ifChanged(now.Ack, r.acknowledged.Ack),
+	}
+	if r.inventoryStale.Swap(false) || r.beats%inventoryEvery == 0 {
+		beat.Inventory = node.Inventory()
+	}
+	reply, err := ask(ctx, r.uplink, nodeapi.Report, beat)
+	if err == nil {
+		err = nodeapi.CheckVersion("heartbeat's reply", reply.Version)
+	}
+	if err != nil {
+		return err
+	}
+	r.acknowledged = now
+	r.beats++
+	r.dropEvents(len(beat.Events))
+	r.uplink.interval.Store(int64(max(time.Duration(reply.IntervalMS)*time.Millisecond, 100*time.Millisecond)))
+	if reply.WantInventory {
+		r.SandboxesChanged()
+	}
+	node.Heard(reply)
+	if reply.KeysDigest != r.uplink.Digest() {
+		return r.uplink.Refresh(ctx)
+	}
+	return nil
+}
+
+func (r *Reporter) nextEvents() []nodeapi.Event {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.lost > 0 && len(r.events) < maxQueuedEvents {
+		r.events = append(r.events, nodeapi.Event{
+			ID: ids.New("au"), At: time.Now().UTC(), Action: nodeapi.ActionLost, Outcome: string(specs.CodeResourceLimit), Detail: fmt.Sprint(r.lost, " events found no room"),
+		})
+		r.lost = 0
+	}
+	return r.events[:min(len(r.events), nodeapi.MaxEvents)]
+}
+
+func (r *Reporter) dropEvents(sent int) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.events = r.events[sent:]; len(r.events) > 0 {
+		r.changed.Send()
+	}
+}

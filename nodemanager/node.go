@@ -1,0 +1,202 @@
+package nodemanager
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/cynode-dev/cynode/inferenceproxy"
+	"github.com/cynode-dev/cynode/internal/backoff"
+	"github.com/cynode-dev/cynode/internal/logs"
+	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
+	"github.com/cynode-dev/cynode/nodemanager/internal/egress"
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine/docker"
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine/podman"
+	"github.com/cynode-dev/cynode/nodemanager/internal/images"
+	"github.com/cynode-dev/cynode/nodemanager/internal/nodeconfig"
+	"github.com/cynode-dev/cynode/nodemanager/internal/ollama"
+	"github.com/cynode-dev/cynode/nodemanager/internal/sandboxes"
+	"github.com/cynode-dev/cynode/nodemanager/internal/uplink"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+// ollamaHeadStart is how long the first report waits for Ollama, which may have to be pulled.
+const ollamaHeadStart = 10 * time.Second
+
+// node is a running node's parts.
+type node struct {
+	*sandboxes.Manager
+	options  Options
+	logs     *logs.Output
+	logger   *slog.Logger
+	engine   engine.Engine
+	images   *images.Images
+	ollama   *ollama.Supervisor
+	gateway  *inferenceproxy.Gateway
+	uplink   *uplink.Uplink
+	reporter *uplink.Reporter
+	config   configurer
+
+	// policy and capabilities are replaced whole. changing orders those who replace the policy.
+	policy       atomic.Pointer[admission.Policy]
+	changing     sync.Mutex
+	capabilities atomic.Pointer[specs.CapabilityReport]
+	imageNames   atomic.Pointer[[]string]
+	survey       backoff.Nudge
+	firstReply   chan struct{}
+	heard        sync.Once
+}
+
+func (n *node) currentPolicy() admission.Policy { return *n.policy.Load() }
+
+// changePolicy puts a changed policy in force at one stroke.
+func (n *node) changePolicy(change func(*admission.Policy)) {
+	n.changing.Lock()
+	defer n.changing.Unlock()
+	before := n.currentPolicy()
+	policy := before
+	change(&policy)
+	n.policy.Store(&policy)
+	n.gateway.SetMaxConcurrency(policy.Local.Inference.MaxConcurrency)
+	if n.Manager != nil && policy.Hash() != before.Hash() {
+		n.PolicyChanged()
+		n.reporter.Changed()
+	}
+}
+
+func connect(ctx context.Context, config nodeconfig.Config, logger *slog.Logger) (engine.Engine, error) {
+	if config.Sandbox.Runtime == "docker" {
+		return docker.Connect(ctx)
+	}
+	return podman.Connect(ctx, podman.Options{StateDir: config.Storage.StateDir, Logger: logger})
+}
+
+// run follows the specification's order. Sandboxes of an earlier run are adopted before
+// the orchestrator is asked, so that they do not depend on it.
+func (n *node) run(ctx context.Context, config nodeconfig.Config) (err error) {
+	if n.engine, err = connect(ctx, config, n.logger); err != nil {
+		return fmt.Errorf("sandbox.runtime is %s: %w", config.Sandbox.Runtime, err)
+	}
+	defer n.engine.Close()
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	if err := n.assemble(ctx, config); err != nil {
+		return err
+	}
+	var loops sync.WaitGroup
+	registered := false
+	defer func() {
+		stop()
+		loops.Wait()
+		n.shutDown(registered)
+	}()
+
+	if err := n.uplink.Register(ctx, n.Capabilities()); err != nil {
+		return err
+	}
+	registered = true
+	first, err := n.config.fetchFirst(ctx)
+	if err != nil {
+		return err
+	}
+	reachable, err := n.serve(ctx, &loops)
+	if err != nil {
+		return err
+	}
+	loops.Go(func() { n.ollama.Run(ctx) })
+	settled := make(chan struct{})
+	loops.Go(func() { n.config.run(ctx, first, settled) })
+	awaitAny(ctx, settled, ollamaHeadStart)
+	awaitAny(ctx, reachable, ollamaHeadStart)
+	loops.Go(func() { n.config.poll(ctx) })
+	loops.Go(func() { n.Maintain(ctx) })
+	loops.Go(func() { n.watchHost(ctx) })
+	loops.Go(func() { n.reporter.Run(ctx, n) })
+
+	for ready := n.firstReply; ; {
+		select {
+		case <-ready:
+			n.announce()
+			ready = nil
+		case <-n.options.Reload:
+			n.reload()
+		case <-ctx.Done():
+			return nil
+		}
+	}
+}
+
+func awaitAny(ctx context.Context, event <-chan struct{}, patience time.Duration) {
+	select {
+	case <-event:
+	case <-time.After(patience):
+	case <-ctx.Done():
+	}
+}
+
+func (n *node) assemble(ctx context.Context, config nodeconfig.Config) (err error) {
+	if err := os.MkdirAll(config.Storage.CacheDir, 0o700); err != nil {
+		return fmt.Errorf("storage.cache_dir: %w", err)
+	}
+	if n.uplink, err = uplink.New(config, n.logger); err != nil {
+		return err
+	}
+	n.reporter, n.survey, n.firstReply = uplink.NewReporter(n.uplink), backoff.NewNudge(), make(chan struct{})
+	n.images = images.New(ctx, n.engine, n.logger, func() {
+		n.survey.Send()
+		n.ImagesChanged()
+	})
+	n.ollama = ollama.New(ollama.Options{
+		Engine: n.engine, NodeID: config.Node.ID, ModelsDir: filepath.Join(config.Storage.CacheDir, "models"), ExternalURL: config.Inference.OllamaURL,
+		Logger: n.logger, OnChange: n.reporter.Changed, EnsureImage: n.config.ensureOllamaImage,
+	})
+	n.gateway = inferenceproxy.NewGateway(inferenceproxy.Options{Target: n.ollama.Target, Record: n.recordInference, Logger: n.logger})
+	n.policy.Store(&admission.Policy{Local: config})
+	if err := n.config.restore(n); err != nil {
+		return err
+	}
+	if err := n.inspectHost(ctx); err != nil {
+		return err
+	}
+	n.Manager, err = sandboxes.New(sandboxes.Options{
+		NodeID: config.Node.ID, StateDir: config.Storage.StateDir, ArtifactsDir: config.Storage.ArtifactsDir, Engine: n.engine, Images: n.images,
+		Policy: n.currentPolicy, Gateway: n.gateway, Egress: egress.New(egress.Options{Logger: n.logger}), HasModel: n.hasModel,
+		Record: n.reporter.Record, OnChange: n.reporter.SandboxesChanged, Logger: n.logger,
+	})
+	return err
+}
+
+func (n *node) announce() {
+	policy := n.currentPolicy()
+	if err := policy.Refusal(); err != nil {
+		n.logger.Warn("this node takes no jobs", "reason", specs.AsError(err).Message)
+	} else if len(policy.Host.Unenforced) > 0 {
+		n.logger.Warn("the engine cannot enforce these limits, and jobs run without them", "limits", strings.Join(policy.Host.Unenforced, ", "))
+	}
+	n.logger.Info("the node is ready", "node_id", n.NodeID, "runtime", policy.Local.Sandbox.Runtime)
+	if n.options.Ready != nil {
+		n.options.Ready()
+	}
+}
+
+// shutDown touches no container of a node that the orchestrator did not accept: its id may
+// be another's.
+func (n *node) shutDown(registered bool) {
+	remove := n.options.RemoveOnExit && registered
+	n.Close(remove)
+	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
+	defer cancel()
+	if remove {
+		if err := n.ollama.Remove(ctx); err != nil {
+			n.logger.Warn("Ollama was not removed", "error", err)
+		}
+	}
+	n.uplink.Close()
+}

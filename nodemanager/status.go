@@ -1,0 +1,124 @@
+package nodemanager
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/cynode-dev/cynode/inferenceproxy"
+	"github.com/cynode-dev/cynode/internal/adminapi"
+	"github.com/cynode-dev/cynode/internal/fleetconfig"
+	"github.com/cynode-dev/cynode/internal/nodeapi"
+	"github.com/cynode-dev/cynode/internal/version"
+	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
+	"github.com/cynode-dev/cynode/nodemanager/internal/hostinfo"
+	"github.com/cynode-dev/cynode/nodemanager/internal/sandboxes"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+const (
+	// surveyInterval is how often hardware, drivers, the engine and its images are looked at.
+	surveyInterval = time.Minute
+	maxImages      = 256
+)
+
+func (n *node) watchHost(ctx context.Context) {
+	for n.survey.Sleep(ctx, surveyInterval) {
+		before := n.Capabilities().Hash
+		if err := n.inspectHost(ctx); err != nil && ctx.Err() == nil {
+			n.logger.Warn("cannot inspect the host", "error", err)
+		}
+		if n.Capabilities().Hash != before {
+			n.logger.Info("the node's capabilities changed")
+			n.config.capabilitiesChanged.Store(true)
+		}
+		n.reporter.Changed()
+	}
+}
+
+func (n *node) inspectHost(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, time.Minute)
+	defer cancel()
+	info, err := n.engine.Info(ctx)
+	if err != nil {
+		return err
+	}
+	report := hostinfo.This().Report(ctx, n.currentPolicy().Local, info)
+	report.TLS.TrustMaterialStatus = n.uplink.TrustStatus()
+	report.Network.OrchestratorReachable = true // or nobody would read this
+	report.Hash = hostinfo.Hash(report)
+	n.capabilities.Store(&report)
+	n.changePolicy(func(p *admission.Policy) {
+		p.Host = admission.Host{CPUCores: report.Compute.CPUCores, RAMMB: int(report.Compute.RAMMB), Rootless: info.Rootless, Unenforced: info.Unenforced}
+	})
+	names, err := n.engine.ListImages(ctx)
+	slices.Sort(names)
+	n.imageNames.Store(&names)
+	return err
+}
+
+func (n *node) Capabilities() specs.CapabilityReport {
+	report := *n.capabilities.Load()
+	report.Inference.Running = n.ollama.Status().Running
+	return report
+}
+
+func (n *node) Status() nodeapi.Status {
+	policy, inference := n.currentPolicy(), n.ollama.Status()
+	status := nodeapi.Status{
+		Release: version.Version, Capacity: policy.Concurrency().Value, Inference: inference.Running, InferenceError: inference.Error, Models: inference.Models,
+	}
+	if err := policy.Refusal(); err != nil {
+		status.Capacity, status.Refusal = 0, specs.AsError(err).Message
+		return status
+	}
+	status.DefaultImage, _ = policy.Image("")
+	for _, name := range *n.imageNames.Load() {
+		own := strings.HasPrefix(name, sandboxes.SidecarRepository+":") || name == policy.Pushed.InferenceBackend.Image
+		if image, err := policy.Image(name); err == nil && !own && len(status.Images) < maxImages {
+			status.Images = append(status.Images, image)
+		}
+	}
+	return status
+}
+
+func (n *node) Ack() *specs.Acknowledgement { return n.config.ack.Load() }
+
+func (n *node) Heard(reply nodeapi.HeartbeatReply) {
+	n.heard.Do(func() { close(n.firstReply) })
+	n.GiveUp(reply.Destroy)
+	n.config.heardOf(reply.ConfigHead)
+}
+
+func (n *node) hasModel(model string) error {
+	status := n.ollama.Status()
+	switch policy := n.currentPolicy(); {
+	case !policy.Local.ServesInference():
+		return specs.Errorf(specs.CodePolicyDenied, "inference is off (inference.mode or sandbox.mode in node.yaml)")
+	case !policy.Inference():
+		return specs.Errorf(specs.CodePolicyDenied, "inference is off (inference_backend.enabled in the pushed configuration)")
+	case !status.Running:
+		return specs.Errorf(specs.CodeRuntimeUnavailable, "Ollama is not running: %s", cmp.Or(status.Error, "it is starting"))
+	case model != "" && !slices.ContainsFunc(status.Models, func(name string) bool { return fleetconfig.ModelKey(name) == fleetconfig.ModelKey(model) }):
+		return specs.Errorf(specs.CodeNoCapacity, "node %s does not have the model %q", n.NodeID, model)
+	}
+	return nil
+}
+
+func (n *node) recordInference(usage inferenceproxy.Usage) {
+	event := nodeapi.Event{
+		Action: nodeapi.ActionInference, SandboxID: usage.Job.SandboxID, TaskID: usage.Job.TaskID, Outcome: adminapi.OutcomeOK, Model: usage.Model,
+		Detail: strings.TrimSpace(usage.Route + " " + usage.Error), PromptTokens: usage.PromptTokens, CompletionTokens: usage.CompletionTokens,
+		DurationMS: usage.Duration.Milliseconds(),
+	}
+	if usage.Status == http.StatusForbidden {
+		event.Outcome = string(specs.CodeForbidden)
+	} else if usage.Status >= http.StatusBadRequest {
+		event.Outcome = fmt.Sprint("http_", usage.Status)
+	}
+	n.reporter.Record(event)
+}

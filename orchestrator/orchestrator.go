@@ -1,0 +1,179 @@
+// Package orchestrator runs the control plane: the one address that agents, nodes and
+// operators call.
+package orchestrator
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"fmt"
+	"log/slog"
+	"net"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/backoff"
+	"github.com/cynode-dev/cynode/internal/fleetconfig"
+	"github.com/cynode-dev/cynode/internal/logs"
+	"github.com/cynode-dev/cynode/internal/nodeapi"
+	"github.com/cynode-dev/cynode/internal/rest"
+	"github.com/cynode-dev/cynode/internal/statefile"
+	"github.com/cynode-dev/cynode/internal/yamlconfig"
+	"github.com/cynode-dev/cynode/mcp"
+	"github.com/cynode-dev/cynode/orchestrator/internal/audit"
+	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
+	"github.com/cynode-dev/cynode/orchestrator/internal/configs"
+	"github.com/cynode-dev/cynode/orchestrator/internal/fleet"
+	"github.com/cynode-dev/cynode/orchestrator/internal/links"
+	"github.com/cynode-dev/cynode/orchestrator/internal/routing"
+	"github.com/cynode-dev/cynode/orchestrator/internal/store"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+const (
+	databaseName = "cynode.db"
+	stopPatience = 2 * time.Second
+)
+
+// Options is what a program that embeds the orchestrator may add to its Config.
+type Options struct {
+	// NodeDefaults lie under every pushed configuration.
+	NodeDefaults specs.Settings
+	// Listening, if set, is called once client.json is written and requests are served.
+	Listening func()
+	// Ready, if set, must also report true for /readyz to answer 200.
+	Ready func() bool
+	// Reopen, if set, has the log file reopened whenever it yields.
+	Reopen <-chan struct{}
+}
+
+// server is a running orchestrator's parts.
+type server struct {
+	config    Config
+	options   Options
+	addresses addresses
+	logger    *slog.Logger
+	store     *store.Store
+	tokens    auth.Tokens
+	keys      *auth.Keys
+	identity  *auth.Identity
+	audit     *audit.Log
+	links     *links.Links
+	configs   *configs.Configs
+	fleet     *fleet.Fleet
+	router    *routing.Router
+	tools     *mcp.Handler
+	// shared says that other replicas may use the database.
+	shared bool
+}
+
+// Run runs an orchestrator until ctx ends.
+func Run(ctx context.Context, config Config, options Options) error {
+	report := yamlconfig.NewReport("orchestrator")
+	config.check(report)
+	if err := cmp.Or(report.Err(), fleetconfig.Validate(options.NodeDefaults)); err != nil {
+		return err
+	}
+	s, output := &server{config: config.withDefaults(), options: options}, new(logs.Output)
+	if err := output.Configure(config.Logging); err != nil {
+		return err
+	}
+	s.logger = output.Logger()
+	if _, err := config.psk(); err != nil {
+		return fmt.Errorf("registration_psk_file: %w", err)
+	}
+	unlock, err := statefile.Lock(s.config.StateDir)
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	listener, err := net.Listen("tcp", s.config.Listen)
+	if err != nil {
+		return err
+	}
+	defer listener.Close()
+	s.addresses = addressesOf(s.config, listener.Addr())
+	if s.store, s.shared, err = openStore(ctx, s.config, s.logger); err != nil {
+		return err
+	}
+	defer s.store.Close()
+	if err := s.assemble(ctx); err != nil {
+		return err
+	}
+	if s.config.servesTLS() {
+		settings, err := serverTLS(s.config, s.identity)
+		if err != nil {
+			return err
+		}
+		listener = tls.NewListener(listener, settings)
+	}
+	s.serve(ctx, listener, output)
+	return nil
+}
+
+func openStore(ctx context.Context, config Config, logger *slog.Logger) (db *store.Store, shared bool, err error) {
+	url, err := config.databaseURL()
+	switch {
+	case err != nil:
+	case url == "":
+		db, err = store.OpenSQLite(ctx, filepath.Join(config.StateDir, databaseName), logger)
+	default:
+		db, err = store.OpenPostgres(ctx, url, logger)
+	}
+	return db, url != "", err
+}
+
+func (s *server) assemble(ctx context.Context) (err error) {
+	if s.keys, err = auth.LoadKeys(ctx, s.store); err != nil {
+		return err
+	}
+	s.tokens, s.identity = auth.Tokens{Store: s.store}, &auth.Identity{Authority: s.keys.Authority, Hosts: s.addresses.hosts}
+	s.audit = &audit.Log{Store: s.store, Logger: s.logger, Observe: func(string, string, time.Duration) {}}
+	s.links = links.New(s.store, s.keys, s.identity, s.addresses.replica)
+	public := s.addresses.public
+	s.configs = &configs.Configs{
+		Store: s.store, Keys: s.keys, Links: s.links, Logger: s.logger, Defaults: s.options.NodeDefaults, Pushed: backoff.NewNudge(),
+		Orchestrator: specs.Orchestrator{BaseURL: public, Endpoints: specs.Endpoints{
+			WorkerRegistrationURL: public + nodeapi.Register.Path, NodeConfigURL: public + nodeapi.FetchConfig.Path, NodeReportURL: public + nodeapi.Report.Path,
+		}},
+	}
+	s.fleet = &fleet.Fleet{
+		Store: s.store, Keys: s.keys, Tokens: s.tokens, Links: s.links, Configs: s.configs, Audit: s.audit, Logger: s.logger,
+		PSK: s.config.psk, Heartbeat: time.Duration(s.config.HeartbeatSeconds * float64(time.Second)), AllowPlainNodes: s.config.TLS.InsecurePlainNodes,
+	}
+	s.router = &routing.Router{Store: s.store, Links: s.links, Fleet: s.fleet, Audit: s.audit, Logger: s.logger, Life: ctx}
+	if _, err := s.configs.Layers(ctx); err != nil {
+		return err
+	}
+	return s.writeClientFile(ctx)
+}
+
+func (s *server) serve(ctx context.Context, listener net.Listener, output *logs.Output) {
+	web := rest.NewHTTPServer(s.routes(), s.logger)
+	var loops sync.WaitGroup
+	loops.Go(func() { _ = web.Serve(listener) }) // it ends by Stop
+	loops.Go(func() { s.fleet.Watch(ctx) })
+	loops.Go(func() { s.configs.Deliver(ctx) })
+	loops.Go(s.router.Collect)
+	loops.Go(func() { s.purge(ctx) })
+	if s.shared {
+		loops.Go(func() { s.followReplicas(ctx) })
+	}
+	s.logger.Info("the orchestrator is listening", "url", s.addresses.public, "state_dir", s.config.StateDir)
+	if s.options.Listening != nil {
+		s.options.Listening()
+	}
+	for ctx.Err() == nil {
+		select {
+		case <-ctx.Done():
+		case <-s.options.Reopen:
+			if err := output.Configure(s.config.Logging); err != nil {
+				s.logger.Error("the log was not reopened", "error", err)
+			}
+		}
+	}
+	rest.Stop(web, stopPatience)
+	s.links.Close()
+	loops.Wait()
+}

@@ -1,0 +1,120 @@
+package orchestrator
+
+import (
+	"context"
+	"math"
+	"net"
+	"net/http"
+
+	"github.com/cynode-dev/cynode/internal/adminapi"
+	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/rest"
+	"github.com/cynode-dev/cynode/internal/token"
+	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
+	"github.com/cynode-dev/cynode/orchestrator/internal/store"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+// An address may fail to log in failureBurst times, and then failuresPerSecond.
+const (
+	failureBurst      = 50
+	failuresPerSecond = 1
+)
+
+var (
+	callingNode    = new(call.Key[store.Standing])
+	relayedNode    = new(call.Key[string])
+	callingAddress = new(call.Key[string])
+
+	errTooManyFailures = specs.Errorf(specs.CodeBusy, "too many failed logins from this address; wait, and check the token")
+)
+
+// rules is who may call what.
+type rules struct {
+	*server
+	routes          *rest.Server
+	failures, calls auth.Limiter
+}
+
+func addressOf(r *http.Request) string {
+	host, _, _ := net.SplitHostPort(r.RemoteAddr)
+	return host
+}
+
+// guard makes a rule that checks Origin, and audits and limits failed logins. Tokens are
+// too long to guess, so a good one passes even from an address that has failed often.
+func (g *rules) guard(identify rest.Rule) rest.Rule {
+	return func(r *http.Request) (ctx context.Context, err error) {
+		if err = g.routes.CheckOrigin(r); err == nil {
+			ctx, err = identify(r)
+		}
+		return ctx, g.loginFailed(r.Context(), addressOf(r), r.Method+" "+r.URL.Path, err)
+	}
+}
+
+func (g *rules) loginFailed(ctx context.Context, address, route string, err error) error {
+	if code := specs.CodeOf(err); code != specs.CodeUnauthorized && code != specs.CodeForbidden {
+		return err
+	}
+	// Beyond the limit nothing is written, so strangers cannot fill the audit log.
+	if !g.failures.Bucket(address, failuresPerSecond, failureBurst).Allow() {
+		return errTooManyFailures
+	}
+	record := g.audit.New(ctx, "login")
+	record.Actor, record.Detail = address, route
+	return record.Refuse(err)
+}
+
+func (g *rules) bearer(r *http.Request, role adminapi.Role) (context.Context, error) {
+	caller, err := g.tokens.Authenticate(r.Context(), rest.Bearer(r), role)
+	return auth.Caller.With(r.Context(), caller), err
+}
+
+func (g *rules) admin() rest.Rule {
+	return g.guard(func(r *http.Request) (context.Context, error) { return g.bearer(r, adminapi.RoleAdmin) })
+}
+
+func (g *rules) agent() rest.Rule {
+	return g.guard(func(r *http.Request) (context.Context, error) { return g.bearer(r, adminapi.RoleAgent) })
+}
+
+// allowCall applies the caller's tool allowlist and rate limit to one call.
+func (g *rules) allowCall(ctx context.Context, tool string) error {
+	caller := auth.Caller.From(ctx)
+	if !g.calls.Bucket(caller.ID, caller.RatePerSecond, int(math.Ceil(caller.RatePerSecond))).Allow() {
+		return specs.Errorf(specs.CodeBusy, "this token may make %g calls a second (rate_per_second)", caller.RatePerSecond)
+	}
+	return auth.AllowTool(ctx, tool)
+}
+
+func (g *rules) node(scope string) rest.Rule {
+	return g.guard(func(r *http.Request) (context.Context, error) {
+		node, err := g.fleet.Authenticate(r.Context(), rest.Bearer(r), scope)
+		return callingNode.With(r.Context(), node), err
+	})
+}
+
+func (g *rules) replica() rest.Rule {
+	return g.guard(func(r *http.Request) (context.Context, error) {
+		claims, err := g.keys.Verify(r.Context(), rest.Bearer(r), token.ForReplica)
+		if err != nil {
+			return nil, specs.Errorf(specs.CodeUnauthorized, "this needs another replica's token")
+		}
+		return relayedNode.With(r.Context(), claims.Subject), nil
+	})
+}
+
+// registering leaves the credential, which is in the body, to the handler.
+func (g *rules) registering() rest.Rule {
+	return g.guard(func(r *http.Request) (context.Context, error) {
+		return callingAddress.With(r.Context(), addressOf(r)), nil
+	})
+}
+
+// mayTryPSK is asked before a PSK is compared, since a PSK may be short enough to guess.
+func (g *rules) mayTryPSK(ctx context.Context) error {
+	if g.failures.Bucket(callingAddress.From(ctx), failuresPerSecond, failureBurst).Tokens() < 1 {
+		return errTooManyFailures
+	}
+	return nil
+}

@@ -1,0 +1,85 @@
+package orchestrator
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"path/filepath"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/adminapi"
+	"github.com/cynode-dev/cynode/internal/backoff"
+	"github.com/cynode-dev/cynode/internal/pki"
+	"github.com/cynode-dev/cynode/internal/statefile"
+	"github.com/cynode-dev/cynode/internal/token"
+	"github.com/cynode-dev/cynode/orchestrator/internal/store"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+const (
+	purgeInterval = time.Minute
+	// replicaInterval is how soon a replica sees another's push, new key or cancelled call.
+	replicaInterval = 200 * time.Millisecond
+)
+
+// writeClientFile gives whoever can read the state folder an admin token. The token stays
+// the same from one start to the next, unless it was revoked.
+func (s *server) writeClientFile(ctx context.Context) error {
+	dir, err := filepath.Abs(s.config.StateDir)
+	if err != nil {
+		return err
+	}
+	path, caPath := filepath.Join(dir, adminapi.ClientFileName), filepath.Join(dir, "ca.pem")
+	var before adminapi.ClientFile
+	if err := statefile.Load(path, adminapi.ClientFileVersion, &before); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		s.logger.Warn("replacing a client file that cannot be read", "error", err)
+	}
+	client := adminapi.ClientFile{Version: adminapi.ClientFileVersion, URL: s.addresses.local, Token: before.Token}
+	if _, err := s.tokens.Authenticate(ctx, client.Token, adminapi.RoleAdmin); specs.CodeOf(err) == specs.CodeInternal {
+		return err
+	} else if err != nil {
+		issued, err := s.tokens.Create(ctx, adminapi.TokenRequest{Name: "admin", Role: adminapi.RoleAdmin})
+		if err != nil {
+			return err
+		}
+		client.Token = issued.Secret
+	}
+	if s.config.servesTLS() {
+		client.CAFile = caPath
+	}
+	return errors.Join(statefile.Write(caPath, pki.PEM(s.keys.Authority.Certificate.Raw), 0o644), statefile.Save(path, client))
+}
+
+func (s *server) purge(ctx context.Context) {
+	hours := func(n float64) time.Duration { return time.Duration(n * float64(time.Hour)) }
+	keep := store.Retention{Logs: hours(s.config.Retention.LogHours), MaxCommands: s.config.Retention.MaxCommands, Audit: hours(24 * s.config.Retention.AuditDays)}
+	for backoff.Sleep(ctx, min(purgeInterval, keep.Logs)) {
+		// Refreshing drops the keys and revocations that have run out.
+		if err := errors.Join(s.store.Purge(ctx, keep), s.keys.Refresh(ctx)); err != nil && ctx.Err() == nil {
+			s.logger.Warn("old records were not purged", "error", err)
+		}
+	}
+}
+
+// followReplicas polls the database, which unlike a notification cannot be missed.
+func (s *server) followReplicas(ctx context.Context) {
+	handled := map[string]bool{}
+	for backoff.Sleep(ctx, replicaInterval) {
+		_, err := s.keys.Current(ctx)
+		if err == nil {
+			_, err = s.configs.Layers(ctx)
+		}
+		if err != nil {
+			continue // the watch on the nodes logs an outage
+		}
+		if keys, err := s.store.Cancellations(ctx, time.Now().Add(-token.Skew)); err == nil {
+			recent := map[string]bool{}
+			for _, key := range keys {
+				if recent[key] = true; !handled[key] {
+					s.tools.Cancel(key)
+				}
+			}
+			handled = recent
+		}
+	}
+}
