@@ -10,10 +10,10 @@ import_image() {
 	tar=$(scripts/asset.sh "$1")
 	version=$(basename "$tar" .tar)
 	image=localhost/$2:${version#*-}
-	if ! podman image exists "$image"; then
+	if ! podman --log-level error image exists "$image"; then
 		echo "Importing $image into Podman" >&2
 		for change in 'ENV PATH=/usr/local/bin:/usr/bin:/bin' "${@:3}"; do changes+=(--change "$change"); done
-		podman import --quiet "${changes[@]}" "$tar" "$image" >/dev/null
+		podman --log-level error import --quiet "${changes[@]}" "$tar" "$image" >/dev/null
 	fi
 	echo "$image"
 }
