@@ -159,3 +159,8 @@ func Equal[T comparable](t testing.TB, what string, got, want T) {
 		t.Errorf("%s: got %.500s, want %.500s", what, fmt.Sprintf("%#v", got), fmt.Sprintf("%#v", want))
 	}
 }
+
+// Wait is the sandbox API's, and not the SDK session's.
+func (s Session) Wait(ctx context.Context, req specs.WaitRequest) (specs.ExecResult, error) {
+	return s.Caller.Wait(ctx, req)
+}

@@ -247,3 +247,10 @@ func (p *Process) PeakMB(t testing.TB) float64 {
 	Must(fmt.Sscan(rest, &kilobytes))(t)
 	return kilobytes / 1024
 }
+
+// ResetPeakMB makes the peak what the process holds now, and returns that.
+func (p *Process) ResetPeakMB(t testing.TB) float64 {
+	t.Helper()
+	Check(t, os.WriteFile(fmt.Sprintf("/proc/%d/clear_refs", p.cmd.Process.Pid), []byte("5"), 0))
+	return p.PeakMB(t)
+}
