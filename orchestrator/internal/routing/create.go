@@ -138,7 +138,7 @@ func (r *Router) resume(ctx context.Context, record store.Sandbox, req specs.Cre
 		}
 		return record, err
 	}
-	lease, err := r.Store.AcquireLease(ctx, record.Resource, record.NodeID, store.LeaseTTL)
+	lease, err := r.Store.ShareLease(ctx, record.Resource, record.NodeID, store.LeaseTTL)
 	if err != nil {
 		return record, auth.Unavailable(err)
 	}

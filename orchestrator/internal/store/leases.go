@@ -40,6 +40,17 @@ func (s *Store) AcquireLease(ctx context.Context, resource, holder string, ttl t
 	return s.lease(ctx, acquireLease, resource, holder, ttl)
 }
 
+// ShareLease returns the holder's lease as it is while it has long to run, and otherwise
+// acquires it. Calls that mean the same then do not make each other stale.
+func (s *Store) ShareLease(ctx context.Context, resource, holder string, ttl time.Duration) (call.Lease, error) {
+	lease, err := get(ctx, s, leaseColumns, `SELECT resource_id, holder_id, generation, expires_at FROM leases
+		WHERE resource_id = $1 AND holder_id = $2 AND expires_at > $3`, resource, holder, now()+ttl.Milliseconds()/2)
+	if errors.Is(err, ErrNotFound) {
+		return s.AcquireLease(ctx, resource, holder, ttl)
+	}
+	return lease, err
+}
+
 // RenewLease extends a lease that is the holder's and has not expired. Otherwise it
 // returns ErrConflict.
 func (s *Store) RenewLease(ctx context.Context, resource, holder string, ttl time.Duration) (call.Lease, error) {
