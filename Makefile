@@ -34,3 +34,8 @@ demo:
 
 clean:
 	rm -rf bin dist
+
+# Rewrites the documents that are made from the code.
+.PHONY: docs
+docs:
+	CYNODE_UPDATE=1 go test -race -count=1 -p 1 -run 'Docs|Schema' ./mcp ./orchestrator ./internal/... ./nodemanager/internal/nodeconfig

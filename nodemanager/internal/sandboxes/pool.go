@@ -180,6 +180,7 @@ func (m *Manager) refill(ctx context.Context) (failure error) {
 				break
 			}
 			m.pool.add(s, warm)
+			m.Logger.Debug("a pod is warm", "sandbox_id", warm.id)
 		}
 	}
 	for _, name := range policy.Local.Sandbox.WarmPool.Images {

@@ -1,0 +1,131 @@
+package conformance
+
+import (
+	"context"
+	"fmt"
+	"net/url"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/cynode-dev/cynode/e2e/internal/rig"
+	"github.com/cynode-dev/cynode/internal/adminapi"
+	"github.com/cynode-dev/cynode/internal/args"
+	"github.com/cynode-dev/cynode/internal/ops"
+	"github.com/cynode-dev/cynode/internal/rest"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+func (x target) liveIn(t *testing.T, task string) []specs.Sandbox {
+	t.Helper()
+	return rig.Must(x.api.List(t.Context(), specs.ListRequest{TaskID: task}))(t).Sandboxes
+}
+
+var lifecycleCases = []testCase{
+	{"one sandbox for a job, and its log after its end", func(t *testing.T, x target) {
+		ctx, req := t.Context(), specs.CreateRequest{TaskID: "task " + t.Name()[:30], JobID: "job", Image: x.engine.WithWorkdir(t)}
+		var answers [3]specs.Sandbox
+		var failures [3]error
+		var racing sync.WaitGroup
+		for i := range answers {
+			racing.Go(func() { answers[i], failures[i] = x.api.Create(ctx, req) })
+		}
+		racing.Wait()
+		created := 0
+		for i, answer := range answers {
+			rig.Check(t, failures[i])
+			rig.Equal(t, "sandbox", fmt.Sprintln(answer.SandboxID, answer.State, answer.Workdir), answers[0].SandboxID+" running /app\n")
+			if answer.Created {
+				created++
+			}
+		}
+		rig.Equal(t, "created", created, 1)
+		rig.Equal(t, "listed", len(x.liveIn(t, req.TaskID)), 1)
+		box := rig.Box{Sandbox: answers[0], API: x.api}
+		if len(x.engine.Containers(t, "cynode.task_id="+req.TaskID)) == 0 {
+			t.Error("no container is labelled with the task")
+		}
+		first := box.Try(t, "echo one; echo err >&2; exit 4")
+		second := box.Background(t, "echo two; touch said; sleep 608")
+		box.Sh(t, "until [ -e said ]; do sleep 0.05; done")
+
+		for range 2 {
+			rig.Equal(t, "state", rig.Must(x.api.Destroy(ctx, box.Ref()))(t).State, specs.StateDestroyed)
+		}
+		rig.Equal(t, "status", rig.Must(x.api.Status(ctx, box.Ref()))(t).State, specs.StateDestroyed)
+		rig.Refused(t, rig.ErrOf(x.api.Exec(ctx, specs.ExecRequest{SandboxID: box.SandboxID, Command: "true"})), specs.CodeSandboxDestroyed)
+		rig.Refused(t, rig.ErrOf(put(t, box, "f", nil)), specs.CodeSandboxDestroyed)
+		logs := readLog(t, x.api, specs.LogsRequest{SandboxID: box.SandboxID, ExecID: first.ExecID})
+		rig.Equal(t, "a command's log", fmt.Sprint(logs.Stdout, logs.Stderr, *logs.ExitCode), "one\nerr\n4")
+		rig.Equal(t, "the status of one that was running", readLog(t, x.api, specs.LogsRequest{SandboxID: box.SandboxID, ExecID: second}).Status, specs.StatusKilled)
+		rig.Equal(t, "the whole log", readLog(t, x.api, specs.LogsRequest{SandboxID: box.SandboxID, MaxOutputBytes: 3}).Stdout, "one\ntwo\n")
+		commands := rig.Must(adminapi.ListCommands.Call(ctx, x.client, adminapi.CommandQuery{SandboxID: box.SandboxID}))(t).Commands
+		rig.Equal(t, "commands", fmt.Sprint(len(commands), " ", commands[1].Command), "3 echo two; touch said; sleep 608")
+	}},
+	{"an idle lease", func(t *testing.T, x target) {
+		ctx := t.Context()
+		box := x.create(t, specs.CreateRequest{TTLSeconds: 2})
+		id := box.Background(t, "sleep 3; echo outlived")
+		rig.Await(t, "the expiry", func() bool { return rig.Must(x.api.Status(ctx, box.Ref()))(t).State == specs.StateExpired })
+		rig.Equal(t, "a running command kept it", readLog(t, x.api, specs.LogsRequest{SandboxID: box.SandboxID, ExecID: id}).Stdout, "outlived\n")
+		rig.Refused(t, rig.ErrOf(x.api.Renew(ctx, specs.RenewRequest{SandboxID: box.SandboxID})), specs.CodeSandboxExpired)
+
+		longer := rig.Must(x.api.Renew(ctx, specs.RenewRequest{SandboxID: x.shared.SandboxID, TTLSeconds: 3000}))(t)
+		after := rig.Must(x.api.Renew(ctx, specs.RenewRequest{SandboxID: x.shared.SandboxID, TTLSeconds: 1}))(t)
+		if longer.ExpiresAt.Sub(x.shared.ExpiresAt) < 2000*time.Second || after.ExpiresAt.Before(longer.ExpiresAt) {
+			t.Errorf("expiries: %v, %v, %v", x.shared.ExpiresAt, longer.ExpiresAt, after.ExpiresAt)
+		}
+	}},
+	{"run cleans up, also when cancelled", func(t *testing.T, x target) {
+		result := rig.Must(x.api.Run(t.Context(), specs.RunRequest{TaskID: "run", Language: "shell", Code: "cat\necho $((6 * 7))"}))(t)
+		rig.Equal(t, "stdout", result.Stdout, "42\n")
+		rig.Equal(t, "left", len(x.liveIn(t, "run")), 0)
+		ctx, cancel := context.WithCancel(t.Context())
+		go func() {
+			_, _ = x.api.Run(ctx, specs.RunRequest{TaskID: "run", Language: "shell", Code: "sleep 609", TimeoutSeconds: 600})
+		}()
+		rig.Await(t, "the run's sandbox", func() bool {
+			live := x.liveIn(t, "run")
+			return len(live) == 1 && live[0].State == specs.StateRunning
+		})
+		cancel()
+		rig.Await(t, "its removal", func() bool { return len(x.liveIn(t, "run")) == 0 })
+	}},
+	{"an image with no shell", func(t *testing.T, x target) {
+		box := x.create(t, specs.CreateRequest{Image: x.engine.Shellless(t)})
+		rig.Must(put(t, box, "f", []byte("kept")))(t)
+		rig.Equal(t, "argv", box.Exec(t, specs.ExecRequest{Argv: []string{"cat", "f"}}).Stdout, "kept")
+		rig.Refused(t, rig.ErrOf(x.api.Exec(t.Context(), specs.ExecRequest{SandboxID: box.SandboxID, Command: "true"})), specs.CodeInvalidArgument, "no shell")
+	}},
+	{"a failed create leaves nothing", func(t *testing.T, x target) {
+		rig.Refused(t, rig.ErrOf(x.api.Create(t.Context(), specs.CreateRequest{TaskID: "broken", Image: x.engine.Broken(t)})), specs.CodeRuntimeUnavailable, "could not start", "user")
+		rig.Refused(t, rig.ErrOf(x.api.Create(t.Context(), specs.CreateRequest{TaskID: "broken", Image: "localhost/absent"})), specs.CodeImageUnavailable, "localhost/absent")
+		rig.Equal(t, "left", len(x.engine.Containers(t, "cynode.task_id=broken"))+len(x.liveIn(t, "broken")), 0)
+	}},
+	{"another owner's sandbox does not exist", func(t *testing.T, x target) {
+		ctx, id := t.Context(), x.shared.SandboxID
+		other := x.orchestrator.Agent(t, "other")
+		for _, op := range ops.All {
+			values := map[string]string{}
+			for _, field := range args.Fields(op.Request) {
+				if field.Required {
+					values[field.Name] = map[bool]string{true: id, false: "644"}[field.Name == "sandbox_id"]
+				}
+			}
+			if values["sandbox_id"] == "" {
+				continue
+			}
+			if op.Scope == ops.ScopeExec && op.Effect == ops.Acts {
+				values["command"] = "true"
+			}
+			path, query := strings.NewReplacer(":sandbox_id", id, ":exec_id", "644").Replace(op.Path), url.Values{}
+			for name, value := range values {
+				query.Set(name, value)
+			}
+			rig.Refused(t, rig.ErrOf(other.Open(ctx, rest.Request{Method: op.Method, Path: path + "?" + query.Encode(), Arguments: rest.None{}})), specs.CodeSandboxNotFound)
+		}
+		rig.Equal(t, "listed", len(rig.Must(other.Service().List(ctx, specs.ListRequest{}))(t).Sandboxes), 0)
+		rig.Equal(t, "state", rig.Must(x.api.Status(ctx, x.shared.Ref()))(t).State, specs.StateRunning)
+	}},
+}

@@ -1,0 +1,122 @@
+package conformance
+
+import (
+	"archive/tar"
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"testing/iotest"
+
+	"github.com/cynode-dev/cynode/e2e/internal/rig"
+	"github.com/cynode-dev/cynode/internal/rest"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+func archiveOf(t *testing.T, headers ...*tar.Header) io.Reader {
+	t.Helper()
+	var archive bytes.Buffer
+	packer := tar.NewWriter(&archive)
+	for _, header := range headers {
+		rig.Check(t, packer.WriteHeader(header))
+	}
+	rig.Check(t, packer.Close())
+	return &archive
+}
+
+var streamCases = []testCase{
+	{"live output is exact", func(t *testing.T, x target) {
+		service, content := x.client.Service(), noise(12<<20)
+		rig.Must(service.Upload(t.Context(), specs.UploadRequest{SandboxID: x.shared.SandboxID, Path: "noise"}, bytes.NewReader(content)))(t)
+		streams := map[specs.EventType][]byte{}
+		var last specs.ExecEvent
+		rig.Check(t, service.ExecStream(t.Context(), specs.ExecRequest{SandboxID: x.shared.SandboxID, Command: "cat noise; cat >&2; sleep 612 & exit 5", StdinBase64: []byte("\xff\x00")}, func(event specs.ExecEvent) error {
+			streams[event.Type], last = append(streams[event.Type], event.Data...), event
+			return nil
+		}))
+		rig.Equal(t, "stdout", sha256.Sum256(streams[specs.EventStdout]), sha256.Sum256(content))
+		rig.Equal(t, "the rest", fmt.Sprintf("%q %s %d", streams[specs.EventStderr], last.Status, *last.ExitCode), `"\xff\x00" exited 5`)
+		rig.Equal(t, "download", sha256.Sum256(rig.Must(io.ReadAll(rig.Must(service.Download(t.Context(), at(x.shared, "noise")))(t)))(t)), sha256.Sum256(content))
+	}},
+	{"hanging up kills the command", func(t *testing.T, x target) {
+		hangUp := errors.New("enough")
+		err := x.client.Service().ExecStream(t.Context(), specs.ExecRequest{SandboxID: x.shared.SandboxID, Command: "echo live; sleep 613"}, func(event specs.ExecEvent) error {
+			if event.Type == specs.EventStdout {
+				awaitCount(t, x.shared, 613, "1")
+				return hangUp
+			}
+			return nil
+		})
+		rig.Equal(t, "error", err, hangUp)
+		awaitCount(t, x.shared, 613, "0")
+	}},
+	{"stalled readers block nothing", func(t *testing.T, x target) {
+		service := x.client.Service()
+		x.shared.Sh(t, "truncate -s 4G sparse")
+		for range 5 {
+			defer rig.Must(service.Download(t.Context(), at(x.shared, "sparse")))(t).Close()
+		}
+		rig.Must(put(t, x.shared, "meanwhile", nil))(t)
+		const size = 64 << 20
+		var seen, dropped int64
+		rig.Check(t, service.ExecStream(t.Context(), specs.ExecRequest{SandboxID: x.shared.SandboxID, Command: fmt.Sprint("head -c ", size, " /dev/zero; touch flowed")}, func(event specs.ExecEvent) error {
+			if seen, dropped = seen+int64(len(event.Data)), dropped+event.DroppedBytes; event.Type == specs.EventStarted {
+				x.shared.Sh(t, "until [ -e flowed ]; do sleep 0.1; done")
+			}
+			return nil
+		}))
+		rig.Equal(t, "every byte is delivered or counted", fmt.Sprint(seen+dropped, dropped > 0), fmt.Sprint(size, true))
+	}},
+	{"a broken upload leaves the old file", func(t *testing.T, x target) {
+		x.shared.Sh(t, "mkdir u; echo old > u/f")
+		broken := io.MultiReader(bytes.NewReader(noise(1<<20)), iotest.ErrReader(context.Canceled))
+		if _, err := x.client.Service().Upload(t.Context(), specs.UploadRequest{SandboxID: x.shared.SandboxID, Path: "u/f"}, broken); err == nil {
+			t.Fatal("it succeeded")
+		}
+		rig.Await(t, "the part's removal", func() bool { return x.shared.Sh(t, "echo $(ls -A u) $(head -c 9 u/f)") == "f old" })
+		rig.Refused(t, rig.ErrOf(x.client.Service().Upload(t.Context(), specs.UploadRequest{SandboxID: x.shared.SandboxID, Path: "u"}, bytes.NewReader(noise(8<<20)))), specs.CodePathIsDirectory)
+	}},
+	{"folders in and out", func(t *testing.T, x target) {
+		source, back, outside := t.TempDir(), t.TempDir(), t.TempDir()
+		rig.Check(t, errors.Join(
+			os.MkdirAll(source+"/a/empty", 0o755), os.WriteFile(source+"/a/run", []byte("x\xff"), 0o755), os.WriteFile(source+"/a.b", nil, 0o644), os.Symlink("a/run", source+"/link"),
+		))
+		remote := x.shared.SandboxID + ":tree"
+		x.orchestrator.CLI(t, "sandbox", "cp", source, remote)
+		x.shared.Sh(t, "mkfifo tree/fifo; test -x tree/link; test -d tree/a/empty")
+		x.orchestrator.CLI(t, "sandbox", "cp", remote, back)
+		rig.Equal(t, "content", string(rig.Must(os.ReadFile(back+"/link"))(t)), "x\xff")
+		rig.Equal(t, "names", strings.ReplaceAll(fmt.Sprint(rig.Must(filepath.Glob(back+"/*"))(t)), back+"/", ""), "[a a.b link]")
+
+		// One download plants a link, and the next has a folder in its place.
+		x.shared.Sh(t, "ln -s "+outside+" tree/trap")
+		x.orchestrator.CLI(t, "sandbox", "cp", remote, back)
+		x.shared.Sh(t, "rm tree/trap; mkdir tree/trap; touch tree/trap/escaped")
+		rig.Equal(t, "exit code", x.orchestrator.TryCLI(t, "", "sandbox", "cp", remote, back).Code, 1)
+		rig.Equal(t, "files outside", len(rig.Must(os.ReadDir(outside))(t)), 0)
+
+		for _, archive := range []io.Reader{
+			archiveOf(t, &tar.Header{Name: "../escaped"}), strings.NewReader(strings.Repeat("not a tar ", 100)),
+			archiveOf(t, &tar.Header{Name: "up", Typeflag: tar.TypeSymlink, Linkname: ".."}, &tar.Header{Name: "up/escaped"}),
+		} {
+			rig.Refused(t, rig.ErrOf(x.client.Service().UploadFolder(t.Context(), at(x.shared, "tree"), archive)), specs.CodeInvalidArgument)
+		}
+		x.shared.Sh(t, "test ! -e escaped")
+	}},
+	{"failures are problem documents", func(t *testing.T, x target) {
+		request := rig.Must(http.NewRequestWithContext(t.Context(), http.MethodGet, x.client.BaseURL+"/v1/sandboxes/none", nil))(t)
+		request.Header = rest.Header(t.Context(), x.client.Token)
+		response := rig.Must(x.client.Transport.RoundTrip(request))(t)
+		rig.Equal(t, "response", fmt.Sprint(response.StatusCode, " ", response.Header.Get("Content-Type")), "404 application/problem+json")
+		rig.Refused(t, rest.ReadProblem(response), specs.CodeSandboxNotFound)
+		large := specs.PutFileRequest{SandboxID: x.shared.SandboxID, Path: "f", Content: strings.Repeat("x", 17<<20)}
+		rig.Refused(t, rig.ErrOf(x.api.PutFile(t.Context(), large)), specs.CodeFileTooLarge, "upload")
+	}},
+}

@@ -1,0 +1,4386 @@
+# `make docs` writes this file from the routes and their types.
+openapi: 3.0.3
+info:
+  description: The orchestrator serves every route but those tagged worker. A node serves those tagged sandboxes and worker, to the orchestrator alone. Both serve MCP at /mcp.
+  title: CyNode
+  version: "1"
+paths:
+  /healthz:
+    get:
+      summary: Answers while the process runs; nodes serve it too.
+      tags:
+        - health
+      security: []
+      responses:
+        "200":
+          description: Success.
+          content:
+            text/plain:
+              schema:
+                type: string
+                format: binary
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /readyz:
+    get:
+      summary: Answers 200 once calls can be served, else 503.
+      tags:
+        - health
+      security: []
+      responses:
+        "200":
+          description: Success.
+          content:
+            text/plain:
+              schema:
+                type: string
+                format: binary
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/audit:
+    get:
+      summary: Read the audit log, newest first.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: task_id
+          in: query
+          required: false
+          schema:
+            type: string
+        - name: sandbox_id
+          in: query
+          required: false
+          schema:
+            type: string
+        - name: node_id
+          in: query
+          required: false
+          schema:
+            type: string
+        - name: actor
+          in: query
+          required: false
+          schema:
+            type: string
+        - name: action
+          in: query
+          required: false
+          schema:
+            type: string
+        - name: outcome
+          in: query
+          required: false
+          schema:
+            type: string
+        - name: since
+          in: query
+          required: false
+          schema:
+            type: string
+            format: date-time
+        - name: cursor
+          in: query
+          required: false
+          schema:
+            type: string
+            description: next_cursor of the page before.
+        - name: limit
+          in: query
+          required: false
+          schema:
+            type: integer
+            description: Default 100, at most 1000.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.AuditList'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/config:
+    get:
+      summary: Get the settings of the fleet, a label or a node, without secrets.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: node
+          in: query
+          required: false
+          schema:
+            type: string
+        - name: label
+          in: query
+          required: false
+          schema:
+            type: string
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.Revision'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+    put:
+      summary: Replace the settings of the fleet, a label or a node by the YAML or JSON in the body.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: node
+          in: query
+          required: false
+          schema:
+            type: string
+        - name: label
+          in: query
+          required: false
+          schema:
+            type: string
+        - name: base_version
+          in: query
+          required: false
+          schema:
+            type: string
+            description: The target's current config_version; none for its first push. Any other gives a conflict.
+      requestBody:
+        description: The content.
+        content:
+          application/yaml:
+            schema:
+              $ref: '#/components/schemas/fleetconfig.Document'
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.Revision'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/config/history:
+    get:
+      summary: List revisions, newest first.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: node
+          in: query
+          required: false
+          schema:
+            type: string
+        - name: label
+          in: query
+          required: false
+          schema:
+            type: string
+        - name: cursor
+          in: query
+          required: false
+          schema:
+            type: string
+            description: next_cursor of the page before.
+        - name: limit
+          in: query
+          required: false
+          schema:
+            type: integer
+            description: Default 100, at most 1000.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.RevisionList'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/config/rollback:
+    post:
+      summary: Push an earlier revision's settings again.
+      tags:
+        - admin
+      security:
+        - admin: []
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                base_version:
+                  type: string
+                  description: If given, it must be the target's current config_version.
+                label:
+                  type: string
+                node:
+                  type: string
+                to:
+                  type: string
+                  description: 'A config_version of the target. Default: the one before the current.'
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.Revision'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/delegations:
+    post:
+      summary: 'Get a short-lived agent token: the operators'' own, or that of a sandbox''s owner.'
+      tags:
+        - admin
+      security:
+        - admin: []
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                sandbox_id:
+                  type: string
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.IssuedToken'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/keys:
+    get:
+      summary: List the signing keys, with the CA's and the registry token issuer's certificates.
+      tags:
+        - admin
+      security:
+        - admin: []
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.KeyList'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/keys/rotate:
+    post:
+      summary: Sign with a new key.
+      tags:
+        - admin
+      security:
+        - admin: []
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                revoke_old:
+                  type: boolean
+                  description: Stop believing the old keys at once, as after a leak.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.KeyList'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/nodes:
+    get:
+      summary: List nodes.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: cursor
+          in: query
+          required: false
+          schema:
+            type: string
+            description: next_cursor of the page before.
+        - name: limit
+          in: query
+          required: false
+          schema:
+            type: integer
+            description: Default 100, at most 1000.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.NodeList'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+    post:
+      summary: Create a single-use join token.
+      tags:
+        - admin
+      security:
+        - admin: []
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                node_id:
+                  type: string
+                  description: 'The only id that it registers. Default: any free one.'
+                ttl_seconds:
+                  type: integer
+                  description: Default 3600.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.JoinInvitation'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/nodes/{node_id}:
+    delete:
+      summary: Forget a node, so that its id can be registered with a new key.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: node_id
+          in: path
+          required: true
+          schema:
+            type: string
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/rest.None'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+    get:
+      summary: Describe a node.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: node_id
+          in: path
+          required: true
+          schema:
+            type: string
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.Node'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/nodes/{node_id}/drain:
+    post:
+      summary: Place no new sandbox on a node.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: node_id
+          in: path
+          required: true
+          schema:
+            type: string
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties: {}
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.Node'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/nodes/{node_id}/revoke:
+    post:
+      summary: Shut a node out at once and end its sandboxes.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: node_id
+          in: path
+          required: true
+          schema:
+            type: string
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties: {}
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.Node'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/nodes/{node_id}/undrain:
+    post:
+      summary: Place sandboxes on a node again.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: node_id
+          in: path
+          required: true
+          schema:
+            type: string
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties: {}
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.Node'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/sandboxes:
+    get:
+      summary: List every owner's sandboxes, newest first.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: task_id
+          in: query
+          required: false
+          schema:
+            type: string
+        - name: node_id
+          in: query
+          required: false
+          schema:
+            type: string
+        - name: all
+          in: query
+          required: false
+          schema:
+            type: boolean
+            description: Include those that have ended.
+        - name: cursor
+          in: query
+          required: false
+          schema:
+            type: string
+            description: next_cursor of the page before.
+        - name: limit
+          in: query
+          required: false
+          schema:
+            type: integer
+            description: Default 100, at most 1000.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.SandboxList'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/sandboxes/{sandbox_id}:
+    delete:
+      summary: Destroy any owner's sandbox.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/DestroyResult'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/tokens:
+    get:
+      summary: List tokens.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: cursor
+          in: query
+          required: false
+          schema:
+            type: string
+            description: next_cursor of the page before.
+        - name: limit
+          in: query
+          required: false
+          schema:
+            type: integer
+            description: Default 100, at most 1000.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.TokenList'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+    post:
+      summary: Create a token. Its secret is shown once.
+      tags:
+        - admin
+      security:
+        - admin: []
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                max_sandboxes:
+                  type: integer
+                  description: Most live sandboxes. Default 256.
+                name:
+                  type: string
+                rate_per_second:
+                  type: number
+                  description: Most calls a second, on each replica. Default 5000.
+                replaces:
+                  type: string
+                  description: The id of a token whose sandboxes this one shares, for rotation.
+                role:
+                  type: string
+                  description: Default agent.
+                  enum:
+                    - agent
+                    - admin
+                tools:
+                  type: array
+                  description: 'The only tools that it may call. Default: all.'
+                  items:
+                    type: string
+                ttl_seconds:
+                  type: integer
+                  description: 'Default: it does not expire.'
+              required:
+                - name
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.IssuedToken'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/tokens/revoke:
+    post:
+      summary: Revoke a token at once, by its id or name, or a signed token by its jti.
+      tags:
+        - admin
+      security:
+        - admin: []
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                token:
+                  type: string
+              required:
+                - token
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.Revoked'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/tokens/verify:
+    post:
+      summary: Say whether a token of any kind holds.
+      tags:
+        - admin
+      security:
+        - admin: []
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                audience:
+                  type: string
+                  description: The audience that a signed token must have.
+                token:
+                  type: string
+              required:
+                - token
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.Verdict'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/config:
+    post:
+      summary: Give a node its configuration. It acknowledges in a heartbeat.
+      tags:
+        - worker
+      security:
+        - signed: []
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                token:
+                  type: string
+              required:
+                - token
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/rest.None'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/keys/refresh:
+    post:
+      summary: Make a node fetch the keys and the revoked tokens.
+      tags:
+        - worker
+      security:
+        - signed: []
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties: {}
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/rest.None'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/node/config:
+    get:
+      summary: Get the node's configuration.
+      tags:
+        - nodes
+      security:
+        - node: []
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/nodeapi.SignedConfig'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/node/keys:
+    get:
+      summary: Get the keys that sign tokens, and the revoked tokens.
+      tags:
+        - nodes
+      security:
+        - node: []
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/token.Keyring'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/node/register:
+    post:
+      summary: Register a node, or renew its JWT and certificate. A new node needs the PSK or a join token.
+      tags:
+        - nodes
+      security: []
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                join_token:
+                  type: string
+                proof:
+                  type: string
+                psk:
+                  type: string
+                public_key:
+                  type: array
+                  items:
+                    type: integer
+                version:
+                  type: integer
+              required:
+                - version
+                - public_key
+                - proof
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Bootstrap'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/node/report:
+    post:
+      summary: Send a heartbeat.
+      tags:
+        - nodes
+      security:
+        - node: []
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                ack:
+                  type: object
+                  properties:
+                    ack_at:
+                      type: string
+                      format: date-time
+                    config_version:
+                      type: string
+                    effective_config_hash:
+                      type: string
+                    error:
+                      type: object
+                      properties:
+                        message:
+                          type: string
+                        type:
+                          type: string
+                      required:
+                        - type
+                        - message
+                    node_slug:
+                      type: string
+                    status:
+                      type: string
+                    version:
+                      type: integer
+                  required:
+                    - version
+                    - node_slug
+                    - config_version
+                    - ack_at
+                    - status
+                    - effective_config_hash
+                capabilities:
+                  type: object
+                  properties:
+                    capability_hash:
+                      type: string
+                    compute:
+                      type: object
+                      properties:
+                        cpu_cores:
+                          type: integer
+                        cpu_model:
+                          type: string
+                        ram_mb:
+                          type: integer
+                        storage_free_mb:
+                          type: integer
+                      required:
+                        - cpu_model
+                        - cpu_cores
+                        - ram_mb
+                        - storage_free_mb
+                    container_runtime:
+                      type: object
+                      properties:
+                        rootless_enabled:
+                          type: boolean
+                        rootless_supported:
+                          type: boolean
+                        runtime:
+                          type: string
+                        version:
+                          type: string
+                      required:
+                        - runtime
+                        - version
+                        - rootless_supported
+                        - rootless_enabled
+                    gpu:
+                      type: object
+                      properties:
+                        devices:
+                          type: array
+                          items:
+                            type: object
+                            properties:
+                              device_id:
+                                type: string
+                              features:
+                                type: object
+                                properties:
+                                  cuda_capability:
+                                    type: string
+                                  driver:
+                                    type: string
+                                  driver_version:
+                                    type: string
+                                  rocm:
+                                    type: boolean
+                              model:
+                                type: string
+                              vendor:
+                                type: string
+                              vram_free_mb:
+                                type: integer
+                              vram_mb:
+                                type: integer
+                            required:
+                              - vendor
+                              - model
+                              - device_id
+                              - vram_mb
+                              - features
+                        present:
+                          type: boolean
+                      required:
+                        - present
+                        - devices
+                    inference:
+                      type: object
+                      properties:
+                        cpu_only:
+                          type: boolean
+                        existing_service:
+                          type: boolean
+                        mode:
+                          type: string
+                        running:
+                          type: boolean
+                        supported:
+                          type: boolean
+                      required:
+                        - supported
+                        - mode
+                        - existing_service
+                        - running
+                    network:
+                      type: object
+                      properties:
+                        orchestrator_reachable:
+                          type: boolean
+                        outbound_policy:
+                          type: string
+                      required:
+                        - orchestrator_reachable
+                        - outbound_policy
+                    node:
+                      type: object
+                      properties:
+                        labels:
+                          type: array
+                          items:
+                            type: string
+                        metadata:
+                          type: object
+                          additionalProperties:
+                            type: string
+                        name:
+                          type: string
+                        node_slug:
+                          type: string
+                      required:
+                        - node_slug
+                        - labels
+                    npu:
+                      type: object
+                      properties:
+                        devices:
+                          type: array
+                          items:
+                            type: object
+                            properties:
+                              device_id:
+                                type: string
+                              features:
+                                type: object
+                                properties:
+                                  cuda_capability:
+                                    type: string
+                                  driver:
+                                    type: string
+                                  driver_version:
+                                    type: string
+                                  rocm:
+                                    type: boolean
+                              model:
+                                type: string
+                              vendor:
+                                type: string
+                              vram_free_mb:
+                                type: integer
+                              vram_mb:
+                                type: integer
+                            required:
+                              - vendor
+                              - model
+                              - device_id
+                              - vram_mb
+                              - features
+                        present:
+                          type: boolean
+                      required:
+                        - present
+                        - devices
+                    platform:
+                      type: object
+                      properties:
+                        arch:
+                          type: string
+                        distro:
+                          type: string
+                        kernel_version:
+                          type: string
+                        os:
+                          type: string
+                      required:
+                        - os
+                        - distro
+                        - arch
+                        - kernel_version
+                    reported_at:
+                      type: string
+                      format: date-time
+                    sandbox:
+                      type: object
+                      properties:
+                        features:
+                          type: array
+                          items:
+                            type: string
+                        max_concurrency:
+                          type: integer
+                        supported:
+                          type: boolean
+                        unenforced_limits:
+                          type: array
+                          items:
+                            type: string
+                      required:
+                        - supported
+                        - features
+                        - max_concurrency
+                    tls:
+                      type: object
+                      properties:
+                        trust_material_status:
+                          type: string
+                      required:
+                        - trust_material_status
+                    version:
+                      type: integer
+                    worker_api:
+                      type: object
+                      properties:
+                        base_url:
+                          type: string
+                      required:
+                        - base_url
+                  required:
+                    - version
+                    - reported_at
+                    - node
+                    - platform
+                    - container_runtime
+                    - compute
+                    - gpu
+                    - npu
+                    - sandbox
+                    - network
+                    - inference
+                    - worker_api
+                    - tls
+                    - capability_hash
+                events:
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      action:
+                        type: string
+                      at:
+                        type: string
+                        format: date-time
+                      completion_tokens:
+                        type: integer
+                      detail:
+                        type: string
+                      duration_ms:
+                        type: integer
+                      id:
+                        type: string
+                      model:
+                        type: string
+                      outcome:
+                        type: string
+                      prompt_tokens:
+                        type: integer
+                      sandbox_id:
+                        type: string
+                      task_id:
+                        type: string
+                    required:
+                      - id
+                      - at
+                      - action
+                      - outcome
+                inventory:
+                  type: object
+                  properties:
+                    sandboxes:
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          created:
+                            type: boolean
+                          expires_at:
+                            type: string
+                            format: date-time
+                          image:
+                            type: string
+                          inference_url:
+                            type: string
+                          job_id:
+                            type: string
+                          node_id:
+                            type: string
+                          resource:
+                            type: string
+                          sandbox_id:
+                            type: string
+                          state:
+                            type: string
+                          task_id:
+                            type: string
+                          ttl_seconds:
+                            type: integer
+                          workdir:
+                            type: string
+                        required:
+                          - resource
+                          - sandbox_id
+                          - task_id
+                          - job_id
+                          - node_id
+                          - image
+                          - state
+                          - workdir
+                          - expires_at
+                          - ttl_seconds
+                          - created
+                  required:
+                    - sandboxes
+                live:
+                  type: integer
+                status:
+                  type: object
+                  properties:
+                    capacity:
+                      type: integer
+                    default_image:
+                      type: string
+                    images:
+                      type: array
+                      items:
+                        type: string
+                    inference:
+                      type: boolean
+                    inference_error:
+                      type: string
+                    models:
+                      type: array
+                      items:
+                        type: string
+                    refusal:
+                      type: string
+                    release:
+                      type: string
+                  required:
+                    - release
+                    - capacity
+                    - inference
+                version:
+                  type: integer
+              required:
+                - version
+                - live
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/nodeapi.HeartbeatReply'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/node/tunnel:
+    get:
+      summary: Open a WebSocket over which the node serves its API.
+      tags:
+        - nodes
+      security:
+        - node: []
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/rest.None'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/replica/nodes/{node_id}:
+    get:
+      summary: Open a WebSocket to a node whose tunnel ends at this replica.
+      tags:
+        - nodes
+      security:
+        - signed: []
+      parameters:
+        - name: node_id
+          in: path
+          required: true
+          schema:
+            type: string
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/rest.None'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/run:
+    post:
+      summary: Run a short program in a new sandbox, get its output, and remove the sandbox. The image must have the language.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                code:
+                  type: string
+                  description: The program's source.
+                image:
+                  type: string
+                  description: Container image. Omit for the default.
+                language:
+                  type: string
+                  description: Default python.
+                  enum:
+                    - python
+                    - shell
+                    - node
+                task_id:
+                  type: string
+                  description: Groups related calls in the audit log.
+                timeout_seconds:
+                  type: number
+                  description: Kill the program after this long. Default 50.
+              required:
+                - code
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ExecResult'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/sandboxes:
+    get:
+      summary: List your live sandboxes.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: task_id
+          in: query
+          required: false
+          schema:
+            type: string
+            description: Only this task's sandboxes.
+        - name: cursor
+          in: query
+          required: false
+          schema:
+            type: string
+            description: next_cursor of the page before.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/SandboxList'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+    post:
+      summary: Start a Linux sandbox and get its sandbox_id. Every argument is optional. Files stay between calls. Destroy it when done.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                allowed_domains:
+                  type: array
+                  description: Domains to reach under allowlist, such as example.com or *.example.com.
+                  items:
+                    type: string
+                cpu_cores:
+                  type: number
+                  description: CPU limit, in cores.
+                devices:
+                  type: array
+                  description: Host devices such as /dev/fuse, where the node allows it.
+                  items:
+                    type: string
+                env:
+                  type: object
+                  description: Environment variables for every command.
+                  additionalProperties:
+                    type: string
+                host_network:
+                  type: boolean
+                  description: Use the host's network, where the node allows it.
+                image:
+                  type: string
+                  description: Container image. Omit for the default.
+                inference:
+                  type: boolean
+                  description: true requires Ollama at localhost:11434; false turns it off.
+                job_id:
+                  type: string
+                  description: Creating again with a live job_id returns that sandbox.
+                max_pids:
+                  type: integer
+                  description: Limit on processes and threads.
+                memory_mb:
+                  type: integer
+                  description: Memory limit, in MiB.
+                model:
+                  type: string
+                  description: Run on a node that has this Ollama model.
+                mounts:
+                  type: array
+                  description: Host paths to mount, where the node allows it.
+                  items:
+                    type: object
+                    properties:
+                      read_only:
+                        type: boolean
+                      source:
+                        type: string
+                        description: Absolute path on the node.
+                      target:
+                        type: string
+                        description: 'Absolute path in the sandbox. Default: the same as source.'
+                    required:
+                      - source
+                network:
+                  type: string
+                  description: restricted reaches the fleet's own services; allowlist adds allowed domains.
+                  enum:
+                    - none
+                    - restricted
+                    - allowlist
+                node_labels:
+                  type: array
+                  description: Run on a node with all these labels.
+                  items:
+                    type: string
+                privileged:
+                  type: boolean
+                  description: Run privileged, where the node allows it.
+                task_id:
+                  type: string
+                  description: Groups related calls in the audit log.
+                ttl_seconds:
+                  type: integer
+                  description: The sandbox is removed after this long without use.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Sandbox'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/sandboxes/{sandbox_id}:
+    delete:
+      summary: Remove a sandbox with its files and processes.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/DestroyResult'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+    get:
+      summary: Get a sandbox's state and when it expires.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Sandbox'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/sandboxes/{sandbox_id}/content:
+    get:
+      summary: Read a file of any size.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+        - name: path
+          in: query
+          required: true
+          schema:
+            type: string
+            description: Absolute, or relative to the workdir.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/octet-stream:
+              schema:
+                type: string
+                format: binary
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+    put:
+      summary: Write a file of any size from the body.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+        - name: path
+          in: query
+          required: true
+          schema:
+            type: string
+            description: Absolute, or relative to the workdir.
+        - name: mode
+          in: query
+          required: false
+          schema:
+            type: string
+            description: Octal permissions, such as 0755.
+      requestBody:
+        description: The content.
+        content:
+          application/octet-stream:
+            schema:
+              type: string
+              format: binary
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Written'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/sandboxes/{sandbox_id}/execs:
+    get:
+      summary: List a sandbox's commands, also after it has ended. Takes the owner's agent token; the orchestrator alone serves it.
+      tags:
+        - logs
+      security:
+        - agent: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+        - name: cursor
+          in: query
+          required: false
+          schema:
+            type: string
+            description: next_cursor of the page before.
+        - name: limit
+          in: query
+          required: false
+          schema:
+            type: integer
+            description: Default 100, at most 1000.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.CommandList'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+    post:
+      summary: 'Run a command in a sandbox and get its output and exit code. Each call is a new shell: cd and export do not carry over. If status is running, read on with stream_logs.'
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                argv:
+                  type: array
+                  description: Program and arguments, run with no shell. Use instead of command.
+                  items:
+                    type: string
+                command:
+                  type: string
+                  description: Shell command, run by /bin/sh -c.
+                cwd:
+                  type: string
+                  description: 'Folder to run in. Default: the sandbox''s workdir.'
+                env:
+                  type: object
+                  description: Extra environment variables.
+                  additionalProperties:
+                    type: string
+                max_output_bytes:
+                  type: integer
+                  description: Most bytes returned per stream. Default 32768.
+                stdin:
+                  type: string
+                  description: Text for standard input.
+                stdin_base64:
+                  type: string
+                  format: byte
+                  description: Bytes for standard input, instead of stdin.
+                timeout_seconds:
+                  type: number
+                  description: Kill the command and its children after this long.
+                wait_seconds:
+                  type: number
+                  description: Return status running after this long; the command goes on. Default 50; 0 starts it in the background.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ExecResult'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/sandboxes/{sandbox_id}/execs/{exec_id}:
+    get:
+      summary: Wait for a command's end and get its result.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+        - name: exec_id
+          in: path
+          required: true
+          schema:
+            type: string
+        - name: wait_seconds
+          in: query
+          required: false
+          schema:
+            type: number
+            description: Wait this long for the command to end. Default 50.
+        - name: max_output_bytes
+          in: query
+          required: false
+          schema:
+            type: integer
+            description: Most bytes returned per stream. Default 32768.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ExecResult'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/sandboxes/{sandbox_id}/execs/{exec_id}/kill:
+    post:
+      summary: Stop a command and every process that it started.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+        - name: exec_id
+          in: path
+          required: true
+          schema:
+            type: string
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                signal:
+                  type: string
+                  description: Such as TERM or INT. Default KILL.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/KillResult'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/sandboxes/{sandbox_id}/file:
+    delete:
+      summary: Delete a file or folder.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+        - name: path
+          in: query
+          required: true
+          schema:
+            type: string
+            description: Absolute, or relative to the workdir.
+        - name: recursive
+          in: query
+          required: false
+          schema:
+            type: boolean
+            description: Needed for a folder that is not empty.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/PathResult'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+    get:
+      summary: 'Read a file: text as utf8, other data as base64, a picture as an image. If truncated, call again with offset set to next_offset.'
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+        - name: path
+          in: query
+          required: true
+          schema:
+            type: string
+            description: Absolute, or relative to the workdir.
+        - name: offset
+          in: query
+          required: false
+          schema:
+            type: integer
+            description: 'First byte to read: next_offset of the page before.'
+        - name: max_bytes
+          in: query
+          required: false
+          schema:
+            type: integer
+            description: Most bytes to read. Default 1048576.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/FileContent'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+    put:
+      summary: Write a file, replacing any that is there. Missing folders are created.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                content:
+                  type: string
+                encoding:
+                  type: string
+                  description: How content is written. Default utf8.
+                  enum:
+                    - utf8
+                    - base64
+                mode:
+                  type: string
+                  description: Octal permissions, such as 0755.
+                path:
+                  type: string
+                  description: Absolute, or relative to the workdir.
+              required:
+                - path
+                - content
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Written'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/sandboxes/{sandbox_id}/file/chmod:
+    post:
+      summary: Change the permissions of a file or folder.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                mode:
+                  type: string
+                  description: Octal permissions, such as 0755.
+                path:
+                  type: string
+                  description: Absolute, or relative to the workdir.
+                recursive:
+                  type: boolean
+                  description: Also change everything inside a folder.
+              required:
+                - path
+                - mode
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/PathResult'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/sandboxes/{sandbox_id}/file/move:
+    post:
+      summary: Move or rename a file or folder.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                destination:
+                  type: string
+                  description: The full new path. A file there is replaced.
+                path:
+                  type: string
+                  description: Absolute, or relative to the workdir.
+              required:
+                - path
+                - destination
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/PathResult'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/sandboxes/{sandbox_id}/file/stat:
+    get:
+      summary: Get a path's type, size, permissions and time of change.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+        - name: path
+          in: query
+          required: true
+          schema:
+            type: string
+            description: Absolute, or relative to the workdir.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/FileInfo'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/sandboxes/{sandbox_id}/files:
+    get:
+      summary: List a folder, or find files by glob.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+        - name: path
+          in: query
+          required: false
+          schema:
+            type: string
+            description: 'Folder to list. Default: the workdir.'
+        - name: glob
+          in: query
+          required: false
+          schema:
+            type: string
+            description: Pattern below path, such as *.py or **/*.py.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/FileList'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/sandboxes/{sandbox_id}/folder:
+    get:
+      summary: Read a folder as a tar archive.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+        - name: path
+          in: query
+          required: true
+          schema:
+            type: string
+            description: Absolute, or relative to the workdir.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/x-tar:
+              schema:
+                type: string
+                format: binary
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+    put:
+      summary: Unpack a tar archive into a folder.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+        - name: path
+          in: query
+          required: true
+          schema:
+            type: string
+            description: Absolute, or relative to the workdir.
+      requestBody:
+        description: The content.
+        content:
+          application/x-tar:
+            schema:
+              type: string
+              format: binary
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Written'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/sandboxes/{sandbox_id}/logs:
+    get:
+      summary: Read a command's output from a cursor on. Returns as soon as there is new output or the command ends.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+        - name: exec_id
+          in: query
+          required: false
+          schema:
+            type: string
+            description: Omit for the output of all commands.
+        - name: cursor
+          in: query
+          required: false
+          schema:
+            type: string
+            description: next_cursor of an earlier result. Omit to read from the start.
+        - name: wait_seconds
+          in: query
+          required: false
+          schema:
+            type: number
+            description: Wait this long for new output or the command's end. Default 50.
+        - name: max_output_bytes
+          in: query
+          required: false
+          schema:
+            type: integer
+            description: Most bytes returned per stream. Default 32768.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Logs'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/sandboxes/{sandbox_id}/renew:
+    post:
+      summary: Keep an idle sandbox for longer.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                ttl_seconds:
+                  type: integer
+                  description: Keep the sandbox at least this long from now.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Sandbox'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/sandboxes/{sandbox_id}/stream:
+    post:
+      summary: Run a command and get its exact output as it comes, one event a line. Hanging up kills the command.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                argv:
+                  type: array
+                  description: Program and arguments, run with no shell. Use instead of command.
+                  items:
+                    type: string
+                command:
+                  type: string
+                  description: Shell command, run by /bin/sh -c.
+                cwd:
+                  type: string
+                  description: 'Folder to run in. Default: the sandbox''s workdir.'
+                env:
+                  type: object
+                  description: Extra environment variables.
+                  additionalProperties:
+                    type: string
+                max_output_bytes:
+                  type: integer
+                  description: Most bytes returned per stream. Default 32768.
+                stdin:
+                  type: string
+                  description: Text for standard input.
+                stdin_base64:
+                  type: string
+                  format: byte
+                  description: Bytes for standard input, instead of stdin.
+                timeout_seconds:
+                  type: number
+                  description: Kill the command and its children after this long.
+                wait_seconds:
+                  type: number
+                  description: Return status running after this long; the command goes on. Default 50; 0 starts it in the background.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/x-ndjson:
+              schema:
+                $ref: '#/components/schemas/ExecEvent'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+components:
+  schemas:
+    Bootstrap:
+      type: object
+      properties:
+        auth:
+          type: object
+          properties:
+            certificate_pem:
+              type: string
+            expires_at:
+              type: string
+              format: date-time
+            node_jwt:
+              type: string
+          required:
+            - node_jwt
+            - expires_at
+        initial_config_version:
+          type: string
+        issued_at:
+          type: string
+          format: date-time
+        orchestrator:
+          type: object
+          properties:
+            base_url:
+              type: string
+            endpoints:
+              type: object
+              properties:
+                node_config_url:
+                  type: string
+                node_report_url:
+                  type: string
+                worker_registration_url:
+                  type: string
+              required:
+                - worker_registration_url
+                - node_config_url
+                - node_report_url
+          required:
+            - base_url
+            - endpoints
+        pull_credentials:
+          type: object
+          properties:
+            model_cache:
+              type: object
+              properties:
+                cache_url:
+                  type: string
+                  description: For example https://models.example.com.
+                issue_token:
+                  type: object
+                  description: Have the orchestrator issue short-lived tokens in place of pull_token.
+                  properties:
+                    issuer:
+                      type: string
+                      description: The registry's auth.token.issuer. Default cynode.
+                    repositories:
+                      type: array
+                      description: The repositories that a node may pull, such as sandboxes/python.
+                      items:
+                        type: string
+                    service:
+                      type: string
+                      description: The registry's auth.token.service.
+                  required:
+                    - service
+                    - repositories
+                pull_token:
+                  type: string
+                  description: A static secret. It is never shown again.
+                pull_token_expires_at:
+                  type: string
+                  format: date-time
+                  description: When pull_token stops working.
+                pull_username:
+                  type: string
+                  description: With a user name, pull_token is its password; without, a bearer token.
+            sandbox_registries:
+              type: array
+              items:
+                type: object
+                properties:
+                  issue_token:
+                    type: object
+                    description: Have the orchestrator issue short-lived tokens in place of pull_token.
+                    properties:
+                      issuer:
+                        type: string
+                        description: The registry's auth.token.issuer. Default cynode.
+                      repositories:
+                        type: array
+                        description: The repositories that a node may pull, such as sandboxes/python.
+                        items:
+                          type: string
+                      service:
+                        type: string
+                        description: The registry's auth.token.service.
+                    required:
+                      - service
+                      - repositories
+                  pull_token:
+                    type: string
+                    description: A static secret. It is never shown again.
+                  pull_token_expires_at:
+                    type: string
+                    format: date-time
+                    description: When pull_token stops working.
+                  pull_username:
+                    type: string
+                    description: With a user name, pull_token is its password; without, a bearer token.
+                  registry_url:
+                    type: string
+                    description: For example https://registry.example.com.
+                required:
+                  - registry_url
+          required:
+            - sandbox_registries
+            - model_cache
+        trust:
+          type: object
+          properties:
+            ca_bundle_pem:
+              type: string
+            pinned_spki_sha256:
+              type: string
+          required:
+            - ca_bundle_pem
+            - pinned_spki_sha256
+        version:
+          type: integer
+      required:
+        - version
+        - issued_at
+        - orchestrator
+        - auth
+        - trust
+        - initial_config_version
+        - pull_credentials
+    DestroyResult:
+      type: object
+      properties:
+        sandbox_id:
+          type: string
+        state:
+          type: string
+      required:
+        - sandbox_id
+        - state
+    ExecEvent:
+      type: object
+      properties:
+        data:
+          type: string
+          format: byte
+        dropped_bytes:
+          type: integer
+        duration_ms:
+          type: integer
+        error:
+          type: object
+          properties:
+            code:
+              type: string
+            message:
+              type: string
+          required:
+            - code
+            - message
+        exec_id:
+          type: string
+        exit_code:
+          type: integer
+        status:
+          type: string
+        type:
+          type: string
+      required:
+        - type
+    ExecResult:
+      type: object
+      properties:
+        duration_ms:
+          type: integer
+        exec_id:
+          type: string
+        exit_code:
+          type: integer
+        invalid_utf8:
+          type: boolean
+        next_cursor:
+          type: string
+        status:
+          type: string
+        stderr:
+          type: string
+        stderr_base64:
+          type: string
+          format: byte
+        stderr_truncated:
+          type: boolean
+        stdout:
+          type: string
+        stdout_base64:
+          type: string
+          format: byte
+        stdout_truncated:
+          type: boolean
+      required:
+        - exec_id
+        - status
+        - stdout
+        - stderr
+        - stdout_truncated
+        - stderr_truncated
+        - duration_ms
+        - next_cursor
+    FileContent:
+      type: object
+      properties:
+        content:
+          type: string
+        encoding:
+          type: string
+        mime_type:
+          type: string
+        next_offset:
+          type: integer
+        size_bytes:
+          type: integer
+        truncated:
+          type: boolean
+      required:
+        - content
+        - encoding
+        - size_bytes
+        - mime_type
+        - truncated
+    FileInfo:
+      type: object
+      properties:
+        link_target:
+          type: string
+        mime_type:
+          type: string
+        mode:
+          type: string
+        modified_at:
+          type: string
+          format: date-time
+        path:
+          type: string
+        size_bytes:
+          type: integer
+        type:
+          type: string
+      required:
+        - path
+        - type
+        - size_bytes
+        - mode
+        - modified_at
+    FileList:
+      type: object
+      properties:
+        entries:
+          type: array
+          items:
+            type: object
+            properties:
+              link_target:
+                type: string
+              mime_type:
+                type: string
+              mode:
+                type: string
+              modified_at:
+                type: string
+                format: date-time
+              path:
+                type: string
+              size_bytes:
+                type: integer
+              type:
+                type: string
+            required:
+              - path
+              - type
+              - size_bytes
+              - mode
+              - modified_at
+        truncated:
+          type: boolean
+      required:
+        - entries
+        - truncated
+    KillResult:
+      type: object
+      properties:
+        exec_id:
+          type: string
+        status:
+          type: string
+      required:
+        - exec_id
+        - status
+    Logs:
+      type: object
+      properties:
+        dropped_bytes:
+          type: integer
+        exit_code:
+          type: integer
+        invalid_utf8:
+          type: boolean
+        more:
+          type: boolean
+        next_cursor:
+          type: string
+        status:
+          type: string
+        stderr:
+          type: string
+        stderr_base64:
+          type: string
+          format: byte
+        stdout:
+          type: string
+        stdout_base64:
+          type: string
+          format: byte
+      required:
+        - stdout
+        - stderr
+        - next_cursor
+        - dropped_bytes
+        - more
+        - status
+    PathResult:
+      type: object
+      properties:
+        path:
+          type: string
+      required:
+        - path
+    Sandbox:
+      type: object
+      properties:
+        created:
+          type: boolean
+        expires_at:
+          type: string
+          format: date-time
+        image:
+          type: string
+        inference_url:
+          type: string
+        job_id:
+          type: string
+        node_id:
+          type: string
+        sandbox_id:
+          type: string
+        state:
+          type: string
+        task_id:
+          type: string
+        ttl_seconds:
+          type: integer
+        workdir:
+          type: string
+      required:
+        - sandbox_id
+        - task_id
+        - job_id
+        - node_id
+        - image
+        - state
+        - workdir
+        - expires_at
+        - ttl_seconds
+        - created
+    SandboxList:
+      type: object
+      properties:
+        next_cursor:
+          type: string
+        sandboxes:
+          type: array
+          items:
+            type: object
+            properties:
+              created:
+                type: boolean
+              expires_at:
+                type: string
+                format: date-time
+              image:
+                type: string
+              inference_url:
+                type: string
+              job_id:
+                type: string
+              node_id:
+                type: string
+              sandbox_id:
+                type: string
+              state:
+                type: string
+              task_id:
+                type: string
+              ttl_seconds:
+                type: integer
+              workdir:
+                type: string
+            required:
+              - sandbox_id
+              - task_id
+              - job_id
+              - node_id
+              - image
+              - state
+              - workdir
+              - expires_at
+              - ttl_seconds
+              - created
+      required:
+        - sandboxes
+    Written:
+      type: object
+      properties:
+        path:
+          type: string
+        size_bytes:
+          type: integer
+      required:
+        - path
+        - size_bytes
+    adminapi.AuditList:
+      type: object
+      properties:
+        next_cursor:
+          type: string
+        records:
+          type: array
+          items:
+            type: object
+            properties:
+              action:
+                type: string
+              actor:
+                type: string
+              at:
+                type: string
+                format: date-time
+              completion_tokens:
+                type: integer
+              detail:
+                type: string
+              duration_ms:
+                type: integer
+              error:
+                type: string
+              exec_id:
+                type: string
+              id:
+                type: string
+              model:
+                type: string
+              node_id:
+                type: string
+              outcome:
+                type: string
+              prompt_tokens:
+                type: integer
+              request_id:
+                type: string
+              sandbox_id:
+                type: string
+              task_id:
+                type: string
+              token_id:
+                type: string
+            required:
+              - id
+              - at
+              - actor
+              - action
+              - task_id
+              - outcome
+              - duration_ms
+      required:
+        - records
+    adminapi.CommandList:
+      type: object
+      properties:
+        commands:
+          type: array
+          items:
+            type: object
+            properties:
+              command:
+                type: string
+              duration_ms:
+                type: integer
+              exec_id:
+                type: string
+              exit_code:
+                type: integer
+              started_at:
+                type: string
+                format: date-time
+              status:
+                type: string
+            required:
+              - exec_id
+              - command
+              - started_at
+              - status
+              - duration_ms
+        next_cursor:
+          type: string
+      required:
+        - commands
+    adminapi.IssuedToken:
+      type: object
+      properties:
+        created_at:
+          type: string
+          format: date-time
+        expires_at:
+          type: string
+          format: date-time
+        id:
+          type: string
+        max_sandboxes:
+          type: integer
+        name:
+          type: string
+        owner:
+          type: string
+        rate_per_second:
+          type: number
+        revoked_at:
+          type: string
+          format: date-time
+        role:
+          type: string
+        token:
+          type: string
+        tools:
+          type: array
+          items:
+            type: string
+      required:
+        - id
+        - name
+        - role
+        - owner
+        - created_at
+        - token
+    adminapi.JoinInvitation:
+      type: object
+      properties:
+        expires_at:
+          type: string
+          format: date-time
+        token:
+          type: string
+        url:
+          type: string
+      required:
+        - url
+        - token
+        - expires_at
+    adminapi.KeyList:
+      type: object
+      properties:
+        ca_pem:
+          type: string
+        keys:
+          type: array
+          items:
+            type: object
+            properties:
+              created_at:
+                type: string
+                format: date-time
+              id:
+                type: string
+              retires_at:
+                type: string
+                format: date-time
+            required:
+              - id
+              - created_at
+        pinned_sha256:
+          type: string
+        registry_issuer_pem:
+          type: string
+      required:
+        - keys
+        - ca_pem
+        - pinned_sha256
+        - registry_issuer_pem
+    adminapi.Node:
+      type: object
+      properties:
+        capabilities:
+          type: object
+          properties:
+            capability_hash:
+              type: string
+            compute:
+              type: object
+              properties:
+                cpu_cores:
+                  type: integer
+                cpu_model:
+                  type: string
+                ram_mb:
+                  type: integer
+                storage_free_mb:
+                  type: integer
+              required:
+                - cpu_model
+                - cpu_cores
+                - ram_mb
+                - storage_free_mb
+            container_runtime:
+              type: object
+              properties:
+                rootless_enabled:
+                  type: boolean
+                rootless_supported:
+                  type: boolean
+                runtime:
+                  type: string
+                version:
+                  type: string
+              required:
+                - runtime
+                - version
+                - rootless_supported
+                - rootless_enabled
+            gpu:
+              type: object
+              properties:
+                devices:
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      device_id:
+                        type: string
+                      features:
+                        type: object
+                        properties:
+                          cuda_capability:
+                            type: string
+                          driver:
+                            type: string
+                          driver_version:
+                            type: string
+                          rocm:
+                            type: boolean
+                      model:
+                        type: string
+                      vendor:
+                        type: string
+                      vram_free_mb:
+                        type: integer
+                      vram_mb:
+                        type: integer
+                    required:
+                      - vendor
+                      - model
+                      - device_id
+                      - vram_mb
+                      - features
+                present:
+                  type: boolean
+              required:
+                - present
+                - devices
+            inference:
+              type: object
+              properties:
+                cpu_only:
+                  type: boolean
+                existing_service:
+                  type: boolean
+                mode:
+                  type: string
+                running:
+                  type: boolean
+                supported:
+                  type: boolean
+              required:
+                - supported
+                - mode
+                - existing_service
+                - running
+            network:
+              type: object
+              properties:
+                orchestrator_reachable:
+                  type: boolean
+                outbound_policy:
+                  type: string
+              required:
+                - orchestrator_reachable
+                - outbound_policy
+            node:
+              type: object
+              properties:
+                labels:
+                  type: array
+                  items:
+                    type: string
+                metadata:
+                  type: object
+                  additionalProperties:
+                    type: string
+                name:
+                  type: string
+                node_slug:
+                  type: string
+              required:
+                - node_slug
+                - labels
+            npu:
+              type: object
+              properties:
+                devices:
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      device_id:
+                        type: string
+                      features:
+                        type: object
+                        properties:
+                          cuda_capability:
+                            type: string
+                          driver:
+                            type: string
+                          driver_version:
+                            type: string
+                          rocm:
+                            type: boolean
+                      model:
+                        type: string
+                      vendor:
+                        type: string
+                      vram_free_mb:
+                        type: integer
+                      vram_mb:
+                        type: integer
+                    required:
+                      - vendor
+                      - model
+                      - device_id
+                      - vram_mb
+                      - features
+                present:
+                  type: boolean
+              required:
+                - present
+                - devices
+            platform:
+              type: object
+              properties:
+                arch:
+                  type: string
+                distro:
+                  type: string
+                kernel_version:
+                  type: string
+                os:
+                  type: string
+              required:
+                - os
+                - distro
+                - arch
+                - kernel_version
+            reported_at:
+              type: string
+              format: date-time
+            sandbox:
+              type: object
+              properties:
+                features:
+                  type: array
+                  items:
+                    type: string
+                max_concurrency:
+                  type: integer
+                supported:
+                  type: boolean
+                unenforced_limits:
+                  type: array
+                  items:
+                    type: string
+              required:
+                - supported
+                - features
+                - max_concurrency
+            tls:
+              type: object
+              properties:
+                trust_material_status:
+                  type: string
+              required:
+                - trust_material_status
+            version:
+              type: integer
+            worker_api:
+              type: object
+              properties:
+                base_url:
+                  type: string
+              required:
+                - base_url
+          required:
+            - version
+            - reported_at
+            - node
+            - platform
+            - container_runtime
+            - compute
+            - gpu
+            - npu
+            - sandbox
+            - network
+            - inference
+            - worker_api
+            - tls
+            - capability_hash
+        capacity:
+          type: integer
+        config:
+          type: object
+          properties:
+            config_version:
+              type: string
+            effective_config_hash:
+              type: string
+            error:
+              type: object
+              properties:
+                message:
+                  type: string
+                type:
+                  type: string
+              required:
+                - type
+                - message
+            status:
+              type: string
+          required:
+            - config_version
+            - status
+        default_image:
+          type: string
+        images:
+          type: array
+          items:
+            type: string
+        inference:
+          type: boolean
+        inference_error:
+          type: string
+        last_seen_at:
+          type: string
+          format: date-time
+        models:
+          type: array
+          items:
+            type: string
+        node_id:
+          type: string
+        refusal:
+          type: string
+        release:
+          type: string
+        sandboxes:
+          type: integer
+        state:
+          type: string
+      required:
+        - node_id
+        - state
+        - sandboxes
+        - last_seen_at
+        - release
+        - capacity
+        - inference
+        - capabilities
+        - config
+    adminapi.NodeList:
+      type: object
+      properties:
+        next_cursor:
+          type: string
+        nodes:
+          type: array
+          items:
+            type: object
+            properties:
+              capabilities:
+                type: object
+                properties:
+                  capability_hash:
+                    type: string
+                  compute:
+                    type: object
+                    properties:
+                      cpu_cores:
+                        type: integer
+                      cpu_model:
+                        type: string
+                      ram_mb:
+                        type: integer
+                      storage_free_mb:
+                        type: integer
+                    required:
+                      - cpu_model
+                      - cpu_cores
+                      - ram_mb
+                      - storage_free_mb
+                  container_runtime:
+                    type: object
+                    properties:
+                      rootless_enabled:
+                        type: boolean
+                      rootless_supported:
+                        type: boolean
+                      runtime:
+                        type: string
+                      version:
+                        type: string
+                    required:
+                      - runtime
+                      - version
+                      - rootless_supported
+                      - rootless_enabled
+                  gpu:
+                    type: object
+                    properties:
+                      devices:
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            device_id:
+                              type: string
+                            features:
+                              type: object
+                              properties:
+                                cuda_capability:
+                                  type: string
+                                driver:
+                                  type: string
+                                driver_version:
+                                  type: string
+                                rocm:
+                                  type: boolean
+                            model:
+                              type: string
+                            vendor:
+                              type: string
+                            vram_free_mb:
+                              type: integer
+                            vram_mb:
+                              type: integer
+                          required:
+                            - vendor
+                            - model
+                            - device_id
+                            - vram_mb
+                            - features
+                      present:
+                        type: boolean
+                    required:
+                      - present
+                      - devices
+                  inference:
+                    type: object
+                    properties:
+                      cpu_only:
+                        type: boolean
+                      existing_service:
+                        type: boolean
+                      mode:
+                        type: string
+                      running:
+                        type: boolean
+                      supported:
+                        type: boolean
+                    required:
+                      - supported
+                      - mode
+                      - existing_service
+                      - running
+                  network:
+                    type: object
+                    properties:
+                      orchestrator_reachable:
+                        type: boolean
+                      outbound_policy:
+                        type: string
+                    required:
+                      - orchestrator_reachable
+                      - outbound_policy
+                  node:
+                    type: object
+                    properties:
+                      labels:
+                        type: array
+                        items:
+                          type: string
+                      metadata:
+                        type: object
+                        additionalProperties:
+                          type: string
+                      name:
+                        type: string
+                      node_slug:
+                        type: string
+                    required:
+                      - node_slug
+                      - labels
+                  npu:
+                    type: object
+                    properties:
+                      devices:
+                        type: array
+                        items:
+                          type: object
+                          properties:
+                            device_id:
+                              type: string
+                            features:
+                              type: object
+                              properties:
+                                cuda_capability:
+                                  type: string
+                                driver:
+                                  type: string
+                                driver_version:
+                                  type: string
+                                rocm:
+                                  type: boolean
+                            model:
+                              type: string
+                            vendor:
+                              type: string
+                            vram_free_mb:
+                              type: integer
+                            vram_mb:
+                              type: integer
+                          required:
+                            - vendor
+                            - model
+                            - device_id
+                            - vram_mb
+                            - features
+                      present:
+                        type: boolean
+                    required:
+                      - present
+                      - devices
+                  platform:
+                    type: object
+                    properties:
+                      arch:
+                        type: string
+                      distro:
+                        type: string
+                      kernel_version:
+                        type: string
+                      os:
+                        type: string
+                    required:
+                      - os
+                      - distro
+                      - arch
+                      - kernel_version
+                  reported_at:
+                    type: string
+                    format: date-time
+                  sandbox:
+                    type: object
+                    properties:
+                      features:
+                        type: array
+                        items:
+                          type: string
+                      max_concurrency:
+                        type: integer
+                      supported:
+                        type: boolean
+                      unenforced_limits:
+                        type: array
+                        items:
+                          type: string
+                    required:
+                      - supported
+                      - features
+                      - max_concurrency
+                  tls:
+                    type: object
+                    properties:
+                      trust_material_status:
+                        type: string
+                    required:
+                      - trust_material_status
+                  version:
+                    type: integer
+                  worker_api:
+                    type: object
+                    properties:
+                      base_url:
+                        type: string
+                    required:
+                      - base_url
+                required:
+                  - version
+                  - reported_at
+                  - node
+                  - platform
+                  - container_runtime
+                  - compute
+                  - gpu
+                  - npu
+                  - sandbox
+                  - network
+                  - inference
+                  - worker_api
+                  - tls
+                  - capability_hash
+              capacity:
+                type: integer
+              config:
+                type: object
+                properties:
+                  config_version:
+                    type: string
+                  effective_config_hash:
+                    type: string
+                  error:
+                    type: object
+                    properties:
+                      message:
+                        type: string
+                      type:
+                        type: string
+                    required:
+                      - type
+                      - message
+                  status:
+                    type: string
+                required:
+                  - config_version
+                  - status
+              default_image:
+                type: string
+              images:
+                type: array
+                items:
+                  type: string
+              inference:
+                type: boolean
+              inference_error:
+                type: string
+              last_seen_at:
+                type: string
+                format: date-time
+              models:
+                type: array
+                items:
+                  type: string
+              node_id:
+                type: string
+              refusal:
+                type: string
+              release:
+                type: string
+              sandboxes:
+                type: integer
+              state:
+                type: string
+            required:
+              - node_id
+              - state
+              - sandboxes
+              - last_seen_at
+              - release
+              - capacity
+              - inference
+              - capabilities
+              - config
+      required:
+        - nodes
+    adminapi.Revision:
+      type: object
+      properties:
+        author:
+          type: string
+        config_version:
+          type: string
+        created_at:
+          type: string
+          format: date-time
+        label:
+          type: string
+        node:
+          type: string
+        rollback_of:
+          type: string
+        settings:
+          type: object
+          properties:
+            constraints:
+              type: object
+              properties:
+                max_job_timeout_seconds:
+                  type: integer
+                  description: Longest timeout_seconds and ttl_seconds.
+                max_request_bytes:
+                  type: integer
+                  description: Largest JSON request that a node accepts.
+            inference_backend:
+              type: object
+              properties:
+                enabled:
+                  type: boolean
+                  description: false stops Ollama.
+                image:
+                  type: string
+                  description: 'Ollama''s image. Default: chosen from the node''s accelerators.'
+                models:
+                  type: array
+                  description: Models to keep present.
+                  items:
+                    type: string
+                variant:
+                  type: string
+                  description: 'How Ollama computes. Default: chosen from the node''s accelerators.'
+                  enum:
+                    - cpu
+                    - cuda
+                    - rocm
+                    - vulkan
+            model_cache:
+              type: object
+              properties:
+                cache_url:
+                  type: string
+                  description: For example https://models.example.com.
+                issue_token:
+                  type: object
+                  description: Have the orchestrator issue short-lived tokens in place of pull_token.
+                  properties:
+                    issuer:
+                      type: string
+                      description: The registry's auth.token.issuer. Default cynode.
+                    repositories:
+                      type: array
+                      description: The repositories that a node may pull, such as sandboxes/python.
+                      items:
+                        type: string
+                    service:
+                      type: string
+                      description: The registry's auth.token.service.
+                  required:
+                    - service
+                    - repositories
+                pull_token:
+                  type: string
+                  description: A static secret. It is never shown again.
+                pull_token_expires_at:
+                  type: string
+                  format: date-time
+                  description: When pull_token stops working.
+                pull_username:
+                  type: string
+                  description: With a user name, pull_token is its password; without, a bearer token.
+            policy:
+              type: object
+              properties:
+                allow_public_downloads:
+                  type: boolean
+                  description: false keeps nodes to sandbox_registries and model_cache.
+                sandbox:
+                  type: object
+                  properties:
+                    allow_device_mounts:
+                      type: boolean
+                      description: false forbids host devices.
+                    allow_host_network:
+                      type: boolean
+                      description: false forbids the host's network.
+                    allow_privileged:
+                      type: boolean
+                      description: false forbids privileged sandboxes.
+                    allowed_egress_domains:
+                      type: array
+                      description: 'Domains that allowlist jobs may reach: example.com, *.example.com or *.'
+                      items:
+                        type: string
+                    allowed_images:
+                      type: array
+                      description: Image references or globs that may run.
+                      items:
+                        type: string
+                    allowed_services:
+                      type: array
+                      description: host:port of services that restricted and allowlist jobs may reach, private addresses included.
+                      items:
+                        type: string
+                    default_network_policy:
+                      type: string
+                      description: The network of a job that names none.
+                      enum:
+                        - none
+                        - restricted
+                        - allowlist
+                    max_concurrency:
+                      type: integer
+                      description: Most sandboxes on one node.
+                    max_cpu_cores:
+                      type: number
+                      description: Most cores for one sandbox.
+                    max_memory_mb:
+                      type: integer
+                      description: Most memory for one sandbox, in MiB.
+                    max_pids:
+                      type: integer
+                      description: Most processes in one sandbox.
+                updates:
+                  type: object
+                  properties:
+                    allow_service_restart:
+                      type: boolean
+                      description: false forbids restarting Ollama to apply a configuration.
+                    poll_interval_seconds:
+                      type: integer
+                      description: Longest time between two polls for a configuration.
+            require_digest_pinning:
+              type: boolean
+              description: Refuse sandbox images that are not named by digest.
+            sandbox_registries:
+              type: array
+              description: OCI registries for sandbox images, tried in order.
+              items:
+                type: object
+                properties:
+                  issue_token:
+                    type: object
+                    description: Have the orchestrator issue short-lived tokens in place of pull_token.
+                    properties:
+                      issuer:
+                        type: string
+                        description: The registry's auth.token.issuer. Default cynode.
+                      repositories:
+                        type: array
+                        description: The repositories that a node may pull, such as sandboxes/python.
+                        items:
+                          type: string
+                      service:
+                        type: string
+                        description: The registry's auth.token.service.
+                    required:
+                      - service
+                      - repositories
+                  pull_token:
+                    type: string
+                    description: A static secret. It is never shown again.
+                  pull_token_expires_at:
+                    type: string
+                    format: date-time
+                    description: When pull_token stops working.
+                  pull_username:
+                    type: string
+                    description: With a user name, pull_token is its password; without, a bearer token.
+                  registry_url:
+                    type: string
+                    description: For example https://registry.example.com.
+                required:
+                  - registry_url
+      required:
+        - config_version
+        - author
+        - created_at
+        - settings
+    adminapi.RevisionList:
+      type: object
+      properties:
+        next_cursor:
+          type: string
+        revisions:
+          type: array
+          items:
+            type: object
+            properties:
+              author:
+                type: string
+              config_version:
+                type: string
+              created_at:
+                type: string
+                format: date-time
+              label:
+                type: string
+              node:
+                type: string
+              rollback_of:
+                type: string
+              settings:
+                type: object
+                properties:
+                  constraints:
+                    type: object
+                    properties:
+                      max_job_timeout_seconds:
+                        type: integer
+                        description: Longest timeout_seconds and ttl_seconds.
+                      max_request_bytes:
+                        type: integer
+                        description: Largest JSON request that a node accepts.
+                  inference_backend:
+                    type: object
+                    properties:
+                      enabled:
+                        type: boolean
+                        description: false stops Ollama.
+                      image:
+                        type: string
+                        description: 'Ollama''s image. Default: chosen from the node''s accelerators.'
+                      models:
+                        type: array
+                        description: Models to keep present.
+                        items:
+                          type: string
+                      variant:
+                        type: string
+                        description: 'How Ollama computes. Default: chosen from the node''s accelerators.'
+                        enum:
+                          - cpu
+                          - cuda
+                          - rocm
+                          - vulkan
+                  model_cache:
+                    type: object
+                    properties:
+                      cache_url:
+                        type: string
+                        description: For example https://models.example.com.
+                      issue_token:
+                        type: object
+                        description: Have the orchestrator issue short-lived tokens in place of pull_token.
+                        properties:
+                          issuer:
+                            type: string
+                            description: The registry's auth.token.issuer. Default cynode.
+                          repositories:
+                            type: array
+                            description: The repositories that a node may pull, such as sandboxes/python.
+                            items:
+                              type: string
+                          service:
+                            type: string
+                            description: The registry's auth.token.service.
+                        required:
+                          - service
+                          - repositories
+                      pull_token:
+                        type: string
+                        description: A static secret. It is never shown again.
+                      pull_token_expires_at:
+                        type: string
+                        format: date-time
+                        description: When pull_token stops working.
+                      pull_username:
+                        type: string
+                        description: With a user name, pull_token is its password; without, a bearer token.
+                  policy:
+                    type: object
+                    properties:
+                      allow_public_downloads:
+                        type: boolean
+                        description: false keeps nodes to sandbox_registries and model_cache.
+                      sandbox:
+                        type: object
+                        properties:
+                          allow_device_mounts:
+                            type: boolean
+                            description: false forbids host devices.
+                          allow_host_network:
+                            type: boolean
+                            description: false forbids the host's network.
+                          allow_privileged:
+                            type: boolean
+                            description: false forbids privileged sandboxes.
+                          allowed_egress_domains:
+                            type: array
+                            description: 'Domains that allowlist jobs may reach: example.com, *.example.com or *.'
+                            items:
+                              type: string
+                          allowed_images:
+                            type: array
+                            description: Image references or globs that may run.
+                            items:
+                              type: string
+                          allowed_services:
+                            type: array
+                            description: host:port of services that restricted and allowlist jobs may reach, private addresses included.
+                            items:
+                              type: string
+                          default_network_policy:
+                            type: string
+                            description: The network of a job that names none.
+                            enum:
+                              - none
+                              - restricted
+                              - allowlist
+                          max_concurrency:
+                            type: integer
+                            description: Most sandboxes on one node.
+                          max_cpu_cores:
+                            type: number
+                            description: Most cores for one sandbox.
+                          max_memory_mb:
+                            type: integer
+                            description: Most memory for one sandbox, in MiB.
+                          max_pids:
+                            type: integer
+                            description: Most processes in one sandbox.
+                      updates:
+                        type: object
+                        properties:
+                          allow_service_restart:
+                            type: boolean
+                            description: false forbids restarting Ollama to apply a configuration.
+                          poll_interval_seconds:
+                            type: integer
+                            description: Longest time between two polls for a configuration.
+                  require_digest_pinning:
+                    type: boolean
+                    description: Refuse sandbox images that are not named by digest.
+                  sandbox_registries:
+                    type: array
+                    description: OCI registries for sandbox images, tried in order.
+                    items:
+                      type: object
+                      properties:
+                        issue_token:
+                          type: object
+                          description: Have the orchestrator issue short-lived tokens in place of pull_token.
+                          properties:
+                            issuer:
+                              type: string
+                              description: The registry's auth.token.issuer. Default cynode.
+                            repositories:
+                              type: array
+                              description: The repositories that a node may pull, such as sandboxes/python.
+                              items:
+                                type: string
+                            service:
+                              type: string
+                              description: The registry's auth.token.service.
+                          required:
+                            - service
+                            - repositories
+                        pull_token:
+                          type: string
+                          description: A static secret. It is never shown again.
+                        pull_token_expires_at:
+                          type: string
+                          format: date-time
+                          description: When pull_token stops working.
+                        pull_username:
+                          type: string
+                          description: With a user name, pull_token is its password; without, a bearer token.
+                        registry_url:
+                          type: string
+                          description: For example https://registry.example.com.
+                      required:
+                        - registry_url
+            required:
+              - config_version
+              - author
+              - created_at
+              - settings
+      required:
+        - revisions
+    adminapi.Revoked:
+      type: object
+      properties:
+        id:
+          type: string
+      required:
+        - id
+    adminapi.SandboxList:
+      type: object
+      properties:
+        next_cursor:
+          type: string
+        sandboxes:
+          type: array
+          items:
+            type: object
+            properties:
+              created:
+                type: boolean
+              created_at:
+                type: string
+                format: date-time
+              created_by:
+                type: string
+              expires_at:
+                type: string
+                format: date-time
+              image:
+                type: string
+              inference_url:
+                type: string
+              job_id:
+                type: string
+              node_id:
+                type: string
+              sandbox_id:
+                type: string
+              state:
+                type: string
+              task_id:
+                type: string
+              ttl_seconds:
+                type: integer
+              workdir:
+                type: string
+            required:
+              - sandbox_id
+              - task_id
+              - job_id
+              - node_id
+              - image
+              - state
+              - workdir
+              - expires_at
+              - ttl_seconds
+              - created
+              - created_by
+              - created_at
+      required:
+        - sandboxes
+    adminapi.TokenList:
+      type: object
+      properties:
+        next_cursor:
+          type: string
+        tokens:
+          type: array
+          items:
+            type: object
+            properties:
+              created_at:
+                type: string
+                format: date-time
+              expires_at:
+                type: string
+                format: date-time
+              id:
+                type: string
+              max_sandboxes:
+                type: integer
+              name:
+                type: string
+              owner:
+                type: string
+              rate_per_second:
+                type: number
+              revoked_at:
+                type: string
+                format: date-time
+              role:
+                type: string
+              tools:
+                type: array
+                items:
+                  type: string
+            required:
+              - id
+              - name
+              - role
+              - owner
+              - created_at
+      required:
+        - tokens
+    adminapi.Verdict:
+      type: object
+      properties:
+        id:
+          type: string
+        kind:
+          type: string
+        reason:
+          type: string
+        subject:
+          type: string
+        valid:
+          type: boolean
+      required:
+        - valid
+    fleetconfig.Document:
+      type: object
+      properties:
+        constraints:
+          type: object
+          properties:
+            max_job_timeout_seconds:
+              type: integer
+              description: Longest timeout_seconds and ttl_seconds.
+            max_request_bytes:
+              type: integer
+              description: Largest JSON request that a node accepts.
+        inference_backend:
+          type: object
+          properties:
+            enabled:
+              type: boolean
+              description: false stops Ollama.
+            image:
+              type: string
+              description: 'Ollama''s image. Default: chosen from the node''s accelerators.'
+            models:
+              type: array
+              description: Models to keep present.
+              items:
+                type: string
+            variant:
+              type: string
+              description: 'How Ollama computes. Default: chosen from the node''s accelerators.'
+              enum:
+                - cpu
+                - cuda
+                - rocm
+                - vulkan
+        model_cache:
+          type: object
+          properties:
+            cache_url:
+              type: string
+              description: For example https://models.example.com.
+            issue_token:
+              type: object
+              description: Have the orchestrator issue short-lived tokens in place of pull_token.
+              properties:
+                issuer:
+                  type: string
+                  description: The registry's auth.token.issuer. Default cynode.
+                repositories:
+                  type: array
+                  description: The repositories that a node may pull, such as sandboxes/python.
+                  items:
+                    type: string
+                service:
+                  type: string
+                  description: The registry's auth.token.service.
+              required:
+                - service
+                - repositories
+            pull_token:
+              type: string
+              description: A static secret. It is never shown again.
+            pull_token_expires_at:
+              type: string
+              format: date-time
+              description: When pull_token stops working.
+            pull_username:
+              type: string
+              description: With a user name, pull_token is its password; without, a bearer token.
+        policy:
+          type: object
+          properties:
+            allow_public_downloads:
+              type: boolean
+              description: false keeps nodes to sandbox_registries and model_cache.
+            sandbox:
+              type: object
+              properties:
+                allow_device_mounts:
+                  type: boolean
+                  description: false forbids host devices.
+                allow_host_network:
+                  type: boolean
+                  description: false forbids the host's network.
+                allow_privileged:
+                  type: boolean
+                  description: false forbids privileged sandboxes.
+                allowed_egress_domains:
+                  type: array
+                  description: 'Domains that allowlist jobs may reach: example.com, *.example.com or *.'
+                  items:
+                    type: string
+                allowed_images:
+                  type: array
+                  description: Image references or globs that may run.
+                  items:
+                    type: string
+                allowed_services:
+                  type: array
+                  description: host:port of services that restricted and allowlist jobs may reach, private addresses included.
+                  items:
+                    type: string
+                default_network_policy:
+                  type: string
+                  description: The network of a job that names none.
+                  enum:
+                    - none
+                    - restricted
+                    - allowlist
+                max_concurrency:
+                  type: integer
+                  description: Most sandboxes on one node.
+                max_cpu_cores:
+                  type: number
+                  description: Most cores for one sandbox.
+                max_memory_mb:
+                  type: integer
+                  description: Most memory for one sandbox, in MiB.
+                max_pids:
+                  type: integer
+                  description: Most processes in one sandbox.
+            updates:
+              type: object
+              properties:
+                allow_service_restart:
+                  type: boolean
+                  description: false forbids restarting Ollama to apply a configuration.
+                poll_interval_seconds:
+                  type: integer
+                  description: Longest time between two polls for a configuration.
+        require_digest_pinning:
+          type: boolean
+          description: Refuse sandbox images that are not named by digest.
+        sandbox_registries:
+          type: array
+          description: OCI registries for sandbox images, tried in order.
+          items:
+            type: object
+            properties:
+              issue_token:
+                type: object
+                description: Have the orchestrator issue short-lived tokens in place of pull_token.
+                properties:
+                  issuer:
+                    type: string
+                    description: The registry's auth.token.issuer. Default cynode.
+                  repositories:
+                    type: array
+                    description: The repositories that a node may pull, such as sandboxes/python.
+                    items:
+                      type: string
+                  service:
+                    type: string
+                    description: The registry's auth.token.service.
+                required:
+                  - service
+                  - repositories
+              pull_token:
+                type: string
+                description: A static secret. It is never shown again.
+              pull_token_expires_at:
+                type: string
+                format: date-time
+                description: When pull_token stops working.
+              pull_username:
+                type: string
+                description: With a user name, pull_token is its password; without, a bearer token.
+              registry_url:
+                type: string
+                description: For example https://registry.example.com.
+            required:
+              - registry_url
+        version:
+          type: integer
+          description: The format's version, 1.
+    nodeapi.HeartbeatReply:
+      type: object
+      properties:
+        config_head:
+          type: string
+        destroy:
+          type: array
+          items:
+            type: string
+        interval_ms:
+          type: integer
+        keys_digest:
+          type: string
+        version:
+          type: integer
+        want_inventory:
+          type: boolean
+      required:
+        - version
+        - interval_ms
+        - config_head
+        - keys_digest
+    nodeapi.SignedConfig:
+      type: object
+      properties:
+        token:
+          type: string
+      required:
+        - token
+    rest.None:
+      type: object
+      properties: {}
+    rest.Problem:
+      type: object
+      properties:
+        code:
+          type: string
+        detail:
+          type: string
+        status:
+          type: integer
+        title:
+          type: string
+        type:
+          type: string
+      required:
+        - type
+        - title
+        - status
+        - detail
+        - code
+    token.Keyring:
+      type: object
+      properties:
+        keys:
+          type: array
+          items:
+            type: array
+            items:
+              type: integer
+        revoked:
+          type: array
+          items:
+            type: string
+      required:
+        - keys
+  securitySchemes:
+    admin:
+      type: http
+      scheme: bearer
+      description: An admin token.
+    agent:
+      type: http
+      scheme: bearer
+      description: An agent token.
+    node:
+      type: http
+      scheme: bearer
+      description: A node's JWT.
+    signed:
+      type: http
+      scheme: bearer
+      description: A token that an orchestrator signed for this server.
