@@ -117,7 +117,7 @@ func (c *call) useModel(model string) *refusal {
 	// Every tag is checked, since Ollama takes ":local" off "m:cloud:local".
 	for _, tag := range strings.Split(strings.ToLower(model), ":")[1:] {
 		tag, _, _ = strings.Cut(tag, "@")
-		if tag = strings.TrimSpace(tag); tag == "cloud" || strings.HasSuffix(tag, "-cloud") {
+		if tag = strings.TrimSpace(tag); tag == "cloud" || (strings.HasSuffix(tag, "-cloud") && !strings.Contains(tag, "/")) {
 			return refuse(http.StatusForbidden, "%q is a cloud model; sandboxes may use only models that run on the node", model)
 		}
 	}

@@ -103,7 +103,7 @@ start_postgres() {
 	rm "$home/password"
 	for ((port = 25432; ; port++)); do (: <>"/dev/tcp/127.0.0.1/$port") 2>/dev/null || break; done
 	launch postgres setpriv --reuid $user --regid $user --init-groups "$bin/postgres" -D "$home/data" \
-		-h 127.0.0.1 -p $port -k '' -c max_connections=300 -c fsync=off
+		-h 127.0.0.1 -p $port -k '' -c max_connections=300 -c fsync="${CYNODE_TEST_FSYNC:-off}"
 	await postgres "$bin/pg_isready" -h 127.0.0.1 -p $port -U cynode -d postgres
 	install -m 600 /dev/stdin "$home/url" <<<"postgres://cynode:$password@127.0.0.1:$port/postgres?sslmode=disable"
 }
@@ -168,7 +168,7 @@ esac
 [[ $dir = /* && ${#dir} -le 40 ]] || die "CYNODE_TEST_DIR must be an absolute path of at most 40 bytes, to leave room for sockets"
 if [ "$(id -u)" != 0 ]; then
 	echo "The tests run dockerd and switch users, so they need root: using sudo." >&2
-	exec sudo env PATH="$PATH" CYNODE_TEST_DIR="$dir" "$0" "$@"
+	exec sudo env PATH="$PATH" CYNODE_TEST_DIR="$dir" CYNODE_TEST_FSYNC="${CYNODE_TEST_FSYNC:-off}" "$0" "$@"
 fi
 
 case $1 in
