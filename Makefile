@@ -39,3 +39,11 @@ clean:
 .PHONY: docs
 docs:
 	CYNODE_UPDATE=1 go test -race -count=1 -p 1 -run 'Docs|Schema' ./mcp ./orchestrator ./internal/... ./nodemanager/internal/nodeconfig
+
+# BENCH picks among Latency, Density and Scale. They get services of their own, with a
+# PostgreSQL that waits for the disk.
+BENCH ?= .
+.PHONY: bench
+bench: test-deps
+	CYNODE_TEST_DIR=/var/tmp/cynode-bench CYNODE_TEST_FSYNC=on scripts/test-services.sh run \
+		go test ./e2e/bench -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 1h

@@ -56,7 +56,7 @@ func forward(listener *rawsock.Conn, socket string) {
 				_ = caller.Close()
 				return
 			}
-			rawsock.Join(caller, caller, node)
+			rawsock.Join(caller, node)
 		}()
 	}
 }

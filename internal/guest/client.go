@@ -80,7 +80,6 @@ func (c *Client) Close(reason error) {
 // exchange is one call on its own connection.
 type exchange struct {
 	*wire.Conn
-	socket *patientConn
 	// explain turns a failure of the exchange into what the caller should see.
 	explain func(error) error
 	end     func()
@@ -101,6 +100,9 @@ func (c *Client) begin(ctx context.Context, req wire.Request, limit time.Duratio
 		return nil, explain(err)
 	}
 	socket := &patientConn{Conn: conn}
+	if unix, ok := conn.(*net.UnixConn); ok && limit == 0 {
+		_ = unix.SetWriteBuffer(2 * wire.MaxData) // only speed depends on it
+	}
 	if limit > 0 {
 		_ = conn.SetDeadline(time.Now().Add(limit))
 	} else {
@@ -108,7 +110,7 @@ func (c *Client) begin(ctx context.Context, req wire.Request, limit time.Duratio
 	}
 	hangUp := func() { _ = conn.Close() }
 	stopOnCancel, stopOnClose := context.AfterFunc(ctx, hangUp), context.AfterFunc(c.closed, hangUp)
-	x := &exchange{Conn: wire.NewConn(socket), socket: socket, explain: explain, end: func() {
+	x := &exchange{Conn: wire.NewConn(socket), explain: explain, end: func() {
 		stopOnCancel()
 		stopOnClose()
 		hangUp()

@@ -91,7 +91,7 @@ func (c *Client) Pack(ctx context.Context, dir string) (io.ReadCloser, error) {
 	archive, sink := io.Pipe()
 	go func() {
 		defer x.end()
-		buffered := bufio.NewWriterSize(sink, wire.MaxData)
+		buffered := bufio.NewWriterSize(sink, 128<<10)
 		err := x.writeArchive(tar.NewWriter(buffered), first)
 		if err == nil {
 			err = buffered.Flush()

@@ -141,12 +141,7 @@ func FuzzGuestAnswers(f *testing.F) {
 }
 
 func TestAGuestCannotStallACall(t *testing.T) {
-	entry := frames(func(c *wire.Conn) {
-		_ = c.QueueMessage(struct {
-			wire.Progress
-			wire.Entry
-		}{wire.Progress{Status: specs.StatusRunning}, wire.Entry{Type: specs.TypeFile}})
-	})
+	entry := frames(func(c *wire.Conn) { _ = c.Queue(wire.KindMessage, []byte(`{"status":"running","type":"file"}`)) })
 	for manner, speak := range map[string]func(net.Conn){
 		"silent": func(net.Conn) {},
 		"dripping for ever": func(conn net.Conn) {

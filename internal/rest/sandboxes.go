@@ -15,7 +15,7 @@ import (
 )
 
 // copySize is the buffer of each streamed transfer.
-const copySize = 128 << 10
+const copySize = 512 << 10
 
 // Sandboxes is the sandbox API as REST routes.
 type Sandboxes struct {

@@ -203,7 +203,7 @@ func (f *follower) next() (dropped int64, ended *wire.Progress, ok bool) {
 	}
 	for i := range f.data {
 		var lost int64
-		f.data[i], f.cursor[i], lost = cmd.streams[i].read(f.data[i][:0], f.cursor[i], wire.MaxData)
+		f.data[i], f.cursor[i], lost = cmd.streams[i].read(f.data[i][:0], f.cursor[i], 2*readSize)
 		dropped += lost
 	}
 	if f.paces && cmd.pacer != nil {

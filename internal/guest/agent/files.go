@@ -12,8 +12,12 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// maxUnsizedRead bounds a file that gives no size, as those in /proc do.
-const maxUnsizedRead = 64 << 20
+const (
+	// maxUnsizedRead bounds a file that gives no size, as those in /proc do.
+	maxUnsizedRead = 64 << 20
+	// minDirectSize is beyond any page of get_file, and any size that /sys makes up.
+	minDirectSize = 8 << 20
+)
 
 var fileHandlers = map[wire.Op]func(*call) error{
 	wire.OpWrite:  serveWrite,
@@ -126,7 +130,33 @@ func serveRead(c *call) error {
 	if err := c.QueueMessage(wire.Stat{Entry: describe(c.Path, c.Path, info), Start: sniff(file)}); err != nil {
 		return err
 	}
-	return c.SendBody(io.NewSectionReader(file, c.Offset, size))
+	if size < minDirectSize || info.Size() == 0 {
+		return c.SendBody(io.NewSectionReader(file, c.Offset, size))
+	}
+	return c.SendBodyDirect(size, func(n int) error { return c.link.sendFile(file, &c.Offset, n) })
+}
+
+// sendFile has the kernel send n bytes of file. If it cannot, a frame is left half sent,
+// so the connection is closed.
+func (l *link) sendFile(file *os.File, offset *int64, n int) (err error) {
+	<-l.slots
+	defer func() { l.slots <- struct{}{} }()
+	waitErr := l.WhenWritable(func(fd uintptr) bool {
+		l.slots <- struct{}{}
+		defer func() { <-l.slots }()
+		for err = nil; n > 0 && (err == nil || errors.Is(err, syscall.EINTR)); {
+			var sent int
+			if sent, err = syscall.Sendfile(int(fd), int(file.Fd()), offset, n); sent == 0 && err == nil {
+				err = io.ErrUnexpectedEOF
+			}
+			n -= max(sent, 0)
+		}
+		return !errors.Is(err, syscall.EAGAIN)
+	})
+	if err = errors.Join(err, waitErr); err != nil {
+		_ = l.Close()
+	}
+	return err
 }
 
 func serveStat(c *call) error {

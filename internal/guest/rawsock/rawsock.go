@@ -42,6 +42,9 @@ func Transfer(call, fd uintptr, p []byte) (int, syscall.Errno) {
 // WhenReadable calls try, and again whenever there may be more to read, until it returns true.
 func (c *Conn) WhenReadable(try func(fd uintptr) bool) error { return c.raw.Read(try) }
 
+// WhenWritable is WhenReadable for room to write.
+func (c *Conn) WhenWritable(try func(fd uintptr) bool) error { return c.raw.Write(try) }
+
 // Control calls use with the descriptor, unless it is closed.
 func (c *Conn) Control(use func(fd uintptr)) error { return c.raw.Control(use) }
 

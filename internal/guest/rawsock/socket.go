@@ -28,8 +28,11 @@ func socket(address unix.Sockaddr) (int, error) {
 		family = unix.AF_INET6
 	}
 	fd, err := unix.Socket(family, unix.SOCK_STREAM|socketFlags, 0)
+	// Only speed depends on these.
 	if err == nil && family != unix.AF_UNIX {
-		_ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_NODELAY, 1) // only latency depends on it
+		_ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_NODELAY, 1)
+	} else if err == nil {
+		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUF, 1<<20)
 	}
 	return fd, err
 }
@@ -99,8 +102,7 @@ func (c *Conn) Accept() (*Conn, error) {
 }
 
 // Join copies between two connections until both directions have ended, then closes them.
-// fromA is what is read from a, which may have been buffered.
-func Join(a *Conn, fromA io.Reader, b *Conn) {
+func Join(a, b *Conn) {
 	forward := func(to *Conn, from io.Reader) {
 		if _, err := io.CopyBuffer(to, from, make([]byte, 16<<10)); err != nil {
 			_, _ = a.Close(), b.Close()
@@ -112,7 +114,7 @@ func Join(a *Conn, fromA io.Reader, b *Conn) {
 		defer close(done)
 		forward(a, b)
 	}()
-	forward(b, fromA)
+	forward(b, a)
 	<-done
 	_, _ = a.Close(), b.Close()
 }

@@ -10,6 +10,7 @@ package wire
 
 import (
 	"bufio"
+	"cmp"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
@@ -35,7 +36,7 @@ const (
 
 const (
 	// MaxData is the largest payload of a frame that is not JSON.
-	MaxData = 128 << 10
+	MaxData = 512 << 10
 	// MaxMessage is the largest JSON payload.
 	MaxMessage = 2 << 20
 
@@ -60,26 +61,41 @@ func NewConn(rw io.ReadWriter) *Conn {
 // Next reads a frame, whose payload is valid until the following call. An error frame is
 // returned as its *specs.Error.
 func (c *Conn) Next() (Kind, []byte, error) {
+	kind, size, err := c.header()
+	if err == nil {
+		err = c.readPayload(size)
+	}
+	return kind, c.payload, err
+}
+
+func (c *Conn) header() (Kind, int, error) {
 	var header [headerSize]byte
 	if _, err := io.ReadFull(c.in, header[:]); err != nil {
-		return 0, nil, unexpected(err)
+		return 0, 0, unexpected(err)
 	}
-	kind, size := Kind(header[0]), int64(binary.BigEndian.Uint32(header[1:]))
+	kind, size := Kind(header[0]), binary.BigEndian.Uint32(header[1:])
 	if size > MaxMessage || (size > MaxData && kind != KindMessage) {
-		return 0, nil, fmt.Errorf("%w: frame of %d bytes", ErrProtocol, size)
+		return 0, 0, fmt.Errorf("%w: frame of %d bytes", ErrProtocol, size)
 	}
-	c.payload = slices.Grow(c.payload[:0], int(size))[:size]
-	if _, err := io.ReadFull(c.in, c.payload); err != nil {
-		return 0, nil, unexpected(err)
+	if kind != KindError {
+		return kind, int(size), nil
 	}
-	if kind == KindError {
-		failure := new(specs.Error)
-		if err := Decode(c.payload, failure); err != nil {
-			return 0, nil, err
-		}
-		return 0, nil, failure
+	failure := new(specs.Error)
+	err := c.readPayload(int(size))
+	if err == nil {
+		err = Decode(c.payload, failure)
 	}
-	return kind, c.payload, nil
+	return 0, 0, cmp.Or(err, error(failure))
+}
+
+func (c *Conn) readPayload(size int) error {
+	c.payload = slices.Grow(c.payload[:0], size)[:size]
+	_, err := io.ReadFull(c.in, c.payload)
+	return unexpected(err)
+}
+
+func appendHeader(out []byte, kind Kind, size int) []byte {
+	return binary.BigEndian.AppendUint32(append(out, byte(kind)), uint32(size))
 }
 
 // unexpected keeps a cut connection from looking like the end of a body.
@@ -112,8 +128,7 @@ func (c *Conn) Receive(into any) error {
 
 // Queue buffers one frame.
 func (c *Conn) Queue(kind Kind, payload []byte) error {
-	header := binary.BigEndian.AppendUint32(append(c.out.AvailableBuffer(), byte(kind)), uint32(len(payload))) // payloads are far below 4 GiB
-	if _, err := c.out.Write(header); err != nil {
+	if _, err := c.out.Write(appendHeader(c.out.AvailableBuffer(), kind, len(payload))); err != nil {
 		return err
 	}
 	_, err := c.out.Write(payload)
@@ -161,6 +176,3 @@ func (c *Conn) Fail(failure error) error {
 	}
 	return errors.Join(c.Queue(KindError, payload), c.Flush())
 }
-
-// Raw returns the rest of what the peer sends, unframed.
-func (c *Conn) Raw() io.Reader { return c.in }

@@ -133,9 +133,6 @@ func (m *Manager) Live() int {
 	return m.live
 }
 
-// Warm counts the pods that wait for a job.
-func (m *Manager) Warm() int { return m.pool.size() }
-
 // Inventory lists the live sandboxes, and those that expired lately.
 func (m *Manager) Inventory() *nodeapi.Inventory {
 	m.mu.Lock()

@@ -116,15 +116,6 @@ func (p *pool) count(s shape) int {
 	return len(p.warm[s])
 }
 
-func (p *pool) size() (n int) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	for _, pods := range p.warm {
-		n += len(pods)
-	}
-	return n
-}
-
 func (p *pool) add(s shape, warm *pod) {
 	p.mu.Lock()
 	defer p.mu.Unlock()

@@ -28,7 +28,7 @@ func (f *Fleet) Watch(ctx context.Context) {
 		if time.Since(last) > silence { // this process was frozen
 			listeningSince = time.Now()
 		}
-		err := f.cutStaleLinks(ctx)
+		err := errors.Join(f.Store.SaveSeen(ctx), f.cutStaleLinks(ctx))
 		if err == nil && time.Since(listeningSince) > max(silence, minGrace) {
 			err = f.sweep(ctx, silence)
 		}

@@ -107,16 +107,6 @@ func (s *Store) SaveReports(node Node, traits []string) error {
 	return s.journal.commit(statements...)
 }
 
-// MarkSeen notes a heartbeat. One that brings a node back is written at once.
-func (s *Store) MarkSeen(node Standing) error {
-	seen := statement{`UPDATE nodes SET last_seen_at = $1, online = TRUE WHERE id = $2 AND NOT revoked`, []any{now(), node.NodeID}}
-	if !node.Online {
-		return s.journal.commit(seen)
-	}
-	s.journal.later(seen)
-	return nil
-}
-
 // MarkSilent takes nodes offline that were last seen before a time, and returns them.
 func (s *Store) MarkSilent(ctx context.Context, before time.Time) (ids []string, err error) {
 	const silent = ` WHERE online AND last_seen_at < $1`

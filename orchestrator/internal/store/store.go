@@ -56,6 +56,7 @@ type database interface {
 type Store struct {
 	db      database
 	journal *journal
+	seen    seenNodes
 }
 
 func newStore(db database, logger *slog.Logger) *Store {
