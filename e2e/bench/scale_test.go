@@ -89,10 +89,14 @@ func (f *fleet) measure(b *testing.B) (all []samples, push samples) {
 		func() error {
 			return rig.ErrOf(f.session.Create(ctx, specs.CreateRequest{NodeLabels: []string{fmt.Sprint("zone-", rand.IntN(10))}, Image: "python:3.12-slim"}))
 		},
-		func() error { return rig.ErrOf(f.session.Exec(ctx, specs.ExecRequest{SandboxID: sandboxID(pick()), Command: "true"})) },
+		func() error {
+			return rig.ErrOf(f.session.Exec(ctx, specs.ExecRequest{SandboxID: sandboxID(pick()), Command: "true"}))
+		},
 		func() error { return rig.ErrOf(f.session.List(ctx, specs.ListRequest{Cursor: sandboxID(pick())})) },
 		func() error { return rig.ErrOf(adminapi.ListAudit.Call(ctx, f.Admin, adminapi.AuditQuery{})) },
-		func() error { return rig.ErrOf(adminapi.ListAudit.Call(ctx, f.Admin, adminapi.AuditQuery{TaskID: fmt.Sprint("task-", pick())})) },
+		func() error {
+			return rig.ErrOf(adminapi.ListAudit.Call(ctx, f.Admin, adminapi.AuditQuery{TaskID: fmt.Sprint("task-", pick())}))
+		},
 		func() error { return rig.ErrOf(adminapi.ListNodes.Call(ctx, f.Admin, adminapi.Page{})) },
 	} {
 		all = append(all, repeat(300, func() { rig.Check(b, call()) }))

@@ -112,7 +112,9 @@ func (n *simulated) register(ctx context.Context, psk, baseURL string, labels []
 		return err
 	}
 	n.uplink.Token = bootstrap.Auth.NodeJWT
-	n.verifier = token.NewVerifier(func(ctx context.Context) (token.Keyring, error) { return nodeapi.FetchKeys.Call(ctx, &n.uplink, rest.None{}) })
+	n.verifier = token.NewVerifier(func(ctx context.Context) (token.Keyring, error) {
+		return nodeapi.FetchKeys.Call(ctx, &n.uplink, rest.None{})
+	})
 	return n.verifier.Refresh(ctx)
 }
 

@@ -180,7 +180,7 @@ func (d *decoder) mapping(node *yaml.Node, target reflect.Value, section string,
 			d.field(pair[1], target.FieldByIndex(fields[i].Index), fields[i], key, depth)
 		case secretKey.MatchString(name):
 			d.Addf(key, "a secret must not be written here; keep it in a file or an environment variable, and name that by a key ending in _file or _env")
-		case fields == nil:
+		case target.Kind() == reflect.Map:
 			value := reflect.New(target.Type().Elem()).Elem()
 			d.value(pair[1], value, key, depth+1)
 			target.SetMapIndex(reflect.ValueOf(name), value)

@@ -106,3 +106,31 @@ func (n *Node) AwaitAck(t testing.TB, pushed adminapi.Revision) adminapi.NodeCon
 		return node.Config.ConfigVersion == pushed.ConfigVersion && node.Config.Status != adminapi.ConfigPending
 	}).Config
 }
+
+// Wire is the network between a node and its orchestrators.
+type Wire []*Proxy
+
+// StartWiredNode is StartNode with proxies in both directions. The node reaches o and its replicas in turn.
+func (o *Orchestrator) StartWiredNode(t testing.TB, options NodeOptions, replicas ...*Orchestrator) (*Node, Wire) {
+	t.Helper()
+	targets := []string{HostOf(t, o.URL)}
+	for _, replica := range replicas {
+		targets = append(targets, HostOf(t, replica.URL))
+	}
+	scheme, _, _ := strings.Cut(o.URL, ":")
+	wire := Wire{StartProxy(t, targets...)}
+	options.Set = append(options.Set, "orchestrator.url: "+scheme+"://"+wire[0].Address)
+	if !options.DialOut {
+		listen := FreeAddress(t)
+		wire = append(wire, StartProxy(t, listen))
+		options.Set = append(options.Set, "worker_api.public_base_url: "+scheme+"://"+wire[1].Address, "worker_api.listen_port: "+listen[strings.Index(listen, ":")+1:])
+	}
+	return o.StartNode(t, options), wire
+}
+
+// Each calls a method of Proxy on both directions.
+func (w Wire) Each(act func(*Proxy)) {
+	for _, proxy := range w {
+		act(proxy)
+	}
+}

@@ -19,7 +19,7 @@ import (
 )
 
 // patience only turns a hang into a failure. No test passes or fails by speed.
-const patience = 2 * time.Minute
+const patience = 90 * time.Second
 
 // Must ends the test if err is set. Use it as Must(f())(t).
 func Must[T any](value T, err error) func(testing.TB) T {

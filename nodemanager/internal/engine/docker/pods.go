@@ -125,4 +125,3 @@ func (d *docker) ListPods(ctx context.Context, labels map[string]string) ([]engi
 	}
 	return slices.Collect(maps.Values(pods)), nil
 }
-
