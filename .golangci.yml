@@ -9,6 +9,7 @@ linters:
   enable:
     - bidichk
     - copyloopvar
+    - depguard
     - durationcheck
     - errcheck
     - errorlint
@@ -26,6 +27,17 @@ linters:
     - usestdlibvars
     - wastedassign
   settings:
+    depguard:
+      rules:
+        orchestrator:
+          files: ["**/orchestrator/**"]
+          deny: [{pkg: github.com/cynode-dev/cynode/nodemanager, desc: the tiers share only specs and internal}]
+        nodemanager:
+          files: ["**/nodemanager/**"]
+          deny: [{pkg: github.com/cynode-dev/cynode/orchestrator, desc: the tiers share only specs and internal}]
+        specs:
+          files: ["**/specs/**"]
+          allow: [$gostd]
     errorlint:
       errorf: false # %v is how an error is kept out of a chain
     nolintlint:

@@ -129,7 +129,7 @@ func (s *server) assemble(ctx context.Context) (err error) {
 		return err
 	}
 	s.tokens, s.identity = auth.Tokens{Store: s.store}, &auth.Identity{Authority: s.keys.Authority, Hosts: s.addresses.hosts}
-	s.audit = &audit.Log{Store: s.store, Logger: s.logger, Observe: func(string, string, time.Duration) {}}
+	s.audit = &audit.Log{Store: s.store, Logger: s.logger}
 	s.links = links.New(s.store, s.keys, s.identity, s.addresses.replica)
 	public := s.addresses.public
 	s.configs = &configs.Configs{

@@ -79,6 +79,12 @@ func explainSyntax(err error, source string) error {
 		switch {
 		case strings.HasPrefix(trimmed, "\t"), strings.HasPrefix(trimmed, "\u00a0"):
 			return fmt.Errorf("line %d is indented with a tab or a no-break space; use plain spaces", i+1)
+		case strings.Contains(line, ":\u00a0"):
+			return fmt.Errorf("line %d has a no-break space after its colon, as text from a web page may; use a plain space", i+1)
+		case strings.HasPrefix(trimmed, "```"):
+			return fmt.Errorf("line %d is a Markdown fence; remove it", i+1)
+		case strings.HasPrefix(trimmed, "//"):
+			return fmt.Errorf("line %d: a comment starts with #, not //", i+1)
 		case strings.HasPrefix(trimmed, "- *") && strings.Contains(err.Error(), "alphabetic"):
 			return fmt.Errorf("line %d: put quotes around a value that starts with *", i+1)
 		}

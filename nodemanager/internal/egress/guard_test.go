@@ -3,6 +3,7 @@ package egress
 import (
 	"io"
 	"net"
+	"net/http"
 	"slices"
 	"strings"
 	"testing"
@@ -29,11 +30,11 @@ func TestAddressesThatAreNotPublic(t *testing.T) {
 				reply, _ := proxy.send(t, line)
 				body, _ := io.ReadAll(reply.Body)
 				decision := <-w.decisions
-				if reply.StatusCode != 403 || !strings.Contains(string(body), kind) || decision.Allowed || !strings.Contains(decision.Reason, kind) || w.dialed != nil {
+				if reply.StatusCode != http.StatusForbidden || !strings.Contains(string(body), kind) || decision.Allowed || !strings.Contains(decision.Reason, kind) || w.dialed != nil {
 					t.Errorf("%s at %s: got %s, recorded %+v, dialed %v", line, address, reply.Status, decision, w.dialed)
 				}
 			}
-			if reply, _ := proxy.send(t, "CONNECT service.test:443"); reply.StatusCode != 200 {
+			if reply, _ := proxy.send(t, "CONNECT service.test:443"); reply.StatusCode != http.StatusOK {
 				t.Errorf("a named service at %s: got %s", address, reply.Status)
 			}
 		}
@@ -46,7 +47,7 @@ func TestDialsTheAddressThatItChecked(t *testing.T) {
 		w.names["public.test"] = []string{address}
 		reply, _ := w.serve(t.Context(), t).send(t, "CONNECT Public.Test.:443")
 		want := Decision{Host: "public.test", Port: 443, Allowed: true, Address: net.JoinHostPort(address, "443")}
-		if got := <-w.decisions; reply.StatusCode != 200 || got != want || len(w.lookedUp) != 1 || !slices.Equal(w.dialed, []string{want.Address}) {
+		if got := <-w.decisions; reply.StatusCode != http.StatusOK || got != want || len(w.lookedUp) != 1 || !slices.Equal(w.dialed, []string{want.Address}) {
 			t.Errorf("got %s, recorded %+v, looked up %v, dialed %v", reply.Status, got, w.lookedUp, w.dialed)
 		}
 	}

@@ -48,7 +48,7 @@ func TestStockClient(t *testing.T) {
 		}
 		reply, err := client.Get(scheme + "://example.com/away")
 		must(t, err)
-		if _ = reply.Body.Close(); reply.StatusCode != 403 {
+		if _ = reply.Body.Close(); reply.StatusCode != http.StatusForbidden {
 			t.Errorf("%s: a redirect to a denied host got %s", scheme, reply.Status)
 		}
 	}
@@ -151,10 +151,10 @@ func TestDeadAddressesAreSkipped(t *testing.T) {
 			return nil, ctx.Err()
 		}
 		proxy, started := w.serve(t.Context(), t), time.Now()
-		if reply, _ := proxy.send(t, "CONNECT public.test:443"); reply.StatusCode != 200 || time.Since(started) != fallbackDelay {
+		if reply, _ := proxy.send(t, "CONNECT public.test:443"); reply.StatusCode != http.StatusOK || time.Since(started) != fallbackDelay {
 			t.Errorf("got %s after %s", reply.Status, time.Since(started))
 		}
-		if reply, _ := proxy.send(t, "CONNECT dead.test:443"); reply.StatusCode != 502 {
+		if reply, _ := proxy.send(t, "CONNECT dead.test:443"); reply.StatusCode != http.StatusBadGateway {
 			t.Errorf("got %s", reply.Status)
 		}
 	})

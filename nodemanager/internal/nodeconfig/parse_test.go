@@ -72,6 +72,7 @@ worker_api: {public_base_url: "http://w.example.com"}
 func TestUnreadableFilesNameTheCause(t *testing.T) {
 	for text, want := range map[string]string{
 		"": "no settings", minimal + "sandbox:\n\tmode: allow": "line 5 is indented with a tab", minimal + "# caf\xe9": "line 4 is not UTF-8", "v\x00e\x00": "UTF-16",
+		"```yaml\n" + minimal: "line 1 is a Markdown fence", strings.Replace(minimal, " ", "\u00a0", 1): "line 1 has a no-break space",
 		minimal + "---\n" + minimal: "second document", minimal + "version: 1": "given twice", strings.Replace(minimal, "1", "2", 1): "reads version 1",
 		minimal + "sandbox:\n  allowed_egress_domains:\n    - *.example.com": "put quotes", minimal + "sandbox: &a {<<: *a}": "sandbox",
 	} {

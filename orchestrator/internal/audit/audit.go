@@ -20,14 +20,13 @@ import (
 type Log struct {
 	Store  *store.Store
 	Logger *slog.Logger
-	// Observe is told of each call that has ended.
-	Observe func(action, outcome string, took time.Duration)
 }
 
 // Record is one call's record, to be filled in and written.
 type Record struct {
 	adminapi.AuditRecord
-	log *Log
+	log   *Log
+	begun bool
 }
 
 // New starts the record of the caller's action. Nothing is written yet.
@@ -41,6 +40,13 @@ func (l *Log) New(ctx context.Context, action string) *Record {
 
 // Begin makes the record durable. If it fails, the call must not go ahead.
 func (r *Record) Begin() error { return r.began(r.log.Store.Audit(r.withTask())) }
+
+// BeginWith is Begin by a commit of the caller's own, whose failure it returns as it is.
+func (r *Record) BeginWith(commit func(adminapi.AuditRecord) error) error {
+	err := commit(r.withTask())
+	r.begun = r.begun || err == nil
+	return err
+}
 
 // BeginCommand is Begin for a call that starts a command.
 func (r *Record) BeginCommand(command string) error {
@@ -59,12 +65,16 @@ func (r *Record) began(err error) error {
 	if err != nil {
 		return auth.Unavailable(err)
 	}
+	r.begun = true
 	return nil
 }
 
-// End notes what became of a call that has begun. An Outcome that was set stands unless
-// err is a failure.
+// End notes what became of a call. An Outcome that was set stands unless err is a failure.
 func (r *Record) End(err error) {
+	if !r.begun {
+		_ = r.Refuse(err)
+		return
+	}
 	r.conclude(err)
 	r.log.Store.CompleteAudit(r.AuditRecord)
 }
@@ -90,7 +100,6 @@ func (r *Record) conclude(err error) {
 	}
 	took := time.Since(r.At)
 	r.DurationMS = took.Milliseconds()
-	r.log.Observe(r.Action, r.Outcome, took)
 	r.log.Logger.Debug("call", "action", r.Action, "request_id", r.RequestID, "task_id", r.TaskID, "sandbox_id", r.SandboxID, "outcome", r.Outcome, "took", took)
 }
 

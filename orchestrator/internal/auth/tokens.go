@@ -94,21 +94,14 @@ func describe(req adminapi.TokenRequest) (adminapi.Token, error) {
 // Delegate gives an admin an agent token for an owner's sandboxes, or with no owner for
 // the operators' own. Revoking the admin's token revokes it too.
 func (t Tokens) Delegate(admin adminapi.Token, owner string) (adminapi.IssuedToken, error) {
-	return t.derive(admin, adminapi.Token{Role: adminapi.RoleAgent, Owner: cmp.Or(owner, operators), MaxSandboxes: defaultMaxSandboxes, RatePerSecond: defaultRate})
-}
-
-// Session gives an admin a token for a browser to keep in place of the admin's own.
-func (t Tokens) Session(admin adminapi.Token) (adminapi.IssuedToken, error) {
-	return t.derive(admin, adminapi.Token{Role: adminapi.RoleAdmin, Owner: admin.Owner})
-}
-
-func (t Tokens) derive(parent, child adminapi.Token) (adminapi.IssuedToken, error) {
-	child.ID, child.Name = parent.ID+"."+ids.New("tok"), parent.Name
 	lifetime := delegationLifetime
-	if !parent.ExpiresAt.IsZero() {
-		lifetime = max(time.Millisecond, min(lifetime, time.Until(parent.ExpiresAt)))
+	if !admin.ExpiresAt.IsZero() {
+		lifetime = max(time.Millisecond, min(lifetime, time.Until(admin.ExpiresAt)))
 	}
-	return t.issue(child, lifetime, true)
+	return t.issue(adminapi.Token{
+		ID: admin.ID + "." + ids.New("tok"), Name: admin.Name, Role: adminapi.RoleAgent, Owner: cmp.Or(owner, operators),
+		MaxSandboxes: defaultMaxSandboxes, RatePerSecond: defaultRate,
+	}, lifetime, true)
 }
 
 // Find finds a token by its id, or by a name that one alone has.

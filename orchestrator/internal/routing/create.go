@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/adminapi"
 	"github.com/cynode-dev/cynode/internal/call"
 	"github.com/cynode-dev/cynode/internal/ids"
 	"github.com/cynode-dev/cynode/internal/ops"
@@ -36,35 +37,38 @@ var refusals = []specs.Code{
 }
 
 // Create places a sandbox, or returns the job's live one.
-func (r *Router) Create(ctx context.Context, req specs.CreateRequest) (specs.Sandbox, error) {
+func (r *Router) Create(ctx context.Context, req specs.CreateRequest) (_ specs.Sandbox, err error) {
 	findable := req.JobID != ""
 	req.TaskID, req.JobID = cmp.Or(req.TaskID, ids.New("task")), cmp.Or(req.JobID, ids.New("job"))
-	record := r.Audit.New(ctx, ops.Create.Tool)
-	record.TaskID, record.Detail = req.TaskID, req.Image
-	return audit.Do(record, func() (specs.Sandbox, error) {
-		// A create runs to its end, so that a client that timed out on a pull finds the
-		// sandbox by its job_id.
-		work, done := r.detached(ctx)
-		defer done()
-		placed, err := r.place(work, req)
-		if err != nil {
-			return specs.Sandbox{}, err
-		}
-		record.SandboxID, record.NodeID, record.TaskID = placed.SandboxID, placed.NodeID, placed.TaskID
-		if ctx.Err() != nil && !findable {
-			return specs.Sandbox{}, errors.Join(ctx.Err(), r.End(work, placed))
-		}
-		return placed.Sandbox.Sandbox, nil
-	})
+	audited := r.Audit.New(ctx, ops.Create.Tool)
+	audited.TaskID, audited.Detail = req.TaskID, req.Image
+	defer func() { audited.End(err) }()
+	// A create runs to its end, so that a client that timed out on a pull finds the sandbox
+	// by its job_id.
+	work, done := r.detached(ctx)
+	defer done()
+	placed, err := r.place(work, req, audited)
+	if err != nil {
+		return specs.Sandbox{}, err
+	}
+	audited.SandboxID, audited.NodeID, audited.TaskID = placed.SandboxID, placed.NodeID, placed.TaskID
+	if ctx.Err() != nil && !findable {
+		return specs.Sandbox{}, errors.Join(ctx.Err(), r.End(work, placed))
+	}
+	return placed.Sandbox.Sandbox, nil
 }
 
-func (r *Router) place(ctx context.Context, req specs.CreateRequest) (store.Sandbox, error) {
+// place begins the audit record before it calls any node: with the reservation, if it can.
+func (r *Router) place(ctx context.Context, req specs.CreateRequest, audited *audit.Record) (store.Sandbox, error) {
 	caller := auth.Caller.From(ctx)
 	var asked []string
 	var refusal error
 	for range maxPlacementRounds {
 		existing, err := r.Store.SandboxOfJob(ctx, caller.Owner, req.JobID)
 		if err == nil {
+			if err := audited.Begin(); err != nil {
+				return existing, err
+			}
 			if existing, err = r.resume(ctx, existing, req); err == nil || !existing.State.Ended() {
 				return existing, err
 			}
@@ -78,7 +82,11 @@ func (r *Router) place(ctx context.Context, req specs.CreateRequest) (store.Sand
 		record := store.Sandbox{Resource: ids.New("sb"), Owner: caller.Owner, Node: node}
 		record.CreatedBy, record.TaskID, record.JobID, record.NodeID = caller.Name, req.TaskID, req.JobID, node.NodeID
 		record.Image, record.ExpiresAt = req.Image, time.Now().Add(createPatience+2*nodePatience)
-		lease, err := r.Store.Reserve(ctx, record, caller.MaxSandboxes)
+		var lease call.Lease
+		err = audited.BeginWith(func(entry adminapi.AuditRecord) (err error) {
+			lease, err = r.Store.Reserve(ctx, record, caller.MaxSandboxes, entry)
+			return err
+		})
 		switch {
 		case errors.Is(err, store.ErrJobExists), errors.Is(err, store.ErrNodeFull):
 			continue

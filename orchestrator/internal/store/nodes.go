@@ -172,12 +172,3 @@ func (s *Store) Traits(ctx context.Context, prefix string, limit int) ([]string,
 	return list(ctx, s, single[string], `SELECT DISTINCT t.trait FROM node_traits t JOIN nodes n ON n.id = t.node_id
 		WHERE n.online AND t.trait LIKE $1 ORDER BY t.trait LIMIT $2`, prefix+"%", limit)
 }
-
-// Totals sums up the fleet.
-type Totals struct{ Nodes, Online, Capacity, Sandboxes int64 }
-
-// Totals reads them.
-func (s *Store) Totals(ctx context.Context) (Totals, error) {
-	return get(ctx, s, func(t *Totals) []any { return []any{&t.Nodes, &t.Online, &t.Capacity, &t.Sandboxes} },
-		`SELECT COUNT(*), COUNT(*) FILTER (WHERE online), COALESCE(SUM(capacity) FILTER (WHERE online), 0), COALESCE(SUM(used), 0) FROM nodes`)
-}

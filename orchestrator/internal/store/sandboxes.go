@@ -82,9 +82,15 @@ func (s *Store) Sandboxes(ctx context.Context, by SandboxFilter) ([]Sandbox, err
 }
 
 // Reserve records a sandbox as creating, takes its place on the node and in its owner's
-// quota, and grants the node its lease: all or nothing.
-func (s *Store) Reserve(ctx context.Context, r Sandbox, quota int) (lease call.Lease, err error) {
+// quota, and grants the node its lease: all or nothing. Audit records share the commit.
+func (s *Store) Reserve(ctx context.Context, r Sandbox, quota int, records ...adminapi.AuditRecord) (lease call.Lease, err error) {
 	err = s.change(ctx, func(t tx) error {
+		for _, record := range records {
+			insert := insertAudit(record)
+			if err := t.exec(insert.query, insert.args...); err != nil {
+				return err
+			}
+		}
 		err := t.must(ErrJobExists, `INSERT INTO sandboxes (resource_id, id, owner, created_by, task_id, job_id, node_id, image, state, created_at, expires_at)
 			VALUES ($1, $1, $2, $3, $4, $5, $6, $7, 'creating', $8, $9) ON CONFLICT DO NOTHING`,
 			r.Resource, r.Owner, r.CreatedBy, r.TaskID, r.JobID, r.NodeID, r.Image, now(), millis(r.ExpiresAt))

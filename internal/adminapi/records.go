@@ -1,0 +1,99 @@
+package adminapi
+
+import (
+	"time"
+
+	"github.com/cynode-dev/cynode/specs"
+)
+
+// SandboxQuery filters sandboxes.
+type SandboxQuery struct {
+	TaskID string `json:"task_id,omitempty"`
+	NodeID string `json:"node_id,omitempty"`
+	All    bool   `json:"all,omitempty" doc:"Include those that have ended."`
+	Page
+}
+
+// Sandbox is a sandbox with its owner.
+type Sandbox struct {
+	specs.Sandbox
+	// CreatedBy is the name of the token that created it.
+	CreatedBy string    `json:"created_by"`
+	CreatedAt time.Time `json:"created_at"`
+}
+
+// SandboxList is a page of sandboxes.
+type SandboxList struct {
+	Sandboxes  []Sandbox `json:"sandboxes"`
+	NextCursor string    `json:"next_cursor,omitempty"`
+}
+
+// CommandQuery asks for a page of a sandbox's commands, oldest first.
+type CommandQuery struct {
+	SandboxID string `json:"sandbox_id"`
+	Page
+}
+
+// Command is a command in the orchestrator's log.
+type Command struct {
+	ExecID     string       `json:"exec_id"`
+	Command    string       `json:"command"`
+	StartedAt  time.Time    `json:"started_at"`
+	Status     specs.Status `json:"status"`
+	ExitCode   *int         `json:"exit_code,omitempty"`
+	DurationMS int64        `json:"duration_ms"`
+}
+
+// CommandList is a page of commands.
+type CommandList struct {
+	Commands   []Command `json:"commands"`
+	NextCursor string    `json:"next_cursor,omitempty"`
+}
+
+// AuditQuery filters the audit log.
+type AuditQuery struct {
+	TaskID    string    `json:"task_id,omitempty"`
+	SandboxID string    `json:"sandbox_id,omitempty"`
+	NodeID    string    `json:"node_id,omitempty"`
+	Actor     string    `json:"actor,omitempty"`
+	Action    string    `json:"action,omitempty"`
+	Outcome   string    `json:"outcome,omitempty"`
+	Since     time.Time `json:"since,omitzero"`
+	Page
+}
+
+// The outcomes that are not an error's code or a command's status.
+const (
+	// OutcomeDispatched stays if the orchestrator dies during the call.
+	OutcomeDispatched = "dispatched"
+	OutcomeOK         = "ok"
+	OutcomeCancelled  = "cancelled"
+)
+
+// AuditRecord is one call or event.
+type AuditRecord struct {
+	ID        string    `json:"id"`
+	At        time.Time `json:"at"`
+	RequestID string    `json:"request_id,omitempty"`
+	// Actor is a token's name, node:ID, or the address of a caller that did not authenticate.
+	Actor            string `json:"actor"`
+	TokenID          string `json:"token_id,omitempty"`
+	Action           string `json:"action"`
+	TaskID           string `json:"task_id"`
+	SandboxID        string `json:"sandbox_id,omitempty"`
+	NodeID           string `json:"node_id,omitempty"`
+	ExecID           string `json:"exec_id,omitempty"`
+	Detail           string `json:"detail,omitempty"`
+	Outcome          string `json:"outcome"`
+	Error            string `json:"error,omitempty"`
+	DurationMS       int64  `json:"duration_ms"`
+	Model            string `json:"model,omitempty"`
+	PromptTokens     int    `json:"prompt_tokens,omitempty"`
+	CompletionTokens int    `json:"completion_tokens,omitempty"`
+}
+
+// AuditList is a page of the audit log.
+type AuditList struct {
+	Records    []AuditRecord `json:"records"`
+	NextCursor string        `json:"next_cursor,omitempty"`
+}
