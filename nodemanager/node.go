@@ -23,6 +23,7 @@ import (
 	"github.com/cynode-dev/cynode/nodemanager/internal/nodeconfig"
 	"github.com/cynode-dev/cynode/nodemanager/internal/ollama"
 	"github.com/cynode-dev/cynode/nodemanager/internal/sandboxes"
+	"github.com/cynode-dev/cynode/nodemanager/internal/snapshots"
 	"github.com/cynode-dev/cynode/nodemanager/internal/uplink"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -73,9 +74,9 @@ func (n *node) changePolicy(change func(*admission.Policy)) {
 
 func connect(ctx context.Context, config nodeconfig.Config, logger *slog.Logger) (engine.Engine, error) {
 	if config.Sandbox.Runtime == "docker" {
-		return docker.Connect(ctx)
+		return docker.Connect(ctx, config.Sandbox.OCIRuntime)
 	}
-	return podman.Connect(ctx, podman.Options{StateDir: config.Storage.StateDir, Logger: logger})
+	return podman.Connect(ctx, podman.Options{StateDir: config.Storage.StateDir, OCIRuntime: config.Sandbox.OCIRuntime, Logger: logger})
 }
 
 // run follows the specification's order. Sandboxes of an earlier run are adopted before
@@ -165,8 +166,12 @@ func (n *node) assemble(ctx context.Context, config nodeconfig.Config) (err erro
 	if err := n.inspectHost(ctx); err != nil {
 		return err
 	}
+	saved, err := snapshots.Open(ctx, filepath.Join(config.Storage.StateDir, "snapshots"), n.engine, n.logger)
+	if err != nil {
+		return err
+	}
 	n.Manager, err = sandboxes.New(sandboxes.Options{
-		NodeID: config.Node.ID, StateDir: config.Storage.StateDir, ArtifactsDir: config.Storage.ArtifactsDir, Engine: n.engine, Images: n.images,
+		NodeID: config.Node.ID, StateDir: config.Storage.StateDir, ArtifactsDir: config.Storage.ArtifactsDir, Engine: n.engine, Images: n.images, Snapshots: saved,
 		Policy: n.currentPolicy, Gateway: n.gateway, Egress: egress.New(egress.Options{Logger: n.logger}), HasModel: n.hasModel,
 		Record: n.reporter.Record, OnChange: n.reporter.SandboxesChanged, Logger: n.logger,
 	})

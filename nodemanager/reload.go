@@ -38,6 +38,7 @@ func keepUntilRestart(config *nodeconfig.Config, running nodeconfig.Config) (key
 	keep(&keys, "worker_api.listen_port", &config.WorkerAPI.ListenPort, running.WorkerAPI.ListenPort)
 	keep(&keys, "worker_api.public_base_url", &config.WorkerAPI.PublicBaseURL, running.WorkerAPI.PublicBaseURL)
 	keep(&keys, "sandbox.runtime", &config.Sandbox.Runtime, running.Sandbox.Runtime)
+	keep(&keys, "sandbox.oci_runtime", &config.Sandbox.OCIRuntime, running.Sandbox.OCIRuntime)
 	keep(&keys, "inference.ollama_url", &config.Inference.OllamaURL, running.Inference.OllamaURL)
 	keep(&keys, "storage", &config.Storage, running.Storage)
 	return keys

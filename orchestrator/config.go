@@ -25,6 +25,7 @@ type Config struct {
 	StateDir            string   `json:"state_dir,omitempty" doc:"Holds client.json, ca.pem and the SQLite database. Default /var/lib/cynode/orchestrator, or ~/.local/state/cynode/orchestrator for an ordinary user."`
 	PublicURL           string   `json:"public_url,omitempty" doc:"Where nodes and agents reach the fleet, such as a load balancer. Default: made from listen."`
 	ReplicaURL          string   `json:"replica_url,omitempty" doc:"Where other replicas reach this one. Default: made from listen."`
+	PreviewDomain       string   `json:"preview_domain,omitempty" doc:"Previews get hosts under this domain, whose subdomains must lead here. Default: localhost if public_url is on loopback, else none."`
 	DatabaseURL         string   `json:"database_url,omitempty" doc:"A PostgreSQL URL with no password. Default: CYNODE_DATABASE_URL, else SQLite."`
 	DatabaseURLFile     string   `json:"database_url_file,omitempty" doc:"A file that holds the PostgreSQL URL."`
 	RegistrationPSKFile string   `json:"registration_psk_file,omitempty" doc:"A file that holds the PSK, read at each use. Default: CYNODE_REGISTER_PSK; with neither, nodes need join tokens."`
@@ -75,6 +76,7 @@ func (c Config) check(r *yamlconfig.Report) {
 	}
 	yamlconfig.URL(r, "public_url", c.PublicURL)
 	yamlconfig.URL(r, "replica_url", c.ReplicaURL)
+	yamlconfig.Domain(r, "preview_domain", c.PreviewDomain)
 	yamlconfig.Each(r, "allowed_origins", c.AllowedOrigins, 64, func(origin string) error {
 		if strings.Count(origin, "/") != 2 || strings.Contains(origin, "*") {
 			return errors.New("must be a scheme and a host with nothing after it, such as https://app.example.com")

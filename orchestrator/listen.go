@@ -18,6 +18,7 @@ import (
 type addresses struct {
 	// local is for this machine, public for nodes and agents, replica for other replicas.
 	local, public, replica string
+	previewDomain          string
 	// hosts go into the certificate from the fleet's CA.
 	hosts []string
 }
@@ -53,6 +54,13 @@ func addressesOf(config Config, bound net.Addr) (a addresses) {
 		if address, err := url.Parse(text); err == nil {
 			a.hosts = append(a.hosts, address.Hostname())
 		}
+	}
+	a.previewDomain = config.PreviewDomain
+	if public, err := url.Parse(a.public); err == nil && pki.IsLoopback(public.Hostname()) {
+		a.previewDomain = cmp.Or(a.previewDomain, "localhost")
+	}
+	if a.previewDomain != "" {
+		a.hosts = append(a.hosts, "*."+a.previewDomain)
 	}
 	return a
 }

@@ -26,6 +26,7 @@ import (
 	"github.com/cynode-dev/cynode/orchestrator/internal/configs"
 	"github.com/cynode-dev/cynode/orchestrator/internal/fleet"
 	"github.com/cynode-dev/cynode/orchestrator/internal/links"
+	"github.com/cynode-dev/cynode/orchestrator/internal/preview"
 	"github.com/cynode-dev/cynode/orchestrator/internal/routing"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 	"github.com/cynode-dev/cynode/specs"
@@ -142,7 +143,7 @@ func (s *server) assemble(ctx context.Context) (err error) {
 		Store: s.store, Keys: s.keys, Tokens: s.tokens, Links: s.links, Configs: s.configs, Audit: s.audit, Logger: s.logger,
 		PSK: s.config.psk, Heartbeat: time.Duration(s.config.HeartbeatSeconds * float64(time.Second)), AllowPlainNodes: s.config.TLS.InsecurePlainNodes,
 	}
-	s.router = &routing.Router{Store: s.store, Links: s.links, Fleet: s.fleet, Audit: s.audit, Logger: s.logger, Life: ctx}
+	s.router = &routing.Router{Store: s.store, Links: s.links, Fleet: s.fleet, Audit: s.audit, Logger: s.logger, Life: ctx, PublicURL: public, PreviewDomain: s.addresses.previewDomain}
 	if _, err := s.configs.Layers(ctx); err != nil {
 		return err
 	}
@@ -150,7 +151,7 @@ func (s *server) assemble(ctx context.Context) (err error) {
 }
 
 func (s *server) serve(ctx context.Context, listener net.Listener, output *logs.Output) {
-	web := rest.NewHTTPServer(s.routes(), s.logger)
+	web := rest.NewHTTPServer(preview.NewGateway(s.routes(), s.store, s.router, s.addresses.public), s.logger)
 	var loops sync.WaitGroup
 	loops.Go(func() { _ = web.Serve(listener) }) // it ends by Stop
 	loops.Go(func() { s.fleet.Watch(ctx) })

@@ -48,6 +48,8 @@ type ContainerRuntime struct {
 	Version           string `json:"version"`
 	RootlessSupported bool   `json:"rootless_supported"`
 	RootlessEnabled   bool   `json:"rootless_enabled"`
+	// OCIRuntime is what runs sandboxes, such as runsc, unless it is the engine's default.
+	OCIRuntime string `json:"oci_runtime,omitempty"`
 }
 
 // Compute is the node's processors, memory and disk.
@@ -117,6 +119,8 @@ type InferenceCapability struct {
 // WorkerAPI is where the orchestrator reaches the node.
 type WorkerAPI struct {
 	BaseURL string `json:"base_url"`
+	// PreviewDomain stands in for the orchestrator's in the previews of this node's sandboxes.
+	PreviewDomain string `json:"preview_domain,omitempty"`
 }
 
 // TLSCapability says how the node verifies the orchestrator.

@@ -46,6 +46,7 @@ type CreateRequest struct {
 	Devices        []string          `json:"devices,omitempty" doc:"Host devices such as /dev/fuse, where the node allows it."`
 	Privileged     bool              `json:"privileged,omitempty" doc:"Run privileged, where the node allows it."`
 	HostNetwork    bool              `json:"host_network,omitempty" doc:"Use the host's network, where the node allows it."`
+	SnapshotID     string            `json:"snapshot_id,omitempty" doc:"Start with this snapshot's files, in place of image."`
 }
 
 // Mount binds a path of the node into a sandbox.

@@ -18,6 +18,8 @@ type Service interface {
 	Commands
 	Files
 	Streams
+	Snapshots
+	Interactive
 }
 
 // Lifecycle makes, finds and ends sandboxes.
@@ -57,4 +59,20 @@ type Streams interface {
 	Download(ctx context.Context, req PathRequest) (io.ReadCloser, error)
 	UploadFolder(ctx context.Context, req PathRequest, archive io.Reader) (Written, error)
 	DownloadFolder(ctx context.Context, req PathRequest) (io.ReadCloser, error)
+}
+
+// Snapshots saves sandboxes' files, for Create to start copies from.
+type Snapshots interface {
+	Snapshot(context.Context, SnapshotRequest) (Snapshot, error)
+	ListSnapshots(context.Context, ListSnapshotsRequest) (SnapshotList, error)
+	DeleteSnapshot(context.Context, SnapshotName) (SnapshotName, error)
+}
+
+// Interactive lets people into a sandbox.
+type Interactive interface {
+	ExposePort(context.Context, ExposePortRequest) (Preview, error)
+	// Connect opens a TCP connection, which outlives ctx. It cannot be half closed.
+	Connect(ctx context.Context, req PortRequest) (io.ReadWriteCloser, error)
+	// Terminal returns when the program has ended. Ending ctx hangs the terminal up.
+	Terminal(ctx context.Context, req TerminalRequest, input <-chan TerminalInput, emit func(ExecEvent) error) error
 }

@@ -24,8 +24,8 @@ func main() {
 }
 
 func run(args []string) error {
-	usage := errors.New("a CyNode node runs this program inside pods, as: sandbox|sidecar SOCKET_DIR PATIENCE")
-	if len(args) != 3 {
+	usage := errors.New("a CyNode node runs this program inside pods, as: sandbox|sidecar SOCKET_DIR PATIENCE [SIDECAR_SOCKET_DIR]")
+	if len(args) != 3 && len(args) != 4 {
 		return usage
 	}
 	patience, err := time.ParseDuration(args[2])
@@ -34,7 +34,12 @@ func run(args []string) error {
 	}
 	switch args[0] {
 	case "sandbox":
-		return agent.Run(args[1], patience)
+		failed := make(chan error)
+		if len(args) == 4 {
+			go func() { failed <- sidecar.Run(args[3], patience) }()
+		}
+		go func() { failed <- agent.Run(args[1], patience) }()
+		return <-failed
 	case "sidecar":
 		return sidecar.Run(args[1], patience)
 	}

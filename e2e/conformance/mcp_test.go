@@ -41,7 +41,7 @@ var mcpCases = []testCase{
 		for path, prefix := range map[string]string{"/mcp": "sandbox.", "/mcp?tool_names=underscore": "sandbox_"} {
 			session := rig.ConnectMCP(t, x.client, path, rig.OlderProtocol, nil)
 			listed := rig.Must(session.ListTools(t.Context(), nil))(t).Tools
-			rig.Equal(t, "tools", len(listed), 16)
+			rig.Equal(t, "tools", len(listed), 20)
 			for _, tool := range listed {
 				rig.Equal(t, tool.Name, strings.HasPrefix(tool.Name, prefix), true)
 			}

@@ -12,9 +12,6 @@ import (
 	"github.com/cynode-dev/cynode/internal/guest/wire"
 )
 
-// maxConnections bounds each listener; further callers wait in the kernel's backlog.
-const maxConnections = 256
-
 // Run serves until the node, whose sockets are in socketDir, has been gone for patience.
 func Run(socketDir string, patience time.Duration) error {
 	for port, socket := range map[int]string{wire.InferencePort: wire.InferenceSocket, wire.EgressPort: wire.EgressSocket} {
@@ -39,7 +36,7 @@ func Run(socketDir string, patience time.Duration) error {
 }
 
 func forward(listener *rawsock.Conn, socket string) {
-	slots := make(chan struct{}, maxConnections)
+	slots := make(chan struct{}, wire.MaxSidecarConnections)
 	for {
 		slots <- struct{}{}
 		caller, err := listener.Accept()

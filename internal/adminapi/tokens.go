@@ -19,6 +19,7 @@ type TokenRequest struct {
 	Tools         []string `json:"tools,omitzero" doc:"The only tools that it may call. Default: all."`
 	TTLSeconds    int64    `json:"ttl_seconds,omitempty" doc:"Default: it does not expire."`
 	MaxSandboxes  int      `json:"max_sandboxes,omitempty" doc:"Most live sandboxes. Default 256."`
+	MaxSnapshots  int      `json:"max_snapshots,omitempty" doc:"Most snapshots. Default 32."`
 	RatePerSecond float64  `json:"rate_per_second,omitempty" doc:"Most calls a second, on each replica. Default 5000."`
 	Replaces      string   `json:"replaces,omitempty" doc:"The id of a token whose sandboxes this one shares, for rotation."`
 }
@@ -32,6 +33,7 @@ type Token struct {
 	Owner         string    `json:"owner"`
 	Tools         []string  `json:"tools,omitzero"`
 	MaxSandboxes  int       `json:"max_sandboxes,omitempty"`
+	MaxSnapshots  int       `json:"max_snapshots,omitempty"`
 	RatePerSecond float64   `json:"rate_per_second,omitempty"`
 	CreatedAt     time.Time `json:"created_at"`
 	ExpiresAt     time.Time `json:"expires_at,omitzero"`

@@ -16,6 +16,8 @@ const (
 type Assignment struct {
 	// ExecID names the command to start, so that a retry finds it and does not run it again.
 	ExecID string `json:"exec_id,omitempty"`
+	// SnapshotID does the same for a snapshot.
+	SnapshotID string `json:"snapshot_id,omitempty"`
 	// Lease must come with every call that creates, renews or destroys.
 	Lease Lease `json:"lease,omitzero"`
 }

@@ -94,9 +94,13 @@ func (f *execFlags) request(argv []string) (specs.ExecRequest, error) {
 
 // execute runs a command as if it were local: its exact bytes and its exit code.
 func (a *app) execute(ctx context.Context, service specs.Service, req specs.ExecRequest) error {
+	return a.relay(func(emit func(specs.ExecEvent) error) error { return service.ExecStream(ctx, req, emit) })
+}
+
+func (a *app) relay(run func(emit func(specs.ExecEvent) error) error) error {
 	var end specs.ExecEvent
 	var dropped int64
-	err := service.ExecStream(ctx, req, func(event specs.ExecEvent) (err error) {
+	err := run(func(event specs.ExecEvent) (err error) {
 		end, dropped = event, dropped+event.DroppedBytes
 		switch {
 		case a.json:
@@ -133,6 +137,7 @@ type createFlags struct {
 
 func (f *createFlags) add(flags *pflag.FlagSet) {
 	flags.StringVar(&f.Image, "image", "", "the container image (default: the node's)")
+	flags.StringVar(&f.SnapshotID, "snapshot", "", "start with this snapshot's files")
 	flags.StringVar(&f.TaskID, "task", "", "the task_id")
 	flags.Float64Var(&f.CPUCores, "cpus", 0, "the CPU limit, in cores")
 	flags.IntVar(&f.MemoryMB, "memory", 0, "the memory limit, in MiB")

@@ -64,7 +64,7 @@ func newRoot() *cobra.Command {
 		return fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
 	})
 	root.AddCommand(
-		a.devCommand(), a.orchestratorCommand(), a.nodeCommand(), a.runCommand(), a.sandboxCommand(),
+		a.devCommand(), a.orchestratorCommand(), a.nodeCommand(), a.runCommand(), a.sandboxCommand(), a.snapshotCommand(),
 		a.nodesCommand(), a.configCommand(), a.tokenCommand(), a.keysCommand(), a.auditCommand(), a.versionCommand(),
 	)
 	return root

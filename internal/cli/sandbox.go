@@ -16,7 +16,7 @@ import (
 )
 
 func (a *app) sandboxCommand() *cobra.Command {
-	return group("sandbox", "Work with sandboxes", a.sandboxList(), a.sandboxCreate(), a.sandboxExec(), a.sandboxCopy(), a.sandboxLogs(), a.sandboxRemove())
+	return group("sandbox", "Work with sandboxes", a.sandboxList(), a.sandboxCreate(), a.sandboxExec(), a.sandboxCopy(), a.sandboxLogs(), a.sandboxShell(), a.sandboxExpose(), a.sandboxRemove())
 }
 
 func (a *app) sandboxCreate() *cobra.Command {

@@ -66,6 +66,7 @@ func (a *app) tokenCreate() *cobra.Command {
 	flags.StringSliceVar(&req.Tools, "tools", nil, "the only tools that it may call, such as sandbox.run,sandbox.list")
 	flags.Var(&ttl, "ttl", "when it expires, such as 12h or 30d (default: never)")
 	flags.IntVar(&req.MaxSandboxes, "max-sandboxes", 0, "most live sandboxes (default 256)")
+	flags.IntVar(&req.MaxSnapshots, "max-snapshots", 0, "most snapshots (default 32)")
 	flags.Float64Var(&req.RatePerSecond, "rate", 0, "most calls a second (default 5000)")
 	flags.StringVar(&req.Replaces, "replaces", "", "share the sandboxes of the token with this id, for rotation")
 	_ = cmd.MarkFlagRequired("name") // it is defined above

@@ -29,7 +29,7 @@ const (
 // one, that its sandbox is gone.
 var guestCodes = []specs.Code{
 	specs.CodeInvalidArgument, specs.CodeBusy, specs.CodeResourceLimit, specs.CodeExecNotFound,
-	specs.CodeFileNotFound, specs.CodePathIsDirectory, specs.CodePermissionDenied, specs.CodeFileTooLarge,
+	specs.CodeFileNotFound, specs.CodePathIsDirectory, specs.CodePermissionDenied, specs.CodeFileTooLarge, specs.CodeNotFound,
 }
 
 // Client calls one sandbox's guest.
@@ -37,13 +37,14 @@ type Client struct {
 	listener net.Listener
 	offered  chan net.Conn
 	slots    chan struct{}
+	ports    chan struct{}
 	closed   context.Context // the client's own lifetime
 	close    context.CancelCauseFunc
 }
 
 // NewClient takes over the listener that the guest dials.
 func NewClient(listener net.Listener) *Client {
-	c := &Client{listener: listener, offered: make(chan net.Conn), slots: make(chan struct{}, maxCalls)}
+	c := &Client{listener: listener, offered: make(chan net.Conn), slots: make(chan struct{}, maxCalls), ports: make(chan struct{}, maxPortConnections)}
 	c.closed, c.close = context.WithCancelCause(context.Background())
 	go c.accept()
 	return c

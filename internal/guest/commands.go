@@ -83,9 +83,13 @@ func checkProgress(p wire.Progress) error {
 // Follow starts a command and passes on its events until it ends.
 func (c *Client) Follow(ctx context.Context, req wire.Request, stdin []byte, emit func(specs.ExecEvent) error) error {
 	req.Op = wire.OpFollow
+	return c.follow(ctx, req, emit, func(x *exchange) error { return x.start(req, stdin, new(wire.Progress)) })
+}
+
+func (c *Client) follow(ctx context.Context, req wire.Request, emit func(specs.ExecEvent) error, start func(*exchange) error) error {
 	var emitErr error
 	err := c.do(ctx, req, req.Timeout+answerPatience, func(x *exchange) error {
-		if err := x.start(req, stdin, new(wire.Progress)); err != nil {
+		if err := start(x); err != nil {
 			return err
 		}
 		for event := (specs.ExecEvent{Type: specs.EventStarted, ExecID: req.ExecID}); ; {

@@ -1,12 +1,14 @@
 package guest
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"net"
 	"os"
 	"path/filepath"
+	"sync"
 )
 
 // Listen opens the unix socket name in dir for a pod, whose user may be anyone. The
@@ -31,4 +33,48 @@ func Listen(dir, name string) (net.Listener, error) {
 		return nil, errors.Join(err, listener.Close())
 	}
 	return listener, nil
+}
+
+// Limit makes a listener of Listen's wait while n of its connections are open.
+func Limit(listener net.Listener, n int) net.Listener {
+	limited := &limitedListener{Listener: listener, slots: make(chan struct{}, n)}
+	limited.closed, limited.close = context.WithCancel(context.Background())
+	return limited
+}
+
+// limitedListener differs from netutil's in that its connections can be half closed.
+type limitedListener struct {
+	net.Listener
+	slots  chan struct{}
+	closed context.Context
+	close  context.CancelFunc
+}
+
+func (l *limitedListener) Accept() (net.Conn, error) {
+	select {
+	case l.slots <- struct{}{}:
+	case <-l.closed.Done():
+		return nil, net.ErrClosed
+	}
+	conn, err := l.Listener.Accept()
+	if err != nil {
+		<-l.slots
+		return nil, err
+	}
+	return limitedConn{conn.(*net.UnixConn), sync.OnceFunc(func() { <-l.slots })}, nil
+}
+
+func (l *limitedListener) Close() error {
+	l.close()
+	return l.Listener.Close()
+}
+
+type limitedConn struct {
+	*net.UnixConn
+	release func()
+}
+
+func (c limitedConn) Close() error {
+	c.release()
+	return c.UnixConn.Close()
 }

@@ -131,6 +131,8 @@ type Status struct {
 // Inventory is a node's live sandboxes, and those that it ended by itself lately.
 type Inventory struct {
 	Sandboxes []Held `json:"sandboxes"`
+	// Snapshots holds the ids of its live snapshots.
+	Snapshots []string `json:"snapshots,omitempty"`
 }
 
 // Held is a sandbox with the resource of its lease.
@@ -173,6 +175,6 @@ type HeartbeatReply struct {
 	ConfigHead    string `json:"config_head"`
 	KeysDigest    string `json:"keys_digest"`
 	WantInventory bool   `json:"want_inventory,omitempty"`
-	// Destroy lists the resources of sandboxes that the orchestrator has given up.
+	// Destroy lists the resources of sandboxes, and the snapshots, that the orchestrator has given up.
 	Destroy []string `json:"destroy,omitempty"`
 }

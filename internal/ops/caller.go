@@ -81,3 +81,19 @@ func (c Caller) ChmodFile(ctx context.Context, req specs.ChmodFileRequest) (spec
 func (c Caller) MoveFile(ctx context.Context, req specs.MoveFileRequest) (specs.PathResult, error) {
 	return typed[specs.PathResult](ctx, c, MoveFile, req)
 }
+
+func (c Caller) Snapshot(ctx context.Context, req specs.SnapshotRequest) (specs.Snapshot, error) {
+	return typed[specs.Snapshot](ctx, c, Snapshot, req)
+}
+
+func (c Caller) ListSnapshots(ctx context.Context, req specs.ListSnapshotsRequest) (specs.SnapshotList, error) {
+	return typed[specs.SnapshotList](ctx, c, ListSnapshots, req)
+}
+
+func (c Caller) DeleteSnapshot(ctx context.Context, req specs.SnapshotName) (specs.SnapshotName, error) {
+	return typed[specs.SnapshotName](ctx, c, DeleteSnapshot, req)
+}
+
+func (c Caller) ExposePort(ctx context.Context, req specs.ExposePortRequest) (specs.Preview, error) {
+	return typed[specs.Preview](ctx, c, ExposePort, req)
+}

@@ -3,6 +3,7 @@ package ops
 import (
 	"cmp"
 	"encoding/base64"
+	"math"
 	"strconv"
 	"strings"
 	"syscall"
@@ -50,8 +51,28 @@ func check(request any) error {
 		return cmp.Or(checkPath("path", r.Path), second(ParseMode(r.Mode)))
 	case specs.MoveFileRequest:
 		return cmp.Or(checkPath("path", r.Path), checkPath("destination", r.Destination))
+	case specs.ListSnapshotsRequest:
+		return CheckName("cursor", r.Cursor)
+	case specs.ExposePortRequest:
+		return cmp.Or(checkPort(r.Port), atMost("ttl_seconds", r.TTLSeconds, MaxPreviewSeconds))
+	case specs.PortRequest:
+		return checkPort(r.Port)
+	case specs.TerminalRequest:
+		return cmp.Or(checkText("command", r.Command, MaxPathBytes), CheckName("term", r.Term), CheckTerminalSize(r.TerminalSize))
 	}
 	return nil
+}
+
+func checkPort(port int) error {
+	if port < 1 || port > math.MaxUint16 {
+		return invalid("port is %d; it must be from 1 to %d", port, math.MaxUint16)
+	}
+	return nil
+}
+
+// CheckTerminalSize refuses a size that Linux cannot hold.
+func CheckTerminalSize(size specs.TerminalSize) error {
+	return cmp.Or(atMost("rows", size.Rows, math.MaxUint16), atMost("cols", size.Cols, math.MaxUint16))
 }
 
 func second[T any](_ T, err error) error { return err }
@@ -67,6 +88,9 @@ func checkCreate(r specs.CreateRequest) error {
 	}
 	if r.Model != "" && r.Inference != nil && !*r.Inference {
 		return invalid("model needs inference; leave out one of them")
+	}
+	if r.SnapshotID != "" && r.Image != "" {
+		return invalid("a snapshot has its own image; give either snapshot_id or image")
 	}
 	if r.HostNetwork && NeedsInference(r) {
 		return invalid("a sandbox with host_network has no localhost of its own to serve inference on")

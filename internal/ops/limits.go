@@ -25,6 +25,11 @@ const (
 	MaxListedFiles     = 1000
 	SandboxPageSize    = 100
 
+	MaxTerminalLineBytes  = 64 << 10
+	DefaultPreviewSeconds = 3600
+	MaxPreviewSeconds     = 24 * 3600
+	SnapshotPatience      = 15 * time.Minute
+
 	DefaultWait = 50 * time.Second
 	MaxWait     = time.Hour
 )

@@ -33,7 +33,10 @@ func TestDocsLimits(t *testing.T) {
 		{"`max_bytes` of get_file", size(DefaultPageBytes) + " by default, " + size(MaxPageBytes) + " at most"},
 		{"`wait_seconds`", fmt.Sprint(DefaultWait.Seconds(), " by default, ", MaxWait.Seconds(), " at most")},
 		{"Entries of list_files", fmt.Sprint(MaxListedFiles, ", then `truncated`")},
-		{"A page of list", fmt.Sprint(SandboxPageSize, " sandboxes")},
+		{"A page of list or list_snapshots", fmt.Sprint(SandboxPageSize)},
+		{"`ttl_seconds` of expose_port", fmt.Sprint(DefaultPreviewSeconds, " by default, ", MaxPreviewSeconds, " at most")},
+		{"A line of input to a terminal", size(MaxTerminalLineBytes)},
+		{"Time to make a snapshot", fmt.Sprint(SnapshotPatience.Minutes(), " minutes")},
 	} {
 		table += "| " + row[0] + " | " + row[1] + " |\n"
 	}

@@ -81,6 +81,7 @@ func Read[Req any](values args.Values) (req Req, err error) {
 const (
 	sandboxes = "/v1/sandboxes"
 	sandbox   = sandboxes + "/:sandbox_id"
+	snapshots = "/v1/snapshots"
 )
 
 // The operations.
@@ -153,6 +154,22 @@ var (
 		Tool: "sandbox.destroy", Method: http.MethodDelete, Path: sandbox, Scope: ScopeLifecycle, Effect: Replaces,
 		Description: "Remove a sandbox with its files and processes.",
 	})
+	Snapshot = define(specs.Service.Snapshot, Op{
+		Tool: "sandbox.snapshot", Method: http.MethodPost, Path: sandbox + "/snapshots", Scope: ScopeLifecycle, Effect: Adds,
+		Description: "Save a sandbox's files. Pass the snapshot_id to create to start independent copies. Processes, memory and env are not saved.",
+	})
+	ListSnapshots = define(specs.Service.ListSnapshots, Op{
+		Tool: "sandbox.list_snapshots", Method: http.MethodGet, Path: snapshots, Scope: ScopeLifecycle,
+		Description: "List your snapshots.",
+	})
+	DeleteSnapshot = define(specs.Service.DeleteSnapshot, Op{
+		Tool: "sandbox.delete_snapshot", Method: http.MethodDelete, Path: snapshots + "/:snapshot_id", Scope: ScopeLifecycle, Effect: Replaces,
+		Description: "Delete a snapshot. Sandboxes that started from it run on.",
+	})
+	ExposePort = define(specs.Service.ExposePort, Op{
+		Tool: "sandbox.expose_port", Method: http.MethodPost, Path: sandbox + "/previews", Scope: ScopeExec, Effect: Adds,
+		Description: "Get a URL at which a person can open a web server that runs in the sandbox. Anyone who has the URL can use it.",
+	})
 )
 
 // The media types of streams.
@@ -181,13 +198,17 @@ var (
 		"Unpack a tar archive into a folder.")
 	DownloadFolder = stream[specs.PathRequest, []byte](GetFile, http.MethodGet, "/folder", "", Tar,
 		"Read a folder as a tar archive.")
+	Terminal = stream[specs.TerminalRequest, specs.ExecEvent](Exec, http.MethodGet, "/terminal", "", NDJSON,
+		"A WebSocket to a program on a pseudo-terminal. Binary messages carry JSON lines: data, rows and cols in, events out.")
+	Connect = stream[specs.PortRequest, []byte](ExposePort, http.MethodGet, "/ports/:port", "", Bytes,
+		"A WebSocket whose binary messages are a TCP connection to a port of the sandbox's localhost.")
 )
 
 // All lists every operation, the tools in the order that a model should meet them.
 var All = []*Op{
 	Create, Exec, Run, StreamLogs, Kill, PutFile, GetFile, ListFiles, StatFile, DeleteFile, ChmodFile, MoveFile,
-	Status, Renew, List, Destroy,
-	Wait, ExecStream, Upload, Download, UploadFolder, DownloadFolder,
+	Status, Renew, List, Destroy, Snapshot, ListSnapshots, DeleteSnapshot, ExposePort,
+	Wait, ExecStream, Upload, Download, UploadFolder, DownloadFolder, Terminal, Connect,
 }
 
 // Tools lists the operations that MCP has.

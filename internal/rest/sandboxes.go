@@ -32,6 +32,8 @@ func (s Sandboxes) Mount(server *Server, rule Rule) {
 		ops.UploadFolder:   reading(uploading(s.Service.UploadFolder)),
 		ops.Download:       reading(downloading(ops.Bytes, s.Service.Download)),
 		ops.DownloadFolder: reading(downloading(ops.Tar, s.Service.DownloadFolder)),
+		ops.Terminal:       reading(s.terminal),
+		ops.Connect:        reading(s.connect),
 	}
 	for _, op := range ops.All {
 		server.Handle(op.Method, op.Path, rule, func(c echo.Context) error {

@@ -6,6 +6,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"regexp"
 )
 
 // Range notes a problem if a number that the file sets lies outside its bounds.
@@ -78,4 +79,16 @@ func Findings(file string, findings []string) (err error) {
 func ReadableByOthers(path string) bool {
 	info, err := os.Stat(path)
 	return err == nil && info.Mode()&0o004 != 0
+}
+
+var domainShape = regexp.MustCompile(`^([a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?\.)*[a-z]([a-z0-9-]{0,61}[a-z0-9])?$`)
+
+// IsDomain reports whether text is a name in lower case that leaves room for one more label.
+func IsDomain(text string) bool { return len(text) <= 200 && domainShape.MatchString(text) }
+
+// Domain checks a domain name, unless it is empty.
+func Domain(r *Report, key, text string) {
+	if text != "" && !IsDomain(text) {
+		r.Addf(key, "%.80q must be a domain in lower case with no scheme, port or *, such as preview.example.com", text)
+	}
 }

@@ -53,6 +53,7 @@ type command struct {
 	timer     *time.Timer
 	pacer     *pacer
 	forgotten bool
+	terminal  bool
 
 	oomKillsBefore int64
 	// alone says that no other command could have been the victim of an OOM kill.

@@ -18,6 +18,8 @@ var commandHandlers = map[wire.Op]func(*commands, *call) error{
 	wire.OpWait:     (*commands).serveWait,
 	wire.OpLogs:     (*commands).serveLogs,
 	wire.OpFollow:   (*commands).serveFollow,
+	wire.OpTerminal: (*commands).serveTerminal,
+	wire.OpConnect:  (*commands).serveConnect,
 	wire.OpKill:     (*commands).serveKill,
 }
 
@@ -144,6 +146,10 @@ func (all *commands) serveFollow(c *call) error {
 	if err != nil {
 		return err
 	}
+	return all.follow(c, cmd, fresh, c.abandoned())
+}
+
+func (all *commands) follow(c *call, cmd *command, fresh bool, abandoned <-chan struct{}) (err error) {
 	if fresh {
 		defer func() {
 			all.mu.Lock()
@@ -155,7 +161,7 @@ func (all *commands) serveFollow(c *call) error {
 	if err := c.Send(wire.Progress{Status: specs.StatusRunning}); err != nil {
 		return err
 	}
-	f := follower{all: all, cmd: cmd, paces: fresh, abandoned: c.abandoned()}
+	f := follower{all: all, cmd: cmd, paces: fresh, abandoned: abandoned}
 	for {
 		dropped, ended, ok := f.next()
 		if !ok {

@@ -104,6 +104,9 @@ func (all *commands) drain(cmd *command) {
 		}
 		_ = pipe.Control(func(fd uintptr) {
 			pending, _ := unix.IoctlGetUint32(int(fd), unix.TIOCINQ)
+			if cmd.terminal { // its count leaves out what the kernel has yet to pass on
+				pending = 2 * readSize
+			}
 			for left := int(pending); left > 0; {
 				n, _ := all.collect(cmd, stream, fd)
 				if n == 0 {

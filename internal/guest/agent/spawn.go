@@ -22,9 +22,10 @@ const defaultPath = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bi
 
 // stdio is the descriptors of a command: its own three and the guest's ends of them.
 type stdio struct {
-	child  []int
-	input  *rawsock.Conn
-	output [2]*rawsock.Conn
+	child    []int
+	input    *rawsock.Conn
+	output   [2]*rawsock.Conn
+	terminal bool
 }
 
 // pipe adds a pipe to the child's descriptors and returns the guest's end, which alone
@@ -116,7 +117,7 @@ func (all *commands) watch(cmd *command, req *wire.Request, files *stdio) {
 	all.byPID[cmd.tree.leader] = cmd
 	all.running++
 	cmd.stdin, cmd.pipes = files.input, files.output
-	if req.Op == wire.OpFollow {
+	if cmd.terminal = files.terminal; req.Op == wire.OpFollow || cmd.terminal {
 		cmd.pacer = new(pacer)
 	}
 	for stream, pipe := range cmd.pipes {
@@ -136,7 +137,7 @@ func (all *commands) fork(req *wire.Request, files *stdio) (tree, error) {
 		env["PWD"] = req.Path
 	}
 	maps.Copy(env, req.Env)
-	attr := &syscall.ProcAttr{Dir: req.Path, Sys: &syscall.SysProcAttr{Setsid: true}}
+	attr := &syscall.ProcAttr{Dir: req.Path, Sys: &syscall.SysProcAttr{Setsid: true, Setctty: files.terminal}}
 	for _, name := range slices.Sorted(maps.Keys(env)) {
 		attr.Env = append(attr.Env, name+"="+env[name])
 	}

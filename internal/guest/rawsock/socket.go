@@ -118,3 +118,13 @@ func Join(a, b *Conn) {
 	<-done
 	_, _ = a.Close(), b.Close()
 }
+
+// Bridge copies between two connections until either ends, then closes both.
+func Bridge(a, b *Conn) {
+	forward := func(to *Conn, from io.Reader) {
+		_, _ = io.CopyBuffer(to, from, make([]byte, 32<<10))
+		_, _ = a.Close(), b.Close()
+	}
+	go forward(a, b)
+	forward(b, a)
+}

@@ -48,6 +48,7 @@ var ErrProtocol = errors.New("guest protocol violation")
 
 // Conn reads and writes frames. One goroutine may read while another writes.
 type Conn struct {
+	raw     io.Writer
 	in      *bufio.Reader
 	out     *bufio.Writer
 	payload []byte
@@ -55,7 +56,15 @@ type Conn struct {
 
 // NewConn frames a connection.
 func NewConn(rw io.ReadWriter) *Conn {
-	return &Conn{in: bufio.NewReaderSize(rw, 1024), out: bufio.NewWriterSize(rw, 1024)}
+	return &Conn{raw: rw, in: bufio.NewReaderSize(rw, 1024), out: bufio.NewWriterSize(rw, 1024)}
+}
+
+// Raw gives the connection without frames from here on.
+func (c *Conn) Raw() io.ReadWriter {
+	return struct {
+		io.Reader
+		io.Writer
+	}{c.in, c.raw}
 }
 
 // Next reads a frame, whose payload is valid until the following call. An error frame is

@@ -13,6 +13,8 @@ const Version = 1
 const (
 	GuestPath = "/.cynode/guest"
 	SocketDir = "/.cynode/run"
+	// SidecarDir is in a sandbox whose guest is its own sidecar.
+	SidecarDir = "/.cynode/sidecar"
 
 	GuestSocket     = "guest.sock"
 	SidecarSocket   = "sidecar.sock"
@@ -25,6 +27,9 @@ const (
 	InferencePort = 11434
 	EgressPort    = 11435
 )
+
+// MaxSidecarConnections bounds each of those ports; further callers wait.
+const MaxSidecarConnections = 256
 
 // GuestThreads is the guest's share of a sandbox's process limit.
 const GuestThreads = 16
@@ -40,6 +45,8 @@ const (
 	OpWait     Op = "wait"     // → as OpExec
 	OpLogs     Op = "logs"     // → as OpExec
 	OpFollow   Op = "follow"   // stdin body → Progress and output, until a Progress that is not running
+	OpTerminal Op = "terminal" // a specs.TerminalInput at any time → as OpFollow
+	OpConnect  Op = "connect"  // → Activity, then the port's bytes both ways, with no frames
 	OpKill     Op = "kill"     // → Progress
 	OpWrite    Op = "write"    // body → specs.Written
 	OpRead     Op = "read"     // → Stat, body
@@ -57,15 +64,17 @@ type Request struct {
 	Version int `json:"v"`
 	Op      Op  `json:"op"`
 
-	ExecID      string            `json:"exec_id,omitempty"`
-	Argv        []string          `json:"argv,omitempty"`
-	Shell       bool              `json:"shell,omitempty"` // Argv[0] is the shell, not the caller's choice
-	Env         map[string]string `json:"env,omitempty"`
-	Timeout     time.Duration     `json:"timeout,omitempty"`
-	Wait        time.Duration     `json:"wait,omitempty"`
-	MaxCommands int               `json:"max_commands,omitempty"`
-	Cursor      Cursor            `json:"cursor,omitzero"`
-	Signal      int               `json:"signal,omitempty"`
+	ExecID      string             `json:"exec_id,omitempty"`
+	Argv        []string           `json:"argv,omitempty"`
+	Shell       bool               `json:"shell,omitempty"` // Argv[0] is the shell, not the caller's choice
+	Env         map[string]string  `json:"env,omitempty"`
+	Timeout     time.Duration      `json:"timeout,omitempty"`
+	Wait        time.Duration      `json:"wait,omitempty"`
+	MaxCommands int                `json:"max_commands,omitempty"`
+	Cursor      Cursor             `json:"cursor,omitzero"`
+	Signal      int                `json:"signal,omitempty"`
+	Size        specs.TerminalSize `json:"size,omitzero"`
+	Port        int                `json:"port,omitempty"`
 
 	Path        string  `json:"path,omitempty"` // for a command, its folder
 	Destination string  `json:"destination,omitempty"`

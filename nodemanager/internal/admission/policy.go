@@ -7,6 +7,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
+	"path"
 	"slices"
 	"strings"
 	"time"
@@ -14,6 +15,8 @@ import (
 	"github.com/distribution/reference"
 
 	"github.com/cynode-dev/cynode/internal/fleetconfig"
+	"github.com/cynode-dev/cynode/internal/ops"
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/nodemanager/internal/nodeconfig"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -114,18 +117,30 @@ func (p Policy) PublicDownloads() bool { return allowed(p.Pushed.Policy.AllowPub
 
 // Duration returns the time that a timeout_seconds or ttl_seconds argument is granted.
 func (p Policy) Duration(argument string, seconds float64) (time.Duration, error) {
-	timeouts := p.Local.Sandbox.Timeouts
-	seconds, err := strictest(
-		Limit[float64]{float64(timeouts.MaxSeconds), local("sandbox.timeouts.max_seconds")},
-		Limit[float64]{float64(p.Pushed.Constraints.MaxJobTimeoutSeconds), pushed("constraints.max_job_timeout_seconds")},
-	).grant(argument, seconds, float64(timeouts.DefaultSeconds))
+	seconds, err := p.Longest().grant(argument, seconds, float64(p.Local.Sandbox.Timeouts.DefaultSeconds))
 	return max(time.Duration(seconds*float64(time.Second)), time.Millisecond), err
 }
 
-// AllowTool says whether the node serves a tool. Status and destroy always pass, as the
-// orchestrator keeps its books with them.
+// Longest bounds a command's time-out and a sandbox's idle lease, in seconds.
+func (p Policy) Longest() Limit[float64] {
+	return strictest(
+		Limit[float64]{float64(p.Local.Sandbox.Timeouts.MaxSeconds), local("sandbox.timeouts.max_seconds")},
+		Limit[float64]{float64(p.Pushed.Constraints.MaxJobTimeoutSeconds), pushed("constraints.max_job_timeout_seconds")},
+	)
+}
+
+// SnapshotTTL returns how long a snapshot is kept.
+func (p Policy) SnapshotTTL(seconds int) (time.Duration, error) {
+	const day = 24 * 3600
+	seconds, err := Limit[int]{p.Local.Sandbox.Snapshots.MaxSeconds, local("sandbox.snapshots.max_seconds")}.grant("ttl_seconds", seconds, day)
+	return time.Duration(seconds) * time.Second, err
+}
+
+// AllowTool says whether the node serves a tool. Those with which the orchestrator keeps its
+// books always pass.
 func (p Policy) AllowTool(tool string) error {
-	if tools := p.Local.WorkerAPI.AllowedTools; tools != nil && !slices.Contains(tools, tool) && tool != "sandbox.status" && tool != "sandbox.destroy" {
+	bookkeeping := tool == ops.Status.Tool || tool == ops.Destroy.Tool || tool == ops.DeleteSnapshot.Tool
+	if tools := p.Local.WorkerAPI.AllowedTools; tools != nil && !slices.Contains(tools, tool) && !bookkeeping {
 		return denied("this node does not serve %s (%s)", tool, local("worker_api.allowed_tools"))
 	}
 	return nil
@@ -137,6 +152,10 @@ func (p Policy) Image(name string) (string, error) {
 	image, err := reference.ParseDockerRef(name)
 	if err != nil {
 		return "", invalid("image: %v", fleetconfig.CheckImage(name))
+	}
+	// By the last element, as Docker finds the same image under docker.io/localhost/.
+	if path.Base(image.Name()) == path.Base(engine.SnapshotRepository) {
+		return "", denied("image %s is a snapshot's; its owner can pass snapshot_id", image)
 	}
 	if _, pinned := image.(reference.Digested); !pinned && p.Pushed.RequireDigestPinning != nil && *p.Pushed.RequireDigestPinning {
 		return "", denied("image %s must be named by digest, as NAME@sha256:... (%s)", image, pushed("require_digest_pinning"))

@@ -24,6 +24,9 @@ const (
 	LabelJob     = "cynode.job_id"
 )
 
+// SnapshotRepository holds the images of snapshots, which no job may name.
+const SnapshotRepository = "localhost/cynode-snapshot"
+
 // Engine is Podman or Docker. It is safe for concurrent use.
 type Engine interface {
 	Images
@@ -54,6 +57,9 @@ type Pods interface {
 	RemovePod(ctx context.Context, name string) error
 	// RenameSandbox gives a pod's sandbox container another name. The pod keeps its own.
 	RenameSandbox(ctx context.Context, pod, name string) error
+	// CommitSandbox makes the image ref from the files of a pod's sandbox, if admit accepts the
+	// size of its changes. It does not pause the sandbox, which a crash here would leave so.
+	CommitSandbox(ctx context.Context, pod, ref string, admit func(size int64) error) (Image, error)
 	// ListPods returns the pods, half-made ones too, that carry all the labels.
 	ListPods(ctx context.Context, labels map[string]string) ([]Pod, error)
 	// Logs returns the end of what a container's first process wrote.

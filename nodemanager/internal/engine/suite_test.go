@@ -41,7 +41,7 @@ func TestMain(m *testing.M) {
 
 func connect(ctx context.Context, name, stateDir string) (engine.Engine, error) {
 	if name == "docker" {
-		return docker.Connect(ctx)
+		return docker.Connect(ctx, "")
 	}
 	return podman.Connect(ctx, podman.Options{StateDir: stateDir})
 }

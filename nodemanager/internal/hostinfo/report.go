@@ -71,7 +71,7 @@ func (m Machine) Report(ctx context.Context, config nodeconfig.Config, info engi
 			OS: runtime.GOOS, Arch: runtime.GOARCH, Distro: m.lookup("etc/os-release", "=", "PRETTY_NAME"), KernelVersion: m.read("proc/sys/kernel/osrelease"),
 		},
 		ContainerRuntime: specs.ContainerRuntime{
-			Runtime: config.Sandbox.Runtime, Version: info.Version, RootlessEnabled: info.Rootless,
+			Runtime: config.Sandbox.Runtime, Version: info.Version, RootlessEnabled: info.Rootless, OCIRuntime: config.Sandbox.OCIRuntime,
 			RootlessSupported: info.Rootless || (info.Name == "podman" && m.read("proc/sys/user/max_user_namespaces") != "0"),
 		},
 		Compute: specs.Compute{
@@ -82,7 +82,7 @@ func (m Machine) Report(ctx context.Context, config nodeconfig.Config, info engi
 		Sandbox:   specs.SandboxCapability{Supported: sandboxes, Features: features(info), MaxConcurrency: config.Sandbox.MaxConcurrency, UnenforcedLimits: info.Unenforced},
 		Network:   specs.NetworkCapability{OutboundPolicy: string(cmp.Or(config.Sandbox.DefaultNetworkPolicy, specs.NetworkNone))},
 		Inference: specs.InferenceCapability{Supported: inference, Mode: nodeconfig.ModeDisabled, ExistingService: config.Inference.OllamaURL != "", CPUOnly: !*config.Inference.AllowGPU},
-		WorkerAPI: specs.WorkerAPI{BaseURL: config.WorkerAPI.PublicBaseURL},
+		WorkerAPI: specs.WorkerAPI{BaseURL: config.WorkerAPI.PublicBaseURL, PreviewDomain: config.WorkerAPI.PreviewDomain},
 	}
 	if inference { // a sandbox-only node reports no accelerators
 		report.Inference.Mode = nodeconfig.ModeAllow
@@ -95,6 +95,9 @@ func labels(config nodeconfig.Config) []string {
 	all := append([]string{}, config.Node.Labels...)
 	if config.Sandbox.Mode != nodeconfig.ModeDisabled && !config.ServesInference() {
 		all = append(all, "sandbox_only", "no_inference")
+	}
+	if config.Sandbox.OCIRuntime != "" {
+		all = append(all, "oci_runtime:"+config.Sandbox.OCIRuntime)
 	}
 	slices.Sort(all)
 	return slices.Compact(all)

@@ -24,6 +24,7 @@ const (
 
 var (
 	variableShape = regexp.MustCompile(`^([A-Za-z_]\w{0,127})?$`)
+	runtimeShape  = regexp.MustCompile(`^(\w[\w.-]{0,63})?$`)
 	pinShape      = regexp.MustCompile(`^(sha256(:|//?))?(([[:xdigit:]]{2}:?){32}|[A-Za-z0-9+/]{43}=)$|^$`)
 )
 
@@ -53,6 +54,7 @@ func (c *Config) check(r *yamlconfig.Report) {
 		}
 		return nil
 	})
+	yamlconfig.Domain(r, "worker_api.preview_domain", c.WorkerAPI.PreviewDomain)
 	c.Sandbox.check(r)
 	yamlconfig.Range(r, "inference.max_concurrency", c.Inference.MaxConcurrency, 1, 1024)
 	yamlconfig.URL(r, "inference.ollama_url", c.Inference.OllamaURL)
@@ -86,6 +88,11 @@ func (s Sandbox) check(r *yamlconfig.Report) {
 	yamlconfig.Range(r, "sandbox.max_concurrency", s.MaxConcurrency, 1, fleetconfig.MaxConcurrency)
 	yamlconfig.Range(r, "sandbox.max_commands", s.MaxCommands, 1, 128)
 	yamlconfig.Range(r, "sandbox.orphan_seconds", s.OrphanSeconds, 1, fleetconfig.MaxSeconds)
+	yamlconfig.Range(r, "sandbox.snapshots.max_total_mb", s.Snapshots.MaxTotalMB, 1, 1<<30)
+	yamlconfig.Range(r, "sandbox.snapshots.max_seconds", s.Snapshots.MaxSeconds, 1, 365*24*3600)
+	if !runtimeShape.MatchString(s.OCIRuntime) {
+		r.Addf("sandbox.oci_runtime", "%.40q must be a name that the engine knows, such as runsc, and not a path", s.OCIRuntime)
+	}
 	for bound, values := range map[string]Resources{"max": {MaxCPUCores: s.Resources.MaxCPUCores, MaxMemoryMB: s.Resources.MaxMemoryMB, MaxPIDs: s.Resources.MaxPIDs},
 		"default": {MaxCPUCores: s.Resources.DefaultCPUCores, MaxMemoryMB: s.Resources.DefaultMemoryMB, MaxPIDs: s.Resources.DefaultPIDs}} {
 		yamlconfig.Range(r, "sandbox.resources."+bound+"_cpu_cores", values.MaxCPUCores, fleetconfig.MinCPUCores, fleetconfig.MaxCPUCores)

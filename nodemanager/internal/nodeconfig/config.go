@@ -52,7 +52,8 @@ type WorkerAPI struct {
 	PublicBaseURL     string   `json:"public_base_url,omitempty" doc:"Where the orchestrator reaches this node. Without it the node dials out and opens no port."`
 	MaxRequestBytes   int64    `json:"max_request_bytes,omitempty" doc:"The largest JSON request. Streams are not limited. Default 16777216."`
 	InsecurePlainHTTP bool     `json:"insecure_plain_http,omitempty" doc:"Allow serving without TLS off loopback."`
-	AllowedTools      []string `json:"allowed_tools,omitzero" doc:"The only tools that this node serves, besides sandbox.status and sandbox.destroy. Default: all."`
+	AllowedTools      []string `json:"allowed_tools,omitzero" doc:"The only tools that this node serves, besides sandbox.status, sandbox.destroy and sandbox.delete_snapshot. Default: all."`
+	PreviewDomain     string   `json:"preview_domain,omitempty" doc:"The domain of this node's previews, in place of the orchestrator's. Its subdomains must lead to an orchestrator."`
 }
 
 // The values of sandbox.mode and inference.mode.
@@ -66,6 +67,7 @@ const (
 type Sandbox struct {
 	Mode                  string        `json:"mode,omitempty" enum:"allow,sandbox_only,disabled" doc:"sandbox_only runs no inference; disabled runs no sandboxes. Default allow."`
 	Runtime               string        `json:"runtime,omitempty" enum:"podman,docker" doc:"Default podman."`
+	OCIRuntime            string        `json:"oci_runtime,omitempty" doc:"What runs sandboxes, such as runsc, by the engine's name for it. The node gets the label oci_runtime:NAME. Default: the engine's."`
 	Rootless              *bool         `json:"rootless,omitempty" doc:"true refuses jobs unless the engine is rootless; false unless it is not. Default: either."`
 	MaxConcurrency        int           `json:"max_concurrency,omitempty" doc:"Most sandboxes at once. Default 32."`
 	MaxCommands           int           `json:"max_commands,omitempty" doc:"Most commands at once in one sandbox. Default 32."`
@@ -93,6 +95,10 @@ type Sandbox struct {
 		Size   *int     `json:"size,omitempty" doc:"Started pods to keep for each configured or recently used image. Default 2; 0 turns it off."`
 		Images []string `json:"images,omitzero" doc:"Images to pull and keep warm, besides the default one once it is present."`
 	} `json:"warm_pool,omitzero"`
+	Snapshots struct {
+		MaxTotalMB int `json:"max_total_mb,omitempty" doc:"The size of all snapshots together. Default 20480."`
+		MaxSeconds int `json:"max_seconds,omitempty" doc:"The longest ttl_seconds of a snapshot. Default 604800, a week."`
+	} `json:"snapshots,omitzero"`
 }
 
 // Resources bounds one sandbox.

@@ -73,6 +73,8 @@ func (c *Config) fillDefaults() {
 	orDefault(&s.Timeouts.DefaultSeconds, min(900, s.Timeouts.MaxSeconds))
 	orDefault(&s.Mounts.ReadOnlyByDefault, new(true))
 	orDefault(&s.WarmPool.Size, new(2))
+	orDefault(&s.Snapshots.MaxTotalMB, 20480)
+	orDefault(&s.Snapshots.MaxSeconds, 7*24*3600)
 
 	orDefault(&c.Inference.Mode, ModeAllow)
 	orDefault(&c.Inference.MaxConcurrency, 4)

@@ -26,7 +26,7 @@ func onEachEngine(t *testing.T, test func(*testing.T, testenv.Engine, Options)) 
 			if e.Name == "podman" {
 				connected, err = podman.Connect(t.Context(), podman.Options{StateDir: t.TempDir()})
 			} else {
-				connected, err = docker.Connect(t.Context())
+				connected, err = docker.Connect(t.Context(), "")
 			}
 			must(t, err)
 			options := Options{

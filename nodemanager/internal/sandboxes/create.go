@@ -45,8 +45,9 @@ func (m *Manager) begin(ctx context.Context, req specs.CreateRequest) (_ *sandbo
 		return nil, false, specs.Errorf(specs.CodeInvalidArgument, "a node needs task_id and job_id")
 	}
 	policy := m.Policy()
+	fork, missing := m.forkOf(&req)
 	grant, refusal := policy.Admit(req)
-	if refusal == nil && ops.NeedsInference(req) {
+	if refusal = cmp.Or(missing, refusal); refusal == nil && ops.NeedsInference(req) {
 		refusal = m.HasModel(req.Model)
 	}
 	lease := call.Assigned.From(ctx).Lease
@@ -82,7 +83,7 @@ func (m *Manager) begin(ctx context.Context, req specs.CreateRequest) (_ *sandbo
 	// The create goes on if its call is cut off; the retry joins it.
 	work, job := call.Progress.With(m.life, call.Progress.From(ctx)), s.record
 	m.starts.Go(func() {
-		p, err := m.provide(work, job, policy, grant, req.Env)
+		p, err := m.provide(work, job, policy, grant, fork, req.Env)
 		m.complete(s, p, err)
 	})
 	return s, true, nil
@@ -93,12 +94,16 @@ func blueprintOf(policy admission.Policy, grant admission.Grant, image engine.Im
 }
 
 // provide returns a running pod with the job's environment: a warm one if it can.
-func (m *Manager) provide(ctx context.Context, job record, policy admission.Policy, grant admission.Grant, jobEnv map[string]string) (*pod, error) {
-	image, err := m.Images.Ensure(ctx, policy, grant.Image)
-	if err != nil {
-		return nil, err
+func (m *Manager) provide(ctx context.Context, job record, policy admission.Policy, grant admission.Grant, fork *engine.Image, jobEnv map[string]string) (*pod, error) {
+	image := fork
+	if fork == nil {
+		found, err := m.Images.Ensure(ctx, policy, grant.Image)
+		if err != nil {
+			return nil, err
+		}
+		image = &found.Image
 	}
-	plan, env := blueprintOf(policy, grant, image.Image, job.Sidecar), environment(job, jobEnv)
+	plan, env := blueprintOf(policy, grant, *image, job.Sidecar), environment(job, jobEnv)
 	if warm := m.pool.take(plan); warm != nil {
 		quickly, cancel := context.WithTimeout(ctx, 2*time.Second)
 		defer cancel()
@@ -118,7 +123,9 @@ func (m *Manager) provide(ctx context.Context, job record, policy admission.Poli
 		m.discardPod(p)
 		return nil, err
 	}
-	m.pool.remember(policy, plan)
+	if fork == nil {
+		m.pool.remember(policy, plan)
+	}
 	return p, nil
 }
 

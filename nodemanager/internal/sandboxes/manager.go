@@ -17,6 +17,7 @@ import (
 	"github.com/cynode-dev/cynode/nodemanager/internal/egress"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/nodemanager/internal/images"
+	"github.com/cynode-dev/cynode/nodemanager/internal/snapshots"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -33,6 +34,7 @@ type Options struct {
 	StateDir, ArtifactsDir string
 	Engine                 engine.Engine
 	Images                 *images.Images
+	Snapshots              *snapshots.Store
 	Policy                 func() admission.Policy
 	Gateway                *inferenceproxy.Gateway
 	Egress                 *egress.Proxy
@@ -100,6 +102,7 @@ func (m *Manager) Maintain(ctx context.Context) {
 	var loops sync.WaitGroup
 	loops.Go(func() { m.keepWarm(ctx) })
 	loops.Go(func() { m.watch(ctx) })
+	loops.Go(func() { m.Snapshots.Sweep(ctx) })
 	loops.Wait()
 }
 
@@ -133,7 +136,7 @@ func (m *Manager) Live() int {
 	return m.live
 }
 
-// Inventory lists the live sandboxes, and those that expired lately.
+// Inventory lists the live sandboxes, those that expired lately, and the snapshots.
 func (m *Manager) Inventory() *nodeapi.Inventory {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -143,16 +146,20 @@ func (m *Manager) Inventory() *nodeapi.Inventory {
 			inventory.Sandboxes = append(inventory.Sandboxes, nodeapi.Held{Resource: resource, Sandbox: s.Sandbox})
 		}
 	}
+	for _, snapshot := range m.Snapshots.List() {
+		inventory.Snapshots = append(inventory.Snapshots, snapshot.SnapshotID)
+	}
 	return inventory
 }
 
-// GiveUp destroys the sandboxes that the orchestrator has no record of.
+// GiveUp destroys the sandboxes and snapshots that the orchestrator has no record of.
 func (m *Manager) GiveUp(resources []string) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
 	for _, resource := range resources {
+		m.mu.Lock()
 		if s, ok := m.byResource[resource]; ok {
 			m.end(s, specs.StateDestroyed)
 		}
+		m.mu.Unlock()
+		_ = m.Snapshots.Delete(resource) // the next inventory brings it up again
 	}
 }

@@ -142,7 +142,12 @@ func (m *Manager) launch(ctx context.Context, p *pod, plan blueprint, jobLabels 
 	}
 	spec.Sandbox.Limits.PIDs += wire.GuestThreads
 	maps.Copy(spec.Labels, jobLabels)
-	if plan.sidecar {
+	if plan.sidecar && m.Policy().Local.Sandbox.OCIRuntime != "" {
+		// Under gVisor a sandbox has a localhost that no other container can share.
+		inside := sockets(sidecarDir)
+		inside.Target = wire.SidecarDir
+		spec.Sandbox.Mounts, spec.Sandbox.Entrypoint = append(spec.Sandbox.Mounts, inside), append(spec.Sandbox.Entrypoint, wire.SidecarDir)
+	} else if plan.sidecar {
 		image, err := m.guest.sidecarImage(ctx, m.Engine)
 		if err != nil {
 			return fmt.Errorf("make the sidecar's image: %w", err)
@@ -186,6 +191,7 @@ func (m *Manager) removeOnce(id string) error {
 	}
 	if err == nil {
 		m.tracked.Delete(id)
+		m.Snapshots.PodRemoved()
 	}
 	return err
 }

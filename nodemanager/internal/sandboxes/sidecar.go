@@ -44,7 +44,7 @@ func (m *Manager) serveSidecar(p *pod, job record) error {
 		}
 		server := rest.NewHTTPServer(handler, m.Logger)
 		server.BaseContext = func(net.Listener) context.Context { return p.life }
-		go func() { _ = server.Serve(listener) }() // it ends by Close
+		go func() { _ = server.Serve(guest.Limit(listener, wire.MaxSidecarConnections)) }() // it ends by Close
 		context.AfterFunc(p.life, func() { _ = server.Close() })
 	}
 	return nil

@@ -9,6 +9,7 @@ import (
 
 	"github.com/cynode-dev/cynode/internal/backoff"
 	"github.com/cynode-dev/cynode/internal/nodeapi"
+	"github.com/cynode-dev/cynode/internal/rest"
 	"github.com/cynode-dev/cynode/internal/tunnel"
 )
 
@@ -36,7 +37,7 @@ func (u *Uplink) ServeTunnel(ctx context.Context, server *http.Server, opened fu
 func (u *Uplink) openTunnel(ctx context.Context) (*yamux.Session, error) {
 	ctx, cancel := context.WithTimeout(ctx, seconds(u.settings.Timeouts.ConnectSeconds))
 	defer cancel()
-	conn, err := tunnel.Dial(ctx, u.client(), u.settings.URL+nodeapi.Tunnel.Path)
+	conn, err := u.client().Dial(ctx, nodeapi.Tunnel.Path, rest.None{})
 	if err != nil {
 		return nil, err
 	}

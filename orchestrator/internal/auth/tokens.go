@@ -24,6 +24,7 @@ import (
 
 const (
 	defaultMaxSandboxes = 256
+	defaultMaxSnapshots = 32
 	defaultRate         = 5000
 	maxQuota            = 1_000_000
 	maxTTLSeconds       = 10 * 365 * 24 * 3600
@@ -76,12 +77,13 @@ func describe(req adminapi.TokenRequest) (adminapi.Token, error) {
 	id := ids.New("tok")
 	described := adminapi.Token{ID: id, Owner: id, Name: req.Name, Role: cmp.Or(req.Role, adminapi.RoleAgent), Tools: slices.Clone(req.Tools)}
 	switch {
-	case req.TTLSeconds > maxTTLSeconds || req.MaxSandboxes > maxQuota || req.RatePerSecond > maxQuota:
-		return described, specs.Errorf(specs.CodeInvalidArgument, "ttl_seconds may be at most %d, and max_sandboxes and rate_per_second %d", maxTTLSeconds, maxQuota)
+	case req.TTLSeconds > maxTTLSeconds || max(req.MaxSandboxes, req.MaxSnapshots) > maxQuota || req.RatePerSecond > maxQuota:
+		return described, specs.Errorf(specs.CodeInvalidArgument, "ttl_seconds may be at most %d, and max_sandboxes, max_snapshots and rate_per_second %d", maxTTLSeconds, maxQuota)
 	case described.Role == adminapi.RoleAgent:
 		described.MaxSandboxes, described.RatePerSecond = cmp.Or(req.MaxSandboxes, defaultMaxSandboxes), cmp.Or(req.RatePerSecond, defaultRate)
-	case req.Tools != nil || req.MaxSandboxes != 0 || req.RatePerSecond != 0:
-		return described, specs.Errorf(specs.CodeInvalidArgument, "tools, max_sandboxes and rate_per_second apply only to agent tokens")
+		described.MaxSnapshots = cmp.Or(req.MaxSnapshots, defaultMaxSnapshots)
+	case req.Tools != nil || req.MaxSandboxes != 0 || req.MaxSnapshots != 0 || req.RatePerSecond != 0:
+		return described, specs.Errorf(specs.CodeInvalidArgument, "tools, max_sandboxes, max_snapshots and rate_per_second apply only to agent tokens")
 	}
 	for i, tool := range described.Tools {
 		if described.Tools[i] = strings.Replace(tool, "sandbox_", "sandbox.", 1); ops.ByTool(described.Tools[i]) == nil {
@@ -100,7 +102,7 @@ func (t Tokens) Delegate(admin adminapi.Token, owner string) (adminapi.IssuedTok
 	}
 	return t.issue(adminapi.Token{
 		ID: admin.ID + "." + ids.New("tok"), Name: admin.Name, Role: adminapi.RoleAgent, Owner: cmp.Or(owner, operators),
-		MaxSandboxes: defaultMaxSandboxes, RatePerSecond: defaultRate,
+		MaxSandboxes: defaultMaxSandboxes, MaxSnapshots: defaultMaxSnapshots, RatePerSecond: defaultRate,
 	}, lifetime, true)
 }
 

@@ -36,7 +36,7 @@ func (f *Fleet) Report(ctx context.Context, node store.Standing, beat nodeapi.He
 		err = f.Store.MarkSeen(node)
 	}
 	if err == nil && beat.Inventory != nil {
-		err = f.reconcile(ctx, node, *beat.Inventory, &reply)
+		err = errors.Join(f.reconcile(ctx, node, *beat.Inventory, &reply), f.dropUnknownSnapshots(ctx, node.NodeID, beat.Inventory.Snapshots, &reply))
 	}
 	if err == nil && !node.Online {
 		f.Logger.Info("a node is online", "node_id", node.NodeID)
@@ -118,6 +118,17 @@ func (f *Fleet) reconcile(ctx context.Context, node store.Standing, inventory no
 			_, statusErr := f.Links.To(node.Route).Tools().Status(ctx, specs.SandboxRequest{SandboxID: record.SandboxID})
 			_ = f.Learn(ctx, record, statusErr)
 		}
+	}
+	return err
+}
+
+func (f *Fleet) dropUnknownSnapshots(ctx context.Context, nodeID string, held []string, reply *nodeapi.HeartbeatReply) error {
+	if len(held) == 0 {
+		return nil
+	}
+	known, err := f.Store.SnapshotsOn(ctx, nodeID)
+	if err == nil {
+		reply.Destroy = append(reply.Destroy, slices.DeleteFunc(held, func(id string) bool { return slices.Contains(known, id) })...)
 	}
 	return err
 }

@@ -29,7 +29,7 @@ func (l *Links) ServeTunnel(w http.ResponseWriter, r *http.Request, nodeID strin
 	if err := l.store.SetRelay(r.Context(), nodeID, l.ownURL); err != nil {
 		return err
 	}
-	conn, err := tunnel.Accept(w, r)
+	conn, err := rest.Accept(w, r)
 	if err != nil {
 		return err
 	}
@@ -76,7 +76,7 @@ func (l *Links) dialTunnel(ctx context.Context, nodeID string) (net.Conn, error)
 		return nil, err
 	}
 	replica := &rest.Client{BaseURL: node.RelayURL, Transport: l.relays, Token: bearer}
-	return tunnel.Dial(ctx, replica, replica.URL(rest.Request{Path: nodeapi.Relay.Path, Arguments: nodeapi.RelayRequest{NodeID: nodeID}}, true))
+	return replica.Dial(ctx, nodeapi.Relay.Path, nodeapi.RelayRequest{NodeID: nodeID})
 }
 
 // ServeRelay joins another replica's request to a node whose tunnel ends here.
@@ -86,11 +86,11 @@ func (l *Links) ServeRelay(w http.ResponseWriter, r *http.Request, nodeID string
 		return specs.Errorf(specs.CodeNodeUnavailable, "%v", err)
 	}
 	defer stream.Close()
-	conn, err := tunnel.Accept(w, r)
+	conn, err := rest.Accept(w, r)
 	if err != nil {
 		return err
 	}
-	tunnel.Join(conn, stream)
+	conn.Join(stream)
 	return nil
 }
 

@@ -41,7 +41,7 @@ func (r *Router) Create(ctx context.Context, req specs.CreateRequest) (_ specs.S
 	findable := req.JobID != ""
 	req.TaskID, req.JobID = cmp.Or(req.TaskID, ids.New("task")), cmp.Or(req.JobID, ids.New("job"))
 	audited := r.Audit.New(ctx, ops.Create.Tool)
-	audited.TaskID, audited.Detail = req.TaskID, req.Image
+	audited.TaskID, audited.Detail = req.TaskID, cmp.Or(req.SnapshotID, req.Image)
 	defer func() { audited.End(err) }()
 	// A create runs to its end, so that a client that timed out on a pull finds the sandbox
 	// by its job_id.
@@ -172,13 +172,16 @@ func requiredTraits(req specs.CreateRequest) (traits []string) {
 // choose picks a node that has not been asked: one that has the image if it can, and
 // among those one with much room.
 func (r *Router) choose(ctx context.Context, req specs.CreateRequest, asked []string) (store.Route, error) {
+	if req.SnapshotID != "" {
+		return r.chooseForFork(ctx, req, asked)
+	}
 	required := requiredTraits(req)
 	wishes := [][]string{required}
 	if req.Image != "" {
 		wishes = [][]string{append(slices.Clone(required), fleet.ImageTrait(req.Image)), required}
 	}
 	for _, traits := range wishes {
-		nodes, err := r.Store.Candidates(ctx, traits, false, len(asked)+4)
+		nodes, err := r.Store.Candidates(ctx, store.Wish{Traits: traits}, len(asked)+4)
 		if err != nil {
 			return store.Route{}, auth.Unavailable(err)
 		}
@@ -194,7 +197,7 @@ func (r *Router) choose(ctx context.Context, req specs.CreateRequest, asked []st
 }
 
 func (r *Router) whyNoNode(ctx context.Context, traits []string) error {
-	full, err := r.Store.Candidates(ctx, traits, true, 1)
+	full, err := r.Store.Candidates(ctx, store.Wish{Traits: traits, Full: true}, 1)
 	if err != nil {
 		return auth.Unavailable(err)
 	}

@@ -13,6 +13,7 @@ const maxNamed = 20
 const howToWork = `These tools run code in private Linux sandboxes.
 For one short program, use run. For anything more: create a sandbox, pass its sandbox_id to exec and the file tools, and destroy it when done.
 Each exec is a new shell in the workdir; files and background processes stay. A sandbox that is left idle expires.
+To try several things from one state, take a snapshot and create sandboxes from it. To show a person a web server, use expose_port.
 A sandbox has no network unless create asks for it and the operator allows it.
 If create returns an inference_url, code in the sandbox can call local models there with Ollama's API, or OpenAI's under /v1.`
 

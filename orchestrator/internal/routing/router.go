@@ -33,6 +33,8 @@ type Router struct {
 	Fleet  *fleet.Fleet
 	Audit  *audit.Log
 	Logger *slog.Logger
+	// Previews get the scheme and port of PublicURL, and unless their node has its own, PreviewDomain.
+	PublicURL, PreviewDomain string
 	// Life ends when the orchestrator begins to stop. Calls that end after that were not
 	// cancelled by their callers.
 	Life context.Context

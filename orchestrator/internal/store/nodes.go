@@ -143,7 +143,7 @@ func (s *Store) RevokeNode(ctx context.Context, id string) error {
 // DeleteNode frees a node's id.
 func (s *Store) DeleteNode(ctx context.Context, id string) error {
 	return s.change(ctx, func(t tx) error {
-		return errors.Join(t.exec(`DELETE FROM node_traits WHERE node_id = $1`, id), t.exec(`DELETE FROM nodes WHERE id = $1`, id))
+		return errors.Join(t.exec(`DELETE FROM node_traits WHERE node_id = $1`, id), t.exec(`DELETE FROM snapshots WHERE node_id = $1`, id), t.exec(`DELETE FROM nodes WHERE id = $1`, id))
 	})
 }
 
@@ -153,14 +153,22 @@ type Candidate struct {
 	Room int
 }
 
-// Candidates returns up to limit nodes that take sandboxes and have every trait, those
-// with the most room first. With full set, it returns those that have no room.
-func (s *Store) Candidates(ctx context.Context, traits []string, full bool, limit int) ([]Candidate, error) {
+// Wish says what a node must be: one with all Traits, and if NodeID is set, that one.
+type Wish struct {
+	NodeID string
+	Traits []string
+	// Full asks for nodes that have no room.
+	Full bool
+}
+
+// Candidates returns up to limit nodes that take sandboxes, those with the most room first.
+func (s *Store) Candidates(ctx context.Context, wish Wish, limit int) ([]Candidate, error) {
 	f := filter{conditions: []string{"online AND NOT draining", "used - capacity < 0"}}
-	if full {
+	f.addIfSet("id =", wish.NodeID)
+	if wish.Full {
 		f.conditions[1] = "used - capacity >= 0"
 	}
-	for _, trait := range traits {
+	for _, trait := range wish.Traits {
 		f.requireTrait(trait)
 	}
 	query := `SELECT ` + routeFields + `, capacity - used FROM nodes n` + f.page("used - capacity", limit)

@@ -32,6 +32,8 @@ func (s *Store) Purge(ctx context.Context, keep Retention) error {
 			WHERE s.ended_at > 0 AND s.ended_at < $1 LIMIT 2000)`, []any{ended}},
 		{`DELETE FROM sandboxes WHERE resource_id IN (SELECT resource_id FROM sandboxes WHERE ended_at > 0 AND ended_at < $1 LIMIT 2000)`, []any{ended}},
 		{`DELETE FROM tokens WHERE transient AND expires_at < $1`, []any{now()}},
+		{`DELETE FROM snapshots WHERE expires_at < $1`, []any{now()}},
+		{`DELETE FROM previews WHERE expires_at < $1`, []any{now()}},
 		{`DELETE FROM revoked_tokens WHERE expires_at < $1`, []any{now()}},
 		{`DELETE FROM signing_keys WHERE retires_at > 0 AND retires_at < $1`, []any{now()}},
 		{`DELETE FROM cancellations WHERE at < $1`, []any{now() - time.Minute.Milliseconds()}},

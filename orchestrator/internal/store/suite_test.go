@@ -93,7 +93,7 @@ func TestConcurrentCreatesStayWithinEveryLimit(t *testing.T) {
 		}
 		group.Wait()
 		f.want("by node, owner and job", []int32{granted[0].Load(), granted[1].Load(), granted[2].Load()}, "[5 3 1]")
-		free, err := f.Candidates(f.Context(), []string{"label:big"}, false, 9)
+		free, err := f.Candidates(f.Context(), Wish{Traits: []string{"label:big"}}, 9)
 		f.want("room", []any{len(free), free[0].Room, err}, "[1 96 <nil>]")
 
 		held, err := f.Sandboxes(f.Context(), SandboxFilter{Owner: "frugal", Limit: 9})

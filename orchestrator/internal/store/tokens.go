@@ -6,11 +6,11 @@ import (
 	"github.com/cynode-dev/cynode/internal/adminapi"
 )
 
-const selectTokens = `SELECT id, name, role, owner, tools, max_sandboxes, rate_per_second, created_at, expires_at, revoked_at FROM tokens`
+const selectTokens = `SELECT id, name, role, owner, tools, max_sandboxes, max_snapshots, rate_per_second, created_at, expires_at, revoked_at FROM tokens`
 
 func tokenColumns(t *adminapi.Token) []any {
 	return []any{
-		&t.ID, &t.Name, &t.Role, &t.Owner, jsonColumn{&t.Tools}, &t.MaxSandboxes, &t.RatePerSecond,
+		&t.ID, &t.Name, &t.Role, &t.Owner, jsonColumn{&t.Tools}, &t.MaxSandboxes, &t.MaxSnapshots, &t.RatePerSecond,
 		timeColumn{&t.CreatedAt}, timeColumn{&t.ExpiresAt}, timeColumn{&t.RevokedAt},
 	}
 }
@@ -19,9 +19,9 @@ func tokenColumns(t *adminapi.Token) []any {
 // and is deleted after it expires.
 func (s *Store) AddToken(t adminapi.Token, hash string, transient bool) error {
 	return s.journal.commit(statement{
-		`INSERT INTO tokens (id, hash, name, role, owner, tools, max_sandboxes, rate_per_second, transient, created_at, expires_at)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11) ON CONFLICT DO NOTHING`,
-		[]any{t.ID, hash, t.Name, string(t.Role), t.Owner, toJSON(t.Tools), t.MaxSandboxes, t.RatePerSecond, transient, millis(t.CreatedAt), millis(t.ExpiresAt)},
+		`INSERT INTO tokens (id, hash, name, role, owner, tools, max_sandboxes, max_snapshots, rate_per_second, transient, created_at, expires_at)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12) ON CONFLICT DO NOTHING`,
+		[]any{t.ID, hash, t.Name, string(t.Role), t.Owner, toJSON(t.Tools), t.MaxSandboxes, t.MaxSnapshots, t.RatePerSecond, transient, millis(t.CreatedAt), millis(t.ExpiresAt)},
 	})
 }
 

@@ -22,13 +22,14 @@ import (
 const connectTimeout = time.Minute
 
 type docker struct {
-	api     *client.Client
-	info    engine.Info // as of Connect
-	selinux bool
+	api        *client.Client
+	info       engine.Info // as of Connect
+	selinux    bool
+	ociRuntime string
 }
 
-// Connect reaches Docker at DOCKER_HOST, else at its usual socket.
-func Connect(ctx context.Context) (engine.Engine, error) {
+// Connect reaches Docker at DOCKER_HOST, else at its usual socket. Sandboxes get ociRuntime, if set.
+func Connect(ctx context.Context, ociRuntime string) (engine.Engine, error) {
 	api, err := client.New(client.FromEnv) // negotiates the API version
 	if err != nil {
 		return nil, fmt.Errorf("%w: docker: %w", engine.ErrUnavailable, err)
@@ -40,7 +41,10 @@ func Connect(ctx context.Context) (engine.Engine, error) {
 		api.Close()
 		return nil, fmt.Errorf("%w: docker: %w", engine.ErrUnavailable, err)
 	}
-	return &docker{api: api, info: describe(reply.Info), selinux: securityOption(reply.Info, "selinux") != ""}, nil
+	if err := checkRuntime(reply.Info, ociRuntime); err != nil {
+		return nil, errors.Join(err, api.Close())
+	}
+	return &docker{api: api, ociRuntime: ociRuntime, info: describe(reply.Info), selinux: securityOption(reply.Info, "selinux") != ""}, nil
 }
 
 func (d *docker) Info(ctx context.Context) (engine.Info, error) {

@@ -45,7 +45,7 @@ func (d *docker) sandbox(pod engine.PodSpec) client.ContainerCreateOptions {
 	if pod.Hostname != "" {
 		c.HostConfig.ExtraHosts = []string{pod.Hostname + ":127.0.0.1"}
 	}
-	c.HostConfig.NetworkMode = "none"
+	c.HostConfig.Runtime, c.HostConfig.NetworkMode = d.ociRuntime, "none"
 	if pod.HostNetwork {
 		c.HostConfig.NetworkMode = "host"
 	}

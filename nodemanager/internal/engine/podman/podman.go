@@ -3,6 +3,7 @@ package podman
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -23,13 +24,18 @@ const (
 type Options struct {
 	// StateDir holds the socket and the log of a service that Connect starts.
 	StateDir string
-	Logger   *slog.Logger
+	// OCIRuntime, if set, runs sandboxes.
+	OCIRuntime string
+	Logger     *slog.Logger
 }
 
 type podman struct {
 	client
 	host host
 	own  *apiService // nil when the service is somebody else's
+	// sandboxes creates and starts sandbox containers, through forRuntime if that is set.
+	sandboxes  client
+	forRuntime *apiService
 }
 
 // Connect reaches Podman at CONTAINER_HOST, else at the user's usual socket, else through a
@@ -60,12 +66,25 @@ func (p *podman) connect(ctx context.Context, socket string, options Options) er
 	if err := p.get(ctx, "/info", nil, &system); err != nil {
 		return fmt.Errorf("connect: %w", err)
 	}
+	beside, besideErr := p.flagsBeside(ctx, system)
 	if system.Host.OCIRuntime.Name == "crun" && hasHybridControllers() {
-		if err := p.switchToRunc(ctx, system, options); err != nil {
+		if besideErr != nil {
+			return fmt.Errorf(`%w, and its crun refuses this host's hybrid cgroups; set runtime = "runc" in its containers.conf`, besideErr)
+		}
+		if err := p.switchToRunc(ctx, options, beside); err != nil {
 			return fmt.Errorf("crun refuses this host's hybrid cgroups: %w", err)
 		}
 	}
-	p.host = system.host(p.peer(ctx))
+	p.host, p.sandboxes = system.host(p.peer(ctx)), p.client
+	if options.OCIRuntime == "" {
+		return nil
+	}
+	if besideErr == nil {
+		besideErr = p.addRuntime(ctx, options, beside)
+	}
+	if besideErr != nil {
+		return fmt.Errorf("sandbox.oci_runtime: %w", besideErr)
+	}
 	return nil
 }
 
@@ -120,9 +139,11 @@ func (p *podman) Info(ctx context.Context) (engine.Info, error) {
 	return info, nil
 }
 
-func (p *podman) Close() error {
-	if p.own == nil {
-		return nil
+func (p *podman) Close() (err error) {
+	for _, service := range []*apiService{p.own, p.forRuntime} {
+		if service != nil {
+			err = errors.Join(err, service.close())
+		}
 	}
-	return p.own.close()
+	return err
 }

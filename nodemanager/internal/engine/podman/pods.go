@@ -26,16 +26,16 @@ func (p *podman) CreatePod(ctx context.Context, spec engine.PodSpec) error {
 	sandbox := p.host.sandbox(spec)
 	steps := []step{
 		func(ctx context.Context) error { return p.post(ctx, "/pods/create", pod) },
-		p.create(sandbox),
+		p.sandboxes.create(sandbox),
 	}
 	if rules.MustGiveWorkdir(spec.Sandbox) {
 		steps = append(steps, p.giveFolder(sandbox.Name, sandbox.Workdir))
 	}
 	if spec.Sidecar == nil {
-		steps = append(steps, p.start(sandbox.Name))
+		steps = append(steps, p.sandboxes.start(sandbox.Name))
 	} else {
 		sidecar := p.host.sidecar(spec)
-		steps = append(steps, rules.Together(p.start(sandbox.Name), p.create(sidecar)), p.start(sidecar.Name))
+		steps = append(steps, rules.Together(p.sandboxes.start(sandbox.Name), p.create(sidecar)), p.start(sidecar.Name))
 	}
 	undo := func(ctx context.Context) error { return p.RemovePod(ctx, spec.Name) }
 	if err := rules.Create(ctx, undo, steps...); err != nil {
@@ -81,13 +81,13 @@ func (h host) sidecar(pod engine.PodSpec) containerSpec {
 	return c
 }
 
-func (p *podman) create(spec containerSpec) step {
-	return func(ctx context.Context) error { return p.post(ctx, "/containers/create", spec) }
+func (c client) create(spec containerSpec) step {
+	return func(ctx context.Context) error { return c.post(ctx, "/containers/create", spec) }
 }
 
-func (p *podman) start(name string) step {
+func (c client) start(name string) step {
 	return func(ctx context.Context) error {
-		return p.call(ctx, request{method: http.MethodPost, path: resource("containers", name) + "/start"}, nil)
+		return c.call(ctx, request{method: http.MethodPost, path: resource("containers", name) + "/start"}, nil)
 	}
 }
 

@@ -26,6 +26,7 @@ CREATE TABLE tokens (
     owner           TEXT NOT NULL,
     tools           TEXT NOT NULL,
     max_sandboxes   INTEGER NOT NULL,
+    max_snapshots   INTEGER NOT NULL,
     rate_per_second DOUBLE PRECISION NOT NULL,
     transient       BOOLEAN NOT NULL,
     created_at      BIGINT NOT NULL,
@@ -151,3 +152,26 @@ CREATE TABLE cancellations (
     key TEXT PRIMARY KEY,
     at  BIGINT NOT NULL
 );
+
+CREATE TABLE snapshots (
+    id         TEXT PRIMARY KEY,
+    owner      TEXT NOT NULL,
+    node_id    TEXT NOT NULL,
+    sandbox_id TEXT NOT NULL,
+    task_id    TEXT NOT NULL,
+    image      TEXT NOT NULL,
+    size_bytes BIGINT NOT NULL DEFAULT 0,
+    ready      BOOLEAN NOT NULL DEFAULT FALSE,
+    created_at BIGINT NOT NULL,
+    expires_at BIGINT NOT NULL
+);
+CREATE INDEX snapshots_by_owner ON snapshots (owner, id);
+CREATE INDEX snapshots_by_node ON snapshots (node_id);
+
+CREATE TABLE previews (
+    host_hash  TEXT PRIMARY KEY,
+    sandbox_id TEXT NOT NULL,
+    port       INTEGER NOT NULL,
+    expires_at BIGINT NOT NULL
+);
+CREATE INDEX previews_by_sandbox ON previews (sandbox_id);

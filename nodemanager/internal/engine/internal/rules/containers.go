@@ -119,3 +119,12 @@ func Together(a, b func(context.Context) error) func(context.Context) error {
 		return errB
 	}
 }
+
+// RuntimeFlags returns the flags that an OCI runtime needs. gVisor must let the guest dial
+// the node, and leave files in the container's layer, where a snapshot finds them.
+func RuntimeFlags(program string) []string {
+	if program == "runsc" {
+		return []string{"host-uds=open", "overlay2=none"}
+	}
+	return nil
+}

@@ -6,8 +6,11 @@ import (
 	"encoding/json"
 	"fmt"
 	"os"
+	"path/filepath"
+	"slices"
 
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine/internal/rules"
 )
 
 // hasHybridControllers reports whether controllers are split between cgroup v1 and v2.
@@ -16,18 +19,35 @@ func hasHybridControllers() bool {
 	return err == nil && len(bytes.TrimSpace(controllers)) > 0
 }
 
-// switchToRunc moves to a service of our own that uses runc, because before Podman 6 a request
-// cannot choose its runtime. Podman's processes may share a storage, so the first service
-// still sees and manages all that we create.
-func (p *podman) switchToRunc(ctx context.Context, system systemInfo, options Options) error {
-	flags := []string{"--runtime=runc"}
-	if p.own == nil {
-		if owner := p.peer(ctx); owner.Pid == 0 || int(owner.Uid) != os.Geteuid() {
-			return fmt.Errorf(`%w: the Podman service is another user's or another container's; set runtime = "runc" in its containers.conf`, engine.ErrUnavailable)
-		}
-		flags = append(flags, "--cgroup-manager="+system.Host.CgroupManager)
-		flags = append(flags, system.Store.flags()...)
+// flagsBeside returns the flags for one more service on the present one's storage. Before
+// Podman 6 a request cannot choose its runtime, so each runtime needs a service. All of them
+// see and manage all that we create.
+func (p *podman) flagsBeside(ctx context.Context, system systemInfo) ([]string, error) {
+	if p.own != nil {
+		return nil, nil
 	}
+	if owner := p.peer(ctx); owner.Pid == 0 || int(owner.Uid) != os.Geteuid() {
+		return nil, fmt.Errorf("%w: the Podman service is another user's or another container's", engine.ErrUnavailable)
+	}
+	return append(system.Store.flags(), "--cgroup-manager="+system.Host.CgroupManager), nil
+}
+
+// addRuntime starts the service for sandboxes. Sidecars and Ollama keep the usual runtime.
+func (p *podman) addRuntime(ctx context.Context, options Options, beside []string) (err error) {
+	flags := append(slices.Clone(beside), "--runtime="+options.OCIRuntime)
+	for _, flag := range rules.RuntimeFlags(options.OCIRuntime) {
+		flags = append(flags, "--runtime-flag="+flag)
+	}
+	options.StateDir = filepath.Join(options.StateDir, "oci-runtime")
+	if p.forRuntime, err = newAPIService(options, flags...); err != nil {
+		return err
+	}
+	p.sandboxes = newClient(p.forRuntime.dial)
+	return p.sandboxes.ping(ctx)
+}
+
+func (p *podman) switchToRunc(ctx context.Context, options Options, beside []string) error {
+	flags := append(slices.Clone(beside), "--runtime=runc")
 	if err := p.Close(); err != nil {
 		return err
 	}

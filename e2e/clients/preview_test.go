@@ -1,0 +1,96 @@
+// Package clients tests CyNode with other people's clients: Chromium and the TypeScript MCP SDK.
+package clients
+
+import (
+	"bufio"
+	"cmp"
+	"io"
+	"net/http"
+	"os"
+	"os/exec"
+	"strings"
+	"testing"
+
+	"github.com/cynode-dev/cynode/e2e/internal/rig"
+	"github.com/cynode-dev/cynode/internal/adminapi"
+	"github.com/cynode-dev/cynode/internal/testenv"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+// script runs one of this folder's Node.js programs, which fails by its exit code.
+func script(t *testing.T, env []string, args ...string) {
+	t.Helper()
+	cmd := exec.CommandContext(t.Context(), "node", args...)
+	cmd.Env = rig.Environ(env...)
+	if output, err := cmd.CombinedOutput(); err != nil {
+		t.Fatalf("%s: %v\n%s", args[0], err, output)
+	}
+}
+
+func TestPreview(t *testing.T) {
+	t.Parallel()
+	for _, engine := range testenv.Engines(t) {
+		t.Run(engine.Name, func(t *testing.T) {
+			t.Parallel()
+			preview(t, engine)
+		})
+	}
+}
+
+func preview(t *testing.T, engine testenv.Engine) {
+	ctx, o := t.Context(), rig.StartOrchestrator(t, rig.OrchestratorOptions{})
+	ownDomain := map[string]string{"docker": "own.localhost"}[engine.Name]
+	o.StartNode(t, rig.NodeOptions{Engine: engine, DialOut: true, Set: []string{"worker_api.preview_domain: " + ownDomain}})
+	agent := o.Agent(t, "agent")
+	session := rig.ConnectMCP(t, agent, "/mcp", rig.NewestProtocol, nil)
+	box := rig.Create(t, session, specs.CreateRequest{Image: engine.Starter(t)})
+	expose := func(port, ttl int) (specs.Preview, error) {
+		return session.ExposePort(ctx, specs.ExposePortRequest{SandboxID: box.SandboxID, Port: port, TTLSeconds: ttl})
+	}
+	// open asks the orchestrator for a preview's host, as a browser does after a lookup.
+	open := func(address, path string) *http.Response {
+		request := rig.Must(http.NewRequestWithContext(ctx, http.MethodGet, o.URL+path, nil))(t)
+		request.Host = rig.HostOf(t, address)
+		request.Header.Set("Authorization", "Bearer "+o.Token)
+		response := rig.Must(agent.Transport.RoundTrip(request))(t)
+		t.Cleanup(func() { _ = response.Body.Close() })
+		return response
+	}
+
+	site := rig.Must(expose(8000, 0))(t)
+	rig.Contains(t, site.URL, "."+cmp.Or(ownDomain, "localhost")+":")
+	rig.Equal(t, "listening before the server's start", site.Listening, false)
+	rig.Equal(t, "no server", open(site.URL, "/").StatusCode, http.StatusBadGateway)
+	box.Exec(t, specs.ExecRequest{Argv: []string{"python3", "-"}, Stdin: string(rig.Must(os.ReadFile("testdata/site.py"))(t)), WaitSeconds: new(0.0)})
+	rig.Await(t, "the server", func() bool { return open(site.URL, "/").StatusCode == http.StatusOK })
+	script(t, nil, "preview.mjs", site.URL, o.URL)
+
+	heard := string(rig.Must(io.ReadAll(open(site.URL, "/v1/admin/nodes?a=1;b").Body))(t))
+	rig.Contains(t, heard, "/v1/admin/nodes?a=1;b\n", "Host: localhost:8000")
+	rig.Equal(t, "a credential reached the sandbox", strings.Contains(strings.ToLower(heard), "cynode") || strings.Contains(heard, "Authorization"), false)
+	moved := open(site.URL, "/moved").Header
+	rig.Equal(t, "a redirect and a cookie", moved.Get("Location")+" "+moved.Get("Set-Cookie"), site.URL+"there a=1; Path=/")
+	stream := bufio.NewReader(open(site.URL, "/stream").Body)
+	rig.Equal(t, "a stream's start", rig.Must(stream.ReadString('\n'))(t), "first\n")
+	box.Sh(t, "touch go-on")
+	rig.Equal(t, "its rest", rig.Must(io.Copy(io.Discard, stream))(t), 5_000_000)
+
+	rig.Equal(t, "a guess", open("http://preview-"+strings.Repeat("a", 26)+".localhost", "/readyz").StatusCode, http.StatusNotFound)
+	rig.Refused(t, rig.ErrOf(expose(11434, 0)), specs.CodePolicyDenied)
+	rig.Refused(t, rig.ErrOf(expose(70000, 0)), specs.CodeInvalidArgument, "65535")
+	stranger := o.Agent(t, "stranger").Service()
+	rig.Refused(t, rig.ErrOf(stranger.ExposePort(ctx, specs.ExposePortRequest{SandboxID: box.SandboxID, Port: 8000})), specs.CodeSandboxNotFound)
+	rig.Refused(t, rig.ErrOf(stranger.Connect(ctx, specs.PortRequest{SandboxID: box.SandboxID, Port: 8000})), specs.CodeSandboxNotFound)
+	brief := rig.Must(expose(8000, 1))(t)
+	rig.Equal(t, "listening", brief.Listening, true)
+	rig.Await(t, "a preview to expire", func() bool { return open(brief.URL, "/").StatusCode == http.StatusNotFound })
+
+	box.Sh(t, "rm go-on")
+	unfinished := open(site.URL, "/stream").Body
+	rig.Must(session.Destroy(ctx, box.Ref()))(t)
+	_, _ = io.Copy(io.Discard, unfinished) // it must end
+	rig.Equal(t, "after the sandbox's end", open(site.URL, "/").StatusCode, http.StatusNotFound)
+	rig.Equal(t, "visits are on record", len(o.Audit(t, adminapi.AuditQuery{TaskID: box.TaskID, Actor: "preview:127.0.0.1"})) > 0, true)
+	label, _, _ := strings.Cut(rig.HostOf(t, site.URL), ".")
+	rig.Equal(t, "the URL is on record", strings.Contains(o.CLI(t, "audit", "--json")+o.Log(), label), false)
+}

@@ -1,0 +1,59 @@
+package sandboxes
+
+import (
+	"context"
+
+	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/guest"
+	"github.com/cynode-dev/cynode/internal/ops"
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
+	"github.com/cynode-dev/cynode/nodemanager/internal/snapshots"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+// Snapshot saves a sandbox's files under the id that the call was assigned.
+func (m *Manager) Snapshot(ctx context.Context, req specs.SnapshotRequest) (specs.Snapshot, error) {
+	policy := m.Policy()
+	ttl, err := policy.SnapshotTTL(req.TTLSeconds)
+	if err != nil {
+		return specs.Snapshot{}, err
+	}
+	return withGuest(m, req.SandboxID, func(*guest.Client) (specs.Snapshot, error) {
+		source, err := m.Status(ctx, specs.SandboxRequest{SandboxID: req.SandboxID})
+		if err != nil {
+			return specs.Snapshot{}, err
+		}
+		return m.Snapshots.Take(snapshots.Order{
+			ID: call.Assigned.From(ctx).SnapshotID, Source: source, Pod: podName(source.SandboxID), TTL: ttl, MaxTotalMB: policy.Local.Sandbox.Snapshots.MaxTotalMB,
+		})
+	})
+}
+
+// ListSnapshots pages through the node's snapshots.
+func (m *Manager) ListSnapshots(_ context.Context, req specs.ListSnapshotsRequest) (specs.SnapshotList, error) {
+	page := specs.SnapshotList{Snapshots: []specs.Snapshot{}}
+	for _, snapshot := range m.Snapshots.List() {
+		if len(page.Snapshots) == ops.SandboxPageSize {
+			page.NextCursor = page.Snapshots[ops.SandboxPageSize-1].SnapshotID
+		} else if snapshot.SnapshotID > req.Cursor && (req.SandboxID == "" || req.SandboxID == snapshot.SandboxID) {
+			page.Snapshots = append(page.Snapshots, snapshot)
+		}
+	}
+	return page, nil
+}
+
+// DeleteSnapshot ends a snapshot. Doing so again is no error.
+func (m *Manager) DeleteSnapshot(_ context.Context, req specs.SnapshotName) (specs.SnapshotName, error) {
+	return req, m.Snapshots.Delete(req.SnapshotID)
+}
+
+// forkOf makes a request name its snapshot's base image, so that policy judges that, and
+// returns the image to run in its place. Without a snapshot it returns nil.
+func (m *Manager) forkOf(req *specs.CreateRequest) (*engine.Image, error) {
+	if req.SnapshotID == "" {
+		return nil, nil
+	}
+	snapshot, image, err := m.Snapshots.Find(req.SnapshotID)
+	req.Image = snapshot.Image
+	return &image, err
+}

@@ -1,0 +1,159 @@
+// Package preview serves sandboxes' web servers, each on a secret host of its own.
+package preview
+
+import (
+	"context"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"io"
+	"log"
+	"net"
+	"net/http"
+	"net/http/httputil"
+	"net/url"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/adminapi"
+	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/rest"
+	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
+	"github.com/cynode-dev/cynode/orchestrator/internal/store"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+const (
+	labelPrefix = "preview-"
+	// A preview may take requestsPerSecond, and requestBurst at once, on each replica.
+	requestsPerSecond = 500
+	requestBurst      = 2000
+	// maxConnections is for each port, below a sandbox's own limit. More requests wait.
+	maxConnections = 48
+	idlePatience   = 15 * time.Second
+	headerPatience = 5 * time.Minute
+	maxHeaderBytes = 256 << 10
+)
+
+var hostShape = regexp.MustCompile(`^` + labelPrefix + `[a-z2-7]{26}\.`)
+
+// NewURL returns a new secret address under domain, with the scheme and port of publicURL,
+// and the key to store it under.
+func NewURL(publicURL, domain string) (address, key string) {
+	public, _ := url.Parse(publicURL) // it was checked
+	host := labelPrefix + strings.ToLower(rand.Text()) + "." + domain
+	key = keyOf(host)
+	if public.Port() != "" {
+		host = net.JoinHostPort(host, public.Port())
+	}
+	return public.Scheme + "://" + host + "/", key
+}
+
+func keyOf(host string) string {
+	host, _, _ = strings.Cut(strings.ToLower(host), ":")
+	sum := sha256.Sum256([]byte(host))
+	return hex.EncodeToString(sum[:])
+}
+
+// Gateway takes every request for a preview's host, so that no such host serves the API.
+type Gateway struct {
+	api      http.Handler
+	store    *store.Store
+	proxy    httputil.ReverseProxy
+	scheme   string
+	requests auth.Limiter
+}
+
+// visit is a request's preview, with the origin that its browser sees.
+type visit struct {
+	store.Preview
+	origin url.URL
+}
+
+var currentVisit = new(call.Key[visit])
+
+func (v visit) local() string { return "localhost:" + strconv.Itoa(v.Port) }
+
+// NewGateway passes other requests to api. ports acts for the owner in its context.
+func NewGateway(api http.Handler, db *store.Store, ports specs.Interactive, publicURL string) *Gateway {
+	g := &Gateway{api: api, store: db}
+	g.scheme, _, _ = strings.Cut(publicURL, ":")
+	g.proxy = httputil.ReverseProxy{
+		Rewrite: rewrite, ModifyResponse: adapt, FlushInterval: -1, ErrorLog: log.New(io.Discard, "", 0),
+		ErrorHandler: func(w http.ResponseWriter, _ *http.Request, err error) {
+			http.Error(w, "The sandbox's server gave no answer: "+specs.AsError(err).Message, http.StatusBadGateway)
+		},
+		Transport: &http.Transport{
+			MaxConnsPerHost: maxConnections, MaxIdleConnsPerHost: 8, IdleConnTimeout: idlePatience, DisableCompression: true,
+			ResponseHeaderTimeout: headerPatience, MaxResponseHeaderBytes: maxHeaderBytes,
+			DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
+				conn, err := ports.Connect(ctx, currentVisit.From(ctx).PortRequest)
+				socket, _ := conn.(*rest.Socket) // as every connection to a node is
+				return socket, err
+			},
+		},
+	}
+	return g
+}
+
+func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if !hostShape.MatchString(strings.ToLower(r.Host)) {
+		g.api.ServeHTTP(w, r)
+		return
+	}
+	key := keyOf(r.Host)
+	found, err := g.store.Preview(r.Context(), key)
+	switch {
+	case errors.Is(err, store.ErrNotFound):
+		http.Error(w, "There is no such preview. It may have expired, or its sandbox has ended.", http.StatusNotFound)
+	case err != nil:
+		http.Error(w, "The orchestrator's database is unavailable.", http.StatusServiceUnavailable)
+	case !g.requests.Bucket(key, requestsPerSecond, requestBurst).Allow():
+		http.Error(w, "This preview gets too many requests.", http.StatusTooManyRequests)
+	default:
+		// The deadline also ends streams and WebSockets that are open.
+		ctx, cancel := context.WithDeadline(r.Context(), found.ExpiresAt)
+		defer cancel()
+		visitor, _, _ := net.SplitHostPort(r.RemoteAddr)
+		ctx = auth.Caller.With(ctx, adminapi.Token{Name: "preview:" + visitor, Owner: found.Owner})
+		g.proxy.ServeHTTP(w, r.WithContext(currentVisit.With(ctx, visit{found, url.URL{Scheme: g.scheme, Host: r.Host}})))
+	}
+}
+
+// rewrite makes a request look local, as development servers refuse other hosts and origins.
+func rewrite(r *httputil.ProxyRequest) {
+	v := currentVisit.From(r.In.Context())
+	// Connections are pooled by this host.
+	r.Out.URL.Scheme, r.Out.URL.Host = "http", v.SandboxID+":"+strconv.Itoa(v.Port)
+	r.Out.URL.RawQuery, r.Out.Host = r.In.URL.RawQuery, v.local()
+	header := r.Out.Header
+	header.Set("X-Forwarded-Host", v.origin.Host)
+	header.Set("X-Forwarded-Proto", v.origin.Scheme)
+	if header.Get("Origin") == v.origin.String() {
+		header.Set("Origin", "http://"+v.local())
+	}
+	if strings.Contains(strings.Join(header.Values("Authorization"), " "), "cynode_") {
+		header.Del("Authorization")
+	}
+}
+
+// adapt keeps redirects on the preview, and its address and cookies from other hosts.
+func adapt(response *http.Response) error {
+	v, header := currentVisit.From(response.Request.Context()), response.Header
+	if to, err := url.Parse(header.Get("Location")); err == nil && (to.Host == v.local() || to.Host == "127.0.0.1:"+strconv.Itoa(v.Port)) {
+		to.Scheme, to.Host = v.origin.Scheme, v.origin.Host
+		header.Set("Location", to.String())
+	}
+	for i, cookie := range header["Set-Cookie"] {
+		header["Set-Cookie"][i] = cookieDomain.ReplaceAllString(cookie, "")
+	}
+	header.Set("Referrer-Policy", "same-origin")
+	header.Set("X-Robots-Tag", "noindex")
+	header.Del("Clear-Site-Data") // it would reach the whole registered domain
+	return nil
+}
+
+var cookieDomain = regexp.MustCompile(`(?i);\s*domain\s*=[^;]*`)

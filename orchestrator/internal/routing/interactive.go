@@ -1,0 +1,81 @@
+package routing
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/ops"
+	"github.com/cynode-dev/cynode/internal/rest"
+	"github.com/cynode-dev/cynode/internal/yamlconfig"
+	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
+	"github.com/cynode-dev/cynode/orchestrator/internal/preview"
+	"github.com/cynode-dev/cynode/orchestrator/internal/store"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+// maxPreviews bounds a sandbox's URLs that have not expired.
+const maxPreviews = 64
+
+// ExposePort makes a URL for a port of a sandbox.
+func (r *Router) ExposePort(ctx context.Context, req specs.ExposePortRequest) (specs.Preview, error) {
+	return serve(ctx, r, intent{op: ops.ExposePort, sandboxID: req.SandboxID, detail: fmt.Sprint("port ", req.Port)}, func(t *target) (specs.Preview, error) {
+		node, err := r.Store.Node(ctx, t.NodeID)
+		if err != nil {
+			return specs.Preview{}, auth.Unavailable(err)
+		}
+		domain := cmp.Or(node.Capabilities.WorkerAPI.PreviewDomain, r.PreviewDomain)
+		if !yamlconfig.IsDomain(domain) {
+			return specs.Preview{}, specs.Errorf(specs.CodePolicyDenied, "previews are off (preview_domain of the orchestrator, or worker_api.preview_domain in node.yaml)")
+		}
+		made, err := t.node(0).ExposePort(ctx, req)
+		if err != nil {
+			return made, err
+		}
+		var key string
+		made.URL, key = preview.NewURL(r.PublicURL, domain)
+		made.ExpiresAt = time.Now().Add(time.Duration(cmp.Or(req.TTLSeconds, ops.DefaultPreviewSeconds)) * time.Second).UTC().Truncate(time.Millisecond)
+		err = r.Store.AddPreview(ctx, key, store.Preview{PortRequest: specs.PortRequest{SandboxID: t.SandboxID, Port: req.Port}, Owner: t.Owner, ExpiresAt: made.ExpiresAt}, maxPreviews)
+		if errors.Is(err, store.ErrQuota) {
+			return made, specs.Errorf(specs.CodeResourceLimit, "the sandbox has %d URLs, which is the limit; use one of them", maxPreviews)
+		} else if err != nil {
+			return made, auth.Unavailable(err)
+		}
+		return made, nil
+	})
+}
+
+// Connect opens a connection to a port of a sandbox.
+func (r *Router) Connect(ctx context.Context, req specs.PortRequest) (io.ReadWriteCloser, error) {
+	return transfer(ctx, r, ops.Connect, req.SandboxID, fmt.Sprint("connection to port ", req.Port), func(node specs.Service) (io.ReadWriteCloser, error) {
+		ctx, cancel := context.WithTimeout(ctx, nodePatience)
+		defer cancel()
+		return node.Connect(ctx, req)
+	})
+}
+
+// Terminal is logged as one command, with what it showed but not what was typed.
+func (r *Router) Terminal(ctx context.Context, req specs.TerminalRequest, input <-chan specs.TerminalInput, emit func(specs.ExecEvent) error) error {
+	in := starting(specs.ExecRequest{SandboxID: req.SandboxID, Command: "(terminal) " + cmp.Or(req.Command, "shell")})
+	_, err := serve(ctx, r, in, func(t *target) (struct{}, error) {
+		started := false
+		err := t.link().With(ctx, string(ops.ScopeExec), func(client *rest.Client) error {
+			return client.Service().Terminal(call.Assigned.With(ctx, call.Assignment{ExecID: in.execID}), req, input, func(event specs.ExecEvent) error {
+				if started = true; event.Type == specs.EventEnded {
+					t.record.Outcome = string(event.Status)
+				}
+				return emit(event)
+			})
+		})
+		if !started {
+			return struct{}{}, r.lostTrack(t, in.execID, err)
+		}
+		r.follow(t.SandboxID, in.execID)
+		return struct{}{}, err
+	})
+	return err
+}

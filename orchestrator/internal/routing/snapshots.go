@@ -1,0 +1,105 @@
+package routing
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/ids"
+	"github.com/cynode-dev/cynode/internal/ops"
+	"github.com/cynode-dev/cynode/orchestrator/internal/audit"
+	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
+	"github.com/cynode-dev/cynode/orchestrator/internal/store"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+// Snapshot saves a sandbox's files. It runs to its end, so that a client that timed out
+// finds the snapshot in its list.
+func (r *Router) Snapshot(ctx context.Context, req specs.SnapshotRequest) (specs.Snapshot, error) {
+	id := ids.New("snap")
+	return serve(ctx, r, intent{op: ops.Snapshot, sandboxID: req.SandboxID, detail: id}, func(t *target) (specs.Snapshot, error) {
+		now, quota := time.Now().UTC().Truncate(time.Millisecond), auth.Caller.From(ctx).MaxSnapshots
+		snapshot := specs.Snapshot{
+			SnapshotID: id, SandboxID: t.SandboxID, TaskID: t.TaskID, NodeID: t.NodeID, Image: t.Image, CreatedAt: now, ExpiresAt: now.Add(2 * ops.SnapshotPatience),
+		}
+		if err := r.Store.ReserveSnapshot(ctx, t.Owner, snapshot, quota); errors.Is(err, store.ErrQuota) {
+			return snapshot, specs.Errorf(specs.CodeResourceLimit, "this token has %d snapshots, which is its quota (max_snapshots)", quota)
+		} else if err != nil {
+			return snapshot, auth.Unavailable(err)
+		}
+		work, done := r.detached(call.Assigned.With(ctx, call.Assignment{SnapshotID: id}))
+		defer done()
+		made, err := t.node(ops.SnapshotPatience).Snapshot(work, req)
+		if err != nil {
+			return snapshot, errors.Join(err, r.Store.DeleteSnapshot(work, id))
+		}
+		snapshot.SizeBytes, snapshot.ExpiresAt = made.SizeBytes, made.ExpiresAt.Truncate(time.Millisecond)
+		if err := r.Store.CompleteSnapshot(work, snapshot); err != nil {
+			return snapshot, auth.Unavailable(err)
+		}
+		return snapshot, nil
+	})
+}
+
+func (r *Router) ownSnapshot(ctx context.Context, id string) (specs.Snapshot, error) {
+	found, err := r.Store.Snapshot(ctx, auth.Caller.From(ctx).Owner, id)
+	if errors.Is(err, store.ErrNotFound) {
+		return found, specs.Errorf(specs.CodeNotFound, "you have no snapshot %.80q; it may have expired", id)
+	} else if err != nil {
+		return found, auth.Unavailable(err)
+	}
+	return found, nil
+}
+
+// ListSnapshots pages through the caller's snapshots.
+func (r *Router) ListSnapshots(ctx context.Context, req specs.ListSnapshotsRequest) (specs.SnapshotList, error) {
+	return audit.Do(r.Audit.New(ctx, ops.ListSnapshots.Tool), func() (specs.SnapshotList, error) {
+		found, err := r.Store.Snapshots(ctx, auth.Caller.From(ctx).Owner, req, ops.SandboxPageSize+1)
+		if err != nil {
+			return specs.SnapshotList{}, auth.Unavailable(err)
+		}
+		if len(found) > ops.SandboxPageSize {
+			return specs.SnapshotList{Snapshots: found[:ops.SandboxPageSize], NextCursor: found[ops.SandboxPageSize-1].SnapshotID}, nil
+		}
+		return specs.SnapshotList{Snapshots: found}, nil
+	})
+}
+
+// DeleteSnapshot ends a snapshot. The record decides: a node that misses the call learns of
+// it at its next inventory.
+func (r *Router) DeleteSnapshot(ctx context.Context, req specs.SnapshotName) (specs.SnapshotName, error) {
+	found, err := r.ownSnapshot(ctx, req.SnapshotID)
+	record := r.Audit.New(ctx, ops.DeleteSnapshot.Tool)
+	record.Detail, record.TaskID, record.NodeID = req.SnapshotID, found.TaskID, found.NodeID
+	if err != nil {
+		return req, record.Refuse(err)
+	}
+	return audit.Do(record, func() (specs.SnapshotName, error) {
+		if err := r.Store.DeleteSnapshot(ctx, found.SnapshotID); err != nil {
+			return req, auth.Unavailable(err)
+		}
+		if node, err := r.Store.Standing(ctx, found.NodeID); err == nil && node.Online {
+			ctx, cancel := context.WithTimeout(ctx, briefPatience)
+			defer cancel()
+			_, _ = r.Links.To(node.Route).Tools().DeleteSnapshot(ctx, req)
+		}
+		return req, nil
+	})
+}
+
+// chooseForFork returns the node of a request's snapshot, if it can take the job.
+func (r *Router) chooseForFork(ctx context.Context, req specs.CreateRequest, asked []string) (store.Route, error) {
+	snapshot, err := r.ownSnapshot(ctx, req.SnapshotID)
+	if err != nil {
+		return store.Route{}, err
+	}
+	nodes, err := r.Store.Candidates(ctx, store.Wish{NodeID: snapshot.NodeID, Traits: requiredTraits(req)}, 1)
+	if err != nil {
+		return store.Route{}, auth.Unavailable(err)
+	}
+	if len(nodes) == 0 || len(asked) > 0 {
+		return store.Route{}, specs.Errorf(specs.CodeNoCapacity, "the snapshot is on node %s, which is full, draining, offline or without what the job asks for", snapshot.NodeID)
+	}
+	return nodes[0].Route, nil
+}

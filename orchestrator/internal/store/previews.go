@@ -1,0 +1,40 @@
+package store
+
+import (
+	"context"
+	"time"
+
+	"github.com/cynode-dev/cynode/specs"
+)
+
+// Preview is where a preview's host leads.
+type Preview struct {
+	specs.PortRequest
+	Owner     string
+	ExpiresAt time.Time
+}
+
+// AddPreview stores a preview under the hash of its host. It returns ErrQuota if the
+// sandbox has limit of them.
+func (s *Store) AddPreview(ctx context.Context, hostHash string, p Preview, limit int) error {
+	return s.change(ctx, func(t tx) error {
+		if err := t.lockOwner(p.Owner); err != nil {
+			return err
+		}
+		held, err := first(collect(t, single[int], `SELECT COUNT(*) FROM previews WHERE sandbox_id = $1 AND expires_at > $2`, p.SandboxID, now()))
+		if err != nil {
+			return err
+		}
+		if held >= limit {
+			return ErrQuota
+		}
+		return t.exec(`INSERT INTO previews VALUES ($1, $2, $3, $4)`, hostHash, p.SandboxID, p.Port, millis(p.ExpiresAt))
+	})
+}
+
+// Preview finds a preview that has not expired and whose sandbox lives.
+func (s *Store) Preview(ctx context.Context, hostHash string) (Preview, error) {
+	return get(ctx, s, func(p *Preview) []any { return []any{&p.SandboxID, &p.Port, &p.Owner, timeColumn{&p.ExpiresAt}} },
+		`SELECT p.sandbox_id, p.port, s.owner, p.expires_at FROM previews p JOIN sandboxes s ON s.id = p.sandbox_id
+		WHERE p.host_hash = $1 AND p.expires_at > $2 AND s.ended_at = 0`, hostHash, now())
+}
