@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"time"
 
 	mcpgo "github.com/mark3labs/mcp-go/mcp"
 	"github.com/mark3labs/mcp-go/server"
@@ -28,7 +29,9 @@ type Options struct {
 	// Lists, if set, says whether the caller is shown a tool.
 	Lists func(ctx context.Context, tool string) bool
 	// Refused is told of each call that is turned away before it reaches the service.
-	Refused         func(ctx context.Context, tool, sandboxID, taskID string, err error)
+	Refused func(ctx context.Context, tool, sandboxID, taskID string, err error)
+	// Observe, if set, is told of every call of a tool when it has ended.
+	Observe         func(ctx context.Context, tool string, took time.Duration, err error)
 	MaxRequestBytes func() int64
 	// Instructions, if set, tells a model how to work with this server.
 	Instructions func(ctx context.Context) string
@@ -62,7 +65,7 @@ var currentExchange = new(call.Key[*exchange])
 
 // NewHandler serves service.
 func NewHandler(service specs.Service, options Options) *Handler {
-	h := &Handler{service: service, options: options, gate: ops.Gate{Allow: options.Allow, Refused: options.Refused}}
+	h := &Handler{service: service, options: options, gate: ops.Gate{Allow: options.Allow, Refused: options.Refused, Observe: options.Observe}}
 	hooks := new(server.Hooks)
 	hooks.AddAfterInitialize(func(ctx context.Context, _ any, _ *mcpgo.InitializeRequest, result *mcpgo.InitializeResult) {
 		// Nothing is stored for it. It only keeps apart the request IDs of clients that share a token.

@@ -44,6 +44,7 @@ type node struct {
 	uplink   *uplink.Uplink
 	reporter *uplink.Reporter
 	config   configurer
+	metrics  nodeMetrics
 
 	// policy and capabilities are replaced whole. changing orders those who replace the policy.
 	policy       atomic.Pointer[admission.Policy]
@@ -99,6 +100,9 @@ func (n *node) run(ctx context.Context, config nodeconfig.Config) (err error) {
 		n.shutDown(registered)
 	}()
 
+	if err := n.metrics.Serve(ctx, config.Metrics, n.logger); err != nil {
+		return err
+	}
 	if err := n.uplink.Register(ctx, n.Capabilities()); err != nil {
 		return err
 	}
@@ -150,6 +154,7 @@ func (n *node) assemble(ctx context.Context, config nodeconfig.Config) (err erro
 		return err
 	}
 	n.reporter, n.survey, n.firstReply = uplink.NewReporter(n.uplink), backoff.NewNudge(), make(chan struct{})
+	n.metrics = n.newMetrics()
 	n.images = images.New(ctx, n.engine, n.logger, func() {
 		n.survey.Send()
 		n.ImagesChanged()
@@ -173,7 +178,7 @@ func (n *node) assemble(ctx context.Context, config nodeconfig.Config) (err erro
 	n.Manager, err = sandboxes.New(sandboxes.Options{
 		NodeID: config.Node.ID, StateDir: config.Storage.StateDir, ArtifactsDir: config.Storage.ArtifactsDir, Engine: n.engine, Images: n.images, Snapshots: saved,
 		Policy: n.currentPolicy, Gateway: n.gateway, Egress: egress.New(egress.Options{Logger: n.logger}), HasModel: n.hasModel,
-		Record: n.reporter.Record, OnChange: n.reporter.SandboxesChanged, Logger: n.logger,
+		Record: n.record, OnChange: n.reporter.SandboxesChanged, Logger: n.logger,
 	})
 	return err
 }

@@ -40,6 +40,7 @@ func keepUntilRestart(config *nodeconfig.Config, running nodeconfig.Config) (key
 	keep(&keys, "sandbox.runtime", &config.Sandbox.Runtime, running.Sandbox.Runtime)
 	keep(&keys, "sandbox.oci_runtime", &config.Sandbox.OCIRuntime, running.Sandbox.OCIRuntime)
 	keep(&keys, "inference.ollama_url", &config.Inference.OllamaURL, running.Inference.OllamaURL)
+	keep(&keys, "metrics", &config.Metrics, running.Metrics)
 	keep(&keys, "storage", &config.Storage, running.Storage)
 	return keys
 }

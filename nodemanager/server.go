@@ -67,11 +67,11 @@ func (n *node) routes() *rest.Server {
 		}
 		return ctx, requireScope(ctx, nodeapi.ScopeConfig)
 	}
-	gate := ops.Gate{Allow: n.allow, Refused: func(ctx context.Context, tool, sandboxID, taskID string, err error) {
+	gate := ops.Gate{Allow: n.allow, Observe: n.observe, Refused: func(ctx context.Context, tool, sandboxID, taskID string, err error) {
 		n.logger.Info("a call was refused", "tool", tool, "request_id", call.RequestID.From(ctx), "sandbox_id", sandboxID, "task_id", taskID, "error", err)
 	}}
 	maxRequestBytes := func() int64 { return n.currentPolicy().MaxRequestBytes() }
-	tools := mcp.NewHandler(n.Manager, mcp.Options{Allow: gate.Allow, Refused: gate.Refused, MaxRequestBytes: maxRequestBytes, ForPrograms: true, Logger: n.logger})
+	tools := mcp.NewHandler(n.Manager, mcp.Options{Allow: gate.Allow, Refused: gate.Refused, Observe: gate.Observe, MaxRequestBytes: maxRequestBytes, ForPrograms: true, Logger: n.logger})
 	server.MountMCP(tools, orchestrator)
 	rest.Sandboxes{Service: n.Manager, Gate: gate, MaxRequestBytes: maxRequestBytes}.Mount(server, orchestrator)
 	nodeapi.PushConfig.Serve(server, configuring, func(ctx context.Context, signed nodeapi.SignedConfig) (rest.None, error) {
@@ -94,7 +94,6 @@ func (n *node) authenticate(r *http.Request) (context.Context, error) {
 	if header := r.Header.Get(call.AssignmentHeader); header != "" && json.Unmarshal([]byte(header), &assignment) != nil {
 		return nil, specs.Errorf(specs.CodeInvalidArgument, "the %s header is malformed", call.AssignmentHeader)
 	}
-	n.logger.Debug("call", "path", r.URL.Path, "tool", r.Header.Get("Mcp-Name"), "request_id", call.RequestID.From(r.Context()))
 	return callClaims.With(call.Assigned.With(r.Context(), assignment), claims), nil
 }
 

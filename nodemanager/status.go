@@ -120,5 +120,5 @@ func (n *node) recordInference(usage inferenceproxy.Usage) {
 	} else if usage.Status >= http.StatusBadRequest {
 		event.Outcome = fmt.Sprint("http_", usage.Status)
 	}
-	n.reporter.Record(event)
+	n.record(event)
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/cynode-dev/cynode/internal/logs"
+	"github.com/cynode-dev/cynode/internal/metrics"
 	"github.com/cynode-dev/cynode/internal/paths"
 	"github.com/cynode-dev/cynode/internal/pki"
 	"github.com/cynode-dev/cynode/internal/yamlconfig"
@@ -44,7 +45,8 @@ type Config struct {
 		MaxCommands int     `json:"max_commands,omitempty" doc:"How many commands are kept at most. Default 100000."`
 		AuditDays   float64 `json:"audit_days,omitempty" doc:"How long audit records are kept. Default 365."`
 	} `json:"retention,omitzero"`
-	Logging logs.Config `json:"logging,omitzero"`
+	Logging logs.Config    `json:"logging,omitzero"`
+	Metrics metrics.Config `json:"metrics,omitzero"`
 }
 
 // ParseConfig reads the content of an orchestrator's file. path names it, and is the base
@@ -71,9 +73,8 @@ func ParseConfig(path string, data []byte) (c Config, warnings []string, err err
 }
 
 func (c Config) check(r *yamlconfig.Report) {
-	if _, _, err := net.SplitHostPort(c.Listen); c.Listen != "" && err != nil {
-		r.Addf("listen", "%.80q is not a host and a port; write it as 0.0.0.0:12080", c.Listen)
-	}
+	yamlconfig.Address(r, "listen", c.Listen, "0.0.0.0:12080")
+	yamlconfig.Address(r, "metrics.listen", c.Metrics.Listen, "127.0.0.1:12081")
 	yamlconfig.URL(r, "public_url", c.PublicURL)
 	yamlconfig.URL(r, "replica_url", c.ReplicaURL)
 	yamlconfig.Domain(r, "preview_domain", c.PreviewDomain)

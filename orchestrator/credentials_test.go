@@ -18,6 +18,9 @@ import (
 
 // credentialFor says who may call a route. A new route must be placed here.
 func credentialFor(path string) string {
+	if path == "/" || strings.HasPrefix(path, "/ui") { // the dashboard's static files
+		return "anyone"
+	}
 	for prefix, credential := range map[string]string{
 		"/mcp": "agent", "/v1/sandboxes": "agent", "/v1/run": "agent", "/v1/snapshots": "agent", "/v1/admin/": "admin", "/v1/replica/": "replica",
 		"/v1/node/report": "node", "/v1/node/config": "node", "/v1/node/keys": "node", "/v1/node/tunnel": "node",

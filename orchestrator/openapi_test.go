@@ -1,8 +1,6 @@
 package orchestrator
 
 import (
-	"bytes"
-	"encoding/json"
 	"log/slog"
 	"net/http"
 	"reflect"
@@ -11,8 +9,6 @@ import (
 	"strings"
 	"testing"
 
-	"gopkg.in/yaml.v3"
-
 	"github.com/cynode-dev/cynode/internal/adminapi"
 	"github.com/cynode-dev/cynode/internal/args"
 	"github.com/cynode-dev/cynode/internal/docgen"
@@ -20,6 +16,7 @@ import (
 	"github.com/cynode-dev/cynode/internal/nodeapi"
 	"github.com/cynode-dev/cynode/internal/ops"
 	"github.com/cynode-dev/cynode/internal/rest"
+	"github.com/cynode-dev/cynode/internal/yamlconfig"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 	"github.com/cynode-dev/cynode/orchestrator/internal/routing"
 )
@@ -158,27 +155,8 @@ func describeAPI() *apiDocument {
 	return d
 }
 
-func plainStyle(node *yaml.Node) {
-	node.Style = 0
-	for _, child := range node.Content {
-		plainStyle(child)
-	}
-}
-
 func TestDocsOpenAPIMatchesTheTypes(t *testing.T) {
-	encoded, err := json.Marshal(describeAPI())
-	var document yaml.Node
-	if err == nil {
-		err = yaml.Unmarshal(encoded, &document)
-	}
-	plainStyle(&document)
-	text := bytes.NewBufferString("# `make docs` writes this file from the routes and their types.\n")
-	encoder := yaml.NewEncoder(text)
-	encoder.SetIndent(2)
-	if err != nil || encoder.Encode(&document) != nil {
-		t.Fatal(err)
-	}
-	docgen.Golden(t, openAPIPath, text.String())
+	docgen.Golden(t, openAPIPath, "# `make docs` writes this file from the routes and their types.\n"+yamlconfig.Format(describeAPI()))
 }
 
 func TestOpenAPIHasEveryRouteAndNoOther(t *testing.T) {
@@ -193,7 +171,9 @@ func TestOpenAPIHasEveryRouteAndNoOther(t *testing.T) {
 	slices.Sort(described)
 	unstarted := &server{logger: slog.New(slog.DiscardHandler), router: new(routing.Router), keys: new(auth.Keys), addresses: addresses{public: "https://proxy"}}
 	unstarted.config.TLS.InsecurePlainHTTP = true
-	served := slices.DeleteFunc(unstarted.routes().Routes(), func(route string) bool { return strings.HasSuffix(route, " /mcp") })
+	served := slices.DeleteFunc(unstarted.routes().Routes(), func(route string) bool {
+		return strings.HasSuffix(route, " /mcp") || route == "GET /" || strings.HasPrefix(route, "GET /ui")
+	})
 	if !slices.Equal(served, described) {
 		t.Errorf("served:\n%s\n\ndescribed:\n%s", strings.Join(served, "\n"), strings.Join(described, "\n"))
 	}

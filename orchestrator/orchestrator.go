@@ -16,11 +16,13 @@ import (
 	"github.com/cynode-dev/cynode/internal/backoff"
 	"github.com/cynode-dev/cynode/internal/fleetconfig"
 	"github.com/cynode-dev/cynode/internal/logs"
+	"github.com/cynode-dev/cynode/internal/metrics"
 	"github.com/cynode-dev/cynode/internal/nodeapi"
 	"github.com/cynode-dev/cynode/internal/rest"
 	"github.com/cynode-dev/cynode/internal/statefile"
 	"github.com/cynode-dev/cynode/internal/yamlconfig"
 	"github.com/cynode-dev/cynode/mcp"
+	"github.com/cynode-dev/cynode/orchestrator/internal/activity"
 	"github.com/cynode-dev/cynode/orchestrator/internal/audit"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 	"github.com/cynode-dev/cynode/orchestrator/internal/configs"
@@ -65,6 +67,8 @@ type server struct {
 	fleet     *fleet.Fleet
 	router    *routing.Router
 	tools     *mcp.Handler
+	metrics   *metrics.Set
+	activity  activity.History
 	// shared says that other replicas may use the database.
 	shared bool
 }
@@ -102,6 +106,9 @@ func Run(ctx context.Context, config Config, options Options) error {
 	if err := s.assemble(ctx); err != nil {
 		return err
 	}
+	if err := s.metrics.Serve(ctx, s.config.Metrics, s.logger); err != nil {
+		return err
+	}
 	if s.config.servesTLS() {
 		settings, err := serverTLS(s.config, s.identity)
 		if err != nil {
@@ -130,6 +137,7 @@ func (s *server) assemble(ctx context.Context) (err error) {
 		return err
 	}
 	s.tokens, s.identity = auth.Tokens{Store: s.store}, &auth.Identity{Authority: s.keys.Authority, Hosts: s.addresses.hosts}
+	s.metrics = s.newMetrics()
 	s.audit = &audit.Log{Store: s.store, Logger: s.logger}
 	s.links = links.New(s.store, s.keys, s.identity, s.addresses.replica)
 	public := s.addresses.public
@@ -157,6 +165,7 @@ func (s *server) serve(ctx context.Context, listener net.Listener, output *logs.
 	loops.Go(func() { s.fleet.Watch(ctx) })
 	loops.Go(func() { s.configs.Deliver(ctx) })
 	loops.Go(s.router.Collect)
+	loops.Go(func() { s.activity.Run(ctx, s.store) })
 	loops.Go(func() { s.purge(ctx) })
 	if s.shared {
 		loops.Go(func() { s.followReplicas(ctx) })

@@ -16,6 +16,7 @@ import (
 	"github.com/cynode-dev/cynode/mcp"
 	"github.com/cynode-dev/cynode/orchestrator/internal/admin"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
+	"github.com/cynode-dev/cynode/orchestrator/internal/dashboard"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -24,12 +25,13 @@ func (s *server) routes() *rest.Server {
 	rules := &rules{server: s, routes: routes}
 	s.mountAgents(routes, rules)
 	s.mountNodes(routes, rules)
-	api := &admin.API{Store: s.store, Tokens: s.tokens, Keys: s.keys, Fleet: s.fleet, Configs: s.configs, Router: s.router, Audit: s.audit, URL: s.addresses.public}
+	api := &admin.API{Store: s.store, Tokens: s.tokens, Keys: s.keys, Fleet: s.fleet, Configs: s.configs, Router: s.router, Audit: s.audit, History: &s.activity, URL: s.addresses.public}
 	// Behind a proxy that ends TLS, a node sees that proxy's certificate.
 	if s.config.servesTLS() || !strings.HasPrefix(s.addresses.public, "https:") {
 		api.Pin = pki.Pin(s.keys.Authority.Certificate)
 	}
 	api.Mount(routes, rules.admin())
+	dashboard.Mount(routes)
 	routes.Handle(http.MethodGet, "/healthz", rest.Public, func(c echo.Context) error { return c.String(http.StatusOK, "ok\n") })
 	routes.Handle(http.MethodGet, "/readyz", rest.Public, func(c echo.Context) error {
 		if s.store.Ping(c.Request().Context()) != nil || (s.options.Ready != nil && !s.options.Ready()) {
@@ -41,11 +43,11 @@ func (s *server) routes() *rest.Server {
 }
 
 func (s *server) mountAgents(routes *rest.Server, rules *rules) {
-	gate := ops.Gate{Allow: rules.allowCall, Refused: s.router.Refused}
+	gate := ops.Gate{Allow: rules.allowCall, Refused: s.router.Refused, Observe: s.observe}
 	maxRequestBytes := func() int64 { return ops.MaxRequestBytes }
 	options := mcp.Options{
 		Allow: gate.Allow, Lists: func(ctx context.Context, tool string) bool { return auth.AllowTool(ctx, tool) == nil },
-		Refused: gate.Refused, MaxRequestBytes: maxRequestBytes, Instructions: s.router.Instructions, Logger: s.logger,
+		Refused: gate.Refused, Observe: gate.Observe, MaxRequestBytes: maxRequestBytes, Instructions: s.router.Instructions, Logger: s.logger,
 	}
 	if s.shared {
 		options.PassCancel = func(_ context.Context, key string) { s.store.PostCancellation(key) }

@@ -102,3 +102,10 @@ type RevisionList struct {
 	Revisions  []Revision `json:"revisions"`
 	NextCursor string     `json:"next_cursor,omitempty"`
 }
+
+// Comparison holds two sets of settings as YAML in one layout, without secrets.
+type Comparison struct {
+	ConfigVersion string `json:"config_version"`
+	Current       string `json:"current"`
+	Proposed      string `json:"proposed"`
+}

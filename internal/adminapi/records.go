@@ -22,6 +22,12 @@ type Sandbox struct {
 	CreatedAt time.Time `json:"created_at"`
 }
 
+// SandboxDetail is a sandbox with its latest commands, newest first.
+type SandboxDetail struct {
+	Sandbox
+	Commands []Command `json:"commands"`
+}
+
 // SandboxList is a page of sandboxes.
 type SandboxList struct {
 	Sandboxes  []Sandbox `json:"sandboxes"`
@@ -96,4 +102,21 @@ type AuditRecord struct {
 type AuditList struct {
 	Records    []AuditRecord `json:"records"`
 	NextCursor string        `json:"next_cursor,omitempty"`
+}
+
+// Activity is the recent past, oldest first.
+type Activity struct {
+	IntervalSeconds int      `json:"interval_seconds"`
+	Samples         []Sample `json:"samples"`
+}
+
+// Sample is the fleet's load at a moment, and one replica's calls in the interval before it.
+type Sample struct {
+	At        time.Time `json:"at"`
+	Sandboxes int       `json:"sandboxes"`
+	Capacity  int       `json:"capacity"`
+	Calls     int       `json:"calls"`
+	Failures  int       `json:"failures"`
+	MedianMS  float64   `json:"median_ms"`
+	P95MS     float64   `json:"p95_ms"`
 }

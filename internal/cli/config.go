@@ -2,6 +2,7 @@ package cli
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -44,7 +45,7 @@ func (a *app) configCommand() *cobra.Command {
 		}
 		return a.print(current, func() {
 			fmt.Printf("# config_version: %s\n", cellText(current.ConfigVersion))
-			_ = printJSON(current.Settings, "  ")
+			fmt.Print(cmp.Or(printableLines(yamlconfig.Format(current.Settings)), "{}\n"))
 		})
 	})
 	history := command("history", "List the pushes, newest first", cobra.NoArgs, func(ctx context.Context, _ []string) error { return a.history(ctx, f.Target) })
@@ -211,7 +212,7 @@ func kindOf(data []byte) string {
 		return "node"
 	case has("policy", "sandbox_registries", "require_digest_pinning", "model_cache", "inference_backend", "constraints"):
 		return "push"
-	case has("listen", "state_dir", "public_url", "replica_url", "database_url", "database_url_file", "registration_psk_file", "allowed_origins", "heartbeat_seconds", "tls", "retention"):
+	case has("listen", "state_dir", "public_url", "replica_url", "preview_domain", "database_url", "database_url_file", "registration_psk_file", "allowed_origins", "heartbeat_seconds", "tls", "retention"):
 		return "orchestrator"
 	}
 	return "node"

@@ -13,6 +13,7 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/cynode-dev/cynode/internal/paths"
 	"github.com/cynode-dev/cynode/internal/statefile"
@@ -35,28 +36,52 @@ func hangUps() <-chan struct{} {
 	return reloads
 }
 
-func (a *app) orchestratorCommand() *cobra.Command {
-	var path, listen, databaseURL string
-	cmd := command("orchestrator", "Run the control plane", cobra.NoArgs, func(ctx context.Context, _ []string) error {
-		var config orchestrator.Config
-		if path != "" {
-			data, err := yamlconfig.ReadFile(path)
-			if err != nil {
-				return err
-			}
-			var warnings []string
-			if config, warnings, err = orchestrator.ParseConfig(path, data); err != nil {
-				return err
-			}
-			warn(warnings)
+// orchestratorFlags says where an orchestrator's settings and state are.
+type orchestratorFlags struct{ path, databaseURL string }
+
+func (f *orchestratorFlags) add(flags *pflag.FlagSet) {
+	flags.StringVar(&f.path, "config", "", "the orchestrator's file; flags override it")
+	flags.StringVar(&f.databaseURL, "database-url", "", "a PostgreSQL URL (default CYNODE_DATABASE_URL, else SQLite)")
+}
+
+func (f *orchestratorFlags) config(stateDir string) (config orchestrator.Config, _ error) {
+	if f.path != "" {
+		data, err := yamlconfig.ReadFile(f.path)
+		if err != nil {
+			return config, err
 		}
-		config.StateDir, config.Listen, config.DatabaseURL = cmp.Or(a.stateDir, config.StateDir), cmp.Or(listen, config.Listen), cmp.Or(databaseURL, config.DatabaseURL)
+		var warnings []string
+		if config, warnings, err = orchestrator.ParseConfig(f.path, data); err != nil {
+			return config, err
+		}
+		warn(warnings)
+	}
+	config.StateDir, config.DatabaseURL = cmp.Or(stateDir, config.StateDir), cmp.Or(f.databaseURL, config.DatabaseURL)
+	return config, nil
+}
+
+func (a *app) orchestratorCommand() *cobra.Command {
+	var flags orchestratorFlags
+	var listen string
+	cmd := command("orchestrator", "Run the control plane", cobra.NoArgs, func(ctx context.Context, _ []string) error {
+		config, err := flags.config(a.stateDir)
+		if err != nil {
+			return err
+		}
+		config.Listen = cmp.Or(listen, config.Listen)
 		return orchestrator.Run(ctx, config, orchestrator.Options{Reopen: hangUps()})
 	})
-	cmd.Flags().StringVar(&path, "config", "", "the configuration file; flags override it")
+	flags.add(cmd.Flags())
 	cmd.Flags().StringVar(&listen, "listen", "", "host:port (default 127.0.0.1:12080); TLS is served off loopback")
-	cmd.Flags().StringVar(&databaseURL, "database-url", "", "a PostgreSQL URL (default CYNODE_DATABASE_URL, else SQLite)")
 	return cmd
+}
+
+// defaultNodeConfig is the system's file, unless that is absent and cannot be written.
+func defaultNodeConfig() string {
+	if _, err := os.Stat(nodeConfigPath); err != nil && os.Geteuid() != 0 {
+		return paths.Data("node.yaml")
+	}
+	return nodeConfigPath
 }
 
 func warn(warnings []string) {
@@ -68,10 +93,7 @@ func warn(warnings []string) {
 func (a *app) nodeCommand() *cobra.Command {
 	var path, join, id, runtime string
 	cmd := command("node", "Run a node", cobra.NoArgs, func(ctx context.Context, _ []string) error {
-		if _, err := os.Stat(nodeConfigPath); path == "" && err != nil && os.Geteuid() != 0 {
-			path = paths.Data("node.yaml")
-		}
-		path = cmp.Or(path, nodeConfigPath)
+		path = cmp.Or(path, defaultNodeConfig())
 		if join != "" {
 			if err := a.writeJoinConfig(path, join, id, runtime); err != nil {
 				return err

@@ -227,30 +227,15 @@ func (d *dev) announce(ctx context.Context, admin *rest.Client, file adminapi.Cl
 		inference = "Ollama with no model yet; add one with --model llama3.2"
 	}
 	d.ready.Store(true)
-	config := mcpServers{map[string]mcpServer{"cynode": httpServer(file.URL, state.AgentToken)}}
+	config := mcpServers{Servers: named(httpServer(file.URL, state.AgentToken))}
 	_ = d.print(config, func() {
 		fmt.Printf("\nCyNode is ready.\n\n  MCP URL:    %s/mcp\n  Inference:  %s\n\nPaste this into your MCP client's configuration:\n\n", file.URL, printableLines(inference))
 		_ = printJSON(config, "  ")
 		flag := ""
 		if d.stateDir != paths.Data("dev") {
-			flag = " --state-dir " + d.stateDir
+			flag = " --state-dir " + shellWord(d.stateDir)
 		}
-		fmt.Printf("\nOr try:  cynode run%s -- echo hello\nCtrl-C stops it and removes its containers.\n", flag)
+		fmt.Printf("\nFor one client:  cynode%[1]s mcp config claude-code\nTo try it:       cynode%[1]s run -- echo hello\nTo watch it:     cynode%[1]s dashboard\n", flag)
+		fmt.Println("Ctrl-C stops it and removes its containers.")
 	})
-}
-
-// mcpServers is the configuration that most MCP clients read.
-type mcpServers struct {
-	Servers map[string]mcpServer `json:"mcpServers"`
-}
-
-type mcpServer struct {
-	Type    string            `json:"type,omitempty"`
-	URL     string            `json:"url,omitempty"`
-	Headers map[string]string `json:"headers,omitempty"`
-}
-
-// httpServer asks for the tool names without dots, which every client accepts.
-func httpServer(baseURL, bearer string) mcpServer {
-	return mcpServer{Type: "http", URL: baseURL + "/mcp?tool_names=underscore", Headers: map[string]string{"Authorization": "Bearer " + bearer}}
 }

@@ -21,10 +21,17 @@ func (a *app) print(value any, forPeople func()) error {
 }
 
 func printJSON(value any, indent string) error {
-	encoder := json.NewEncoder(os.Stdout)
+	_, err := fmt.Println(jsonText(value, indent))
+	return err
+}
+
+func jsonText(value any, indent string) string {
+	var text strings.Builder
+	encoder := json.NewEncoder(&text)
 	encoder.SetEscapeHTML(false)
 	encoder.SetIndent("", indent)
-	return encoder.Encode(value)
+	_ = encoder.Encode(value) // plain fields cannot fail
+	return strings.TrimSuffix(text.String(), "\n")
 }
 
 // printable escapes what could steer a terminal, since a sandbox chooses much of what is shown.

@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cynode-dev/cynode/internal/version"
+	"github.com/cynode-dev/cynode/orchestrator"
 )
 
 // interrupted is the shell's exit code for Ctrl-C.
@@ -66,6 +67,9 @@ func newRoot() *cobra.Command {
 	root.AddCommand(
 		a.devCommand(), a.orchestratorCommand(), a.nodeCommand(), a.runCommand(), a.sandboxCommand(), a.snapshotCommand(),
 		a.nodesCommand(), a.configCommand(), a.tokenCommand(), a.keysCommand(), a.auditCommand(), a.versionCommand(),
+		a.mcpCommand(), a.dashboardCommand(), a.doctorCommand(),
+		a.stateCommand("backup", "Save the orchestrator's state in a file", "Wrote %s. It holds the fleet's keys: keep it private.", orchestrator.Backup),
+		a.stateCommand("restore", "Fill a new state folder or database from a backup", "Restored %s. Start the orchestrator.", orchestrator.Restore),
 	)
 	return root
 }

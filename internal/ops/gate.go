@@ -3,6 +3,7 @@ package ops
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/cynode-dev/cynode/internal/args"
 	"github.com/cynode-dev/cynode/specs"
@@ -15,10 +16,15 @@ type Gate struct {
 	// Refused is told of each call that is turned away before it reaches the service.
 	// sandboxID and taskID are what the caller wrote, if anything.
 	Refused func(ctx context.Context, tool, sandboxID, taskID string, err error)
+	// Observe, if set, is told of every call when it has ended.
+	Observe func(ctx context.Context, tool string, took time.Duration, err error)
 }
 
 // Pass runs serve if the caller may use op. readErr is a failure to get values.
-func (g Gate) Pass(ctx context.Context, op *Op, values args.Values, readErr error, serve func() error) error {
+func (g Gate) Pass(ctx context.Context, op *Op, values args.Values, readErr error, serve func() error) (err error) {
+	if began := time.Now(); g.Observe != nil {
+		defer func() { g.Observe(ctx, op.Tool, time.Since(began), err) }()
+	}
 	refusal := g.Allow(ctx, op.Tool)
 	if refusal == nil {
 		refusal = readErr

@@ -97,3 +97,17 @@ func (e *StatusError) Error() string { return http.StatusText(e.Status) + ": " +
 
 // Cancelled reports whether err only says that the caller went away.
 func Cancelled(err error) bool { return errors.Is(err, context.Canceled) }
+
+// Outcome is one of a few words for how a call ended. A node's answer cannot add more.
+func Outcome(err error) string {
+	code := specs.CodeOf(err)
+	switch _, known := statuses[code]; {
+	case err == nil:
+		return "ok"
+	case Cancelled(err):
+		return "cancelled"
+	case known:
+		return string(code)
+	}
+	return string(specs.CodeInternal)
+}

@@ -3,6 +3,7 @@ package yamlconfig
 import (
 	"errors"
 	"fmt"
+	"net"
 	"net/url"
 	"os"
 	"path/filepath"
@@ -90,5 +91,12 @@ func IsDomain(text string) bool { return len(text) <= 200 && domainShape.MatchSt
 func Domain(r *Report, key, text string) {
 	if text != "" && !IsDomain(text) {
 		r.Addf(key, "%.80q must be a domain in lower case with no scheme, port or *, such as preview.example.com", text)
+	}
+}
+
+// Address checks an address to listen on, unless it is empty.
+func Address(r *Report, key, text, example string) {
+	if _, _, err := net.SplitHostPort(text); text != "" && err != nil {
+		r.Addf(key, "%.80q is not a host and a port; write it as %s", text, example)
 	}
 }

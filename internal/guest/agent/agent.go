@@ -11,6 +11,7 @@ import (
 	"sync"
 	"syscall"
 	"time"
+	"unsafe"
 
 	"github.com/cynode-dev/cynode/internal/guest/rawsock"
 	"github.com/cynode-dev/cynode/internal/guest/wire"
@@ -49,6 +50,7 @@ func Run(socketDir string, patience time.Duration) error {
 	// Commands may signal process 1. Ignoring signals would be inherited, so they are
 	// caught and dropped.
 	signal.Notify(make(chan os.Signal, 1))
+	stopIgnoringReservedSignals()
 	exits := make(chan os.Signal, 1)
 	signal.Notify(exits, syscall.SIGCHLD)
 	go func() {
@@ -63,6 +65,15 @@ func Run(socketDir string, patience time.Duration) error {
 		go func() { failed <- a.answer(filepath.Join(socketDir, wire.GuestSocket), patience) }()
 	}
 	return fmt.Errorf("the node has been gone for %s: %w", patience, <-failed)
+}
+
+// stopIgnoringReservedSignals covers the two signals that Go leaves to C libraries. An engine
+// that was started through glibc's posix_spawn passes them on as ignored.
+func stopIgnoringReservedSignals() {
+	var byDefault [4]uint64 // a struct sigaction of zeros
+	for _, number := range []uintptr{32, 34} {
+		_, _, _ = syscall.RawSyscall6(syscall.SYS_RT_SIGACTION, number, uintptr(unsafe.Pointer(&byDefault)), 0, 8, 0, 0)
+	}
 }
 
 // reserveThreads makes the runtime start its threads now. It keeps idle ones for good, and

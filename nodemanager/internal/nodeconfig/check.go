@@ -56,6 +56,7 @@ func (c *Config) check(r *yamlconfig.Report) {
 	})
 	yamlconfig.Domain(r, "worker_api.preview_domain", c.WorkerAPI.PreviewDomain)
 	c.Sandbox.check(r)
+	yamlconfig.Address(r, "metrics.listen", c.Metrics.Listen, "127.0.0.1:12091")
 	yamlconfig.Range(r, "inference.max_concurrency", c.Inference.MaxConcurrency, 1, 1024)
 	yamlconfig.URL(r, "inference.ollama_url", c.Inference.OllamaURL)
 	yamlconfig.Range(r, "updates.poll_interval_seconds", c.Updates.PollIntervalSeconds, 1, fleetconfig.MaxSeconds)

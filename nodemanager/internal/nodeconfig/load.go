@@ -41,6 +41,12 @@ func Parse(path string, data []byte, toRun bool) (config Config, warnings []stri
 	return config, report.Warnings, report.Err()
 }
 
+// Defaults returns the settings of a file that says nothing.
+func Defaults() (config Config) {
+	config.fillDefaults()
+	return config
+}
+
 func orDefault[T comparable](field *T, value T) { *field = cmp.Or(*field, value) }
 
 func (c *Config) fillDefaults() {

@@ -34,8 +34,8 @@ type guestFile struct {
 	imported  bool
 }
 
-// findGuest looks beside this program, then on PATH.
-func findGuest() (string, error) {
+// FindGuest looks beside this program, then on PATH.
+func FindGuest() (string, error) {
 	if self, err := os.Executable(); err == nil {
 		if path, err := exec.LookPath(filepath.Join(filepath.Dir(self), guestName)); err == nil {
 			return path, nil
@@ -49,7 +49,7 @@ func findGuest() (string, error) {
 }
 
 func stageGuest(dir string) (*guestFile, error) {
-	source, err := findGuest()
+	source, err := FindGuest()
 	if err != nil {
 		return nil, err
 	}

@@ -209,3 +209,13 @@ func (m *Manager) wantedShapes(ctx context.Context, policy admission.Policy, siz
 
 // ImagesChanged has the pool look at the images again.
 func (m *Manager) ImagesChanged() { m.pool.wake.Send() }
+
+// Warm counts the pods in the pool.
+func (m *Manager) Warm() (count int) {
+	m.pool.mu.Lock()
+	defer m.pool.mu.Unlock()
+	for _, pods := range m.pool.warm {
+		count += len(pods)
+	}
+	return count
+}

@@ -73,10 +73,27 @@ func New(config nodeconfig.Config, logger *slog.Logger) (*Uplink, error) {
 	if len(u.identity.Seed) != ed25519.SeedSize {
 		return nil, fmt.Errorf("%s holds no key", u.identityPath)
 	}
-	u.key, u.pin = ed25519.NewKeyFromSeed(u.identity.Seed), u.identity.Pin
+	u.key = ed25519.NewKeyFromSeed(u.identity.Seed)
+	u.interval.Store(int64(5 * time.Second))
+	u.Verifier = token.NewVerifier(func(ctx context.Context) (token.Keyring, error) { return ask(ctx, u, nodeapi.FetchKeys, rest.None{}) })
+	return u, u.makeTransport()
+}
+
+// Transport reaches the orchestrator as the node would, and writes nothing.
+func Transport(config nodeconfig.Config) (http.RoundTripper, error) {
+	u := &Uplink{settings: config.Orchestrator}
+	if err := statefile.Load(filepath.Join(config.Storage.StateDir, identityName), identityVersion, &u.identity); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
+	}
+	err := u.makeTransport()
+	return u.transport, err
+}
+
+func (u *Uplink) makeTransport() (err error) {
+	u.pin = u.identity.Pin
 	if joinToken, _ := u.settings.JoinToken(); joinToken != "" { // registering reports a failure to read it
 		if _, u.pin, err = token.SplitJoin(joinToken); err != nil {
-			return nil, err
+			return err
 		}
 	}
 	connect := seconds(u.settings.Timeouts.ConnectSeconds)
@@ -84,9 +101,7 @@ func New(config nodeconfig.Config, logger *slog.Logger) (*Uplink, error) {
 		Proxy: http.ProxyFromEnvironment, DialContext: (&net.Dialer{Timeout: connect}).DialContext,
 		TLSClientConfig: u.trust(), TLSHandshakeTimeout: connect, IdleConnTimeout: time.Minute,
 	}
-	u.interval.Store(int64(5 * time.Second))
-	u.Verifier = token.NewVerifier(func(ctx context.Context) (token.Keyring, error) { return ask(ctx, u, nodeapi.FetchKeys, rest.None{}) })
-	return u, nil
+	return nil
 }
 
 func seconds(n float64) time.Duration { return time.Duration(n * float64(time.Second)) }

@@ -5,13 +5,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
-
-	"github.com/labstack/echo/v4"
 
 	"github.com/cynode-dev/cynode/internal/adminapi"
-	"github.com/cynode-dev/cynode/internal/fleetconfig"
 	"github.com/cynode-dev/cynode/internal/rest"
+	"github.com/cynode-dev/cynode/orchestrator/internal/activity"
 	"github.com/cynode-dev/cynode/orchestrator/internal/audit"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 	"github.com/cynode-dev/cynode/orchestrator/internal/configs"
@@ -21,7 +18,8 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-const maxPushBytes = 256 << 10
+// latestCommands is how many commands describe a sandbox.
+const latestCommands = 50
 
 // API is the admin endpoints.
 type API struct {
@@ -32,6 +30,7 @@ type API struct {
 	Configs *configs.Configs
 	Router  *routing.Router
 	Audit   *audit.Log
+	History *activity.History
 	// URL is where nodes reach the orchestrator, and Pin how they recognize it.
 	URL, Pin string
 }
@@ -41,6 +40,8 @@ func (a *API) Mount(server *rest.Server, rule rest.Rule) {
 	adminapi.CreateToken.Serve(server, rule, audited(a, "token.create", a.Tokens.Create))
 	adminapi.RevokeToken.Serve(server, rule, audited(a, "token.revoke", a.revokeToken))
 	adminapi.Delegate.Serve(server, rule, audited(a, "token.delegate", a.delegate))
+	adminapi.OpenSession.Serve(server, rule, audited(a, "session.open", a.openSession))
+	adminapi.CloseSession.Serve(server, rule, audited(a, "session.close", a.closeSession))
 	adminapi.VerifyToken.Serve(server, rule, a.verifyToken)
 	adminapi.ListTokens.Serve(server, rule, a.listTokens)
 	adminapi.ListKeys.Serve(server, rule, func(ctx context.Context, _ rest.None) (adminapi.KeyList, error) { return a.Keys.Describe(ctx) })
@@ -55,10 +56,13 @@ func (a *API) Mount(server *rest.Server, rule rest.Rule) {
 	adminapi.RemoveNode.Serve(server, rule, audited(a, "node.remove", a.removeNode))
 
 	adminapi.ListSandboxes.Serve(server, rule, a.listSandboxes)
+	adminapi.GetSandbox.Serve(server, rule, a.getSandbox)
+	adminapi.GetActivity.Serve(server, rule, func(context.Context, rest.None) (adminapi.Activity, error) { return a.History.Activity(), nil })
 	adminapi.DestroySandbox.Serve(server, rule, a.destroySandbox)
 	adminapi.ListAudit.Serve(server, rule, a.listAudit)
 
 	adminapi.PushConfig.ServeRaw(server, rule, a.pushConfig)
+	adminapi.CompareConfig.ServeRaw(server, rule, a.compareConfig)
 	adminapi.RollbackConfig.Serve(server, rule, audited(a, "config.rollback", a.Configs.Rollback))
 	adminapi.ConfigHistory.Serve(server, rule, a.configHistory)
 	adminapi.GetConfig.Serve(server, rule, func(ctx context.Context, target adminapi.Target) (adminapi.Revision, error) {
@@ -77,6 +81,7 @@ func audited[Req, Res any](a *API, action string, act func(context.Context, Req)
 			record.SandboxID = req.SandboxID
 		case adminapi.TokenName: // it may be a secret, pasted in place of an id
 			record.Detail = fmt.Sprintf("%.30s", withoutSecret(req.Token))
+		case rest.None:
 		default:
 			record.Detail = fmt.Sprintf("%+v", req)
 		}
@@ -124,6 +129,15 @@ func (a *API) sandbox(ctx context.Context, id string) (store.Sandbox, error) {
 	return found, err
 }
 
+func (a *API) getSandbox(ctx context.Context, req specs.SandboxRequest) (adminapi.SandboxDetail, error) {
+	found, err := a.sandbox(ctx, req.SandboxID)
+	if err != nil {
+		return adminapi.SandboxDetail{}, err
+	}
+	commands, err := a.Store.LatestCommands(ctx, found.SandboxID, latestCommands)
+	return adminapi.SandboxDetail{Sandbox: found.Sandbox, Commands: commands}, err
+}
+
 func (a *API) destroySandbox(ctx context.Context, req specs.SandboxRequest) (specs.DestroyResult, error) {
 	found, err := a.sandbox(ctx, req.SandboxID)
 	record := a.Audit.New(ctx, "sandbox.destroy")
@@ -137,43 +151,4 @@ func (a *API) destroySandbox(ctx context.Context, req specs.SandboxRequest) (spe
 		}
 		return specs.DestroyResult{SandboxID: found.SandboxID, State: found.State}, err
 	})
-}
-
-func (a *API) pushConfig(c echo.Context, req adminapi.PushRequest) error {
-	revision, err := audited(a, "config.push", func(ctx context.Context, req adminapi.PushRequest) (adminapi.Revision, error) {
-		document, err := rest.ReadBody(c.Response(), c.Request(), maxPushBytes)
-		if err != nil {
-			return adminapi.Revision{}, err
-		}
-		pushed, err := fleetconfig.Parse("settings", document)
-		if err != nil {
-			return adminapi.Revision{}, specs.Errorf(specs.CodeInvalidArgument, "%v", err)
-		}
-		current, err := a.Configs.Current(ctx, req.Target)
-		if err == nil {
-			err = fleetconfig.KeepSecrets(&pushed, current.Settings)
-		}
-		if err != nil {
-			return adminapi.Revision{}, err
-		}
-		return a.Configs.Push(ctx, adminapi.Revision{Target: req.Target, Settings: pushed}, req.BaseVersion)
-	})(c.Request().Context(), req)
-	if err != nil {
-		return err
-	}
-	return c.JSON(http.StatusOK, revision)
-}
-
-func (a *API) configHistory(ctx context.Context, req adminapi.HistoryRequest) (list adminapi.RevisionList, err error) {
-	var target *adminapi.Target
-	if req.Target != (adminapi.Target{}) {
-		target = &req.Target
-	}
-	list.Revisions, list.NextCursor, err = paged(req.Page, func(r adminapi.Revision) string { return r.ConfigVersion }, func(limit int) ([]adminapi.Revision, error) {
-		return a.Store.Revisions(ctx, target, req.Cursor, limit)
-	})
-	for i, revision := range list.Revisions {
-		list.Revisions[i] = configs.Redacted(revision)
-	}
-	return list, err
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/cynode-dev/cynode/internal/adminapi"
 	"github.com/cynode-dev/cynode/internal/ids"
+	"github.com/cynode-dev/cynode/internal/rest"
 	"github.com/cynode-dev/cynode/internal/token"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 	"github.com/cynode-dev/cynode/specs"
@@ -90,6 +91,14 @@ func (a *API) delegate(ctx context.Context, req adminapi.DelegationRequest) (adm
 		owner = found.Owner
 	}
 	return a.Tokens.Delegate(auth.Caller.From(ctx), owner)
+}
+
+func (a *API) openSession(ctx context.Context, _ rest.None) (adminapi.IssuedToken, error) {
+	return a.Tokens.OpenSession(ctx, auth.Caller.From(ctx))
+}
+
+func (a *API) closeSession(ctx context.Context, _ rest.None) (rest.None, error) {
+	return rest.None{}, a.Tokens.CloseSession(ctx, auth.Caller.From(ctx))
 }
 
 func (a *API) rotateKey(ctx context.Context, req adminapi.RotateRequest) (adminapi.KeyList, error) {

@@ -96,14 +96,35 @@ func describe(req adminapi.TokenRequest) (adminapi.Token, error) {
 // Delegate gives an admin an agent token for an owner's sandboxes, or with no owner for
 // the operators' own. Revoking the admin's token revokes it too.
 func (t Tokens) Delegate(admin adminapi.Token, owner string) (adminapi.IssuedToken, error) {
-	lifetime := delegationLifetime
-	if !admin.ExpiresAt.IsZero() {
-		lifetime = max(time.Millisecond, min(lifetime, time.Until(admin.ExpiresAt)))
-	}
 	return t.issue(adminapi.Token{
 		ID: admin.ID + "." + ids.New("tok"), Name: admin.Name, Role: adminapi.RoleAgent, Owner: cmp.Or(owner, operators),
 		MaxSandboxes: defaultMaxSandboxes, MaxSnapshots: defaultMaxSnapshots, RatePerSecond: defaultRate,
-	}, lifetime, true)
+	}, derivedLifetime(admin), true)
+}
+
+func derivedLifetime(from adminapi.Token) time.Duration {
+	if from.ExpiresAt.IsZero() {
+		return delegationLifetime
+	}
+	return max(time.Millisecond, min(delegationLifetime, time.Until(from.ExpiresAt)))
+}
+
+// OpenSession gives an admin a short-lived token for a browser. A session that opens another
+// ends by that, so a link that holds one works once.
+func (t Tokens) OpenSession(ctx context.Context, admin adminapi.Token) (adminapi.IssuedToken, error) {
+	if err := t.CloseSession(ctx, admin); err != nil {
+		return adminapi.IssuedToken{}, err
+	}
+	root, _, _ := strings.Cut(admin.ID, ".")
+	return t.issue(adminapi.Token{ID: root + "." + ids.New("tok"), Name: admin.Name, Role: adminapi.RoleAdmin, Owner: admin.Owner}, derivedLifetime(admin), true)
+}
+
+// CloseSession revokes a token if it is a session's.
+func (t Tokens) CloseSession(ctx context.Context, admin adminapi.Token) error {
+	if !strings.Contains(admin.ID, ".") {
+		return nil
+	}
+	return t.Store.RevokeToken(ctx, admin.ID)
 }
 
 // Find finds a token by its id, or by a name that one alone has.

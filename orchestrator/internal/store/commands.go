@@ -68,3 +68,10 @@ func (s *Store) RunningCommands(ctx context.Context, sandboxID string, before ti
 	query := `SELECT id, sandbox_id FROM commands` + f.page("id", 10000)
 	return list(ctx, s, func(c *Command) []any { return []any{&c.ExecID, &c.SandboxID} }, query, f.args...)
 }
+
+// LatestCommands lists a sandbox's commands without their output, newest first.
+func (s *Store) LatestCommands(ctx context.Context, sandboxID string, limit int) ([]adminapi.Command, error) {
+	return list(ctx, s, func(c *adminapi.Command) []any {
+		return []any{&c.ExecID, &c.Command, timeColumn{&c.StartedAt}, &c.Status, &c.ExitCode, &c.DurationMS}
+	}, `SELECT id, command, started_at, status, exit_code, duration_ms FROM commands WHERE sandbox_id = $1 ORDER BY id DESC LIMIT $2`, sandboxID, limit)
+}

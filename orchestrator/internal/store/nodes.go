@@ -180,3 +180,13 @@ func (s *Store) Traits(ctx context.Context, prefix string, limit int) ([]string,
 	return list(ctx, s, single[string], `SELECT DISTINCT t.trait FROM node_traits t JOIN nodes n ON n.id = t.node_id
 		WHERE n.online AND t.trait LIKE $1 ORDER BY t.trait LIMIT $2`, prefix+"%", limit)
 }
+
+// Totals sums up the fleet.
+type Totals struct{ Online, Silent, Sandboxes, Capacity int }
+
+// Totals counts the nodes and their places.
+func (s *Store) Totals(ctx context.Context) (Totals, error) {
+	return get(ctx, s, func(t *Totals) []any { return []any{&t.Online, &t.Silent, &t.Sandboxes, &t.Capacity} },
+		`SELECT COUNT(*) FILTER (WHERE online), COUNT(*) FILTER (WHERE NOT online AND NOT revoked),
+		COALESCE(SUM(used), 0), COALESCE(SUM(capacity) FILTER (WHERE online), 0) FROM nodes`)
+}

@@ -46,6 +46,10 @@ func OpenPostgres(ctx context.Context, url string, logger *slog.Logger) (*Store,
 func (db postgres) reader() session { return db.pool }
 func (db postgres) close() error    { return db.pool.Close() }
 
+func (db postgres) snapshot(ctx context.Context) (*sql.Tx, error) {
+	return db.pool.BeginTx(ctx, &sql.TxOptions{Isolation: sql.LevelRepeatableRead, ReadOnly: true})
+}
+
 func retryDeadlock(try func() error) (err error) {
 	for range deadlockRetries {
 		err = try()

@@ -57,6 +57,8 @@ func OpenSQLite(ctx context.Context, path string, logger *slog.Logger) (*Store, 
 
 func (db *sqlite) reader() session { return db.reading }
 
+func (db *sqlite) snapshot(ctx context.Context) (*sql.Tx, error) { return db.pool.BeginTx(ctx, nil) }
+
 func (db *sqlite) transact(ctx context.Context, change func(session) error) error {
 	db.turn.Lock()
 	defer db.turn.Unlock()

@@ -45,6 +45,8 @@ type statement struct {
 // database is what differs between the dialects.
 type database interface {
 	reader() session
+	// snapshot reads as of one moment, and holds up no writer.
+	snapshot(ctx context.Context) (*sql.Tx, error)
 	// transact commits durably.
 	transact(ctx context.Context, change func(session) error) error
 	// batch commits statements together, in as few round trips as it can.

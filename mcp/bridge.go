@@ -1,0 +1,188 @@
+package mcp
+
+import (
+	"bufio"
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+	"sync"
+
+	mcpgo "github.com/mark3labs/mcp-go/mcp"
+
+	"github.com/cynode-dev/cynode/internal/ops"
+	"github.com/cynode-dev/cynode/internal/rest"
+)
+
+// maxBridgedCalls bounds the requests that one client has under way.
+const maxBridgedCalls = 256
+
+// Post sends one message to a server's /mcp, adding the address and the token.
+type Post func(ctx context.Context, header http.Header, message []byte) (*http.Response, error)
+
+// envelope is what the bridge reads of a message. The rest passes as it is.
+type envelope struct {
+	ID     json.RawMessage `json:"id"`
+	Method string          `json:"method"`
+	Params struct {
+		Name      string          `json:"name"`
+		RequestID json.RawMessage `json:"requestId"`
+		Meta      struct {
+			Version string `json:"io.modelcontextprotocol/protocolVersion"`
+		} `json:"_meta"`
+	} `json:"params"`
+	Result struct {
+		Version string `json:"protocolVersion"`
+	} `json:"result"`
+}
+
+type bridge struct {
+	post Post
+
+	mu  sync.Mutex
+	out io.Writer
+	// session and version come from the answer to initialize.
+	session, version string
+	cancels          map[string]context.CancelFunc
+}
+
+// Bridge carries MCP between a client's standard streams and a server. It returns when in
+// has ended and every request is answered, or when ctx ends.
+func Bridge(ctx context.Context, in io.Reader, out io.Writer, post Post) error {
+	b := &bridge{post: post, out: out, cancels: map[string]context.CancelFunc{}}
+	var calls sync.WaitGroup
+	ended := make(chan error, 1)
+	go func() {
+		lines := bufio.NewReaderSize(in, ops.MaxRequestBytes+1)
+		for {
+			line, err := lines.ReadSlice('\n')
+			if errors.Is(err, bufio.ErrBufferFull) {
+				b.fail(nil, mcpgo.INVALID_REQUEST, fmt.Errorf("a message is larger than %d bytes", ops.MaxRequestBytes))
+				for errors.Is(err, bufio.ErrBufferFull) {
+					_, err = lines.ReadSlice('\n')
+				}
+			} else if line = bytes.TrimSpace(line); len(line) > 0 {
+				b.take(ctx, bytes.Clone(line), &calls)
+			}
+			if err != nil {
+				calls.Wait()
+				ended <- err
+				return
+			}
+		}
+	}()
+	select {
+	case err := <-ended:
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		return err
+	case <-ctx.Done():
+		return nil
+	}
+}
+
+func (b *bridge) take(ctx context.Context, message []byte, calls *sync.WaitGroup) {
+	var sent envelope
+	if err := json.Unmarshal(message, &sent); err != nil {
+		b.fail(sent.ID, mcpgo.PARSE_ERROR, fmt.Errorf("a line is no JSON-RPC message: %w", err))
+		return
+	}
+	if sent.ID == nil || sent.Method == "" { // nobody awaits an answer
+		if sent.Method == string(mcpgo.MethodNotificationCancelled) {
+			b.forget(sent.Params.RequestID) // the newest protocol cancels by hanging up
+		}
+		_ = b.relay(ctx, sent, message)
+		return
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	b.mu.Lock()
+	b.cancels[string(sent.ID)] = cancel
+	crowded := len(b.cancels) > maxBridgedCalls
+	b.mu.Unlock()
+	answered := make(chan struct{})
+	calls.Go(func() {
+		defer close(answered)
+		defer b.forget(sent.ID)
+		err := fmt.Errorf("%d requests are under way, which is the limit", maxBridgedCalls)
+		if !crowded {
+			err = b.relay(ctx, sent, message)
+		}
+		if err != nil && ctx.Err() == nil {
+			b.fail(sent.ID, mcpgo.INTERNAL_ERROR, err)
+		}
+	})
+	if sent.Method == string(mcpgo.MethodInitialize) {
+		<-answered
+	}
+}
+
+func (b *bridge) forget(id json.RawMessage) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if cancel, ok := b.cancels[string(id)]; ok {
+		cancel()
+		delete(b.cancels, string(id))
+	}
+}
+
+func (b *bridge) header(sent envelope) http.Header {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	header := http.Header{"Content-Type": {"application/json"}, "Accept": {"application/json, text/event-stream"}}
+	for name, value := range map[string]string{
+		mcpgo.HeaderProtocolVersion: cmp.Or(sent.Params.Meta.Version, b.version), mcpgo.HeaderSessionID: b.session,
+		mcpgo.HeaderMethod: sent.Method, mcpgo.HeaderName: sent.Params.Name,
+	} {
+		if value != "" {
+			header.Set(name, value)
+		}
+	}
+	return header
+}
+
+func (b *bridge) relay(ctx context.Context, sent envelope, message []byte) error {
+	response, err := b.post(ctx, b.header(sent), message)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	mediaType := response.Header.Get("Content-Type")
+	events := strings.HasPrefix(mediaType, "text/event-stream")
+	if !events && !strings.HasPrefix(mediaType, "application/json") {
+		return rest.ReadProblem(response)
+	}
+	lines := bufio.NewScanner(response.Body)
+	for lines.Buffer(nil, rest.MaxResultBytes); lines.Scan(); {
+		reply, isData := bytes.CutPrefix(lines.Bytes(), []byte("data: "))
+		var heard envelope
+		if (events && !isData) || json.Unmarshal(reply, &heard) != nil {
+			continue
+		}
+		b.mu.Lock()
+		if sent.Method == string(mcpgo.MethodInitialize) {
+			b.session, b.version = response.Header.Get(mcpgo.HeaderSessionID), heard.Result.Version
+		}
+		_, err := fmt.Fprintf(b.out, "%s\n", reply)
+		b.mu.Unlock()
+		if err != nil || heard.Method == "" {
+			return err
+		}
+	}
+	return fmt.Errorf("the orchestrator's answer was cut off, and a command may be running: %w", cmp.Or(lines.Err(), io.ErrUnexpectedEOF))
+}
+
+func (b *bridge) fail(id json.RawMessage, code int, reason error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	_ = json.NewEncoder(b.out).Encode(struct {
+		JSONRPC string                    `json:"jsonrpc"`
+		ID      json.RawMessage           `json:"id"`
+		Error   mcpgo.JSONRPCErrorDetails `json:"error"`
+	}{mcpgo.JSONRPC_VERSION, id, mcpgo.JSONRPCErrorDetails{Code: code, Message: reason.Error()}}) // the client may be gone
+}
