@@ -20,12 +20,16 @@ lint:
 	lint=$$(scripts/asset.sh golangci-lint) && $(STATIC) "$$lint" run $(PKGS)
 
 test: test-deps
-	scripts/test-services.sh run go test -race $(TESTFLAGS) $(PKGS)
+	scripts/test-services.sh run go test -race -timeout 15m $(TESTFLAGS) $(PKGS)
 
 test-deps:
 	@scripts/install-deps.sh test
+	@$(MAKE) --no-print-directory --silent e2e/clients/node_modules
 	@scripts/asset.sh starter-image >/dev/null
 	@scripts/asset.sh ollama-image >/dev/null
+
+e2e/clients/node_modules: e2e/clients/package-lock.json
+	cd e2e/clients && npm ci --ignore-scripts --no-audit --no-fund && touch node_modules
 
 demo:
 	@scripts/install-deps.sh demo

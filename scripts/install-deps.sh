@@ -47,6 +47,8 @@ need_for_test() {
 	need postgresql any /usr/lib/postgresql/*/bin/initdb /usr/bin/initdb
 	need chromium
 	need runsc
+	need nodejs program node
+	need npm
 }
 
 case ${1:-} in

@@ -72,7 +72,7 @@ stop_podman() {
 }
 
 start_docker() {
-	echo '{"runtimes": {"runsc": {"path": "runsc", "runtimeArgs": ["--host-uds=open", "--overlay2=none"]}}}' >"$dir/docker/daemon.json"
+	echo '{"runtimes": {"runsc": {"path": "runsc", "runtimeArgs": ["--host-uds=open", "--overlay2=none", "--network=none"]}}}' >"$dir/docker/daemon.json"
 	rm -f "$dir/docker/dockerd.pid"
 	launch docker dockerd --config-file "$dir/docker/daemon.json" --host "unix://$dir/docker/api.sock" \
 		--data-root "$dir/docker/storage" --exec-root "$dir/docker/run" --pidfile "$dir/docker/dockerd.pid" \

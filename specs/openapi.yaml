@@ -45,6 +45,26 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/activity:
+    get:
+      summary: Get the last hour's load, and the calls that this replica served.
+      tags:
+        - admin
+      security:
+        - admin: []
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.Activity'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
   /v1/admin/audit:
     get:
       summary: Read the audit log, newest first.
@@ -181,6 +201,43 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/adminapi.Revision'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/config/compare:
+    post:
+      summary: Check the settings in the body without pushing them, and give them beside the current ones.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: node
+          in: query
+          required: false
+          schema:
+            type: string
+        - name: label
+          in: query
+          required: false
+          schema:
+            type: string
+      requestBody:
+        description: The content.
+        content:
+          application/yaml:
+            schema:
+              $ref: '#/components/schemas/fleetconfig.Document'
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.Comparison'
         default:
           description: A failure.
           content:
@@ -636,6 +693,77 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/rest.Problem'
+    get:
+      summary: Describe any owner's sandbox, with its latest commands.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.SandboxDetail'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/session:
+    delete:
+      summary: End the caller's token if it is a session's.
+      tags:
+        - admin
+      security:
+        - admin: []
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/rest.None'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+    post:
+      summary: Get an admin token for at most 12 hours. If the caller's is such a one, that ends.
+      tags:
+        - admin
+      security:
+        - admin: []
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties: {}
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.IssuedToken'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
   /v1/admin/tokens:
     get:
       summary: List tokens.
@@ -685,6 +813,9 @@ paths:
                 max_sandboxes:
                   type: integer
                   description: Most live sandboxes. Default 256.
+                max_snapshots:
+                  type: integer
+                  description: Most snapshots. Default 32.
                 name:
                   type: string
                 rate_per_second:
@@ -998,6 +1129,8 @@ paths:
                     container_runtime:
                       type: object
                       properties:
+                        oci_runtime:
+                          type: string
                         rootless_enabled:
                           type: boolean
                         rootless_supported:
@@ -1189,6 +1322,8 @@ paths:
                       properties:
                         base_url:
                           type: string
+                        preview_domain:
+                          type: string
                       required:
                         - base_url
                   required:
@@ -1284,6 +1419,10 @@ paths:
                           - expires_at
                           - ttl_seconds
                           - created
+                    snapshots:
+                      type: array
+                      items:
+                        type: string
                   required:
                     - sandboxes
                 live:
@@ -1546,6 +1685,9 @@ paths:
                 privileged:
                   type: boolean
                   description: Run privileged, where the node allows it.
+                snapshot_id:
+                  type: string
+                  description: Start with this snapshot's files, in place of image.
                 task_id:
                   type: string
                   description: Groups related calls in the audit log.
@@ -2304,6 +2446,81 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/rest.Problem'
+  /v1/sandboxes/{sandbox_id}/ports/{port}:
+    get:
+      summary: A WebSocket whose binary messages are a TCP connection to a port of the sandbox's localhost.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+        - name: port
+          in: path
+          required: true
+          schema:
+            type: integer
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/octet-stream:
+              schema:
+                type: string
+                format: binary
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/sandboxes/{sandbox_id}/previews:
+    post:
+      summary: Get a URL at which a person can open a web server that runs in the sandbox. Anyone who has the URL can use it.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                port:
+                  type: integer
+                  description: Where the server listens on the sandbox's localhost.
+                ttl_seconds:
+                  type: integer
+                  description: How long the URL works. Default 3600.
+              required:
+                - port
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Preview'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
   /v1/sandboxes/{sandbox_id}/renew:
     post:
       summary: Keep an idle sandbox for longer.
@@ -2335,6 +2552,43 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/Sandbox'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/sandboxes/{sandbox_id}/snapshots:
+    post:
+      summary: Save a sandbox's files. Pass the snapshot_id to create to start independent copies. Processes, memory and env are not saved.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                ttl_seconds:
+                  type: integer
+                  description: 'The snapshot is deleted after this long. Default: a day.'
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Snapshot'
         default:
           description: A failure.
           content:
@@ -2401,6 +2655,116 @@ paths:
             application/x-ndjson:
               schema:
                 $ref: '#/components/schemas/ExecEvent'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/sandboxes/{sandbox_id}/terminal:
+    get:
+      summary: 'A WebSocket to a program on a pseudo-terminal. Binary messages carry JSON lines: data, rows and cols in, events out.'
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+        - name: command
+          in: query
+          required: false
+          schema:
+            type: string
+            description: 'Runs under /bin/sh -c. Default: bash if the image has it, else sh.'
+        - name: term
+          in: query
+          required: false
+          schema:
+            type: string
+            description: The value of TERM. Default xterm.
+        - name: rows
+          in: query
+          required: false
+          schema:
+            type: integer
+        - name: cols
+          in: query
+          required: false
+          schema:
+            type: integer
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/x-ndjson:
+              schema:
+                $ref: '#/components/schemas/ExecEvent'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/snapshots:
+    get:
+      summary: List your snapshots.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: query
+          required: false
+          schema:
+            type: string
+            description: Only this sandbox's snapshots.
+        - name: cursor
+          in: query
+          required: false
+          schema:
+            type: string
+            description: next_cursor of the page before.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/SnapshotList'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/snapshots/{snapshot_id}:
+    delete:
+      summary: Delete a snapshot. Sandboxes that started from it run on.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: snapshot_id
+          in: path
+          required: true
+          schema:
+            type: string
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/SnapshotName'
         default:
           description: A failure.
           content:
@@ -2755,6 +3119,20 @@ components:
           type: string
       required:
         - path
+    Preview:
+      type: object
+      properties:
+        expires_at:
+          type: string
+          format: date-time
+        listening:
+          type: boolean
+        url:
+          type: string
+      required:
+        - url
+        - expires_at
+        - listening
     Sandbox:
       type: object
       properties:
@@ -2838,6 +3216,82 @@ components:
               - created
       required:
         - sandboxes
+    Snapshot:
+      type: object
+      properties:
+        created_at:
+          type: string
+          format: date-time
+        expires_at:
+          type: string
+          format: date-time
+        image:
+          type: string
+        node_id:
+          type: string
+        sandbox_id:
+          type: string
+        size_bytes:
+          type: integer
+        snapshot_id:
+          type: string
+        task_id:
+          type: string
+      required:
+        - snapshot_id
+        - sandbox_id
+        - task_id
+        - node_id
+        - image
+        - size_bytes
+        - created_at
+        - expires_at
+    SnapshotList:
+      type: object
+      properties:
+        next_cursor:
+          type: string
+        snapshots:
+          type: array
+          items:
+            type: object
+            properties:
+              created_at:
+                type: string
+                format: date-time
+              expires_at:
+                type: string
+                format: date-time
+              image:
+                type: string
+              node_id:
+                type: string
+              sandbox_id:
+                type: string
+              size_bytes:
+                type: integer
+              snapshot_id:
+                type: string
+              task_id:
+                type: string
+            required:
+              - snapshot_id
+              - sandbox_id
+              - task_id
+              - node_id
+              - image
+              - size_bytes
+              - created_at
+              - expires_at
+      required:
+        - snapshots
+    SnapshotName:
+      type: object
+      properties:
+        snapshot_id:
+          type: string
+      required:
+        - snapshot_id
     Written:
       type: object
       properties:
@@ -2848,6 +3302,42 @@ components:
       required:
         - path
         - size_bytes
+    adminapi.Activity:
+      type: object
+      properties:
+        interval_seconds:
+          type: integer
+        samples:
+          type: array
+          items:
+            type: object
+            properties:
+              at:
+                type: string
+                format: date-time
+              calls:
+                type: integer
+              capacity:
+                type: integer
+              failures:
+                type: integer
+              median_ms:
+                type: number
+              p95_ms:
+                type: number
+              sandboxes:
+                type: integer
+            required:
+              - at
+              - sandboxes
+              - capacity
+              - calls
+              - failures
+              - median_ms
+              - p95_ms
+      required:
+        - interval_seconds
+        - samples
     adminapi.AuditList:
       type: object
       properties:
@@ -2934,6 +3424,19 @@ components:
           type: string
       required:
         - commands
+    adminapi.Comparison:
+      type: object
+      properties:
+        config_version:
+          type: string
+        current:
+          type: string
+        proposed:
+          type: string
+      required:
+        - config_version
+        - current
+        - proposed
     adminapi.IssuedToken:
       type: object
       properties:
@@ -2946,6 +3449,8 @@ components:
         id:
           type: string
         max_sandboxes:
+          type: integer
+        max_snapshots:
           type: integer
         name:
           type: string
@@ -3042,6 +3547,8 @@ components:
             container_runtime:
               type: object
               properties:
+                oci_runtime:
+                  type: string
                 rootless_enabled:
                   type: boolean
                 rootless_supported:
@@ -3233,6 +3740,8 @@ components:
               properties:
                 base_url:
                   type: string
+                preview_domain:
+                  type: string
               required:
                 - base_url
           required:
@@ -3345,6 +3854,8 @@ components:
                   container_runtime:
                     type: object
                     properties:
+                      oci_runtime:
+                        type: string
                       rootless_enabled:
                         type: boolean
                       rootless_supported:
@@ -3535,6 +4046,8 @@ components:
                     type: object
                     properties:
                       base_url:
+                        type: string
+                      preview_domain:
                         type: string
                     required:
                       - base_url
@@ -4016,6 +4529,75 @@ components:
           type: string
       required:
         - id
+    adminapi.SandboxDetail:
+      type: object
+      properties:
+        commands:
+          type: array
+          items:
+            type: object
+            properties:
+              command:
+                type: string
+              duration_ms:
+                type: integer
+              exec_id:
+                type: string
+              exit_code:
+                type: integer
+              started_at:
+                type: string
+                format: date-time
+              status:
+                type: string
+            required:
+              - exec_id
+              - command
+              - started_at
+              - status
+              - duration_ms
+        created:
+          type: boolean
+        created_at:
+          type: string
+          format: date-time
+        created_by:
+          type: string
+        expires_at:
+          type: string
+          format: date-time
+        image:
+          type: string
+        inference_url:
+          type: string
+        job_id:
+          type: string
+        node_id:
+          type: string
+        sandbox_id:
+          type: string
+        state:
+          type: string
+        task_id:
+          type: string
+        ttl_seconds:
+          type: integer
+        workdir:
+          type: string
+      required:
+        - sandbox_id
+        - task_id
+        - job_id
+        - node_id
+        - image
+        - state
+        - workdir
+        - expires_at
+        - ttl_seconds
+        - created
+        - created_by
+        - created_at
+        - commands
     adminapi.SandboxList:
       type: object
       properties:
@@ -4088,6 +4670,8 @@ components:
               id:
                 type: string
               max_sandboxes:
+                type: integer
+              max_snapshots:
                 type: integer
               name:
                 type: string

@@ -47,7 +47,6 @@ func TestGVisor(t *testing.T) {
 		rig.Equal(t, "a fork", fork.Sh(t, "ls"), box.Sh(t, "ls"))
 		hog, err := service.Exec(ctx, specs.ExecRequest{SandboxID: fork.SandboxID, Command: "head -c 400000000 /dev/zero | tail -c 400000000 >/dev/null"})
 		rig.Equal(t, "a command outgrew memory_mb", err == nil && rig.Succeeded(hog), false)
-		t.Log(hog.Status, err)
 		rig.Must(service.Destroy(ctx, fork.Ref()))(t)
 		rig.Must(service.DeleteSnapshot(ctx, specs.SnapshotName{SnapshotID: snapshot.SnapshotID}))(t)
 		rig.Await(t, "the image to go", func() bool { return !hasImage(t, engine, snapshot) })

@@ -1,4 +1,4 @@
-// Package workbench tests snapshots, terminals and other OCI runtimes on both engines.
+// Package workbench tests what lies around the main job: snapshots, terminals, gVisor and operations.
 package workbench
 
 import (
@@ -28,7 +28,7 @@ func imageOf(snapshot specs.Snapshot) string {
 }
 
 func hasImage(t *testing.T, engine testenv.Engine, snapshot specs.Snapshot) bool {
-	return strings.Contains(engine.CLI(t, "images", "--format", "{{.Repository}}:{{.Tag}}"), imageOf(snapshot))
+	return len(engine.Images(t, "reference="+imageOf(snapshot))) > 0
 }
 
 func TestSnapshots(t *testing.T) {
@@ -41,7 +41,7 @@ func TestSnapshots(t *testing.T) {
 		node := o.StartNode(t, rig.NodeOptions{Engine: engine, DialOut: true, Set: []string{"sandbox.default_image: " + engine.NonRoot(t), "sandbox.snapshots.max_total_mb: 8"}})
 		owner := rig.ConnectMCP(t, o.As(o.CLI(t, "token", "create", "--name", "owner", "--max-snapshots", "2")), "/mcp", rig.NewestProtocol, nil)
 		origin := rig.Create(t, owner, specs.CreateRequest{Env: map[string]string{"PRIVATE": "the job's secret"}})
-		origin.Sh(t, "echo installed >lib; head -c 1000000 /dev/urandom >/tmp/blob; rm -f /etc/nothing; sleep 300 >/dev/null 2>&1 &")
+		origin.Sh(t, "echo installed >lib; head -c 1000000 /dev/urandom >/tmp/blob; sleep 300 >/dev/null 2>&1 &")
 		take := func(box rig.Box, ttl int) (specs.Snapshot, error) {
 			return owner.Snapshot(ctx, specs.SnapshotRequest{SandboxID: box.SandboxID, TTLSeconds: ttl})
 		}
@@ -50,6 +50,7 @@ func TestSnapshots(t *testing.T) {
 		rig.Equal(t, "the size is about that of the changes", snapshot.SizeBytes/500_000, 2)
 		rig.Equal(t, "the list", fmt.Sprint(rig.Must(owner.ListSnapshots(ctx, specs.ListSnapshotsRequest{}))(t).Snapshots), fmt.Sprint([]specs.Snapshot{snapshot}))
 		rig.Equal(t, "the job's environment in the image", strings.Contains(engine.CLI(t, "image", "inspect", imageOf(snapshot)), "the job's secret"), false)
+		rig.Equal(t, "its image", hasImage(t, engine, snapshot) && len(engine.Images(t, "label="+node.Label)) == 1, true)
 		sum := origin.Sh(t, "echo later >>lib; md5sum /tmp/blob")
 
 		// Placement must pass over a node with more room, and both daemons must remember.
@@ -105,9 +106,7 @@ func TestSnapshots(t *testing.T) {
 		node.Stop(t)
 		rig.Must(owner.DeleteSnapshot(ctx, specs.SnapshotName{SnapshotID: second.SnapshotID}))(t)
 		node.Restart(t)
-		rig.Await(t, "the images to go", func() bool {
-			return engine.CLI(t, "images", "--all", "--quiet", "--filter", "label="+node.Label) == ""
-		})
+		rig.Await(t, "the images to go", func() bool { return len(engine.Images(t, "label="+node.Label)) == 0 })
 		rig.Equal(t, "snapshots on record", len(o.Audit(t, adminapi.AuditQuery{Action: "sandbox.snapshot", Outcome: adminapi.OutcomeOK})), 3)
 	})
 }

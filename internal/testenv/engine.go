@@ -106,6 +106,12 @@ func (e Engine) Containers(t testing.TB, label string) []string {
 	return names
 }
 
+// Images returns the ids of the images, untagged ones too, that match a filter.
+func (e Engine) Images(t testing.TB, filter string) []string {
+	t.Helper()
+	return e.list(t, "images", "--all", "--quiet", "--filter", filter)
+}
+
 // RemoveAll removes what Containers would return.
 func (e Engine) RemoveAll(t testing.TB, label string) {
 	t.Helper()

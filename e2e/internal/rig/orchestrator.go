@@ -20,7 +20,7 @@ import (
 // OrchestratorOptions varies an orchestrator. By default it has SQLite, plain HTTP on
 // loopback, a random PSK and a heartbeat a second.
 type OrchestratorOptions struct {
-	DatabaseURL, Listen, PSK string
+	DatabaseURL, Listen, PSK, Dir string
 	// Set is lines for YAML.
 	Set []string
 	// Plain is for Program. The orchestrator's nodes and CLI use the same one.
@@ -38,7 +38,7 @@ type Orchestrator struct {
 // StartOrchestrator returns once the orchestrator is ready.
 func StartOrchestrator(t testing.TB, options OrchestratorOptions) *Orchestrator {
 	t.Helper()
-	o := &Orchestrator{Program: Program(t, options.Plain), Dir: t.TempDir(), PSK: cmp.Or(options.PSK, rand.Text())}
+	o := &Orchestrator{Program: Program(t, options.Plain), Dir: cmp.Or(options.Dir, t.TempDir()), PSK: cmp.Or(options.PSK, rand.Text())}
 	config := WriteFile(t, filepath.Join(t.TempDir(), "orchestrator.yaml"), YAML(append([]string{"version: 1", "heartbeat_seconds: 1"}, options.Set...)...))
 	args := []string{"orchestrator", "--config", config, "--state-dir", o.Dir, "--listen", cmp.Or(options.Listen, FreeAddress(t)), "--database-url", options.DatabaseURL}
 	o.Process = Start(t, "the orchestrator", func() *exec.Cmd {

@@ -63,6 +63,9 @@ func (p Policy) limits(req specs.CreateRequest) (limits engine.Limits, _ error) 
 
 func (p Policy) privileges(req specs.CreateRequest) error {
 	own, fleet := p.Local.Sandbox.Security, p.Pushed.Policy.Sandbox
+	if req.HostNetwork && p.Local.Sandbox.OCIRuntime != "" {
+		return denied("host_network cannot be had under %s", local("sandbox.oci_runtime"))
+	}
 	permit := func(asked bool, argument, key string, locally bool, byFleet *bool) error {
 		switch {
 		case asked && !locally:

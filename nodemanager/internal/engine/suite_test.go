@@ -102,8 +102,7 @@ func (f fixture) output(t *testing.T, container string) (log string) {
 	eventually(t, "the end of the script in "+container, func() bool {
 		var err error
 		log, err = f.Logs(t.Context(), container)
-		must(t, err)
-		return strings.HasSuffix(log, finished)
+		return err == nil && strings.HasSuffix(log, finished) // Podman fails on a line that is half written
 	})
 	return log
 }

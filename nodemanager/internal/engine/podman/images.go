@@ -24,7 +24,13 @@ func (p *podman) InspectImage(ctx context.Context, ref string) (engine.Image, er
 
 func (p *podman) ListImages(ctx context.Context) ([]string, error) {
 	var images []struct{ RepoTags []string }
-	if err := p.get(ctx, "/images/json", nil, &images); err != nil {
+	var err error
+	for range 5 { // it fails when an image is removed meanwhile
+		if err = p.get(ctx, "/images/json", nil, &images); err == nil {
+			break
+		}
+	}
+	if err != nil {
 		return nil, fmt.Errorf("list images: %w", err)
 	}
 	var names []string

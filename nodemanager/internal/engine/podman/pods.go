@@ -24,6 +24,10 @@ type step = func(context.Context) error
 func (p *podman) CreatePod(ctx context.Context, spec engine.PodSpec) error {
 	pod := podSpec{Name: spec.Name, Labels: rules.WithRole(spec.Labels, rules.RolePod), NoInfra: true}
 	sandbox := p.host.sandbox(spec)
+	if p.forRuntime != nil {
+		// Otherwise the runtime looks for an infra container to join.
+		sandbox.Annotations["io.kubernetes.cri-o.ContainerType"] = "sandbox"
+	}
 	steps := []step{
 		func(ctx context.Context) error { return p.post(ctx, "/pods/create", pod) },
 		p.sandboxes.create(sandbox),

@@ -99,7 +99,7 @@ type logConfig struct {
 func (h host) container(name, image string, mounts []engine.Mount, devices []string) containerSpec {
 	private := namespace{Mode: "private"}
 	c := containerSpec{
-		Name: name, Image: image,
+		Name: name, Image: image, Annotations: map[string]string{},
 		PIDNamespace: private, IPCNamespace: private, UTSNamespace: private,
 		NoNewPrivileges: true,
 		Rlimits:         h.rlimits,
@@ -122,7 +122,7 @@ func (h host) container(name, image string, mounts []engine.Mount, devices []str
 	}
 	if h.info.Rootless && len(devices) > 0 {
 		// An ordinary user reaches a GPU through a group such as render.
-		c.Annotations = map[string]string{"run.oci.keep_original_groups": "1"}
+		c.Annotations["run.oci.keep_original_groups"] = "1"
 	}
 	return c
 }

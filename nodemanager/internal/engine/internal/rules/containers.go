@@ -121,10 +121,11 @@ func Together(a, b func(context.Context) error) func(context.Context) error {
 }
 
 // RuntimeFlags returns the flags that an OCI runtime needs. gVisor must let the guest dial
-// the node, and leave files in the container's layer, where a snapshot finds them.
+// the node, leave files in the container's layer, where a snapshot finds them, and look for
+// no network to take over.
 func RuntimeFlags(program string) []string {
 	if program == "runsc" {
-		return []string{"host-uds=open", "overlay2=none"}
+		return []string{"host-uds=open", "overlay2=none", "network=none"}
 	}
 	return nil
 }

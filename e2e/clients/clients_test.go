@@ -1,0 +1,90 @@
+package clients
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/modelcontextprotocol/go-sdk/mcp"
+	"github.com/ollama/ollama/api"
+
+	"github.com/cynode-dev/cynode/e2e/internal/rig"
+	"github.com/cynode-dev/cynode/internal/testenv"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+func TestDashboard(t *testing.T) {
+	t.Parallel()
+	const markup = `<img src=x onerror=alert(1)><marquee>`
+	o := rig.StartOrchestrator(t, rig.OrchestratorOptions{})
+	node := o.StartNode(t, rig.NodeOptions{Engine: testenv.Podman(t), Ollama: true, Set: []string{"node.name: '" + markup + "'"}})
+	agent := o.Agent(t, markup)
+	box := rig.Create(t, agent.Service(), specs.CreateRequest{TaskID: markup})
+	box.Sh(t, `wget -qO- --post-data '{"model":"tiny","prompt":"hi"}' $OLLAMA_BASE_URL/api/generate`)
+	box.Background(t, "echo 'first "+markup+"'; until [ -e go-on ]; do sleep 0.1; done; echo second $((6*7)) >&2")
+	script(t, []string{
+		"BASE_URL=" + o.URL, "LINK=" + o.CLI(t, "dashboard"), "AGENT_TOKEN=" + agent.Token, "ADMIN_TOKEN=" + o.Token,
+		"MARKUP=" + markup, "SANDBOX=" + box.SandboxID, "NODE_ID=" + node.ID,
+	}, "dashboard.mjs")
+}
+
+func TestAgents(t *testing.T) {
+	t.Parallel()
+	o := rig.StartOrchestrator(t, rig.OrchestratorOptions{})
+	o.StartNode(t, rig.NodeOptions{Engine: testenv.Podman(t), Ollama: true})
+
+	for _, client := range []string{"cursor", "claude-desktop"} {
+		t.Run("the TypeScript SDK as "+client, func(t *testing.T) {
+			config := o.CLI(t, "mcp", "config", client)
+			rig.Equal(t, "through the bridge", strings.Contains(config, `"command"`), client == "claude-desktop")
+			rig.Equal(t, "the admin's token", strings.Contains(config, o.Token), false)
+			script(t, []string{"CONFIG=" + config}, "sdk.mjs")
+		})
+	}
+	t.Run("other clients' settings", func(t *testing.T) {
+		rig.Contains(t, o.CLI(t, "mcp", "config", "vscode"), `"servers": {`, `"type": "http"`)
+		rig.Contains(t, o.CLI(t, "mcp", "config", "codex"), "[mcp_servers.cynode.http_headers]\nAuthorization = \"Bearer cynode_")
+		rig.Contains(t, o.CLI(t, "mcp", "config", "claude-code", "--stdio"), `claude mcp add-json --scope user cynode '{"type":"stdio"`)
+		rig.Contains(t, o.TryCLI(t, "", "mcp", "config", "emacs").Stderr, "claude-code|claude-desktop|codex|cursor|vscode")
+	})
+	t.Run("the bridge on the newest protocol", func(t *testing.T) {
+		bridge := exec.Command(o.Program, "mcp")
+		bridge.Env = rig.Environ("CYNODE_STATE_DIR=" + o.Dir)
+		session := rig.Must(mcp.NewClient(&mcp.Implementation{Name: "test"}, nil).Connect(t.Context(), &mcp.CommandTransport{Command: bridge}, nil))(t)
+		defer session.Close()
+		rig.Equal(t, "protocol", session.InitializeResult().ProtocolVersion, rig.NewestProtocol)
+		var result specs.ExecResult
+		rig.Check(t, rig.Decode(rig.Must(session.CallTool(t.Context(), &mcp.CallToolParams{Name: "sandbox_run", Arguments: specs.RunRequest{Language: "shell", Code: "echo hi"}}))(t), &result))
+		rig.Equal(t, "output", result.Stdout, "hi\n")
+	})
+	t.Run("the bridge outlives bad input and an absent orchestrator", func(t *testing.T) {
+		const ping = `{"jsonrpc":"2.0","id":"a","method":"ping"}`
+		ran := o.TryCLI(t, "junk\n\n"+strings.Repeat("x", 17<<20)+"\n"+ping, "mcp")
+		rig.Contains(t, ran.Stdout, "no JSON-RPC message", "larger than", `"id":"a","result"`)
+		rig.Equal(t, "answers and exit code", fmt.Sprint(strings.Count(ran.Stdout, "\n"), ran.Code), "3 0")
+		rig.Contains(t, o.TryCLI(t, ping, "mcp", "--state-dir", t.TempDir()).Stdout, `"id":"a","error"`, "cynode dev")
+	})
+	// No model that can call tools runs here, so a script plays its part.
+	t.Run("the example", func(t *testing.T) {
+		model := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			var chat api.ChatRequest
+			if err := json.NewDecoder(r.Body).Decode(&chat); err != nil || !strings.Contains(chat.Tools.String(), `"required":["code"]`) {
+				http.Error(w, fmt.Sprint("no tools: ", err), http.StatusBadRequest)
+			} else if last := chat.Messages[len(chat.Messages)-1]; last.Role == "tool" {
+				_ = json.NewEncoder(w).Encode(api.ChatResponse{Message: api.Message{Content: last.Content}})
+			} else {
+				fmt.Fprintln(w, `{"message":{"tool_calls":[{"function":{"name":"sandbox_run","arguments":{"language":"shell","code":"echo $((6*7))"}}}]}}`)
+			}
+		}))
+		defer model.Close()
+		example := exec.CommandContext(t.Context(), "go", "run", "-race", "-exec", "env PATH="+filepath.Dir(o.Program), "../../examples/ollama-agent", "scripted", "Multiply.")
+		example.Env = rig.Environ("CYNODE_STATE_DIR="+o.Dir, "OLLAMA_HOST="+model.URL)
+		output, _ := example.CombinedOutput()
+		rig.Contains(t, string(output), `"stdout":"42\n"`)
+	})
+}
