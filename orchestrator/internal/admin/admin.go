@@ -3,6 +3,7 @@ package admin
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 
@@ -83,7 +84,8 @@ func audited[Req, Res any](a *API, action string, act func(context.Context, Req)
 			record.Detail = fmt.Sprintf("%.30s", withoutSecret(req.Token))
 		case rest.None:
 		default:
-			record.Detail = fmt.Sprintf("%+v", req)
+			encoded, _ := json.Marshal(req) // plain fields cannot fail
+			record.Detail = string(encoded)
 		}
 		return audit.Do(record, func() (Res, error) { return act(ctx, req) })
 	}

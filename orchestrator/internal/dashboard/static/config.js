@@ -30,7 +30,7 @@ function rollout(nodes, { node, label }) {
 }
 
 export function configPage({ query: target, signal }) {
-  const editor = h("textarea", { name: "settings", rows: 12, spellcheck: false, placeholder: `# Nothing is set. For example:\n${example}` });
+  const editor = h("textarea", { name: "settings", rows: 9, spellcheck: false, placeholder: `# Nothing is set. For example:\n${example}` });
   const review = h("div", { role: "status" });
   const compare = (body) => admin("POST", "config/compare", { query: target, body, signal });
   // base is what the editor was filled from, so that a push cannot undo another's unseen.
