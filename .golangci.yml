@@ -35,6 +35,16 @@ linters:
         nodemanager:
           files: ["**/nodemanager/**"]
           deny: [{pkg: github.com/cynode-dev/cynode/orchestrator, desc: the tiers share only specs and internal}]
+        shared:
+          files: ["**/internal/**", "**/mcp/**", "**/inferenceproxy/**", "!**/orchestrator/**", "!**/nodemanager/**", "!**/internal/cli/**"]
+          deny:
+            - {pkg: github.com/cynode-dev/cynode/orchestrator, desc: imports point toward specs}
+            - {pkg: github.com/cynode-dev/cynode/nodemanager, desc: imports point toward specs}
+        guest:
+          files: ["**/cynode-guest/**", "**/guest/agent/**", "**/guest/rawsock/**", "**/guest/wire/**", "**/inferenceproxy/sidecar/**", "!$test"]
+          deny:
+            - {pkg: net, desc: it would link the guest to the C library}
+            - {pkg: os/user, desc: it would link the guest to the C library}
         specs:
           files: ["**/specs/**"]
           allow: [$gostd]

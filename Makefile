@@ -6,14 +6,24 @@ VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 STATIC  := CGO_ENABLED=0 GOFLAGS="$(shell go env GOFLAGS 2>/dev/null) -trimpath"
 LDFLAGS := -s -w -X github.com/cynode-dev/cynode/internal/version.Version=$(VERSION)
 
-.PHONY: build install lint test test-deps demo clean
+.PHONY: build install package lint test test-deps demo clean
 
 build:
 	$(STATIC) go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/cynode ./cmd/cynode-guest
 
-install: build
+# Under sudo there may be no Go on PATH; then it installs what `make build` left.
+install:
+	@if command -v go >/dev/null || [ ! -x bin/cynode ]; then $(MAKE) --no-print-directory build; fi
 	install -d "$(DESTDIR)$(PREFIX)/bin"
 	install -m 755 bin/cynode bin/cynode-guest "$(DESTDIR)$(PREFIX)/bin"
+
+# The .deb needs dpkg-deb.
+ARCHES ?= amd64 arm64
+package: build
+	for arch in $(ARCHES); do \
+		$(STATIC) GOARCH=$$arch go build -ldflags '$(LDFLAGS)' -o dist/$$arch/ ./cmd/cynode ./cmd/cynode-guest && \
+		scripts/package.sh '$(VERSION)' $$arch && rm -r dist/$$arch || exit; \
+	done
 
 lint:
 	$(STATIC) go vet $(PKGS)

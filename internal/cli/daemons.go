@@ -62,17 +62,18 @@ func (f *orchestratorFlags) config(stateDir string) (config orchestrator.Config,
 
 func (a *app) orchestratorCommand() *cobra.Command {
 	var flags orchestratorFlags
-	var listen string
+	var listen, publicURL string
 	cmd := command("orchestrator", "Run the control plane", cobra.NoArgs, func(ctx context.Context, _ []string) error {
 		config, err := flags.config(a.stateDir)
 		if err != nil {
 			return err
 		}
-		config.Listen = cmp.Or(listen, config.Listen)
+		config.Listen, config.PublicURL = cmp.Or(listen, config.Listen), cmp.Or(publicURL, config.PublicURL)
 		return orchestrator.Run(ctx, config, orchestrator.Options{Reopen: hangUps()})
 	})
 	flags.add(cmd.Flags())
 	cmd.Flags().StringVar(&listen, "listen", "", "host:port (default 127.0.0.1:12080); TLS is served off loopback")
+	cmd.Flags().StringVar(&publicURL, "public-url", "", "where nodes and agents reach the fleet (default: made from --listen)")
 	return cmd
 }
 

@@ -12,6 +12,10 @@ import (
 )
 
 func (p *podman) InspectImage(ctx context.Context, ref string) (engine.Image, error) {
+	return p.images.get(ref, func() (engine.Image, error) { return p.inspectImage(ctx, ref) })
+}
+
+func (p *podman) inspectImage(ctx context.Context, ref string) (engine.Image, error) {
 	var image struct {
 		ID     string
 		Config struct{ User, WorkingDir string }

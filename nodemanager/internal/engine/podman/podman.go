@@ -31,8 +31,9 @@ type Options struct {
 
 type podman struct {
 	client
-	host host
-	own  *apiService // nil when the service is somebody else's
+	host   host
+	images imageCache
+	own    *apiService // nil when the service is somebody else's
 	// sandboxes creates and starts sandbox containers, through forRuntime if that is set.
 	sandboxes  client
 	forRuntime *apiService
@@ -76,6 +77,7 @@ func (p *podman) connect(ctx context.Context, socket string, options Options) er
 		}
 	}
 	p.host, p.sandboxes = system.host(p.peer(ctx)), p.client
+	p.images.index = system.Store.imageIndex()
 	if options.OCIRuntime == "" {
 		return nil
 	}

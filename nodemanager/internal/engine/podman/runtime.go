@@ -61,6 +61,7 @@ func (p *podman) switchToRunc(ctx context.Context, options Options, beside []str
 }
 
 type storage struct {
+	GraphDriverName    string
 	GraphRoot, RunRoot string
 	GraphOptions       map[string]storageOption
 }
