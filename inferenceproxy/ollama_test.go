@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"compress/gzip"
 	"context"
-	"encoding/json"
 	"errors"
 	"io"
 	"net"
@@ -188,33 +187,4 @@ func TestRealOllama(t *testing.T) {
 			return nil
 		}))
 	})
-}
-
-// BenchmarkFirstToken alternates between the two paths, so that both meet the same load.
-func BenchmarkFirstToken(b *testing.B) {
-	ollamaURL := testenv.HostOllama(b)
-	box := newSandbox(b, ollamaURL)
-	firstToken := func(client *http.Client, base string) time.Duration {
-		started := time.Now()
-		reply, err := client.Post(base+"/api/generate", "application/json", strings.NewReader(`{"model":"tiny","prompt":"hi","options":{"num_predict":1}}`))
-		must(b, err)
-		defer reply.Body.Close()
-		var chunk api.GenerateResponse
-		must(b, json.NewDecoder(reply.Body).Decode(&chunk))
-		elapsed := time.Since(started)
-		if _, err = io.Copy(io.Discard, reply.Body); err != nil || chunk.Response == "" {
-			b.Fatalf("got %+v, %v", chunk, err)
-		}
-		return elapsed
-	}
-	var direct, added []time.Duration
-	for b.Loop() {
-		plain := firstToken(http.DefaultClient, ollamaURL)
-		direct, added = append(direct, plain), append(added, firstToken(box.Client, "http://localhost:11434")-plain)
-		<-box.records
-	}
-	for unit, samples := range map[string][]time.Duration{"direct-ms": direct, "added-ms": added} {
-		slices.Sort(samples)
-		b.ReportMetric(samples[len(samples)/2].Seconds()*1000, unit)
-	}
 }

@@ -73,7 +73,7 @@ func TestAgents(t *testing.T) {
 	t.Run("the example", func(t *testing.T) {
 		model := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			var chat api.ChatRequest
-			if err := json.NewDecoder(r.Body).Decode(&chat); err != nil || !strings.Contains(chat.Tools.String(), `"required":["code"]`) {
+			if err := json.NewDecoder(r.Body).Decode(&chat); err != nil || !strings.Contains(fmt.Sprint(chat.Tools), `"required":["code"]`) {
 				http.Error(w, fmt.Sprint("no tools: ", err), http.StatusBadRequest)
 			} else if last := chat.Messages[len(chat.Messages)-1]; last.Role == "tool" {
 				_ = json.NewEncoder(w).Encode(api.ChatResponse{Message: api.Message{Content: last.Content}})

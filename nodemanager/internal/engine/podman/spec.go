@@ -1,6 +1,8 @@
 package podman
 
 import (
+	"cmp"
+
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine/internal/rules"
 )
@@ -137,10 +139,8 @@ func (h host) resources(limits engine.Limits) *resources {
 		r.Memory = memoryLimit{Limit: bytes, WithSwap: bytes}
 	}
 	if h.enforces("pids") {
-		r.PIDs.Limit = -1 // else Podman applies a default
-		if limits.PIDs > 0 {
-			r.PIDs.Limit = int64(limits.PIDs)
-		}
+		// With no limit Podman applies a default, and crun 1.8 fails on -1.
+		r.PIDs.Limit = int64(cmp.Or(limits.PIDs, maxProcesses))
 	}
 	if r == (resources{}) {
 		return nil
