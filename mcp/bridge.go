@@ -66,7 +66,7 @@ func Bridge(ctx context.Context, in io.Reader, out io.Writer, post Post) error {
 				for errors.Is(err, bufio.ErrBufferFull) {
 					_, err = lines.ReadSlice('\n')
 				}
-			} else if line = bytes.TrimSpace(line); len(line) > 0 {
+			} else if line = bytes.Trim(line, "\uFEFF \t\r\n"); len(line) > 0 {
 				b.take(ctx, bytes.Clone(line), &calls)
 			}
 			if err != nil {

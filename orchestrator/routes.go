@@ -3,6 +3,7 @@ package orchestrator
 import (
 	"context"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/labstack/echo/v4"
@@ -21,7 +22,7 @@ import (
 )
 
 func (s *server) routes() *rest.Server {
-	routes := rest.NewServer(s.logger, s.config.AllowedOrigins)
+	routes := rest.NewServer(s.logger, append(slices.Clip(s.config.AllowedOrigins), s.addresses.public)) // a proxy may change Host
 	rules := &rules{server: s, routes: routes}
 	s.mountAgents(routes, rules)
 	s.mountNodes(routes, rules)

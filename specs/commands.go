@@ -19,6 +19,7 @@ type ExecRequest struct {
 	Argv           []string          `json:"argv,omitempty" doc:"Program and arguments, run with no shell. Use instead of command."`
 	Stdin          string            `json:"stdin,omitempty" doc:"Text for standard input."`
 	StdinBase64    []byte            `json:"stdin_base64,omitempty" mcp:"-" doc:"Bytes for standard input, instead of stdin."`
+	StdinOpen      bool              `json:"stdin_open,omitempty" mcp:"-" doc:"Keep standard input open, to be written while the command runs."`
 	Cwd            string            `json:"cwd,omitempty" doc:"Folder to run in. Default: the sandbox's workdir."`
 	Env            map[string]string `json:"env,omitempty" doc:"Extra environment variables."`
 	TimeoutSeconds float64           `json:"timeout_seconds,omitempty" doc:"Kill the command and its children after this long."`
@@ -77,6 +78,20 @@ type Logs struct {
 	More     bool   `json:"more"`
 	Status   Status `json:"status"`
 	ExitCode *int   `json:"exit_code,omitempty"`
+}
+
+// StdinRequest writes to a command that was started with StdinOpen.
+type StdinRequest struct {
+	SandboxID string `json:"sandbox_id"`
+	ExecID    string `json:"exec_id"`
+	Data      []byte `json:"data,omitempty"`
+	Close     bool   `json:"close,omitempty" doc:"End the input once all of data is written."`
+}
+
+// StdinResult says how much the command took. The rest is to be sent again, unless Closed.
+type StdinResult struct {
+	WrittenBytes int  `json:"written_bytes"`
+	Closed       bool `json:"closed"`
 }
 
 // KillRequest signals a command and all its descendants.

@@ -1923,6 +1923,9 @@ paths:
                   type: string
                   format: byte
                   description: Bytes for standard input, instead of stdin.
+                stdin_open:
+                  type: boolean
+                  description: Keep standard input open, to be written while the command runs.
                 timeout_seconds:
                   type: number
                   description: Kill the command and its children after this long.
@@ -2022,6 +2025,51 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/KillResult'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/sandboxes/{sandbox_id}/execs/{exec_id}/stdin:
+    post:
+      summary: Write to the standard input of a command that was started with stdin_open. It waits up to 20 seconds for the command to read.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+        - name: exec_id
+          in: path
+          required: true
+          schema:
+            type: string
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                close:
+                  type: boolean
+                  description: End the input once all of data is written.
+                data:
+                  type: string
+                  format: byte
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/StdinResult'
         default:
           description: A failure.
           content:
@@ -2642,6 +2690,9 @@ paths:
                   type: string
                   format: byte
                   description: Bytes for standard input, instead of stdin.
+                stdin_open:
+                  type: boolean
+                  description: Keep standard input open, to be written while the command runs.
                 timeout_seconds:
                   type: number
                   description: Kill the command and its children after this long.
@@ -3292,6 +3343,16 @@ components:
           type: string
       required:
         - snapshot_id
+    StdinResult:
+      type: object
+      properties:
+        closed:
+          type: boolean
+        written_bytes:
+          type: integer
+      required:
+        - written_bytes
+        - closed
     Written:
       type: object
       properties:

@@ -36,6 +36,7 @@ type Commands interface {
 	Exec(context.Context, ExecRequest) (ExecResult, error)
 	Wait(context.Context, WaitRequest) (ExecResult, error)
 	StreamLogs(context.Context, LogsRequest) (Logs, error)
+	WriteStdin(context.Context, StdinRequest) (StdinResult, error)
 	Kill(context.Context, KillRequest) (KillResult, error)
 	Run(context.Context, RunRequest) (ExecResult, error)
 }

@@ -5,6 +5,7 @@ import (
 	"hash/crc32"
 	"io"
 	"math/rand/v2"
+	"os/exec"
 	"strings"
 	"testing"
 
@@ -27,6 +28,13 @@ func TestPlainInstall(t *testing.T) {
 	t.Run("the command line", func(t *testing.T) {
 		id := o.CLI(t, "sandbox", "create", "--task", "cli")
 		rig.Equal(t, "exec", o.TryCLI(t, "", "sandbox", "exec", id, "-e", "B=2", "--", "printf '\033[2J'$B; echo no >&2; exit 9"), rig.Ran{Stdout: "\033[2J2", Stderr: "no\n", Code: 9})
+		large := strings.Repeat("line\n", 2<<20)
+		rig.Equal(t, "large input", o.TryCLI(t, large, "sandbox", "exec", id, "--", "cat"), rig.Ran{Stdout: large})
+		rig.Equal(t, "unread input", o.TryCLI(t, large, "sandbox", "exec", id, "--", "head", "-1"), rig.Ran{Stdout: "line\n"})
+		rig.Equal(t, "empty input", o.TryCLI(t, "", "sandbox", "exec", id, "--", "wc", "-c"), rig.Ran{Stdout: "0\n"})
+		endless := exec.CommandContext(t.Context(), o.Program, "--state-dir", o.Dir, "sandbox", "exec", id, "--", "head", "-1")
+		rig.Must(io.WriteString(rig.Must(endless.StdinPipe())(t), "first\n"))(t)
+		rig.Equal(t, "input that stays open", string(rig.Must(endless.Output())(t)), "first\n")
 		rig.Equal(t, "a time-out", o.TryCLI(t, "", "sandbox", "exec", id, "--timeout", "0.1", "--", "sleep", "9").Code, 124)
 		rig.Contains(t, o.CLI(t, "sandbox", "ls"), id, "running", "cli")
 		rig.Contains(t, o.CLI(t, "nodes"), node.ID, "online", "1/32")

@@ -1,10 +1,10 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"math"
 	"os"
 	"os/signal"
@@ -14,9 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
-	"golang.org/x/term"
 
-	"github.com/cynode-dev/cynode/internal/ops"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -76,25 +74,34 @@ func environmentOf(variables []string) map[string]string {
 }
 
 // request runs a lone word with spaces in it by the shell, and anything else as it is.
-func (f *execFlags) request(argv []string) (specs.ExecRequest, error) {
-	req := specs.ExecRequest{Argv: argv, Env: environmentOf(f.env), Cwd: f.cwd, TimeoutSeconds: float64(f.timeout)}
+func (f *execFlags) request(argv []string) specs.ExecRequest {
+	req := specs.ExecRequest{Argv: argv, Env: environmentOf(f.env), Cwd: f.cwd, TimeoutSeconds: float64(f.timeout), StdinOpen: !f.noStdin && hasStdin()}
 	if len(argv) == 1 && strings.ContainsAny(argv[0], " \n") {
 		req.Command, req.Argv = argv[0], nil
 	}
-	if f.noStdin || term.IsTerminal(int(os.Stdin.Fd())) {
-		return req, nil
-	}
-	var err error
-	req.StdinBase64, err = io.ReadAll(io.LimitReader(os.Stdin, ops.MaxStdinBytes+1))
-	if len(req.StdinBase64) > ops.MaxStdinBytes {
-		err = fmt.Errorf("standard input is larger than %d bytes; copy it in with `cynode sandbox cp`", ops.MaxStdinBytes)
-	}
-	return req, err
+	return req
 }
 
 // execute runs a command as if it were local: its exact bytes and its exit code.
 func (a *app) execute(ctx context.Context, service specs.Service, req specs.ExecRequest) error {
-	return a.relay(func(emit func(specs.ExecEvent) error) error { return service.ExecStream(ctx, req, emit) })
+	ctx, abandon := context.WithCancelCause(ctx)
+	defer abandon(nil)
+	return a.relay(func(emit func(specs.ExecEvent) error) error {
+		err := service.ExecStream(ctx, req, func(event specs.ExecEvent) error {
+			if event.Type == specs.EventStarted && req.StdinOpen {
+				go func() {
+					if err := feedStdin(ctx, service, specs.StdinRequest{SandboxID: req.SandboxID, ExecID: event.ExecID}); err != nil {
+						abandon(err)
+					}
+				}()
+			}
+			return emit(event)
+		})
+		if err != nil {
+			return cmp.Or(context.Cause(ctx), err)
+		}
+		return nil
+	})
 }
 
 func (a *app) relay(run func(emit func(specs.ExecEvent) error) error) error {
@@ -157,10 +164,7 @@ func (a *app) runCommand() *cobra.Command {
 	var create createFlags
 	var exec execFlags
 	cmd := command("run [flags] -- COMMAND...", "Run a command in a new sandbox, then remove it", cobra.MinimumNArgs(1), func(ctx context.Context, args []string) error {
-		req, err := exec.request(args)
-		if err != nil {
-			return err
-		}
+		req := exec.request(args)
 		service, err := a.sandboxes(ctx, "")
 		if err != nil {
 			return err

@@ -79,10 +79,7 @@ func (a *app) sandboxList() *cobra.Command {
 func (a *app) sandboxExec() *cobra.Command {
 	var flags execFlags
 	cmd := command("exec ID [flags] -- COMMAND...", "Run a command in a sandbox", cobra.MinimumNArgs(2), func(ctx context.Context, args []string) error {
-		req, err := flags.request(args[1:])
-		if err != nil {
-			return err
-		}
+		req := flags.request(args[1:])
 		req.SandboxID = args[0]
 		service, err := a.sandboxes(ctx, req.SandboxID)
 		if err != nil {

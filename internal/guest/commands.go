@@ -11,6 +11,8 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
+const stdinWait = 20 * time.Second
+
 // Output is how a command stands, with some of what it wrote.
 type Output struct {
 	wire.Progress
@@ -53,10 +55,24 @@ func (c *Client) Output(ctx context.Context, req wire.Request, stdin []byte) (ou
 	return out, err
 }
 
+// WriteStdin gives a command as much of req's data as it takes within stdinWait.
+func (c *Client) WriteStdin(ctx context.Context, req specs.StdinRequest) (result specs.StdinResult, err error) {
+	write := wire.Request{Op: wire.OpStdin, ExecID: req.ExecID, StdinOpen: !req.Close, Wait: stdinWait}
+	err = c.do(ctx, write, stdinWait+answerPatience, func(x *exchange) error {
+		return x.answer(errors.Join(x.queueBody(req.Data), x.Flush()), &result)
+	})
+	result.WrittenBytes = min(max(result.WrittenBytes, 0), len(req.Data))
+	return result, err
+}
+
+func (x *exchange) queueBody(data []byte) error {
+	return errors.Join(x.QueueData(wire.KindData, data), x.Queue(wire.KindEnd, nil))
+}
+
 func (x *exchange) start(req wire.Request, stdin []byte, progress *wire.Progress) error {
 	var err error
 	if req.Op == wire.OpExec || req.Op == wire.OpFollow {
-		err = errors.Join(x.QueueData(wire.KindData, stdin), x.Queue(wire.KindEnd, nil))
+		err = x.queueBody(stdin)
 	}
 	if err := x.answer(errors.Join(err, x.Flush()), progress); err != nil {
 		return err

@@ -46,6 +46,10 @@ func (c Caller) StreamLogs(ctx context.Context, req specs.LogsRequest) (specs.Lo
 	return typed[specs.Logs](ctx, c, StreamLogs, req)
 }
 
+func (c Caller) WriteStdin(ctx context.Context, req specs.StdinRequest) (specs.StdinResult, error) {
+	return typed[specs.StdinResult](ctx, c, WriteStdin, req)
+}
+
 func (c Caller) Kill(ctx context.Context, req specs.KillRequest) (specs.KillResult, error) {
 	return typed[specs.KillResult](ctx, c, Kill, req)
 }

@@ -31,6 +31,8 @@ func check(request any) error {
 		return cmp.Or(CheckName("exec_id", r.ExecID), checkWaiting(r.WaitSeconds, r.MaxOutputBytes))
 	case specs.LogsRequest:
 		return cmp.Or(CheckName("exec_id", r.ExecID), CheckName("cursor", r.Cursor), checkWaiting(r.WaitSeconds, r.MaxOutputBytes))
+	case specs.StdinRequest:
+		return cmp.Or(CheckName("exec_id", r.ExecID), atMost("the size of data", len(r.Data), MaxStdinBytes))
 	case specs.KillRequest:
 		return cmp.Or(CheckName("exec_id", r.ExecID), second(ParseSignal(r.Signal)))
 	case specs.RunRequest:
@@ -107,8 +109,8 @@ func checkExec(r specs.ExecRequest) error {
 	switch {
 	case (r.Command == "") == (len(r.Argv) == 0):
 		return invalid("give either command or argv")
-	case r.Stdin != "" && len(r.StdinBase64) > 0:
-		return invalid("give either stdin or stdin_base64")
+	case r.Stdin != "" && len(r.StdinBase64) > 0, r.StdinOpen && len(r.Stdin)+len(r.StdinBase64) > 0:
+		return invalid("give only one of stdin, stdin_base64 and stdin_open")
 	}
 	return cmp.Or(
 		checkText("command", r.Command, MaxCommandBytes), checkText("argv", strings.Join(r.Argv, " "), 2*MaxCommandBytes),

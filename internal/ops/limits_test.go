@@ -27,7 +27,7 @@ func TestDocsLimits(t *testing.T) {
 		{"`node_labels`, `mounts`, `devices`", fmt.Sprint(MaxListItems, " each; `allowed_domains` ", 4*MaxListItems)},
 		{"`env`", size(MaxEnvBytes)},
 		{"`command`", size(MaxCommandBytes) + "; all of `argv` twice that"},
-		{"`stdin`", size(MaxStdinBytes)},
+		{"`stdin`, or one write to an open one", size(MaxStdinBytes)},
 		{"`content` of put_file, `code` of run", size(MaxPutBytes)},
 		{"`max_output_bytes`", size(DefaultOutputBytes) + " by default, " + size(MaxOutputBytes) + " at most"},
 		{"`max_bytes` of get_file", size(DefaultPageBytes) + " by default, " + size(MaxPageBytes) + " at most"},

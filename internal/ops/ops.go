@@ -106,6 +106,10 @@ var (
 		Tool: StreamLogs.Tool, RESTOnly: true, Method: http.MethodGet, Path: sandbox + "/execs/:exec_id", Scope: ScopeExec,
 		Description: "Wait for a command's end and get its result.",
 	})
+	WriteStdin = define(specs.Service.WriteStdin, Op{
+		Tool: Exec.Tool, RESTOnly: true, Method: http.MethodPost, Path: sandbox + "/execs/:exec_id/stdin", Scope: ScopeExec, Effect: Acts,
+		Description: "Write to the standard input of a command that was started with stdin_open. It waits up to 20 seconds for the command to read.",
+	})
 	Kill = define(specs.Service.Kill, Op{
 		Tool: "sandbox.kill", Method: http.MethodPost, Path: sandbox + "/execs/:exec_id/kill", Scope: ScopeExec, Effect: Replaces,
 		Description: "Stop a command and every process that it started.",
@@ -208,7 +212,7 @@ var (
 var All = []*Op{
 	Create, Exec, Run, StreamLogs, Kill, PutFile, GetFile, ListFiles, StatFile, DeleteFile, ChmodFile, MoveFile,
 	Status, Renew, List, Destroy, Snapshot, ListSnapshots, DeleteSnapshot, ExposePort,
-	Wait, ExecStream, Upload, Download, UploadFolder, DownloadFolder, Terminal, Connect,
+	Wait, WriteStdin, ExecStream, Upload, Download, UploadFolder, DownloadFolder, Terminal, Connect,
 }
 
 // Tools lists the operations that MCP has.

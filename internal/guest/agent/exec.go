@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"maps"
+	"os"
 	"syscall"
 	"time"
 
@@ -20,6 +21,7 @@ var commandHandlers = map[wire.Op]func(*commands, *call) error{
 	wire.OpFollow:   (*commands).serveFollow,
 	wire.OpTerminal: (*commands).serveTerminal,
 	wire.OpConnect:  (*commands).serveConnect,
+	wire.OpStdin:    (*commands).serveStdin,
 	wire.OpKill:     (*commands).serveKill,
 }
 
@@ -48,14 +50,34 @@ func (all *commands) startWithInput(c *call) (*command, bool, error) {
 	if err != nil {
 		return nil, false, err
 	}
-	cmd, fresh, err := all.start(&c.Request, func(files *stdio) error { return files.openPipes(len(input) > 0) })
-	if fresh && cmd.stdin != nil {
+	cmd, fresh, err := all.start(&c.Request, func(files *stdio) error { return files.openPipes(len(input) > 0 || c.StdinOpen) })
+	if fresh && cmd.stdin != nil && !c.StdinOpen {
 		go func() {
 			_, _ = cmd.stdin.Write(input) // a command need not read it all
 			_ = cmd.stdin.Close()
 		}()
 	}
 	return cmd, fresh, err
+}
+
+func (all *commands) serveStdin(c *call) error {
+	input, err := io.ReadAll(c.Body())
+	if err != nil {
+		return err
+	}
+	cmd, err := all.find(c.ExecID)
+	if err != nil {
+		return err
+	}
+	if cmd.stdin == nil || cmd.terminal {
+		return c.Send(specs.StdinResult{Closed: true})
+	}
+	written, err := cmd.stdin.WriteWithin(input, c.Wait)
+	closed := !errors.Is(err, os.ErrDeadlineExceeded) && (err != nil || !c.StdinOpen)
+	if closed {
+		_ = cmd.stdin.Close()
+	}
+	return c.Send(specs.StdinResult{WrittenBytes: written, Closed: closed})
 }
 
 func (all *commands) serveExec(c *call) error {

@@ -10,6 +10,7 @@ import (
 	"io"
 	"os"
 	"syscall"
+	"time"
 	"unsafe"
 )
 
@@ -79,6 +80,12 @@ func (c *Conn) Write(p []byte) (written int, err error) {
 		err = errno
 	}
 	return written, err
+}
+
+// WriteWithin is Write, giving up after patience with os.ErrDeadlineExceeded.
+func (c *Conn) WriteWithin(p []byte, patience time.Duration) (int, error) {
+	_ = c.file.SetWriteDeadline(time.Now().Add(patience)) // Write reports a closed descriptor
+	return c.Write(p)
 }
 
 // CloseWrite tells the peer that nothing more will be sent.

@@ -47,6 +47,7 @@ const (
 	OpFollow   Op = "follow"   // stdin body → Progress and output, until a Progress that is not running
 	OpTerminal Op = "terminal" // a specs.TerminalInput at any time → as OpFollow
 	OpConnect  Op = "connect"  // → Activity, then the port's bytes both ways, with no frames
+	OpStdin    Op = "stdin"    // body → specs.StdinResult
 	OpKill     Op = "kill"     // → Progress
 	OpWrite    Op = "write"    // body → specs.Written
 	OpRead     Op = "read"     // → Stat, body
@@ -75,6 +76,8 @@ type Request struct {
 	Signal      int                `json:"signal,omitempty"`
 	Size        specs.TerminalSize `json:"size,omitzero"`
 	Port        int                `json:"port,omitempty"`
+	// StdinOpen keeps standard input open after the body.
+	StdinOpen bool `json:"stdin_open,omitempty"`
 
 	Path        string  `json:"path,omitempty"` // for a command, its folder
 	Destination string  `json:"destination,omitempty"`

@@ -36,7 +36,7 @@ func (m *Manager) command(ctx context.Context, req specs.ExecRequest, act func(*
 		return err
 	}
 	start := wire.Request{
-		Op: wire.OpExec, ExecID: cmp.Or(call.Assigned.From(ctx).ExecID, ids.New("ex")), Argv: req.Argv, Env: req.Env, Path: req.Cwd,
+		Op: wire.OpExec, ExecID: cmp.Or(call.Assigned.From(ctx).ExecID, ids.New("ex")), Argv: req.Argv, Env: req.Env, Path: req.Cwd, StdinOpen: req.StdinOpen,
 		Timeout: timeout, MaxCommands: policy.Local.Sandbox.MaxCommands, Wait: ops.WaitOf(req.WaitSeconds), Limit: ops.OutputLimitOf(req.MaxOutputBytes),
 	}
 	if req.Command != "" {
@@ -129,6 +129,11 @@ func (m *Manager) StreamLogs(ctx context.Context, req specs.LogsRequest) (specs.
 		}
 		return logs, err
 	})
+}
+
+// WriteStdin feeds a running command.
+func (m *Manager) WriteStdin(ctx context.Context, req specs.StdinRequest) (specs.StdinResult, error) {
+	return withGuest(m, req.SandboxID, func(client *guest.Client) (specs.StdinResult, error) { return client.WriteStdin(ctx, req) })
 }
 
 // Kill signals a command's tree.

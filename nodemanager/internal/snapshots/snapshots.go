@@ -193,7 +193,7 @@ func (s *Store) Sweep(ctx context.Context) {
 		for _, r := range slices.Backward(s.all()) {
 			if r.live() {
 				pause = min(pause, time.Until(r.ExpiresAt))
-			} else if err := s.remove(ctx, r.SnapshotID); err != nil {
+			} else if err := s.remove(ctx, r); err != nil {
 				s.logger.Debug("a snapshot's image is not removed yet", "snapshot_id", r.SnapshotID, "error", err)
 			}
 		}
@@ -201,8 +201,11 @@ func (s *Store) Sweep(ctx context.Context) {
 	}
 }
 
-func (s *Store) remove(ctx context.Context, id string) error {
-	if err := s.engine.RemoveImage(ctx, imageName(id)); err != nil && !errors.Is(err, engine.ErrNotFound) {
+func (s *Store) remove(ctx context.Context, r record) error {
+	id := r.SnapshotID
+	// An engine may go on with a commit whose caller has died.
+	mayAppear := r.ImageID == "" && time.Since(r.CreatedAt) < ops.SnapshotPatience
+	if err := s.engine.RemoveImage(ctx, imageName(id)); err != nil && (mayAppear || !errors.Is(err, engine.ErrNotFound)) {
 		return err
 	}
 	s.mu.Lock()

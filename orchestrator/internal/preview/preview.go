@@ -117,6 +117,9 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		// The deadline also ends streams and WebSockets that are open.
 		ctx, cancel := context.WithDeadline(r.Context(), found.ExpiresAt)
 		defer cancel()
+		control := http.NewResponseController(w)
+		_ = control.SetWriteDeadline(found.ExpiresAt)
+		defer control.SetWriteDeadline(time.Time{}) //nolint:errcheck // the visitor may be gone
 		visitor, _, _ := net.SplitHostPort(r.RemoteAddr)
 		ctx = auth.Caller.With(ctx, adminapi.Token{Name: "preview:" + visitor, Owner: found.Owner})
 		g.proxy.ServeHTTP(w, r.WithContext(currentVisit.With(ctx, visit{found, url.URL{Scheme: g.scheme, Host: r.Host}})))

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"strings"
 	"time"
 
@@ -117,6 +118,12 @@ func (r *Router) ExecStream(ctx context.Context, req specs.ExecRequest, emit fun
 		return struct{}{}, err
 	})
 	return err
+}
+
+// WriteStdin feeds a running command.
+func (r *Router) WriteStdin(ctx context.Context, req specs.StdinRequest) (specs.StdinResult, error) {
+	in := intent{op: ops.WriteStdin, sandboxID: req.SandboxID, execID: req.ExecID, detail: fmt.Sprint("(", len(req.Data), " bytes of standard input)")}
+	return serve(ctx, r, in, func(t *target) (specs.StdinResult, error) { return t.node(0).WriteStdin(ctx, req) })
 }
 
 // Kill signals a command's tree.

@@ -145,12 +145,12 @@ func (t *target) node(wait time.Duration) ops.Caller {
 }
 
 // retrying repeats a call that did not get through. A command or a create carries its id,
-// so only a delete, a move or a signal could act twice; those are not repeated once sent.
+// so only a delete, a move, a signal or input could act twice; those are not repeated once sent.
 func retrying(call ops.Caller, wait time.Duration) ops.Caller {
 	return func(ctx context.Context, op *ops.Op, request, result any) error {
 		ctx, cancel := context.WithTimeout(ctx, wait+nodePatience)
 		defer cancel()
-		repeatable := op != ops.DeleteFile && op != ops.MoveFile && op != ops.Kill
+		repeatable := op != ops.DeleteFile && op != ops.MoveFile && op != ops.Kill && op != ops.WriteStdin
 		pause := backoff.Backoff{Min: 20 * time.Millisecond, Max: 500 * time.Millisecond}
 		var giveUp time.Time
 		mayHaveArrived := false
