@@ -13,7 +13,7 @@ import (
 const maxToolsBytes = 2 << 20
 
 // hardwareOptions decide how a model is loaded, and so how fast it runs for every other job.
-var hardwareOptions = []string{"num_gpu", "main_gpu", "num_thread", "num_batch", "use_mmap", "use_mlock", "low_vram"}
+var hardwareOptions = []string{"num_gpu", "main_gpu", "num_thread", "num_batch", "use_mmap", "use_mlock", "low_vram", "draft_num_predict"}
 
 // inspect checks the request and leaves in c.body what Ollama is to get.
 func (c *call) inspect() *refusal {

@@ -45,6 +45,8 @@ var routes = map[string]route{
 	"POST /v1/completions":          {body: jsonBody, queued: true, tokens: completionTokens, usageOnRequest: true},
 	"POST /v1/embeddings":           {body: jsonBody, queued: true, tokens: completionTokens},
 	"POST /v1/responses":            {body: jsonBody, queued: true, tokens: responseTokens},
+	"POST /v1/responses/compact":    {body: jsonBody, queued: true, tokens: responseTokens},
+	"POST /v1/systemone":            {body: jsonBody, queued: true, tokens: responseTokens},
 	"POST /v1/messages":             {body: jsonBody, queued: true, tokens: responseTokens},
 	"POST /v1/audio/transcriptions": {body: formBody, queued: true},
 }

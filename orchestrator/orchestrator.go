@@ -159,7 +159,7 @@ func (s *server) assemble(ctx context.Context) (err error) {
 }
 
 func (s *server) serve(ctx context.Context, listener net.Listener, output *logs.Output) {
-	web := rest.NewHTTPServer(preview.NewGateway(s.routes(), s.store, s.router, s.addresses.public), s.logger)
+	web := rest.NewHTTPServer(preview.NewGateway(s.routes(), s.audit, s.router.DialPreview, s.addresses.public), s.logger)
 	var loops sync.WaitGroup
 	loops.Go(func() { _ = web.Serve(listener) }) // it ends by Stop
 	loops.Go(func() { s.fleet.Watch(ctx) })

@@ -3,10 +3,11 @@ package orchestrator
 import (
 	"context"
 	"math"
-	"net"
 	"net/http"
+	"time"
 
 	"github.com/cynode-dev/cynode/internal/adminapi"
+	"github.com/cynode-dev/cynode/internal/backoff"
 	"github.com/cynode-dev/cynode/internal/call"
 	"github.com/cynode-dev/cynode/internal/rest"
 	"github.com/cynode-dev/cynode/internal/token"
@@ -20,6 +21,8 @@ const (
 	failureBurst      = 50
 	failuresPerSecond = 1
 )
+
+const recheckInterval = 2 * time.Second
 
 var (
 	callingNode    = new(call.Key[store.Standing])
@@ -36,11 +39,6 @@ type rules struct {
 	failures, calls auth.Limiter
 }
 
-func addressOf(r *http.Request) string {
-	host, _, _ := net.SplitHostPort(r.RemoteAddr)
-	return host
-}
-
 // guard makes a rule that checks Origin, and audits and limits failed logins. Tokens are
 // too long to guess, so a good one passes even from an address that has failed often.
 func (g *rules) guard(identify rest.Rule) rest.Rule {
@@ -48,7 +46,7 @@ func (g *rules) guard(identify rest.Rule) rest.Rule {
 		if err = g.routes.CheckOrigin(r); err == nil {
 			ctx, err = identify(r)
 		}
-		return ctx, g.loginFailed(r.Context(), addressOf(r), r.Method+" "+r.URL.Path, err)
+		return ctx, g.loginFailed(r.Context(), rest.AddressOf(r), r.Method+" "+r.URL.Path, err)
 	}
 }
 
@@ -75,7 +73,26 @@ func (g *rules) admin() rest.Rule {
 }
 
 func (g *rules) agent() rest.Rule {
-	return g.guard(func(r *http.Request) (context.Context, error) { return g.bearer(r, adminapi.RoleAgent) })
+	return g.guard(func(r *http.Request) (context.Context, error) {
+		ctx, err := g.bearer(r, adminapi.RoleAgent)
+		if err == nil && r.Header.Get("Upgrade") != "" {
+			ctx = g.whileValid(ctx, rest.Bearer(r))
+		}
+		return ctx, err
+	})
+}
+
+// whileValid ends a WebSocket with its token, since its caller can go on acting through it.
+func (g *rules) whileValid(ctx context.Context, secret string) context.Context {
+	ctx, cancel := context.WithCancelCause(ctx)
+	go func() {
+		for backoff.Sleep(ctx, recheckInterval) {
+			if _, err := g.tokens.Identify(ctx, secret); specs.CodeOf(err) == specs.CodeUnauthorized {
+				cancel(err)
+			}
+		}
+	}()
+	return ctx
 }
 
 // allowCall applies the caller's tool allowlist and rate limit to one call.
@@ -107,7 +124,7 @@ func (g *rules) replica() rest.Rule {
 // registering leaves the credential, which is in the body, to the handler.
 func (g *rules) registering() rest.Rule {
 	return g.guard(func(r *http.Request) (context.Context, error) {
-		return callingAddress.With(r.Context(), addressOf(r)), nil
+		return callingAddress.With(r.Context(), rest.AddressOf(r)), nil
 	})
 }
 

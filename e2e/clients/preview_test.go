@@ -90,7 +90,7 @@ func preview(t *testing.T, engine testenv.Engine) {
 	rig.Must(session.Destroy(ctx, box.Ref()))(t)
 	_, _ = io.Copy(io.Discard, unfinished) // it must end
 	rig.Equal(t, "after the sandbox's end", open(site.URL, "/").StatusCode, http.StatusNotFound)
-	rig.Equal(t, "visits are on record", len(o.Audit(t, adminapi.AuditQuery{TaskID: box.TaskID, Actor: "preview:127.0.0.1"})) > 0, true)
+	rig.Equal(t, "visits are on record", len(o.Audit(t, adminapi.AuditQuery{TaskID: box.TaskID, Action: "preview.visit", Actor: "127.0.0.1"})) > 0, true)
 	label, _, _ := strings.Cut(rig.HostOf(t, site.URL), ".")
 	rig.Equal(t, "the URL is on record", strings.Contains(o.CLI(t, "audit", "--json")+o.Log(), label), false)
 }

@@ -67,6 +67,10 @@ func TestBackupAndRestore(t *testing.T) {
 		previous.CLI(t, "backup", file, "--database-url", previousURL)
 		rig.Equal(t, "the backup's mode", rig.Must(os.Stat(file))(t).Mode(), 0o600)
 		rig.Contains(t, previous.TryCLI(t, "", "backup", file).Stderr, "exists")
+		renew := specs.RenewRequest{SandboxID: box.SandboxID}
+		for range 10 {
+			rig.Must(box.API.Renew(t.Context(), renew))(t)
+		}
 		previous.Push(t, adminapi.Target{}, "policy: {sandbox: {max_concurrency: 9}}")
 		node.AwaitReport(t, "a push after the backup", func(n adminapi.Node) bool { return n.Capacity == 9 })
 		previous.Stop(t)
@@ -79,6 +83,7 @@ func TestBackupAndRestore(t *testing.T) {
 		previous, previousURL = rig.StartOrchestrator(t, rig.OrchestratorOptions{Listen: listen, Dir: dir, DatabaseURL: url, Set: []string{"tls.on_loopback: true"}}), url
 		node.AwaitReport(t, "the restored settings", func(n adminapi.Node) bool { return n.Capacity == 7 && n.Config.Status == specs.AckApplied })
 		rig.Equal(t, "the sandbox, by its old token", box.Sh(t, "head -c 4 file"), "kept")
+		rig.Must(box.API.Renew(t.Context(), renew))(t)
 		rig.Equal(t, "its create's record", len(o.Audit(t, adminapi.AuditQuery{Action: "sandbox.create"})), 1)
 	}
 }

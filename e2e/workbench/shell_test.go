@@ -80,5 +80,11 @@ func TestShell(t *testing.T) {
 		rig.Refused(t, o.Agent(t, "stranger").Service().Terminal(t.Context(), specs.TerminalRequest{SandboxID: box.SandboxID}, nil, nil), specs.CodeSandboxNotFound)
 		records := o.Audit(t, adminapi.AuditQuery{TaskID: box.TaskID, Actor: "admin", Action: "sandbox.exec"})
 		rig.Equal(t, "the first terminal's record", records[len(records)-1].Detail+" "+records[len(records)-1].Outcome, "(terminal) shell exited")
+
+		p = sitDown(t, o, box.SandboxID, "echo $((6*7))nd; sleep 600")
+		p.sees("42nd")
+		o.CLI(t, "token", "revoke", "admin")
+		p.sees("the token was revoked")
+		rig.Equal(t, "after a revocation", p.exitCode(), 1)
 	})
 }

@@ -102,6 +102,9 @@ func TestSnapshots(t *testing.T) {
 		for _, box := range append(forks, grandchild) {
 			rig.Must(owner.Destroy(ctx, box.Ref()))(t)
 		}
+		rig.Await(t, "the forks' removal", func() bool { return len(engine.Containers(t, "cynode.sandbox_id="+forks[1].SandboxID)) == 0 })
+		origin.Sh(t, "head -c 7000000 /dev/zero >big") // which would fit, but for the layer under the second
+		rig.Refused(t, rig.ErrOf(take(origin, 0)), specs.CodeResourceLimit, "sandbox.snapshots.max_total_mb")
 		// The node must catch up with a deletion that it missed.
 		node.Stop(t)
 		rig.Must(owner.DeleteSnapshot(ctx, specs.SnapshotName{SnapshotID: second.SnapshotID}))(t)

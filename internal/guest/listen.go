@@ -8,6 +8,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"runtime"
 	"sync"
 )
 
@@ -23,6 +24,7 @@ func Listen(dir, name string) (net.Listener, error) {
 	if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
+	defer labelSocketsForContainers()()
 	// Through the descriptor, since a socket's path may hold only 107 bytes.
 	listener, err := net.ListenUnix("unix", &net.UnixAddr{Name: fmt.Sprintf("/proc/self/fd/%d/%s", folder.Fd(), name)})
 	if err != nil {
@@ -33,6 +35,22 @@ func Listen(dir, name string) (net.Listener, error) {
 		return nil, errors.Join(err, listener.Close())
 	}
 	return listener, nil
+}
+
+// labelSocketsForContainers lasts until undo. SELinux judges a connection by the label that the
+// listening socket was made with, and not by its file's.
+func labelSocketsForContainers() (undo func()) {
+	const attribute = "/proc/thread-self/attr/sockcreate"
+	if _, err := os.Stat("/sys/fs/selinux/enforce"); err != nil {
+		return func() {}
+	}
+	runtime.LockOSThread()
+	// If policy forbids this, a sandbox's start fails and says why.
+	_ = os.WriteFile(attribute, []byte("system_u:system_r:container_t:s0"), 0)
+	return func() {
+		_ = os.WriteFile(attribute, []byte("\n"), 0)
+		runtime.UnlockOSThread()
+	}
 }
 
 // Limit makes a listener of Listen's wait while n of its connections are open.

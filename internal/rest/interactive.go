@@ -32,6 +32,7 @@ func (s Sandboxes) connect(c echo.Context, req specs.PortRequest) error {
 	if err != nil {
 		return conn.Close()
 	}
+	defer context.AfterFunc(c.Request().Context(), func() { _, _ = socket.Close(), conn.Close() })()
 	socket.Join(conn)
 	return nil
 }

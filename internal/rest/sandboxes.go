@@ -102,7 +102,7 @@ func reading[Req any](serve func(echo.Context, Req) error) func(echo.Context, ar
 func uploading[Req any](upload func(context.Context, Req, io.Reader) (specs.Written, error)) func(echo.Context, Req) error {
 	return func(c echo.Context, req Req) error {
 		// Not through c.Response: Echo reuses it, and a failed upload may still be reading.
-		written, err := upload(c.Request().Context(), req, patientBody(c.Response().Writer, c.Request()))
+		written, err := upload(c.Request().Context(), req, PatientBody(c.Response().Writer, c.Request()))
 		if err != nil {
 			return err
 		}
@@ -123,7 +123,7 @@ func downloading(mediaType string, download func(context.Context, specs.PathRequ
 		}
 		c.Response().Header().Set("Content-Type", mediaType)
 		c.Response().WriteHeader(http.StatusOK)
-		if _, err := buffered.WriteTo(patientWriter{c.Response()}); err != nil {
+		if _, err := buffered.WriteTo(PatientWriter{c.Response()}); err != nil {
 			panic(http.ErrAbortHandler) // a clean end would pass a part off as the whole
 		}
 		return nil
@@ -138,7 +138,7 @@ func (s Sandboxes) execStream(c echo.Context, req specs.ExecRequest) error {
 	var line []byte
 	emit := func(event specs.ExecEvent) error {
 		line = appendEvent(line[:0], event)
-		_, err := patientWriter{c.Response()}.Write(line)
+		_, err := PatientWriter{c.Response()}.Write(line)
 		return err
 	}
 	err := s.Service.ExecStream(c.Request().Context(), req, emit)

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"io"
 	"log/slog"
+	"net"
 	"net/http"
 	"net/url"
 	"regexp"
@@ -122,6 +123,12 @@ func Bearer(r *http.Request) string {
 	return strings.TrimSpace(token)
 }
 
+// AddressOf returns the address that a request's connection came from.
+func AddressOf(r *http.Request) string {
+	host, _, _ := net.SplitHostPort(r.RemoteAddr)
+	return host
+}
+
 // NewHTTPServer returns a server for handler that is safe against slow and idle callers.
 func NewHTTPServer(handler http.Handler, logger *slog.Logger) *http.Server {
 	return &http.Server{
@@ -142,7 +149,7 @@ func Stop(server *http.Server, patience time.Duration) {
 // ReadBody reads a request's body, up to limit bytes.
 func ReadBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, error) {
 	if r.ContentLength <= limit {
-		body, err := io.ReadAll(io.LimitReader(patientBody(w, r), limit+1))
+		body, err := io.ReadAll(io.LimitReader(PatientBody(w, r), limit+1))
 		if err != nil {
 			return nil, specs.Errorf(specs.CodeInvalidArgument, "read the request: %v", err)
 		}
@@ -153,7 +160,8 @@ func ReadBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, erro
 	return nil, specs.Errorf(specs.CodeFileTooLarge, "the request is larger than %d bytes (max_request_bytes); send large files by the REST upload", limit)
 }
 
-func patientBody(w http.ResponseWriter, r *http.Request) io.Reader {
+// PatientBody is a request's body, which fails if its sender stalls.
+func PatientBody(w http.ResponseWriter, r *http.Request) io.Reader {
 	if r.Body == http.NoBody {
 		return r.Body
 	}
@@ -175,9 +183,10 @@ func (p patientReader) Read(buffer []byte) (int, error) {
 	return n, err
 }
 
-type patientWriter struct{ http.ResponseWriter }
+// PatientWriter sends each write at once, and fails if its reader stalls.
+type PatientWriter struct{ http.ResponseWriter }
 
-func (p patientWriter) Write(data []byte) (int, error) {
+func (p PatientWriter) Write(data []byte) (int, error) {
 	control := http.NewResponseController(p.ResponseWriter)
 	_ = control.SetWriteDeadline(time.Now().Add(ioPatience))
 	defer control.SetWriteDeadline(time.Time{}) //nolint:errcheck // as above

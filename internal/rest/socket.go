@@ -5,6 +5,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"time"
 
 	"github.com/coder/websocket"
 )
@@ -51,11 +52,19 @@ func (s *Socket) Finish() { _ = s.socket.Close(websocket.StatusNormalClosure, ""
 // Join copies between a socket and a connection until either ends, then closes both.
 func (s *Socket) Join(conn io.ReadWriteCloser) {
 	go func() {
-		_, _ = io.Copy(conn, s)
+		_, _ = io.Copy(stallGuard{conn}, s)
 		_ = conn.Close()
 	}()
 	if _, err := io.Copy(s, conn); err == nil {
 		s.Finish()
 	}
 	_, _ = s.Close(), conn.Close()
+}
+
+// stallGuard closes a connection that takes nothing, as a hang-up cannot be seen behind the data.
+type stallGuard struct{ io.WriteCloser }
+
+func (g stallGuard) Write(data []byte) (int, error) {
+	defer time.AfterFunc(ioPatience, func() { _ = g.Close() }).Stop()
+	return g.WriteCloser.Write(data)
 }

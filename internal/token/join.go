@@ -8,9 +8,10 @@ import (
 // The prefixes of the secrets that the orchestrator hands out and keeps only hashes of.
 // They let a person, or a secret scanner, tell the kinds apart.
 const (
-	AdminPrefix = "cynode_admin_"
-	AgentPrefix = "cynode_agent_"
-	JoinPrefix  = "cynode_join_"
+	Prefix      = "cynode_"
+	AdminPrefix = Prefix + "admin_"
+	AgentPrefix = Prefix + "agent_"
+	JoinPrefix  = Prefix + "join_"
 )
 
 // Join returns a join token: a single-use secret, and the pin by which a node verifies

@@ -51,6 +51,7 @@ func Run(socketDir string, patience time.Duration) error {
 	// caught and dropped.
 	signal.Notify(make(chan os.Signal, 1))
 	stopIgnoringReservedSignals()
+	raiseOpenFiles()
 	exits := make(chan os.Signal, 1)
 	signal.Notify(exits, syscall.SIGCHLD)
 	go func() {
@@ -73,6 +74,15 @@ func stopIgnoringReservedSignals() {
 	var byDefault [4]uint64 // a struct sigaction of zeros
 	for _, number := range []uintptr{32, 34} {
 		_, _, _ = syscall.RawSyscall6(syscall.SYS_RT_SIGACTION, number, uintptr(unsafe.Pointer(&byDefault)), 0, 8, 0, 0)
+	}
+}
+
+// raiseOpenFiles gives commands the hard limit, as Podman does. Docker 29 gives 1,024.
+func raiseOpenFiles() {
+	var limit syscall.Rlimit
+	if syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit) == nil {
+		limit.Cur = max(limit.Cur, min(limit.Max, 1<<20))
+		_ = syscall.Setrlimit(syscall.RLIMIT_NOFILE, &limit)
 	}
 }
 

@@ -2,8 +2,10 @@ package agent
 
 import (
 	"errors"
+	"os"
 	"strconv"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -11,6 +13,9 @@ import (
 	"github.com/cynode-dev/cynode/internal/guest/wire"
 	"github.com/cynode-dev/cynode/specs"
 )
+
+// inputPatience bounds a stall of a terminal's input, behind which a hang-up cannot be seen.
+const inputPatience = time.Minute
 
 // openTerminal gives the child a new pseudo-terminal. Its output counts as stdout.
 func (s *stdio) openTerminal(size specs.TerminalSize) error {
@@ -55,7 +60,9 @@ func (all *commands) serveTerminal(c *call) error {
 		for typed := new(specs.TerminalInput); c.Receive(typed) == nil; typed = new(specs.TerminalInput) {
 			if cmd.stdin != nil {
 				resize(cmd.stdin, typed.TerminalSize)
-				_, _ = cmd.stdin.Write(typed.Data) // the command may have ended
+				if _, err := cmd.stdin.WriteWithin(typed.Data, inputPatience); errors.Is(err, os.ErrDeadlineExceeded) {
+					return
+				}
 			}
 		}
 	}()

@@ -29,11 +29,19 @@ func (in *installer) install(ctx context.Context, name model.Name, manifest ocis
 	request := &api.CreateRequest{Model: name.DisplayShortest(), Files: map[string]string{}}
 	var weights []ocispec.Descriptor
 	var licenses []string
-	for i, layer := range manifest.Layers {
+	counts, seen := map[string]int{}, map[string]int{}
+	for _, layer := range manifest.Layers {
+		counts[layer.MediaType]++
+	}
+	for _, layer := range manifest.Layers {
 		var err error
 		switch kind := strings.TrimPrefix(layer.MediaType, layerTypePrefix); kind {
 		case "model", "projector":
-			request.Files[fmt.Sprintf("%s-%d.gguf", kind, i)] = layer.Digest.String()
+			file := kind + ".gguf"
+			if seen[kind]++; counts[layer.MediaType] > 1 { // Ollama knows a split file's parts by this pattern
+				file = fmt.Sprintf("%s-%05d-of-%05d.gguf", kind, seen[kind], counts[layer.MediaType])
+			}
+			request.Files[file] = layer.Digest.String()
 			weights = append(weights, layer)
 		case "template", "prompt":
 			request.Template, err = in.text(ctx, layer)

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"net"
 	"net/url"
+	"os"
 	"reflect"
 	"strconv"
 
@@ -41,7 +42,13 @@ func (s *Supervisor) serviceSpec(l launch, target *url.URL) engine.ServiceSpec {
 	case "cpu":
 		env["OLLAMA_LLM_LIBRARY"] = "cpu"
 	case "vulkan":
-		env["OLLAMA_VULKAN"] = "1"
+		env["OLLAMA_VULKAN"], env["OLLAMA_IGPU_ENABLE"] = "1", "1"
+	}
+	// For public pulls. HTTP_PROXY would catch Ollama's calls to its own runners.
+	for _, name := range []string{"HTTPS_PROXY", "https_proxy", "NO_PROXY", "no_proxy"} {
+		if value := os.Getenv(name); value != "" {
+			env[name] = value
+		}
 	}
 	return engine.ServiceSpec{
 		Name:  s.name,

@@ -68,7 +68,7 @@ func (m *Manager) begin(ctx context.Context, req specs.CreateRequest) (_ *sandbo
 		return nil, false, refusal
 	}
 	s := &sandbox{started: make(chan struct{}), record: record{
-		Version: recordVersion, Resource: lease.ResourceID, Generation: lease.Generation, Egress: grant.Egress,
+		Version: recordVersion, Resource: lease.ResourceID, Generation: lease.Generation, Egress: grant.Egress, ForkOf: req.SnapshotID,
 		Sandbox: specs.Sandbox{
 			SandboxID: lease.ResourceID, TaskID: req.TaskID, JobID: req.JobID, NodeID: m.NodeID, Image: grant.Image,
 			State: specs.StateCreating, TTLSeconds: int(grant.TTL.Seconds()),

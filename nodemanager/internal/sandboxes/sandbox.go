@@ -27,6 +27,7 @@ type record struct {
 	Generation int64            `json:"generation"`
 	Egress     admission.Egress `json:"egress"`
 	Sidecar    bool             `json:"sidecar"`
+	ForkOf     string           `json:"fork_of,omitempty"`
 }
 
 // sandbox is guarded by its manager's mu. pod is set once, before started closes.

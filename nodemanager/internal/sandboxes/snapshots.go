@@ -19,13 +19,17 @@ func (m *Manager) Snapshot(ctx context.Context, req specs.SnapshotRequest) (spec
 		return specs.Snapshot{}, err
 	}
 	return withGuest(m, req.SandboxID, func(*guest.Client) (specs.Snapshot, error) {
-		source, err := m.Status(ctx, specs.SandboxRequest{SandboxID: req.SandboxID})
+		order := snapshots.Order{ID: call.Assigned.From(ctx).SnapshotID, Pod: podName(req.SandboxID), TTL: ttl, MaxTotalMB: policy.Local.Sandbox.Snapshots.MaxTotalMB}
+		m.mu.Lock()
+		s, err := m.find(req.SandboxID)
+		if err == nil {
+			order.Source, order.Parent = s.Sandbox, s.ForkOf
+		}
+		m.mu.Unlock()
 		if err != nil {
 			return specs.Snapshot{}, err
 		}
-		return m.Snapshots.Take(snapshots.Order{
-			ID: call.Assigned.From(ctx).SnapshotID, Source: source, Pod: podName(source.SandboxID), TTL: ttl, MaxTotalMB: policy.Local.Sandbox.Snapshots.MaxTotalMB,
-		})
+		return m.Snapshots.Take(order)
 	})
 }
 

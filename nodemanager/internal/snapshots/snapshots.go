@@ -22,9 +22,10 @@ import (
 )
 
 const (
-	recordVersion = 1
-	maxSnapshots  = 1000
-	sweepInterval = time.Minute
+	recordVersion   = 1
+	maxSnapshots    = 1000
+	sweepInterval   = time.Minute
+	removalPatience = 2 * time.Minute
 )
 
 // record is saved before its image is made and removed after it, so no crash leaks an image.
@@ -32,6 +33,8 @@ const (
 type record struct {
 	Version int `json:"version"`
 	specs.Snapshot
+	// Parent is the snapshot that the sandbox was a copy of. Its layer lies under this one.
+	Parent  string `json:"parent,omitempty"`
 	ImageID string `json:"image_id"`
 	User    string `json:"user"`
 	Workdir string `json:"workdir"`
@@ -49,7 +52,7 @@ type Store struct {
 	life   context.Context
 	wake   backoff.Nudge
 	// making lets one snapshot at a time load the disk, and keeps the sweep off it.
-	making sync.Mutex
+	making chan struct{}
 
 	mu      sync.Mutex
 	records map[string]record
@@ -57,7 +60,7 @@ type Store struct {
 
 // Open loads the records in dir. life bounds the making of snapshots, which outlasts calls.
 func Open(life context.Context, dir string, containers engine.Engine, logger *slog.Logger) (*Store, error) {
-	s := &Store{dir: dir, engine: containers, logger: logger, life: life, wake: backoff.NewNudge(), records: map[string]record{}}
+	s := &Store{dir: dir, engine: containers, logger: logger, life: life, wake: backoff.NewNudge(), making: make(chan struct{}, 1), records: map[string]record{}}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
@@ -99,10 +102,10 @@ func (s *Store) get(id string) record {
 
 // Order asks for a snapshot.
 type Order struct {
-	ID, Pod    string
-	Source     specs.Sandbox
-	TTL        time.Duration
-	MaxTotalMB int
+	ID, Pod, Parent string
+	Source          specs.Sandbox
+	TTL             time.Duration
+	MaxTotalMB      int
 }
 
 // Take makes a snapshot. A repeated order gets the same one.
@@ -110,15 +113,19 @@ func (s *Store) Take(order Order) (specs.Snapshot, error) {
 	if !ids.Valid(order.ID) {
 		return specs.Snapshot{}, specs.Errorf(specs.CodeInvalidArgument, "the call was assigned no snapshot id")
 	}
-	s.making.Lock()
-	defer s.making.Unlock()
+	ctx, cancel := context.WithTimeout(s.life, ops.SnapshotPatience)
+	defer cancel()
+	select {
+	case s.making <- struct{}{}:
+		defer func() { <-s.making }()
+	case <-ctx.Done():
+		return specs.Snapshot{}, specs.Errorf(specs.CodeBusy, "the node is busy with other snapshots")
+	}
 	if known := s.get(order.ID); known.live() {
 		return known.Snapshot, nil
 	}
-	ctx, cancel := context.WithTimeout(s.life, ops.SnapshotPatience)
-	defer cancel()
 	source := order.Source
-	r := record{Version: recordVersion, Snapshot: specs.Snapshot{
+	r := record{Version: recordVersion, Parent: order.Parent, Snapshot: specs.Snapshot{
 		SnapshotID: order.ID, SandboxID: source.SandboxID, TaskID: source.TaskID, NodeID: source.NodeID, Image: source.Image, CreatedAt: time.Now().UTC(),
 	}}
 	image, err := s.engine.CommitSandbox(ctx, order.Pod, imageName(order.ID), func(size int64) error {
@@ -188,7 +195,7 @@ func (s *Store) PodRemoved() { s.wake.Send() }
 func (s *Store) Sweep(ctx context.Context) {
 	for pause := time.Duration(0); s.wake.Sleep(ctx, pause); {
 		pause = sweepInterval
-		s.making.Lock()
+		s.making <- struct{}{}
 		// Newest first, as a fork's snapshot lies on top of its parent.
 		for _, r := range slices.Backward(s.all()) {
 			if r.live() {
@@ -197,14 +204,20 @@ func (s *Store) Sweep(ctx context.Context) {
 				s.logger.Debug("a snapshot's image is not removed yet", "snapshot_id", r.SnapshotID, "error", err)
 			}
 		}
-		s.making.Unlock()
+		<-s.making
 	}
 }
 
 func (s *Store) remove(ctx context.Context, r record) error {
 	id := r.SnapshotID
+	// The engine would only take its name away, and its size would no longer be counted.
+	if slices.ContainsFunc(s.all(), func(other record) bool { return other.Parent == id }) {
+		return errors.New("another snapshot lies on it")
+	}
+	ctx, cancel := context.WithTimeout(ctx, removalPatience)
+	defer cancel()
 	// An engine may go on with a commit whose caller has died.
-	mayAppear := r.ImageID == "" && time.Since(r.CreatedAt) < ops.SnapshotPatience
+	mayAppear := r.ImageID == "" && time.Since(r.CreatedAt) < 4*ops.SnapshotPatience
 	if err := s.engine.RemoveImage(ctx, imageName(id)); err != nil && (mayAppear || !errors.Is(err, engine.ErrNotFound)) {
 		return err
 	}

@@ -2,6 +2,7 @@ package admin
 
 import (
 	"context"
+	"errors"
 	"strings"
 
 	"github.com/cynode-dev/cynode/internal/adminapi"
@@ -9,10 +10,11 @@ import (
 	"github.com/cynode-dev/cynode/internal/rest"
 	"github.com/cynode-dev/cynode/internal/token"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
+	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 	"github.com/cynode-dev/cynode/specs"
 )
 
-func isSecret(text string) bool { return strings.HasPrefix(text, "cynode_") }
+func isSecret(text string) bool { return strings.HasPrefix(text, token.Prefix) }
 func isSigned(text string) bool {
 	return strings.Count(text, ".") == 2 && strings.HasPrefix(text, "ey")
 }
@@ -51,7 +53,10 @@ func (a *API) revokeToken(ctx context.Context, req adminapi.TokenName) (adminapi
 	if err != nil {
 		return adminapi.Revoked{}, err
 	}
-	return adminapi.Revoked{ID: found.ID}, a.Store.RevokeToken(ctx, found.ID)
+	if err := a.Store.RevokeToken(ctx, found.ID); err != nil && !errors.Is(err, store.ErrNotFound) {
+		return adminapi.Revoked{}, err
+	}
+	return adminapi.Revoked{ID: found.ID}, nil
 }
 
 func (a *API) verifyToken(ctx context.Context, req adminapi.TokenSecret) (adminapi.Verdict, error) {

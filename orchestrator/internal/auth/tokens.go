@@ -124,7 +124,11 @@ func (t Tokens) CloseSession(ctx context.Context, admin adminapi.Token) error {
 	if !strings.Contains(admin.ID, ".") {
 		return nil
 	}
-	return t.Store.RevokeToken(ctx, admin.ID)
+	err := t.Store.RevokeToken(ctx, admin.ID)
+	if errors.Is(err, store.ErrNotFound) {
+		return specs.Errorf(specs.CodeUnauthorized, "the session has ended")
+	}
+	return err
 }
 
 // Find finds a token by its id, or by a name that one alone has.
@@ -147,6 +151,16 @@ func (t Tokens) Identify(ctx context.Context, secret string) (adminapi.Token, er
 		return adminapi.Token{}, specs.Errorf(specs.CodeUnauthorized, "no token; send Authorization: Bearer TOKEN")
 	}
 	found, err := t.Store.TokenByHash(ctx, hash(secret))
+	err = standing(found, err)
+	// A session or a delegation has its maker's id before a dot, and falls with it.
+	for id := found.ID; err == nil && strings.Contains(id, "."); {
+		id = id[:strings.LastIndex(id, ".")]
+		err = standing(t.Store.Token(ctx, id))
+	}
+	return found, err
+}
+
+func standing(found adminapi.Token, err error) error {
 	switch {
 	case errors.Is(err, store.ErrNotFound):
 		err = specs.Errorf(specs.CodeUnauthorized, "the token is unknown")
@@ -157,7 +171,7 @@ func (t Tokens) Identify(ctx context.Context, secret string) (adminapi.Token, er
 	case !found.ExpiresAt.IsZero() && time.Now().After(found.ExpiresAt):
 		err = specs.Errorf(specs.CodeUnauthorized, "the token has expired")
 	}
-	return found, err
+	return err
 }
 
 // Authenticate is Identify for a token that must have a role.

@@ -21,6 +21,8 @@ import (
 	"github.com/cynode-dev/cynode/internal/adminapi"
 	"github.com/cynode-dev/cynode/internal/call"
 	"github.com/cynode-dev/cynode/internal/rest"
+	"github.com/cynode-dev/cynode/internal/token"
+	"github.com/cynode-dev/cynode/orchestrator/internal/audit"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 	"github.com/cynode-dev/cynode/specs"
@@ -60,11 +62,12 @@ func keyOf(host string) string {
 
 // Gateway takes every request for a preview's host, so that no such host serves the API.
 type Gateway struct {
-	api      http.Handler
-	store    *store.Store
-	proxy    httputil.ReverseProxy
-	scheme   string
-	requests auth.Limiter
+	api               http.Handler
+	store             *store.Store
+	proxy             httputil.ReverseProxy
+	scheme            string
+	audit             *audit.Log
+	requests, records auth.Limiter
 }
 
 // visit is a request's preview, with the origin that its browser sees.
@@ -77,9 +80,9 @@ var currentVisit = new(call.Key[visit])
 
 func (v visit) local() string { return "localhost:" + strconv.Itoa(v.Port) }
 
-// NewGateway passes other requests to api. ports acts for the owner in its context.
-func NewGateway(api http.Handler, db *store.Store, ports specs.Interactive, publicURL string) *Gateway {
-	g := &Gateway{api: api, store: db}
+// NewGateway passes other requests to api.
+func NewGateway(api http.Handler, auditLog *audit.Log, dial func(context.Context, specs.PortRequest) (net.Conn, error), publicURL string) *Gateway {
+	g := &Gateway{api: api, store: auditLog.Store, audit: auditLog}
 	g.scheme, _, _ = strings.Cut(publicURL, ":")
 	g.proxy = httputil.ReverseProxy{
 		Rewrite: rewrite, ModifyResponse: adapt, FlushInterval: -1, ErrorLog: log.New(io.Discard, "", 0),
@@ -90,9 +93,7 @@ func NewGateway(api http.Handler, db *store.Store, ports specs.Interactive, publ
 			MaxConnsPerHost: maxConnections, MaxIdleConnsPerHost: 8, IdleConnTimeout: idlePatience, DisableCompression: true,
 			ResponseHeaderTimeout: headerPatience, MaxResponseHeaderBytes: maxHeaderBytes,
 			DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
-				conn, err := ports.Connect(ctx, currentVisit.From(ctx).PortRequest)
-				socket, _ := conn.(*rest.Socket) // as every connection to a node is
-				return socket, err
+				return dial(ctx, currentVisit.From(ctx).PortRequest)
 			},
 		},
 	}
@@ -113,17 +114,27 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "The orchestrator's database is unavailable.", http.StatusServiceUnavailable)
 	case !g.requests.Bucket(key, requestsPerSecond, requestBurst).Allow():
 		http.Error(w, "This preview gets too many requests.", http.StatusTooManyRequests)
+	case g.record(r, key, found) != nil:
+		http.Error(w, "The visit cannot be audited.", http.StatusServiceUnavailable)
 	default:
 		// The deadline also ends streams and WebSockets that are open.
 		ctx, cancel := context.WithDeadline(r.Context(), found.ExpiresAt)
 		defer cancel()
-		control := http.NewResponseController(w)
-		_ = control.SetWriteDeadline(found.ExpiresAt)
-		defer control.SetWriteDeadline(time.Time{}) //nolint:errcheck // the visitor may be gone
-		visitor, _, _ := net.SplitHostPort(r.RemoteAddr)
-		ctx = auth.Caller.With(ctx, adminapi.Token{Name: "preview:" + visitor, Owner: found.Owner})
-		g.proxy.ServeHTTP(w, r.WithContext(currentVisit.With(ctx, visit{found, url.URL{Scheme: g.scheme, Host: r.Host}})))
+		r = r.WithContext(currentVisit.With(ctx, visit{found, url.URL{Scheme: g.scheme, Host: r.Host}}))
+		r.Body = io.NopCloser(rest.PatientBody(w, r))
+		g.proxy.ServeHTTP(visitor{rest.PatientWriter{ResponseWriter: w}, ctx}, r)
 	}
+}
+
+// record audits one visit a minute, so that strangers cannot fill the log.
+func (g *Gateway) record(r *http.Request, key string, visited store.Preview) error {
+	if !g.records.Bucket(key, 1.0/60, 1).Allow() {
+		return nil
+	}
+	record := g.audit.New(r.Context(), "preview.visit")
+	record.Actor, record.SandboxID, record.TaskID = rest.AddressOf(r), visited.SandboxID, visited.TaskID
+	record.Detail, record.Outcome = "port "+strconv.Itoa(visited.Port), adminapi.OutcomeOK
+	return record.Begin()
 }
 
 // rewrite makes a request look local, as development servers refuse other hosts and origins.
@@ -138,7 +149,7 @@ func rewrite(r *httputil.ProxyRequest) {
 	if header.Get("Origin") == v.origin.String() {
 		header.Set("Origin", "http://"+v.local())
 	}
-	if strings.Contains(strings.Join(header.Values("Authorization"), " "), "cynode_") {
+	if strings.Contains(strings.Join(header.Values("Authorization"), " "), token.Prefix) {
 		header.Del("Authorization")
 	}
 }

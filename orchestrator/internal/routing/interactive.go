@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"time"
 
 	"github.com/cynode-dev/cynode/internal/call"
@@ -51,11 +52,32 @@ func (r *Router) ExposePort(ctx context.Context, req specs.ExposePortRequest) (s
 
 // Connect opens a connection to a port of a sandbox.
 func (r *Router) Connect(ctx context.Context, req specs.PortRequest) (io.ReadWriteCloser, error) {
-	return transfer(ctx, r, ops.Connect, req.SandboxID, fmt.Sprint("connection to port ", req.Port), func(node specs.Service) (io.ReadWriteCloser, error) {
-		ctx, cancel := context.WithTimeout(ctx, nodePatience)
-		defer cancel()
-		return node.Connect(ctx, req)
+	return serve(ctx, r, intent{op: ops.Connect, sandboxID: req.SandboxID, detail: fmt.Sprint("connection to port ", req.Port)}, func(t *target) (io.ReadWriteCloser, error) {
+		return t.dial(ctx, req)
 	})
+}
+
+// DialPreview is Connect for a visitor, whom the caller has admitted and audited.
+func (r *Router) DialPreview(ctx context.Context, req specs.PortRequest) (net.Conn, error) {
+	found, err := r.Store.Sandbox(ctx, req.SandboxID)
+	if err != nil {
+		return nil, auth.Unavailable(err)
+	}
+	t := &target{Sandbox: found, links: r.Links}
+	if err := t.usable(); err != nil {
+		return nil, err
+	}
+	return t.dial(ctx, req)
+}
+
+func (t *target) dial(ctx context.Context, req specs.PortRequest) (socket *rest.Socket, err error) {
+	ctx, cancel := context.WithTimeout(ctx, nodePatience)
+	defer cancel()
+	err = t.link().With(ctx, string(ops.Connect.Scope), func(client *rest.Client) error {
+		socket, err = client.Dial(ctx, ops.Connect.Path, req)
+		return err
+	})
+	return socket, err
 }
 
 // Terminal is logged as one command, with what it showed but not what was typed.

@@ -97,10 +97,15 @@ func scanAny(rows *sql.Rows, columns []*sql.ColumnType) ([]any, error) {
 	return values, err
 }
 
-// MarkRestored pushes the fleet's settings again, as nodes refuse a configuration that is
-// older than one they have seen.
+// MarkRestored puts a backup ahead of all that nodes have seen since, as they refuse an older
+// configuration or lease. Their silence counts from now.
 func (s *Store) MarkRestored(ctx context.Context) error {
 	current, err := s.CurrentRevisions(ctx)
+	if err == nil {
+		err = s.change(ctx, func(t tx) error {
+			return errors.Join(t.exec(`UPDATE leases SET generation = $1`, now()), t.exec(`UPDATE nodes SET last_seen_at = $1`, now()))
+		})
+	}
 	if err != nil {
 		return err
 	}

@@ -10,8 +10,8 @@ import (
 // Preview is where a preview's host leads.
 type Preview struct {
 	specs.PortRequest
-	Owner     string
-	ExpiresAt time.Time
+	Owner, TaskID string
+	ExpiresAt     time.Time
 }
 
 // AddPreview stores a preview under the hash of its host. It returns ErrQuota if the
@@ -34,7 +34,9 @@ func (s *Store) AddPreview(ctx context.Context, hostHash string, p Preview, limi
 
 // Preview finds a preview that has not expired and whose sandbox lives.
 func (s *Store) Preview(ctx context.Context, hostHash string) (Preview, error) {
-	return get(ctx, s, func(p *Preview) []any { return []any{&p.SandboxID, &p.Port, &p.Owner, timeColumn{&p.ExpiresAt}} },
-		`SELECT p.sandbox_id, p.port, s.owner, p.expires_at FROM previews p JOIN sandboxes s ON s.id = p.sandbox_id
+	return get(ctx, s, func(p *Preview) []any {
+		return []any{&p.SandboxID, &p.Port, &p.Owner, &p.TaskID, timeColumn{&p.ExpiresAt}}
+	},
+		`SELECT p.sandbox_id, p.port, s.owner, s.task_id, p.expires_at FROM previews p JOIN sandboxes s ON s.id = p.sandbox_id
 		WHERE p.host_hash = $1 AND p.expires_at > $2 AND s.ended_at = 0`, hostHash, now())
 }

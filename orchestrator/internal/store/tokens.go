@@ -43,9 +43,12 @@ func (s *Store) Tokens(ctx context.Context, after string, limit int) ([]adminapi
 	return list(ctx, s, tokenColumns, query, f.args...)
 }
 
-// RevokeToken ends a token, and the transient ones that were delegated from it.
+// Token finds a token by its id.
+func (s *Store) Token(ctx context.Context, id string) (adminapi.Token, error) {
+	return get(ctx, s, tokenColumns, selectTokens+` WHERE id = $1`, id)
+}
+
+// RevokeToken ends a token. It returns ErrNotFound if that had been done.
 func (s *Store) RevokeToken(ctx context.Context, id string) error {
-	return s.change(ctx, func(t tx) error {
-		return t.exec(`UPDATE tokens SET revoked_at = $1 WHERE revoked_at = 0 AND (id = $2 OR (transient AND id LIKE $3))`, now(), id, id+".%")
-	})
+	return s.changeOne(ctx, `UPDATE tokens SET revoked_at = $1 WHERE revoked_at = 0 AND id = $2`, now(), id)
 }

@@ -2,15 +2,20 @@ package docker
 
 import (
 	"context"
+	"errors"
 
 	"github.com/moby/moby/api/types/container"
 	"github.com/moby/moby/client"
+	"github.com/moby/moby/client/pkg/versions"
 
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine/internal/rules"
 )
 
 func (d *docker) StartService(ctx context.Context, spec engine.ServiceSpec) error {
+	if d.info.Rootless && versions.LessThan(d.info.Version, "29.5") {
+		return errors.New("rootless Docker before 29.5 cannot give a container the host's network; upgrade it, or set inference.ollama_url")
+	}
 	c := d.container(spec.Name, spec.Image, spec.Mounts, spec.Devices)
 	c.Config.Labels, c.HostConfig.NetworkMode = spec.Labels, "host"
 	for name, value := range spec.Env {

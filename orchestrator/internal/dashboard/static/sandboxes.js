@@ -30,11 +30,12 @@ export function sandboxesPage({ query, signal }) {
   ];
 }
 
-// follow shows a command's output as it comes.
+// follow shows a command's output as it comes, from where it left off.
 async function follow(screen, read) {
   const withoutEscapes = (text) => text.replace(/\x1b\[[0-?]*[ -/]*[@-~]/g, "");
   for (let logs = { status: "running" }; logs.more || logs.status === "running"; ) {
-    logs = await read(logs.next_cursor);
+    logs = await read(screen.cursor);
+    screen.cursor = logs.next_cursor;
     const atEnd = screen.scrollTop + screen.clientHeight >= screen.scrollHeight - 4;
     const pieces = { "span.quiet": logs.dropped_bytes > 0 ? `[${logs.dropped_bytes} bytes are no longer kept]\n` : "", span: logs.stdout, "span.bad": logs.stderr };
     for (const [selector, text] of Object.entries(pieces)) if (text) screen.append(h(selector, {}, withoutEscapes(text)));
@@ -47,8 +48,14 @@ async function follow(screen, read) {
 
 function commandPanel(command, read) {
   const status = h("span", {}), screen = h("pre", { tabIndex: 0, ariaLabel: "Output" });
-  const panel = h("details", {}, h("summary", {}, code(command.command.slice(0, 300)), status), screen);
-  panel.addEventListener("toggle", () => follow(screen, read).catch(report), { once: true });
+  // Sharing a name keeps one open at a time. A browser allows only six requests to one host.
+  const panel = h("details", { name: "command" }, h("summary", {}, code(command.command.slice(0, 300)), status), screen);
+  let closing;
+  panel.ontoggle = () => {
+    closing?.abort();
+    const { signal } = (closing = new AbortController());
+    if (panel.open) follow(screen, (cursor) => read(cursor, signal)).catch(report);
+  };
   panel.update = (now) => swap(status, [
     state(now.status), h("span.quiet", {}, now.status !== "running" && ` ${now.exit_code ?? ""} · ${duration(now.duration_ms)}`, " · ", when(now.started_at))]);
   return panel;
@@ -58,9 +65,10 @@ export function sandboxPage({ id, signal }) {
   const path = `sandboxes/${encodeURIComponent(id)}`, facts = h("div", {}), list = h("div", {}), panels = new Map();
   const none = h("p.card.empty", { hidden: true }, "No commands yet. They appear here as they start.");
   let delegation;
-  const read = (execID) => async (cursor) => {
-    delegation ??= admin("POST", "delegations", { body: { sandbox_id: id } });
-    return request("GET", `${path}/logs`, { query: { exec_id: execID, cursor, max_output_bytes: pieceBytes }, token: (await delegation).token, signal });
+  const read = (execID) => async (cursor, closed) => {
+    delegation ??= await admin("POST", "delegations", { body: { sandbox_id: id } });
+    const query = { exec_id: execID, cursor, max_output_bytes: pieceBytes };
+    return request("GET", `${path}/logs`, { query, token: delegation.token, signal: AbortSignal.any([signal, closed]) });
   };
   poll(signal, async () => {
     const sandbox = await admin("GET", path, { signal });
@@ -69,10 +77,10 @@ export function sandboxPage({ id, signal }) {
     for (const command of sandbox.commands.toReversed()) {
       if (!panels.has(command.exec_id)) {
         const panel = commandPanel(command, read(command.exec_id));
-        // A browser keeps only six requests open to one host.
-        panel.open = command === sandbox.commands[0];
         panels.set(command.exec_id, panel);
+        const watchingNewest = list.firstChild?.open ?? true;
         list.prepend(panel);
+        panel.open = watchingNewest;
       }
       panels.get(command.exec_id).update(command);
     }
