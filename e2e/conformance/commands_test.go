@@ -134,7 +134,7 @@ var commandCases = []testCase{
 		rig.Equal(t, "stdout", readLog(t, x.api, specs.LogsRequest{SandboxID: x.shared.SandboxID, ExecID: result.ExecID, Cursor: result.NextCursor}).Stdout, "done\n")
 	}},
 	{"long output keeps its head and tail", func(t *testing.T, x target) {
-		result := x.shared.Try(t, "echo head; head -c 500000000 /dev/zero; echo tail")
+		result := x.shared.Exec(t, specs.ExecRequest{Command: "echo head; dd if=/dev/zero bs=1000000 count=500 2>/dev/null; echo tail", WaitSeconds: new(600.0)})
 		if !result.StdoutTruncated || result.StderrTruncated || len(result.Stdout) > 32<<10 || !strings.HasPrefix(result.Stdout, "head\n") || !strings.HasSuffix(result.Stdout, "tail\n") {
 			t.Errorf("%d bytes, truncated %v", len(result.Stdout), result.StdoutTruncated)
 		}

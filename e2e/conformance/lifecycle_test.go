@@ -113,10 +113,10 @@ var lifecycleCases = []testCase{
 					values[field.Name] = map[bool]string{true: id, false: "644"}[field.Name == "sandbox_id"]
 				}
 			}
-			if values["sandbox_id"] == "" {
+			if values["sandbox_id"] == "" || op == ops.Terminal || op == ops.Connect { // WebSockets are tried below
 				continue
 			}
-			if op.Scope == ops.ScopeExec && op.Effect == ops.Acts {
+			if op == ops.Exec || op == ops.ExecStream {
 				values["command"] = "true"
 			}
 			path, query := strings.NewReplacer(":sandbox_id", id, ":exec_id", "644").Replace(op.Path), url.Values{}
@@ -125,6 +125,8 @@ var lifecycleCases = []testCase{
 			}
 			rig.Refused(t, rig.ErrOf(other.Open(ctx, rest.Request{Method: op.Method, Path: path + "?" + query.Encode(), Arguments: rest.None{}})), specs.CodeSandboxNotFound)
 		}
+		rig.Refused(t, other.Service().Terminal(ctx, specs.TerminalRequest{SandboxID: id}, nil, nil), specs.CodeSandboxNotFound)
+		rig.Refused(t, rig.ErrOf(other.Service().Connect(ctx, specs.PortRequest{SandboxID: id, Port: 80})), specs.CodeSandboxNotFound)
 		rig.Equal(t, "listed", len(rig.Must(other.Service().List(ctx, specs.ListRequest{}))(t).Sandboxes), 0)
 		rig.Equal(t, "state", rig.Must(x.api.Status(ctx, x.shared.Ref()))(t).State, specs.StateRunning)
 	}},

@@ -77,7 +77,6 @@ func TestShell(t *testing.T) {
 		rig.Await(t, "the hang-up", func() bool { return !rig.Succeeded(box.Try(t, "pidof sleep")) })
 
 		rig.Contains(t, o.TryCLI(t, "", "sandbox", "shell", box.SandboxID).Stderr, "no terminal")
-		rig.Refused(t, o.Agent(t, "stranger").Service().Terminal(t.Context(), specs.TerminalRequest{SandboxID: box.SandboxID}, nil, nil), specs.CodeSandboxNotFound)
 		records := o.Audit(t, adminapi.AuditQuery{TaskID: box.TaskID, Actor: "admin", Action: "sandbox.exec"})
 		rig.Equal(t, "the first terminal's record", records[len(records)-1].Detail+" "+records[len(records)-1].Outcome, "(terminal) shell exited")
 
