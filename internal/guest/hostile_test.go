@@ -95,6 +95,17 @@ var boundedCalls = map[string]func(context.Context, *Client) (int, error){
 	"follow": func(ctx context.Context, c *Client) (int, error) {
 		return 0, c.Follow(ctx, wire.Request{Timeout: time.Minute}, nil, func(specs.ExecEvent) error { return nil })
 	},
+	"terminal": func(ctx context.Context, c *Client) (int, error) {
+		return 0, c.Terminal(ctx, wire.Request{Timeout: time.Minute}, nil, func(specs.ExecEvent) error { return nil })
+	},
+	"stdin": func(ctx context.Context, c *Client) (int, error) {
+		result, err := c.WriteStdin(ctx, specs.StdinRequest{Data: []byte("in")})
+		return result.WrittenBytes, err
+	},
+	"connect": func(ctx context.Context, c *Client) (int, error) {
+		_, err := drain(c.Connect(ctx, 80))
+		return 0, err
+	},
 	"stat": func(ctx context.Context, c *Client) (int, error) {
 		_, err := c.Stat(ctx, "f")
 		return 0, err
@@ -110,6 +121,24 @@ func checkAnswer(t *testing.T, call string, kept int, err error) {
 	code := specs.CodeOf(err)
 	if kept > askedBytes || (err != nil && (len(err.Error()) > 2*maxErrorLength || (code != specs.CodeRuntimeUnavailable && !slices.Contains(guestCodes, code)))) {
 		t.Errorf("%s kept %d and failed with %.200v", call, kept, err)
+	}
+}
+
+func TestConnectionsToPortsLeaveRoomForCalls(t *testing.T) {
+	client := clientOf(func(conn net.Conn) { _ = wire.NewConn(conn).Send(wire.Activity{}) })
+	defer client.Close(net.ErrClosed)
+	var last io.Closer
+	for range maxPortConnections {
+		var err error
+		if last, err = client.Connect(t.Context(), 80); err != nil {
+			t.Fatal(err)
+		}
+	}
+	_, full := client.Connect(t.Context(), 80)
+	_, call := client.Idle(t.Context())
+	_ = last.Close()
+	if _, freed := client.Connect(t.Context(), 80); specs.CodeOf(full) != specs.CodeBusy || call != nil || freed != nil {
+		t.Errorf("one too many: %v; a call: %v; after a close: %v", full, call, freed)
 	}
 }
 
