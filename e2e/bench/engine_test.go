@@ -29,13 +29,16 @@ type direct struct {
 	image string
 }
 
-func connectDirect(b *testing.B, engine testenv.Engine, image string) direct {
+// connectDirect gives the baselines the OCI runtime that the node chose for a container.
+func connectDirect(b *testing.B, engine testenv.Engine, image, container string) direct {
 	_, socket, _ := strings.Cut(engine.Env[0], "unix://")
-	if engine.Name == "podman" { // with runc, as the node has it
+	if engine.Name == "podman" {
+		runtime := engine.CLI(b, "inspect", "--format", "{{.OCIRuntime}}", container)
+		fmt.Println("Podman's runtime:", runtime)
 		store := strings.Fields(engine.CLI(b, "info", "--format", "{{.Store.GraphRoot}} {{.Store.RunRoot}}"))
 		socket = filepath.Join(b.TempDir(), "s")
 		rig.Start(b, "Podman", func() *exec.Cmd {
-			return exec.Command("podman", "--runtime=runc", "--root="+store[0], "--runroot="+store[1], "system", "service", "--time=0", "unix://"+socket)
+			return exec.Command("podman", "--runtime="+runtime, "--root="+store[0], "--runroot="+store[1], "system", "service", "--time=0", "unix://"+socket)
 		})
 	}
 	d := direct{engine, &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 32, DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {

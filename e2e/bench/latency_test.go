@@ -41,12 +41,14 @@ func BenchmarkLatency(b *testing.B) {
 		b.Run(engine.Name, func(b *testing.B) {
 			o := rig.StartOrchestrator(b, rig.OrchestratorOptions{Plain: true, Set: []string{"heartbeat_seconds: 5"}})
 			image, agent := engine.BusyboxWith(b, "WORKDIR /tmp"), o.Agent(b, "bench")
-			s := stand{B: b, direct: connectDirect(b, engine, image), session: rig.ConnectMCP(b, agent, "/mcp", rig.NewestProtocol, nil), service: agent.Service(), ollama: ollama}
+			s := stand{B: b, session: rig.ConnectMCP(b, agent, "/mcp", rig.NewestProtocol, nil), service: agent.Service(), ollama: ollama}
 			s.node = o.StartNode(b, rig.NodeOptions{Engine: engine, Set: []string{
 				"sandbox.default_image: " + image, "inference.mode: allow", "inference.ollama_url: " + ollama, "sandbox.security.allow_host_network: true",
 			}})
+			box := rig.Create(b, s.session, specs.CreateRequest{})
+			s.direct = connectDirect(b, engine, image, "cynode-"+box.SandboxID+"-sandbox")
 			fmt.Printf("\n| %s | CyNode: median / p99 | Baseline | Ratio of medians |\n| --- | --- | --- | --- |\n", engine.Name)
-			box, container := rig.Create(b, s.session, specs.CreateRequest{}), s.direct.start(b, "", "")
+			container := s.direct.start(b, "", "")
 			s.memory(box)
 			s.commands(box, container)
 			s.files(box, container)
