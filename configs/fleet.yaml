@@ -5,7 +5,7 @@ inference_backend:
 
 policy:
   sandbox:
-    allowed_egress_domains: [pypi.org, "*.pythonhosted.org", registry.npmjs.org]
+    allowed_egress_domains: [packages.example.com, "*.files.example.com"]
     allow_privileged: false
 
 sandbox_registries:

@@ -25,7 +25,7 @@ sandbox:
     - python:3.*
     - registry.example.com/sandboxes/**
   # Jobs get no network unless they ask for one, and then only these domains.
-  allowed_egress_domains: [pypi.org, "*.pythonhosted.org"]
+  allowed_egress_domains: [packages.example.com, "*.files.example.com"]
   resources:
     max_cpu_cores: 4
     max_memory_mb: 8192

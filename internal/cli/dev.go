@@ -60,7 +60,7 @@ func (a *app) devCommand() *cobra.Command {
 	flags.StringVar(&d.runtime, "runtime", "", "podman or docker (default: the one that is installed)")
 	flags.StringVar(&d.defaultImage, "default-image", "docker.io/library/python:3.12-slim", "the image of jobs that name none")
 	flags.IntVar(&d.warm, "warm", 2, "started pods to keep for each image; 0 for none")
-	flags.StringArrayVar(&d.domains, "allow-domain", nil, "a domain that sandboxes may reach, such as pypi.org, or * for any public host; may be repeated")
+	flags.StringArrayVar(&d.domains, "allow-domain", nil, "a domain that sandboxes may reach, such as packages.example.com, or * for any public host; may be repeated")
 	flags.StringArrayVar(&d.models, "model", nil, "an Ollama model to pull and keep, such as llama3.2; may be repeated")
 	flags.StringVar(&d.ollamaImage, "ollama-image", "", "Ollama's image (default: chosen for this machine)")
 	flags.StringVar(&d.ollamaURL, "ollama-url", "", "use an Ollama that already runs, such as http://127.0.0.1:11434")

@@ -54,7 +54,7 @@ sandbox:
   mode: off
   allowed_images:
   resources: {max_memory_mb: 4G, max_pids: 0}
-  allowed_egress_domains: ["https://pypi.org"]
+  allowed_egress_domains: ["https://packages.example.com"]
 worker_api: {public_base_url: "http://w.example.com"}
 `), false)
 	for _, want := range []string{
