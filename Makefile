@@ -2,7 +2,6 @@ PREFIX  ?= /usr/local
 PKGS    ?= ./...
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 
-# Building and linting use the same flags, so that each package is compiled once for both.
 STATIC  := CGO_ENABLED=0 GOFLAGS="$(shell go env GOFLAGS 2>/dev/null) -trimpath"
 LDFLAGS := -s -w -X github.com/cynode-dev/cynode/internal/version.Version=$(VERSION)
 
@@ -25,9 +24,10 @@ package: build
 		scripts/package.sh '$(VERSION)' $$arch && rm -r dist/$$arch || exit; \
 	done
 
+# With no flags, it shares compiled packages with the tests' plain `go install` and with Ollama.
 lint:
-	$(STATIC) go vet $(PKGS)
-	lint=$$(scripts/asset.sh golangci-lint) && $(STATIC) "$$lint" run $(PKGS)
+	go vet $(PKGS)
+	lint=$$(scripts/asset.sh golangci-lint) && "$$lint" run $(PKGS)
 
 test: test-deps
 	scripts/test-services.sh run go test -race -timeout 15m $(TESTFLAGS) $(PKGS)

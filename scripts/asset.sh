@@ -14,8 +14,7 @@ cache=${XDG_CACHE_HOME:-$HOME/.cache}/cynode
 recipe() { cat scripts/rootfs.sh "$@" | sha256sum | cut -c1-12; }
 
 build_golangci-lint() {
-	# These flags share compiled packages with `make build` and `make lint`.
-	CGO_ENABLED=0 GOBIN=$work go install -trimpath -ldflags='-s -w' \
+	GOBIN=$work go install -ldflags='-s -w' \
 		"github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$lint_version"
 	mv "$work/golangci-lint" "$1"
 }
