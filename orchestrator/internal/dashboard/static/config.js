@@ -30,14 +30,14 @@ function rollout(nodes, { node, label }) {
 }
 
 export function configPage({ query: target, signal }) {
-  const editor = h("textarea", { name: "settings", rows: 9, spellcheck: false, placeholder: `# Nothing is set. For example:\n${example}` });
+  const editor = h("textarea", { name: "settings", rows: 9, disabled: true, spellcheck: false, placeholder: `# Nothing is set. For example:\n${example}` });
   const review = h("div", { role: "status" });
   const compare = (body) => admin("POST", "config/compare", { query: target, body, signal });
   // base is what the editor was filled from, so that a push cannot undo another's unseen.
   let base;
   const load = async () => {
     const { current, config_version: version } = await compare("{}");
-    [editor.value, base] = [current, version];
+    [editor.value, editor.disabled, base] = [current, false, version];
     swap(review, []);
   };
   const showChanges = async ({ settings }) => {
