@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"errors"
@@ -32,7 +33,7 @@ func (s *Store) HasFleet(ctx context.Context) (bool, error) {
 // CopyTo copies everything, as of one moment, into an empty store of either dialect: all or nothing.
 func (s *Store) CopyTo(ctx context.Context, target *Store) error {
 	if used, err := target.HasFleet(ctx); used || err != nil {
-		return errors.Join(err, ErrInUse)
+		return cmp.Or(err, ErrInUse)
 	}
 	source, err := s.db.snapshot(ctx)
 	if err != nil {
