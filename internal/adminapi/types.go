@@ -26,6 +26,19 @@ func (p Page) Size() (int, error) {
 	return cmp.Or(p.Limit, DefaultPageSize), nil
 }
 
+// Paged fetches one page, and one item more to know whether another follows.
+func Paged[T any](page Page, cursorOf func(T) string, fetch func(limit int) ([]T, error)) (items []T, next string, err error) {
+	size, err := page.Size()
+	if err == nil {
+		items, err = fetch(size + 1)
+	}
+	if len(items) > size {
+		items = items[:size]
+		next = cursorOf(items[size-1])
+	}
+	return items, next, err
+}
+
 // ClientFile is client.json, which an orchestrator writes into its state folder.
 type ClientFile struct {
 	Version int    `json:"version"`

@@ -24,18 +24,7 @@ func (c *Client) Terminal(ctx context.Context, req wire.Request, input <-chan sp
 		if err := x.start(req, nil, new(wire.Progress)); err != nil {
 			return err
 		}
-		go func() {
-			for {
-				select {
-				case typed, open := <-input:
-					if !open || x.Send(typed) != nil {
-						return
-					}
-				case <-ctx.Done():
-					return
-				}
-			}
-		}()
+		go ops.ForwardInput(ctx, input, x.Send)
 		return nil
 	})
 }

@@ -103,17 +103,6 @@ func (s service) Terminal(ctx context.Context, req specs.TerminalRequest, input 
 	ctx, hangUp := context.WithCancel(ctx)
 	defer hangUp()
 	context.AfterFunc(ctx, func() { _ = socket.Close() })
-	go func() {
-		for lines := json.NewEncoder(socket); ; {
-			select {
-			case typed, open := <-input:
-				if !open || lines.Encode(typed) != nil {
-					return
-				}
-			case <-ctx.Done():
-				return
-			}
-		}
-	}()
+	go ops.ForwardInput(ctx, input, json.NewEncoder(socket).Encode)
 	return readEvents(socket, emit)
 }

@@ -80,7 +80,7 @@ func (all *commands) serveTerminal(c *call) error {
 func (*commands) serveConnect(c *call) error {
 	for _, address := range rawsock.Loopbacks(c.Port) {
 		if server, err := rawsock.Dial(address); err == nil {
-			_ = c.Send(wire.Activity{}) // Join notices a failure
+			_ = c.Send(wire.Activity{}) // Bridge notices a failure
 			rawsock.Bridge(c.link.Conn, server)
 			return nil
 		}

@@ -91,21 +91,8 @@ func audited[Req, Res any](a *API, action string, act func(context.Context, Req)
 	}
 }
 
-// paged fetches one page, and one item more to know whether another follows.
-func paged[T any](page adminapi.Page, cursorOf func(T) string, fetch func(limit int) ([]T, error)) (items []T, next string, err error) {
-	size, err := page.Size()
-	if err == nil {
-		items, err = fetch(size + 1)
-	}
-	if len(items) > size {
-		items = items[:size]
-		next = cursorOf(items[size-1])
-	}
-	return items, next, err
-}
-
 func (a *API) listAudit(ctx context.Context, query adminapi.AuditQuery) (list adminapi.AuditList, err error) {
-	list.Records, list.NextCursor, err = paged(query.Page, func(r adminapi.AuditRecord) string { return r.ID }, func(limit int) ([]adminapi.AuditRecord, error) {
+	list.Records, list.NextCursor, err = adminapi.Paged(query.Page, func(r adminapi.AuditRecord) string { return r.ID }, func(limit int) ([]adminapi.AuditRecord, error) {
 		query.Limit = limit
 		return a.Store.AuditRecords(ctx, query)
 	})
@@ -113,7 +100,7 @@ func (a *API) listAudit(ctx context.Context, query adminapi.AuditQuery) (list ad
 }
 
 func (a *API) listSandboxes(ctx context.Context, query adminapi.SandboxQuery) (adminapi.SandboxList, error) {
-	found, next, err := paged(query.Page, func(s store.Sandbox) string { return s.Resource }, func(limit int) ([]store.Sandbox, error) {
+	found, next, err := adminapi.Paged(query.Page, func(s store.Sandbox) string { return s.Resource }, func(limit int) ([]store.Sandbox, error) {
 		return a.Store.Sandboxes(ctx, store.SandboxFilter{TaskID: query.TaskID, NodeID: query.NodeID, WithEnded: query.All, NewestFirst: true, Cursor: query.Cursor, Limit: limit})
 	})
 	list := adminapi.SandboxList{NextCursor: next, Sandboxes: make([]adminapi.Sandbox, len(found))}

@@ -60,7 +60,7 @@ func (a *API) configHistory(ctx context.Context, req adminapi.HistoryRequest) (l
 	if req.Target != (adminapi.Target{}) {
 		target = &req.Target
 	}
-	list.Revisions, list.NextCursor, err = paged(req.Page, func(r adminapi.Revision) string { return r.ConfigVersion }, func(limit int) ([]adminapi.Revision, error) {
+	list.Revisions, list.NextCursor, err = adminapi.Paged(req.Page, func(r adminapi.Revision) string { return r.ConfigVersion }, func(limit int) ([]adminapi.Revision, error) {
 		return a.Store.Revisions(ctx, target, req.Cursor, limit)
 	})
 	for i, revision := range list.Revisions {

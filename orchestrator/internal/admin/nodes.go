@@ -45,7 +45,7 @@ func (a *API) listNodes(ctx context.Context, page adminapi.Page) (adminapi.NodeL
 	if err != nil {
 		return adminapi.NodeList{}, err
 	}
-	found, next, err := paged(page, func(n store.Node) string { return n.NodeID }, func(limit int) ([]store.Node, error) {
+	found, next, err := adminapi.Paged(page, func(n store.Node) string { return n.NodeID }, func(limit int) ([]store.Node, error) {
 		return a.Store.Nodes(ctx, page.Cursor, limit)
 	})
 	list := adminapi.NodeList{NextCursor: next, Nodes: make([]adminapi.Node, len(found))}

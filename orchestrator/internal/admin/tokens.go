@@ -27,7 +27,7 @@ func withoutSecret(text string) string {
 }
 
 func (a *API) listTokens(ctx context.Context, page adminapi.Page) (list adminapi.TokenList, err error) {
-	list.Tokens, list.NextCursor, err = paged(page, func(t adminapi.Token) string { return t.ID }, func(limit int) ([]adminapi.Token, error) {
+	list.Tokens, list.NextCursor, err = adminapi.Paged(page, func(t adminapi.Token) string { return t.ID }, func(limit int) ([]adminapi.Token, error) {
 		return a.Store.Tokens(ctx, page.Cursor, limit)
 	})
 	return list, err

@@ -40,7 +40,7 @@ func (r *Router) ExposePort(ctx context.Context, req specs.ExposePortRequest) (s
 		var key string
 		made.URL, key = preview.NewURL(r.PublicURL, domain)
 		made.ExpiresAt = time.Now().Add(time.Duration(cmp.Or(req.TTLSeconds, ops.DefaultPreviewSeconds)) * time.Second).UTC().Truncate(time.Millisecond)
-		err = r.Store.AddPreview(ctx, key, store.Preview{PortRequest: specs.PortRequest{SandboxID: t.SandboxID, Port: req.Port}, Owner: t.Owner, ExpiresAt: made.ExpiresAt}, maxPreviews)
+		err = r.Store.AddPreview(ctx, t.Owner, key, store.Preview{PortRequest: specs.PortRequest{SandboxID: t.SandboxID, Port: req.Port}, ExpiresAt: made.ExpiresAt}, maxPreviews)
 		if errors.Is(err, store.ErrQuota) {
 			return made, specs.Errorf(specs.CodeResourceLimit, "the sandbox has %d URLs, which is the limit; use one of them", maxPreviews)
 		} else if err != nil {

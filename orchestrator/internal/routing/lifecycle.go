@@ -6,6 +6,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/adminapi"
 	"github.com/cynode-dev/cynode/internal/call"
 	"github.com/cynode-dev/cynode/internal/ids"
 	"github.com/cynode-dev/cynode/internal/ops"
@@ -21,6 +22,9 @@ const (
 	// leaseAttempts covers concurrent calls that overtake each other.
 	leaseAttempts = 5
 )
+
+// agentPage is the size of an agent's lists, which it cannot choose.
+var agentPage = adminapi.Page{Limit: ops.SandboxPageSize}
 
 // Status asks the node, and falls back on the record.
 func (r *Router) Status(ctx context.Context, req specs.SandboxRequest) (specs.Sandbox, error) {
@@ -83,14 +87,12 @@ func (r *Router) List(ctx context.Context, req specs.ListRequest) (specs.Sandbox
 		return specs.SandboxList{}, record.Refuse(specs.Errorf(specs.CodeInvalidArgument, "cursor %q is not a next_cursor of this list", req.Cursor))
 	}
 	return audit.Do(record, func() (specs.SandboxList, error) {
-		page := specs.SandboxList{Sandboxes: []specs.Sandbox{}}
-		found, err := r.Store.Sandboxes(ctx, store.SandboxFilter{Owner: auth.Caller.From(ctx).Owner, TaskID: req.TaskID, Cursor: req.Cursor, Limit: ops.SandboxPageSize + 1})
+		found, next, err := adminapi.Paged(agentPage, func(s store.Sandbox) string { return s.Resource }, func(limit int) ([]store.Sandbox, error) {
+			return r.Store.Sandboxes(ctx, store.SandboxFilter{Owner: auth.Caller.From(ctx).Owner, TaskID: req.TaskID, Cursor: req.Cursor, Limit: limit})
+		})
+		page := specs.SandboxList{Sandboxes: []specs.Sandbox{}, NextCursor: next}
 		if err != nil {
 			return page, auth.Unavailable(err)
-		}
-		if len(found) > ops.SandboxPageSize {
-			found = found[:ops.SandboxPageSize]
-			page.NextCursor = found[len(found)-1].Resource
 		}
 		for _, one := range found {
 			page.Sandboxes = append(page.Sandboxes, one.Sandbox.Sandbox)

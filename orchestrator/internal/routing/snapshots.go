@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/adminapi"
 	"github.com/cynode-dev/cynode/internal/call"
 	"github.com/cynode-dev/cynode/internal/ids"
 	"github.com/cynode-dev/cynode/internal/ops"
@@ -55,14 +56,13 @@ func (r *Router) ownSnapshot(ctx context.Context, id string) (specs.Snapshot, er
 // ListSnapshots pages through the caller's snapshots.
 func (r *Router) ListSnapshots(ctx context.Context, req specs.ListSnapshotsRequest) (specs.SnapshotList, error) {
 	return audit.Do(r.Audit.New(ctx, ops.ListSnapshots.Tool), func() (specs.SnapshotList, error) {
-		found, err := r.Store.Snapshots(ctx, auth.Caller.From(ctx).Owner, req, ops.SandboxPageSize+1)
+		found, next, err := adminapi.Paged(agentPage, func(s specs.Snapshot) string { return s.SnapshotID }, func(limit int) ([]specs.Snapshot, error) {
+			return r.Store.Snapshots(ctx, auth.Caller.From(ctx).Owner, req, limit)
+		})
 		if err != nil {
 			return specs.SnapshotList{}, auth.Unavailable(err)
 		}
-		if len(found) > ops.SandboxPageSize {
-			return specs.SnapshotList{Snapshots: found[:ops.SandboxPageSize], NextCursor: found[ops.SandboxPageSize-1].SnapshotID}, nil
-		}
-		return specs.SnapshotList{Snapshots: found}, nil
+		return specs.SnapshotList{Snapshots: found, NextCursor: next}, nil
 	})
 }
 

@@ -10,23 +10,16 @@ import (
 // Preview is where a preview's host leads.
 type Preview struct {
 	specs.PortRequest
-	Owner, TaskID string
-	ExpiresAt     time.Time
+	TaskID    string
+	ExpiresAt time.Time
 }
 
 // AddPreview stores a preview under the hash of its host. It returns ErrQuota if the
 // sandbox has limit of them.
-func (s *Store) AddPreview(ctx context.Context, hostHash string, p Preview, limit int) error {
+func (s *Store) AddPreview(ctx context.Context, owner, hostHash string, p Preview, limit int) error {
 	return s.change(ctx, func(t tx) error {
-		if err := t.lockOwner(p.Owner); err != nil {
+		if err := t.withinQuota(owner, limit, `SELECT COUNT(*) FROM previews WHERE sandbox_id = $1 AND expires_at > $2`, p.SandboxID); err != nil {
 			return err
-		}
-		held, err := first(collect(t, single[int], `SELECT COUNT(*) FROM previews WHERE sandbox_id = $1 AND expires_at > $2`, p.SandboxID, now()))
-		if err != nil {
-			return err
-		}
-		if held >= limit {
-			return ErrQuota
 		}
 		return t.exec(`INSERT INTO previews VALUES ($1, $2, $3, $4)`, hostHash, p.SandboxID, p.Port, millis(p.ExpiresAt))
 	})
@@ -34,9 +27,7 @@ func (s *Store) AddPreview(ctx context.Context, hostHash string, p Preview, limi
 
 // Preview finds a preview that has not expired and whose sandbox lives.
 func (s *Store) Preview(ctx context.Context, hostHash string) (Preview, error) {
-	return get(ctx, s, func(p *Preview) []any {
-		return []any{&p.SandboxID, &p.Port, &p.Owner, &p.TaskID, timeColumn{&p.ExpiresAt}}
-	},
-		`SELECT p.sandbox_id, p.port, s.owner, s.task_id, p.expires_at FROM previews p JOIN sandboxes s ON s.id = p.sandbox_id
+	return get(ctx, s, func(p *Preview) []any { return []any{&p.SandboxID, &p.Port, &p.TaskID, timeColumn{&p.ExpiresAt}} },
+		`SELECT p.sandbox_id, p.port, s.task_id, p.expires_at FROM previews p JOIN sandboxes s ON s.id = p.sandbox_id
 		WHERE p.host_hash = $1 AND p.expires_at > $2 AND s.ended_at = 0`, hostHash, now())
 }

@@ -12,24 +12,25 @@ func snapshotColumns(s *specs.Snapshot) []any {
 	return []any{&s.SnapshotID, &s.NodeID, &s.SandboxID, &s.TaskID, &s.Image, &s.SizeBytes, timeColumn{&s.CreatedAt}, timeColumn{&s.ExpiresAt}}
 }
 
-// lockOwner orders the transactions that count against an owner's quotas.
-func (t tx) lockOwner(owner string) error {
-	return t.exec(`UPDATE owners SET used = used WHERE id = $1`, owner)
+// withinQuota returns ErrQuota unless count, a query of key and the present time, gives less
+// than quota. Locking the owner's row orders the transactions that ask.
+func (t tx) withinQuota(owner string, quota int, count, key string) error {
+	if err := t.exec(`UPDATE owners SET used = used WHERE id = $1`, owner); err != nil {
+		return err
+	}
+	held, err := first(collect(t, single[int], count, key, now()))
+	if err == nil && held >= quota {
+		return ErrQuota
+	}
+	return err
 }
 
 // ReserveSnapshot takes a place in an owner's quota for a snapshot that is yet to be made,
 // or returns ErrQuota.
 func (s *Store) ReserveSnapshot(ctx context.Context, owner string, r specs.Snapshot, quota int) error {
 	return s.change(ctx, func(t tx) error {
-		if err := t.lockOwner(owner); err != nil {
+		if err := t.withinQuota(owner, quota, `SELECT COUNT(*) FROM snapshots WHERE owner = $1 AND expires_at > $2`, owner); err != nil {
 			return err
-		}
-		held, err := first(collect(t, single[int], `SELECT COUNT(*) FROM snapshots WHERE owner = $1 AND expires_at > $2`, owner, now()))
-		if err != nil {
-			return err
-		}
-		if held >= quota {
-			return ErrQuota
 		}
 		return t.exec(`INSERT INTO snapshots (id, owner, node_id, sandbox_id, task_id, image, created_at, expires_at) VALUES ($1, $2, $3, $4, $5, $6, $7, $8)`,
 			r.SnapshotID, owner, r.NodeID, r.SandboxID, r.TaskID, r.Image, millis(r.CreatedAt), millis(r.ExpiresAt))
