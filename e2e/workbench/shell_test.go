@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/creack/pty"
@@ -44,7 +45,13 @@ func (p person) sees(text string) {
 }
 
 func (p person) exitCode() int {
-	_ = p.cmd.Wait()
+	p.Helper()
+	var exited atomic.Bool
+	go func() {
+		_ = p.cmd.Wait()
+		exited.Store(true)
+	}()
+	rig.Await(p, "the shell's exit", exited.Load)
 	return p.cmd.ProcessState.ExitCode()
 }
 

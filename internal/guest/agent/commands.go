@@ -141,7 +141,10 @@ func (all *commands) finish(cmd *command) {
 	if cmd.timer != nil {
 		cmd.timer.Stop()
 	}
-	if cmd.stdin != nil {
+	if cmd.terminal {
+		// Close waits for the pump, which reads the same descriptor and may be waiting for mu.
+		go func() { _ = cmd.stdin.Close() }()
+	} else if cmd.stdin != nil {
 		_ = cmd.stdin.Close()
 	}
 	close(cmd.ended)
