@@ -18,6 +18,8 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/sync/singleflight"
+
 	"github.com/cynode-dev/cynode/internal/adminapi"
 	"github.com/cynode-dev/cynode/internal/call"
 	"github.com/cynode-dev/cynode/internal/rest"
@@ -68,6 +70,7 @@ type Gateway struct {
 	scheme            string
 	audit             *audit.Log
 	requests, records auth.Limiter
+	recording         singleflight.Group
 }
 
 // visit is a request's preview, with the origin that its browser sees.
@@ -126,15 +129,24 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// record audits one visit a minute, so that strangers cannot fill the log.
+// record audits one visit a minute, so that strangers cannot fill the log. The minute
+// starts once the record is durable, and other visits wait for that.
 func (g *Gateway) record(r *http.Request, key string, visited store.Preview) error {
-	if !g.records.Bucket(key, 1.0/60, 1).Allow() {
-		return nil
-	}
-	record := g.audit.New(r.Context(), "preview.visit")
-	record.Actor, record.SandboxID, record.TaskID = rest.AddressOf(r), visited.SandboxID, visited.TaskID
-	record.Detail, record.Outcome = "port "+strconv.Itoa(visited.Port), adminapi.OutcomeOK
-	return record.Begin()
+	_, err, _ := g.recording.Do(key, func() (any, error) {
+		due := g.records.Bucket(key, 1.0/60, 1)
+		if due.Tokens() < 1 {
+			return nil, nil
+		}
+		record := g.audit.New(r.Context(), "preview.visit")
+		record.Actor, record.SandboxID, record.TaskID = rest.AddressOf(r), visited.SandboxID, visited.TaskID
+		record.Detail, record.Outcome = "port "+strconv.Itoa(visited.Port), adminapi.OutcomeOK
+		if err := record.Begin(); err != nil {
+			return nil, err
+		}
+		due.Allow()
+		return nil, nil
+	})
+	return err
 }
 
 // rewrite makes a request look local, as development servers refuse other hosts and origins.
