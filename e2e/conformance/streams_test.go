@@ -15,6 +15,8 @@ import (
 	"testing"
 	"testing/iotest"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
 	"github.com/cynode-dev/cynode/internal/rest"
 	"github.com/cynode-dev/cynode/specs"
@@ -82,6 +84,33 @@ var streamCases = []testCase{
 		}
 		rig.Await(t, "the part's removal", func() bool { return x.shared.Sh(t, "echo $(ls -A u) $(head -c 9 u/f)") == "f old" })
 		rig.Refused(t, rig.ErrOf(x.client.Service().Upload(t.Context(), specs.UploadRequest{SandboxID: x.shared.SandboxID, Path: "u"}, bytes.NewReader(noise(8<<20)))), specs.CodePathIsDirectory)
+	}},
+	{"stalled uploads hold up no call", func(t *testing.T, x target) {
+		service := x.client.Service()
+		var uploads errgroup.Group
+		stalled, resume := io.Pipe()
+		defer resume.Close()
+		for i := range 3 {
+			file := specs.UploadRequest{SandboxID: x.shared.SandboxID, Path: fmt.Sprint("slow/file", i)}
+			folder, archive := at(x.shared, fmt.Sprint("slow/folder", i)), archiveOf(t, &tar.Header{Name: "f"})
+			uploads.Go(func() error {
+				return rig.ErrOf(service.Upload(t.Context(), file, io.MultiReader(strings.NewReader("a"), stalled, strings.NewReader("b"))))
+			})
+			uploads.Go(func() error {
+				return rig.ErrOf(service.UploadFolder(t.Context(), folder, io.MultiReader(io.LimitReader(archive, 1), stalled, archive)))
+			})
+		}
+		rig.Await(t, "six uploads under way", func() bool { return x.shared.Sh(t, "ls -A slow | wc -l") == "6" })
+		rig.Check(t, errors.Join(resume.Close(), uploads.Wait()))
+		rig.Equal(t, "what arrived", x.shared.Sh(t, "cat slow/file? slow/folder?/f"), "ababab")
+	}},
+	{"input given at the start takes no more", func(t *testing.T, x target) {
+		id := x.shared.Exec(t, specs.ExecRequest{Command: "until [ -e read ]; do sleep 0.1; done; wc -c", Stdin: strings.Repeat("x", 1<<20), WaitSeconds: new(0.0)}).ExecID
+		late := specs.StdinRequest{SandboxID: x.shared.SandboxID, ExecID: id, Data: []byte("more")}
+		rig.Equal(t, "the late write", rig.Must(x.api.WriteStdin(t.Context(), late))(t), specs.StdinResult{Closed: true})
+		x.shared.Sh(t, "touch read")
+		result := rig.Must(x.api.Wait(t.Context(), specs.WaitRequest{SandboxID: x.shared.SandboxID, ExecID: id}))(t)
+		rig.Equal(t, "bytes read", strings.TrimSpace(result.Stdout), "1048576")
 	}},
 	{"folders in and out", func(t *testing.T, x target) {
 		source, back, outside := t.TempDir(), t.TempDir(), t.TempDir()

@@ -179,6 +179,20 @@ func (c *Client) do(ctx context.Context, req wire.Request, limit time.Duration, 
 	return x.explain(talk(x))
 }
 
+// upload makes a call whose body may be slow to come. The request goes ahead, since the
+// guest offers its next connection only once it has read one.
+func (c *Client) upload(ctx context.Context, req wire.Request, sendBody func(*exchange) error) (written specs.Written, err error) {
+	err = c.do(ctx, req, 0, func(x *exchange) error {
+		err := x.Flush()
+		if err == nil {
+			err = sendBody(x)
+		}
+		return x.answer(err, &written)
+	})
+	written.Path = clipPath(written.Path)
+	return written, err
+}
+
 // ask sends a request that has no body and reads its one answer.
 func ask[Answer any](ctx context.Context, c *Client, req wire.Request) (answer Answer, err error) {
 	err = c.do(ctx, req, req.Wait+answerPatience, func(x *exchange) error { return x.answer(x.Flush(), &answer) })

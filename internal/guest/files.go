@@ -25,11 +25,9 @@ func checkEntry(e wire.Entry) error {
 }
 
 // Write replaces the file req.Path by content, at one stroke or not at all.
-func (c *Client) Write(ctx context.Context, req wire.Request, content io.Reader) (written specs.Written, err error) {
+func (c *Client) Write(ctx context.Context, req wire.Request, content io.Reader) (specs.Written, error) {
 	req.Op = wire.OpWrite
-	err = c.do(ctx, req, 0, func(x *exchange) error { return x.answer(x.SendBody(content), &written) })
-	written.Path = clipPath(written.Path)
-	return written, err
+	return c.upload(ctx, req, func(x *exchange) error { return x.SendBody(content) })
 }
 
 func clipPath(path string) string { return path[:min(len(path), 2*MaxPath)] }

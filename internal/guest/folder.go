@@ -18,12 +18,8 @@ import (
 )
 
 // Unpack writes a tar archive's entries below the folder dir.
-func (c *Client) Unpack(ctx context.Context, dir string, archive io.Reader) (written specs.Written, err error) {
-	err = c.do(ctx, wire.Request{Op: wire.OpUnpack, Path: dir}, 0, func(x *exchange) error {
-		return x.answer(x.sendEntries(tar.NewReader(archive)), &written)
-	})
-	written.Path = clipPath(written.Path)
-	return written, err
+func (c *Client) Unpack(ctx context.Context, dir string, archive io.Reader) (specs.Written, error) {
+	return c.upload(ctx, wire.Request{Op: wire.OpUnpack, Path: dir}, func(x *exchange) error { return x.sendEntries(tar.NewReader(archive)) })
 }
 
 func (x *exchange) sendEntries(archive *tar.Reader) error {

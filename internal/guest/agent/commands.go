@@ -54,6 +54,8 @@ type command struct {
 	pacer     *pacer
 	forgotten bool
 	terminal  bool
+	// stdinOpen lets later calls write to stdin.
+	stdinOpen bool
 
 	oomKillsBefore int64
 	// alone says that no other command could have been the victim of an OOM kill.

@@ -69,7 +69,7 @@ func (all *commands) serveStdin(c *call) error {
 	if err != nil {
 		return err
 	}
-	if cmd.stdin == nil || cmd.terminal {
+	if !cmd.stdinOpen {
 		return c.Send(specs.StdinResult{Closed: true})
 	}
 	written, err := cmd.stdin.WriteWithin(input, c.Wait)

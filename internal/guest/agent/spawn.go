@@ -116,7 +116,7 @@ func (all *commands) watch(cmd *command, req *wire.Request, files *stdio) {
 	}
 	all.byPID[cmd.tree.leader] = cmd
 	all.running++
-	cmd.stdin, cmd.pipes = files.input, files.output
+	cmd.stdin, cmd.stdinOpen, cmd.pipes = files.input, req.StdinOpen, files.output
 	if cmd.terminal = files.terminal; req.Op == wire.OpFollow || cmd.terminal {
 		cmd.pacer = new(pacer)
 	}
