@@ -44,17 +44,20 @@ type envelope struct {
 type bridge struct {
 	post Post
 
-	mu  sync.Mutex
-	out io.Writer
+	// writing is apart from mu, so that a client may send on before it reads.
+	writing sync.Mutex
+	out     io.Writer
+
+	mu sync.Mutex
 	// session and version come from the answer to initialize.
 	session, version string
-	cancels          map[string]context.CancelFunc
+	cancels          map[string]*context.CancelFunc
 }
 
 // Bridge carries MCP between a client's standard streams and a server. It returns when in
 // has ended and every request is answered, or when ctx ends.
 func Bridge(ctx context.Context, in io.Reader, out io.Writer, post Post) error {
-	b := &bridge{post: post, out: out, cancels: map[string]context.CancelFunc{}}
+	b := &bridge{post: post, out: out, cancels: map[string]*context.CancelFunc{}}
 	var calls sync.WaitGroup
 	ended := make(chan error, 1)
 	go func() {
@@ -95,20 +98,20 @@ func (b *bridge) take(ctx context.Context, message []byte, calls *sync.WaitGroup
 	}
 	if sent.ID == nil || sent.Method == "" { // nobody awaits an answer
 		if sent.Method == string(mcpgo.MethodNotificationCancelled) {
-			b.forget(sent.Params.RequestID) // the newest protocol cancels by hanging up
+			b.hangUp(sent.Params.RequestID) // the newest protocol cancels by hanging up
 		}
 		_ = b.relay(ctx, sent, message)
 		return
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	b.mu.Lock()
-	b.cancels[string(sent.ID)] = cancel
+	b.cancels[string(sent.ID)] = &cancel
 	crowded := len(b.cancels) > maxBridgedCalls
 	b.mu.Unlock()
 	answered := make(chan struct{})
 	calls.Go(func() {
 		defer close(answered)
-		defer b.forget(sent.ID)
+		defer b.forget(sent.ID, &cancel)
 		err := fmt.Errorf("%d requests are under way, which is the limit", maxBridgedCalls)
 		if !crowded {
 			err = b.relay(ctx, sent, message)
@@ -122,11 +125,21 @@ func (b *bridge) take(ctx context.Context, message []byte, calls *sync.WaitGroup
 	}
 }
 
-func (b *bridge) forget(id json.RawMessage) {
+func (b *bridge) hangUp(id json.RawMessage) {
+	b.mu.Lock()
+	cancel := b.cancels[string(id)]
+	b.mu.Unlock()
+	if cancel != nil {
+		b.forget(id, cancel)
+	}
+}
+
+// forget ends a request, and spares a later one that has taken its ID.
+func (b *bridge) forget(id json.RawMessage, cancel *context.CancelFunc) {
+	(*cancel)()
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if cancel, ok := b.cancels[string(id)]; ok {
-		cancel()
+	if b.cancels[string(id)] == cancel {
 		delete(b.cancels, string(id))
 	}
 }
@@ -164,12 +177,14 @@ func (b *bridge) relay(ctx context.Context, sent envelope, message []byte) error
 		if (events && !isData) || json.Unmarshal(reply, &heard) != nil {
 			continue
 		}
-		b.mu.Lock()
 		if sent.Method == string(mcpgo.MethodInitialize) {
+			b.mu.Lock()
 			b.session, b.version = response.Header.Get(mcpgo.HeaderSessionID), heard.Result.Version
+			b.mu.Unlock()
 		}
+		b.writing.Lock()
 		_, err := fmt.Fprintf(b.out, "%s\n", reply)
-		b.mu.Unlock()
+		b.writing.Unlock()
 		if err != nil || heard.Method == "" {
 			return err
 		}
@@ -178,8 +193,8 @@ func (b *bridge) relay(ctx context.Context, sent envelope, message []byte) error
 }
 
 func (b *bridge) fail(id json.RawMessage, code int, reason error) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
+	b.writing.Lock()
+	defer b.writing.Unlock()
 	_ = json.NewEncoder(b.out).Encode(struct {
 		JSONRPC string                    `json:"jsonrpc"`
 		ID      json.RawMessage           `json:"id"`

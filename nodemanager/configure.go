@@ -189,7 +189,9 @@ func (c *configurer) consider(ctx context.Context, config specs.Configuration, a
 		attempt, abort := context.WithCancel(ctx)
 		defer abort()
 		c.mu.Lock()
-		c.abort = abort
+		if c.abort = abort; !atStart && c.latest.ConfigVersion != config.ConfigVersion { // a newer one came meanwhile
+			abort()
+		}
 		c.mu.Unlock()
 		if status, kind, err = c.switchOllama(attempt, config.Settings, atStart); attempt.Err() != nil {
 			c.commit(ctx, c.applied)

@@ -100,6 +100,9 @@ func (c OrderedConfig) Before(other OrderedConfig) bool {
 	return c.Head < other.Head || (c.Head == other.Head && c.IssuedAt.Add(token.Skew).Before(other.IssuedAt))
 }
 
+// BeatPatience is how long a node waits for the answer to a heartbeat.
+func BeatPatience(interval time.Duration) time.Duration { return max(interval, 2*time.Second) }
+
 // Heartbeat says that a node is alive. Its optional parts are sent when they have changed,
 // until one heartbeat with them is answered.
 type Heartbeat struct {

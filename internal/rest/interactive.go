@@ -58,6 +58,7 @@ func (s Sandboxes) terminal(c echo.Context, req specs.TerminalRequest) error {
 		}
 		_ = socket.SetWriteDeadline(time.Now().Add(ioPatience))
 		_, err = socket.Write(appendEvent(nil, event))
+		_ = socket.SetWriteDeadline(time.Time{}) // or its timer may fire into the next write
 		return err
 	}
 	err := s.Service.Terminal(ctx, req, input, emit)

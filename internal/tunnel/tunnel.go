@@ -17,6 +17,8 @@ func Multiplex(conn net.Conn, asNode bool) (*yamux.Session, error) {
 	config.EnableKeepAlive, config.LogOutput = false, io.Discard
 	config.MaxStreamWindowSize, config.StreamCloseTimeout = 1<<20, 30*time.Second
 	if asNode {
+		// After this, the other end loses what it has yet to pass on to a slow visitor.
+		config.StreamCloseTimeout = 5 * time.Minute
 		return yamux.Server(conn, config)
 	}
 	return yamux.Client(conn, config)

@@ -72,6 +72,8 @@ type Manager struct {
 	byResource map[string]*sandbox
 	ended      []*sandbox // oldest first
 	live       int
+	// closed says that removals may take no more work.
+	closed bool
 }
 
 var _ specs.Service = (*Manager)(nil)
@@ -125,6 +127,7 @@ func (m *Manager) Close(destroy bool) {
 			s.pod.release(specs.Errorf(specs.CodeNodeUnavailable, "node %s is restarting", m.NodeID))
 		}
 	}
+	m.closed = true
 	m.mu.Unlock()
 	m.removals.Wait()
 }

@@ -169,7 +169,9 @@ func (m *Manager) end(s *sandbox, state specs.State) {
 	if err := os.Remove(filepath.Join(s.pod.dir, recordName)); err != nil {
 		m.Logger.Warn("a sandbox's record is not removed yet", "sandbox_id", s.SandboxID, "error", err)
 	}
-	m.discard(s.pod.id)
+	if !m.closed {
+		m.discard(s.pod.id)
+	}
 	m.Logger.Debug("a sandbox ended", "sandbox_id", s.SandboxID, "task_id", s.TaskID, "state", state)
 }
 

@@ -107,7 +107,7 @@ func (r *Reporter) Run(ctx context.Context, node Node) {
 // Beat sends one heartbeat, renewing the node's credentials when they are due or refused.
 func (r *Reporter) Beat(ctx context.Context, node Node) error {
 	u := r.uplink
-	ctx, cancel := context.WithTimeout(ctx, max(time.Duration(u.interval.Load()), 2*time.Second))
+	ctx, cancel := context.WithTimeout(ctx, nodeapi.BeatPatience(time.Duration(u.interval.Load())))
 	defer cancel()
 	err := r.send(ctx, node)
 	if specs.CodeOf(err) == specs.CodeUnauthorized || (err == nil && time.Now().After(u.session.Load().renewAt)) {

@@ -111,7 +111,8 @@ func (f *Fleet) reconcile(ctx context.Context, node store.Standing, inventory no
 		}
 	}
 	// The inventory may be older than a sandbox's creation, so only the node's own word ends one.
-	ctx, cancel := context.WithTimeout(ctx, checkPatience)
+	// A node that cannot be called must still get its answer in time.
+	ctx, cancel := context.WithTimeout(ctx, min(checkPatience, nodeapi.BeatPatience(f.Heartbeat)/2))
 	defer cancel()
 	for _, record := range unseen {
 		if record.State != specs.StateCreating {

@@ -112,8 +112,9 @@ func (j *journal) write(group []entry) (retry []entry) {
 		all = append(all, e.statements...)
 	}
 	groupErr := j.run(all)
-	// If the database answers, one statement may have failed the rest.
-	separately := groupErr != nil && j.run([]statement{{query: "SELECT 1"}}) == nil
+	// If the database answers, one statement may have failed the rest. A time-out would
+	// only repeat itself for each.
+	separately := groupErr != nil && !errors.Is(groupErr, context.DeadlineExceeded) && j.run([]statement{{query: "SELECT 1"}}) == nil
 	for _, e := range group {
 		err := groupErr
 		if separately {
