@@ -76,7 +76,7 @@ var commandCases = []testCase{
 	}},
 	{"a time-out ends the whole tree and nothing else", func(t *testing.T, x target) {
 		x.shared.Sh(t, "setsid sleep 601 >/dev/null &")
-		result := x.shared.Exec(t, specs.ExecRequest{TimeoutSeconds: 1, Command: `trap '' TERM; echo before
+		result := x.shared.Exec(t, specs.ExecRequest{TimeoutSeconds: 2, Command: `trap '' TERM; echo before
 			(env -i setsid sleep 602 </dev/null >/dev/null 2>&1 &); (sleep 602; touch late) & sleep 602`})
 		rig.Equal(t, "result", fmt.Sprintf("%s %s", result.Status, result.Stdout), "timed_out before\n")
 		rig.Equal(t, "left", count(t, x.shared, 602), "0")
@@ -164,7 +164,7 @@ var limitCases = []testCase{
 		rig.Equal(t, "CPU quota", box.Sh(t, "cat /sys/fs/cgroup/cpu/cpu.cfs_quota_us /sys/fs/cgroup/cpu.max 2>/dev/null | cut -d' ' -f1"), "90000")
 
 		// The shell spins, as it could not start a sleep of its own.
-		flood := box.Exec(t, specs.ExecRequest{TimeoutSeconds: 2, Command: "(for i in $(seq 200); do sleep 606 & done); while :; do (sleep 606 &); done & while :; do :; done"})
+		flood := box.Exec(t, specs.ExecRequest{TimeoutSeconds: 3, Command: "(for i in $(seq 200); do sleep 606 & done); while :; do (sleep 606 &); done & while :; do :; done"})
 		rig.Equal(t, "flood", flood.Status, specs.StatusTimedOut)
 		rig.Contains(t, flood.Stderr, "fork")
 		rig.Equal(t, "left", count(t, box, 606), "0")

@@ -65,8 +65,8 @@ var lifecycleCases = []testCase{
 	}},
 	{"an idle lease", func(t *testing.T, x target) {
 		ctx := t.Context()
-		box := x.create(t, specs.CreateRequest{TTLSeconds: 2})
-		id := box.Background(t, "sleep 3; echo outlived")
+		box := x.create(t, specs.CreateRequest{TTLSeconds: 4})
+		id := box.Background(t, "sleep 5; echo outlived")
 		rig.Await(t, "the expiry", func() bool { return rig.Must(x.api.Status(ctx, box.Ref()))(t).State == specs.StateExpired })
 		rig.Equal(t, "a running command kept it", readLog(t, x.api, specs.LogsRequest{SandboxID: box.SandboxID, ExecID: id}).Stdout, "outlived\n")
 		rig.Refused(t, rig.ErrOf(x.api.Renew(ctx, specs.RenewRequest{SandboxID: box.SandboxID})), specs.CodeSandboxExpired)

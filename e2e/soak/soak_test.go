@@ -50,7 +50,7 @@ func ollamas(t *testing.T, node *rig.Node) (count, others int) {
 
 func TestNothingIsLostToFaults(t *testing.T) {
 	postgres, url := startPostgres(t)
-	options := rig.OrchestratorOptions{DatabaseURL: url, PSK: "soak", Set: []string{"tls.on_loopback: true"}, Plain: *faults > 0}
+	options := rig.OrchestratorOptions{DatabaseURL: url, PSK: "soak", Set: []string{"tls.on_loopback: true", rig.QuickHeartbeat}, Plain: *faults > 0}
 	replicas := []*rig.Orchestrator{rig.StartOrchestrator(t, options), rig.StartOrchestrator(t, options)}
 	random := rand.New(rand.NewPCG(*seed, 0))
 	// How long a fault lasts is part of the fault. Nodes count as silent after three seconds.

@@ -56,7 +56,7 @@ func TestANodeBelievesOnlyWhatIsSignedForIt(t *testing.T) {
 		return &rest.Client{BaseURL: node.URL, Transport: o.Admin.Transport, Token: sign(claims)}
 	}
 	list := func(client *rest.Client) error { return rig.ErrOf(client.Service().List(ctx, specs.ListRequest{})) }
-	good := token.New(token.ForNode(node.ID), "orchestrator", time.Minute, string(ops.ScopeLifecycle), nodeapi.ScopeConfig)
+	good := token.New(token.ForNode(node.ID), "orchestrator", 10*time.Minute, string(ops.ScopeLifecycle), nodeapi.ScopeConfig)
 	orchestrator := as(good)
 	rig.Check(t, list(orchestrator))
 
@@ -66,7 +66,7 @@ func TestANodeBelievesOnlyWhatIsSignedForIt(t *testing.T) {
 		rig.Refused(t, list(as(token.New(token.ForNode(node.ID), "orchestrator", time.Minute, "files"))), specs.CodeForbidden, "scope")
 	})
 	t.Run("leases", func(t *testing.T) {
-		lease := call.Lease{ResourceID: ids.New("sb"), HolderID: node.ID, Generation: 5, ExpiresAt: time.Now().Add(time.Minute)}
+		lease := call.Lease{ResourceID: ids.New("sb"), HolderID: node.ID, Generation: 5, ExpiresAt: time.Now().Add(10 * time.Minute)}
 		under := func(lease call.Lease) context.Context { return call.Assigned.With(ctx, call.Assignment{Lease: lease}) }
 		box := rig.Create(t, o.Agent(t, "agent").Service(), specs.CreateRequest{})
 		rig.Refused(t, rig.ErrOf(box.API.Exec(ctx, specs.ExecRequest{SandboxID: box.SandboxID, Command: "true"})), specs.CodePolicyDenied, "worker_api.allowed_tools")

@@ -30,7 +30,7 @@ func TestSandboxesOutliveTheDaemons(t *testing.T) {
 	for _, engine := range testenv.Engines(t) {
 		t.Run(engine.Name, func(t *testing.T) {
 			t.Parallel()
-			ctx, o := t.Context(), rig.StartOrchestrator(t, rig.OrchestratorOptions{})
+			ctx, o := t.Context(), rig.StartOrchestrator(t, rig.OrchestratorOptions{Set: []string{rig.QuickHeartbeat}})
 			node := o.StartNode(t, rig.NodeOptions{Engine: engine})
 			service := o.Agent(t, "agent").Service()
 			box, forgotten := rig.Create(t, service, specs.CreateRequest{Env: map[string]string{"JOB": "kept"}}), rig.Create(t, service, specs.CreateRequest{})
@@ -81,7 +81,7 @@ func (s split) RoundTrip(request *http.Request) (*http.Response, error) {
 func TestReplicasAndANodeBehindNAT(t *testing.T) {
 	t.Parallel()
 	ctx := t.Context()
-	options := rig.OrchestratorOptions{DatabaseURL: testenv.Postgres(t), Set: []string{"tls.on_loopback: true"}}
+	options := rig.OrchestratorOptions{DatabaseURL: testenv.Postgres(t), Set: []string{"tls.on_loopback: true", rig.QuickHeartbeat}}
 	first, second := rig.StartOrchestrator(t, options), rig.StartOrchestrator(t, options)
 	node, wire := first.StartWiredNode(t, rig.NodeOptions{Engine: testenv.Docker(t), DialOut: true})
 	agent := first.Agent(t, "agent")

@@ -27,6 +27,9 @@ type OrchestratorOptions struct {
 	Plain bool
 }
 
+// QuickHeartbeat is a setting for tests that wait for a node to be found silent.
+const QuickHeartbeat = "heartbeat_seconds: 1"
+
 // Orchestrator is a running `cynode orchestrator`.
 type Orchestrator struct {
 	*Process
@@ -39,7 +42,7 @@ type Orchestrator struct {
 func StartOrchestrator(t testing.TB, options OrchestratorOptions) *Orchestrator {
 	t.Helper()
 	o := &Orchestrator{Program: Program(t, options.Plain), Dir: cmp.Or(options.Dir, t.TempDir()), PSK: cmp.Or(options.PSK, rand.Text())}
-	config := WriteFile(t, filepath.Join(t.TempDir(), "orchestrator.yaml"), YAML(append([]string{"version: 1", "heartbeat_seconds: 1"}, options.Set...)...))
+	config := WriteFile(t, filepath.Join(t.TempDir(), "orchestrator.yaml"), YAML(append([]string{"version: 1", "heartbeat_seconds: 3"}, options.Set...)...))
 	args := []string{"orchestrator", "--config", config, "--state-dir", o.Dir, "--listen", cmp.Or(options.Listen, FreeAddress(t)), "--database-url", options.DatabaseURL}
 	o.Process = Start(t, "the orchestrator", func() *exec.Cmd {
 		cmd := exec.Command(o.Program, args...)

@@ -51,16 +51,22 @@ func Await(t testing.TB, what string, condition func() bool) {
 // FreeAddress returns a loopback address that nothing listens on.
 func FreeAddress(t testing.TB) string {
 	t.Helper()
+	listener := listenOnLoopback(t)
+	Check(t, listener.Close())
+	return listener.Addr().String()
+}
+
+func listenOnLoopback(t testing.TB) net.Listener {
+	t.Helper()
 	// Below the kernel's ephemeral range, so that no outgoing connection takes it meanwhile.
 	for range 1000 {
 		address := fmt.Sprintf("127.0.0.1:%d", 15000+(os.Getpid()*997+int(nextPort.Add(1)))%17000)
 		if listener, err := net.Listen("tcp", address); err == nil {
-			Check(t, listener.Close())
-			return address
+			return listener
 		}
 	}
 	t.Fatal("no free port")
-	return ""
+	return nil
 }
 
 var nextPort atomic.Int32

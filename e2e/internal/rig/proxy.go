@@ -24,7 +24,7 @@ func HostOf(t testing.TB, address string) string { return Must(url.Parse(address
 
 // StartProxy serves until the test ends.
 func StartProxy(t testing.TB, targets ...string) *Proxy {
-	listener := Must(net.Listen("tcp", FreeAddress(t)))(t)
+	listener := listenOnLoopback(t)
 	p := &Proxy{Address: listener.Addr().String(), conns: map[net.Conn]bool{}}
 	t.Cleanup(func() {
 		_ = listener.Close()

@@ -28,9 +28,11 @@ func (f *Fleet) Watch(ctx context.Context) {
 		if time.Since(last) > silence { // this process was frozen
 			listeningSince = time.Now()
 		}
+		// Taken first, so that a slow write of the heartbeats does not count as silence.
+		silentSince := time.Now().Add(-silence)
 		err := errors.Join(f.Store.SaveSeen(ctx), f.cutStaleLinks(ctx))
 		if err == nil && time.Since(listeningSince) > max(silence, minGrace) {
-			err = f.sweep(ctx, silence)
+			err = f.sweep(ctx, silentSince)
 		}
 		if err != nil {
 			f.Logger.Warn("cannot watch the nodes", "error", err)
@@ -45,8 +47,8 @@ func (f *Fleet) cutStaleLinks(ctx context.Context) error {
 	return err
 }
 
-func (f *Fleet) sweep(ctx context.Context, silence time.Duration) error {
-	silent, err := f.Store.MarkSilent(ctx, time.Now().Add(-silence))
+func (f *Fleet) sweep(ctx context.Context, silentSince time.Time) error {
+	silent, err := f.Store.MarkSilent(ctx, silentSince)
 	if err != nil {
 		return err
 	}

@@ -70,6 +70,8 @@ func (r *Router) collect(ctx context.Context, record store.Sandbox, execID strin
 
 // saveRunning logs what a sandbox's unfinished commands have written, before it is destroyed.
 func (r *Router) saveRunning(ctx context.Context, record store.Sandbox) {
+	ctx, cancel := context.WithTimeout(ctx, briefPatience)
+	defer cancel()
 	running, _ := r.Store.RunningCommands(ctx, record.SandboxID, time.Now().Add(time.Minute)) // the destroy matters more
 	for _, command := range running {
 		r.collect(ctx, record, command.ExecID, 0)

@@ -114,8 +114,6 @@ func (r *Router) Destroy(ctx context.Context, req specs.SandboxRequest) (specs.D
 // End destroys any owner's sandbox. The record decides: a node that misses the call learns
 // of it when it next reports its sandboxes.
 func (r *Router) End(ctx context.Context, record store.Sandbox) error {
-	ctx, cancel := context.WithTimeout(ctx, briefPatience)
-	defer cancel()
 	if record.Node.Online {
 		r.saveRunning(ctx, record)
 	}
@@ -127,12 +125,25 @@ func (r *Router) End(ctx context.Context, record store.Sandbox) error {
 		return auth.Unavailable(err)
 	}
 	if record.Node.Online {
-		ctx = call.Assigned.With(ctx, call.Assignment{Lease: lease})
-		if _, err := r.Links.To(record.Node).Tools().Destroy(ctx, specs.SandboxRequest{SandboxID: record.SandboxID}); err != nil {
-			r.Logger.Debug("a destroy waits for its node", "sandbox_id", record.SandboxID, "error", err)
-		}
+		r.tellToDestroy(call.Assigned.With(ctx, call.Assignment{Lease: lease}), record)
 	}
 	return nil
+}
+
+// tellToDestroy tries twice, as a revoked node's link may be cut under the first call.
+func (r *Router) tellToDestroy(ctx context.Context, record store.Sandbox) {
+	ctx, cancel := context.WithTimeout(ctx, briefPatience)
+	defer cancel()
+	var err error
+	for range 2 {
+		_, err = r.Links.To(record.Node).Tools().Destroy(ctx, specs.SandboxRequest{SandboxID: record.SandboxID})
+		if specs.CodeOf(err) != specs.CodeNodeUnavailable {
+			break
+		}
+	}
+	if err != nil {
+		r.Logger.Debug("a destroy waits for its node", "sandbox_id", record.SandboxID, "error", err)
+	}
 }
 
 // Run runs code in a sandbox of its own. Its steps are audited as the calls that they are.
