@@ -13,14 +13,19 @@ cache=${XDG_CACHE_HOME:-$HOME/.cache}/cynode
 # Images are named for their recipes, so a changed recipe is built afresh.
 recipe() { cat scripts/rootfs.sh "$@" | sha256sum | cut -c1-12; }
 
+# Go downloads only GOMAXPROCS modules at a time, so a dry run with more fetches them first.
+go_install() {
+	GOMAXPROCS=32 GOBIN=$work go install -n "$@" >/dev/null 2>&1 || true # the real run says what is wrong
+	GOBIN=$work go install "$@"
+}
+
 build_golangci-lint() {
-	GOBIN=$work go install -ldflags='-s -w' \
-		"github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$lint_version"
+	go_install -ldflags='-s -w' "github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$lint_version"
 	mv "$work/golangci-lint" "$1"
 }
 
 build_ollama() {
-	CGO_ENABLED=1 GOBIN=$work go install -ldflags="-s -w -X github.com/ollama/ollama/version.Version=$ollama_version" \
+	CGO_ENABLED=1 go_install -ldflags="-s -w -X github.com/ollama/ollama/version.Version=$ollama_version" \
 		"github.com/ollama/ollama@v$ollama_version"
 	mv "$work/ollama" "$1"
 }
