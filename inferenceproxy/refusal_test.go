@@ -110,19 +110,14 @@ func TestWhatOllamaGets(t *testing.T) {
 		t.Errorf("got %s, want %s", gotBody, want)
 	}
 
+	connection := got.RemoteAddr
 	_, _, usage := box.do(t, "POST /v1/audio/transcriptions", form("whisper"), "Content-Type", formType)
 	if string(gotBody) != form("whisper") || got.Header.Get("Content-Type") != formType || usage.Model != "whisper" {
 		t.Errorf("got %q with %v, recorded %+v", gotBody, got.Header, usage)
 	}
-
-	// On a busy machine, net/http drops a connection now and then.
-	for range 10 {
-		connection := got.RemoteAddr
-		if box.do(t, "POST /api/chat", `{"model":"m"}`); got.RemoteAddr == connection {
-			return
-		}
+	if got.RemoteAddr != connection {
+		t.Error("the connection to Ollama was not reused")
 	}
-	t.Error("no connection to Ollama was reused")
 }
 
 func TestOllamaIsDown(t *testing.T) {
