@@ -81,16 +81,16 @@ func serveRegistry(t testing.TB, storage, authSection string) string {
 		_ = cmd.Process.Kill()
 		_ = cmd.Wait()
 	})
-	for deadline := time.Now().Add(time.Minute); ; time.Sleep(10 * time.Millisecond) {
-		written, err := os.ReadFile(log.Name())
+	var written []byte
+	listening := func() bool {
+		written, err = os.ReadFile(log.Name())
 		must(t, err)
-		if match := listeningOn.FindSubmatch(written); match != nil {
-			return string(match[1])
-		}
-		if time.Now().After(deadline) {
-			t.Fatalf("docker-registry did not start:\n%s", written)
-		}
+		return listeningOn.Match(written)
 	}
+	if !Eventually(time.Minute, listening) {
+		t.Fatalf("docker-registry did not start:\n%s", written)
+	}
+	return string(listeningOn.FindSubmatch(written)[1])
 }
 
 // Push stores a BusyBox image, unlike any other, as repository:tag. It returns the image's

@@ -16,6 +16,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/cynode-dev/cynode/internal/testenv"
 )
 
 // patience only turns a hang into a failure. No test passes or fails by speed.
@@ -41,10 +43,8 @@ func Check(t testing.TB, err error) {
 // Await waits until condition holds.
 func Await(t testing.TB, what string, condition func() bool) {
 	t.Helper()
-	for giveUp := time.Now().Add(patience); !condition(); time.Sleep(50 * time.Millisecond) {
-		if time.Now().After(giveUp) {
-			t.Fatalf("gave up waiting for %s", what)
-		}
+	if !testenv.Eventually(patience, condition) {
+		t.Fatalf("gave up waiting for %s", what)
 	}
 }
 

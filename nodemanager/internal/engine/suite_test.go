@@ -116,10 +116,8 @@ func (f fixture) wantNothingLeft(t *testing.T) {
 
 func eventually(t *testing.T, what string, done func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(time.Minute); !done(); time.Sleep(20 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting for %s", what)
-		}
+	if !testenv.Eventually(time.Minute, done) {
+		t.Fatalf("gave up waiting for %s", what)
 	}
 }
 

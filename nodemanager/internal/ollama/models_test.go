@@ -64,10 +64,8 @@ func TestCacheWithARotatedPassword(t *testing.T) {
 	t.Log("a deleted model comes back")
 	must(t, n.api(t).Delete(t.Context(), &api.DeleteRequest{Model: "cached"}))
 	// The log may come after the status, and tells nobody of a change.
-	for giveUp := time.Now().Add(2 * time.Minute); strings.Count(n.log.String(), "the model is ready") != 2; time.Sleep(50 * time.Millisecond) {
-		if time.Now().After(giveUp) {
-			t.Fatalf("waited in vain for a second fetch:\n%s", n.log)
-		}
+	if !testenv.Eventually(2*time.Minute, func() bool { return strings.Count(n.log.String(), "the model is ready") == 2 }) {
+		t.Fatalf("waited in vain for a second fetch:\n%s", n.log)
 	}
 	n.await(t, "the model again", has("cached:latest"))
 	if log := n.log.String(); strings.Contains(log, "secret") {

@@ -105,10 +105,8 @@ func TestOwnServiceRootless(t *testing.T) {
 			if err := node.Wait(); err != nil && how == "closed" {
 				t.Error(err)
 			}
-			for deadline := time.Now().Add(time.Minute); len(servicesIn(dir)) > 0; time.Sleep(20 * time.Millisecond) {
-				if time.Now().After(deadline) {
-					t.Fatalf("leaked services: %v", servicesIn(dir))
-				}
+			if !testenv.Eventually(time.Minute, func() bool { return len(servicesIn(dir)) == 0 }) {
+				t.Fatalf("leaked services: %v", servicesIn(dir))
 			}
 
 			inside := user.CLI(t, "exec", name+"-sandbox", "sh", "-c",
