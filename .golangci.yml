@@ -30,23 +30,23 @@ linters:
     depguard:
       rules:
         orchestrator:
-          files: ["**/orchestrator/**"]
+          files: ["${base-path}/orchestrator/**"]
           deny: [{pkg: github.com/cynode-dev/cynode/nodemanager, desc: the tiers share only specs and internal}]
         nodemanager:
-          files: ["**/nodemanager/**"]
+          files: ["${base-path}/nodemanager/**"]
           deny: [{pkg: github.com/cynode-dev/cynode/orchestrator, desc: the tiers share only specs and internal}]
         shared:
-          files: ["**/internal/**", "**/mcp/**", "**/inferenceproxy/**", "!**/orchestrator/**", "!**/nodemanager/**", "!**/internal/cli/**"]
+          files: ["${base-path}/internal/**", "${base-path}/mcp/**", "${base-path}/inferenceproxy/**"]
           deny:
             - {pkg: github.com/cynode-dev/cynode/orchestrator, desc: imports point toward specs}
             - {pkg: github.com/cynode-dev/cynode/nodemanager, desc: imports point toward specs}
         guest:
-          files: ["**/cynode-guest/**", "**/guest/agent/**", "**/guest/rawsock/**", "**/guest/wire/**", "**/inferenceproxy/sidecar/**", "!$test"]
+          files: ["**/cynode-guest/**", "**/guest/server/**", "**/guest/rawsock/**", "**/guest/wire/**", "**/inferenceproxy/sidecar/**", "!$test"]
           deny:
             - {pkg: net, desc: it would link the guest to the C library}
             - {pkg: os/user, desc: it would link the guest to the C library}
         specs:
-          files: ["**/specs/**"]
+          files: ["${base-path}/specs/**"]
           allow: [$gostd]
     errorlint:
       errorf: false # %v is how an error is kept out of a chain

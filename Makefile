@@ -3,7 +3,7 @@ PKGS    ?= ./...
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 
 STATIC  := CGO_ENABLED=0 GOFLAGS="$(shell go env GOFLAGS 2>/dev/null) -trimpath"
-LDFLAGS := -s -w -X github.com/cynode-dev/cynode/internal/version.Version=$(VERSION)
+LDFLAGS := -s -w -X github.com/cynode-dev/cynode/internal/telemetry/version.Version=$(VERSION)
 
 .PHONY: build install package lint test test-deps demo clean
 
@@ -52,7 +52,7 @@ clean:
 # Rewrites the documents that are made from the code.
 .PHONY: docs
 docs:
-	CYNODE_UPDATE=1 go test -race -count=1 -p 1 -run 'Docs|Schema' ./mcp ./orchestrator ./internal/... ./nodemanager/internal/nodeconfig
+	CYNODE_UPDATE=1 go test -race -count=1 -p 1 -run 'Docs|Schema' ./mcp ./orchestrator ./cmd/... ./internal/... ./nodemanager/internal/nodeconfig
 
 # BENCH picks among Latency, Density and Scale. They get services of their own, with a
 # PostgreSQL that waits for the disk.

@@ -20,7 +20,7 @@ import (
 	"github.com/klauspost/compress/zstd"
 	"github.com/ollama/ollama/api"
 
-	"github.com/cynode-dev/cynode/internal/testenv"
+	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 )
 
 var testJob = Job{SandboxID: "sandbox-1", TaskID: "task-1"}

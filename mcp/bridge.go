@@ -15,8 +15,8 @@ import (
 
 	mcpgo "github.com/mark3labs/mcp-go/mcp"
 
-	"github.com/cynode-dev/cynode/internal/ops"
-	"github.com/cynode-dev/cynode/internal/rest"
+	"github.com/cynode-dev/cynode/internal/api/operations"
+	"github.com/cynode-dev/cynode/internal/api/rest"
 )
 
 // maxBridgedCalls bounds the requests that one client has under way.
@@ -61,11 +61,11 @@ func Bridge(ctx context.Context, in io.Reader, out io.Writer, post Post) error {
 	var calls sync.WaitGroup
 	ended := make(chan error, 1)
 	go func() {
-		lines := bufio.NewReaderSize(in, ops.MaxRequestBytes+1)
+		lines := bufio.NewReaderSize(in, operations.MaxRequestBytes+1)
 		for {
 			line, err := lines.ReadSlice('\n')
 			if errors.Is(err, bufio.ErrBufferFull) {
-				b.fail(nil, mcpgo.INVALID_REQUEST, fmt.Errorf("a message is larger than %d bytes", ops.MaxRequestBytes))
+				b.fail(nil, mcpgo.INVALID_REQUEST, fmt.Errorf("a message is larger than %d bytes", operations.MaxRequestBytes))
 				for errors.Is(err, bufio.ErrBufferFull) {
 					_, err = lines.ReadSlice('\n')
 				}

@@ -11,7 +11,7 @@ import (
 
 	mcpgo "github.com/mark3labs/mcp-go/mcp"
 
-	"github.com/cynode-dev/cynode/internal/rest"
+	"github.com/cynode-dev/cynode/internal/api/rest"
 )
 
 // maxCancellationBytes is the largest request that is examined for being a cancellation.

@@ -9,8 +9,8 @@ import (
 	"github.com/mark3labs/mcp-go/client/transport"
 	mcpgo "github.com/mark3labs/mcp-go/mcp"
 
-	"github.com/cynode-dev/cynode/internal/call"
-	"github.com/cynode-dev/cynode/internal/rest"
+	"github.com/cynode-dev/cynode/internal/api/callctx"
+	"github.com/cynode-dev/cynode/internal/api/rest"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -45,7 +45,7 @@ func (c *Client) Call(ctx context.Context, tool string, request, result any) err
 	link.SetProtocolVersion(mcpgo.ProtocolVersion20260728)
 	params := callParams{Name: tool, Arguments: request}
 	params.Meta.ProtocolVersion = mcpgo.ProtocolVersion20260728
-	if progress := call.Progress.From(ctx); progress != nil {
+	if progress := callctx.Progress.From(ctx); progress != nil {
 		params.Meta.ProgressToken = 1
 		link.SetNotificationHandler(func(notification mcpgo.JSONRPCNotification) {
 			if text, ok := notification.Params.AdditionalFields["message"].(string); ok && notification.Method == progressMethod {

@@ -14,11 +14,11 @@ import (
 	mcpgo "github.com/mark3labs/mcp-go/mcp"
 	"github.com/mark3labs/mcp-go/server"
 
-	"github.com/cynode-dev/cynode/internal/args"
-	"github.com/cynode-dev/cynode/internal/call"
-	"github.com/cynode-dev/cynode/internal/ops"
-	"github.com/cynode-dev/cynode/internal/rest"
-	"github.com/cynode-dev/cynode/internal/version"
+	"github.com/cynode-dev/cynode/internal/api/arguments"
+	"github.com/cynode-dev/cynode/internal/api/callctx"
+	"github.com/cynode-dev/cynode/internal/api/operations"
+	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/telemetry/version"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -48,7 +48,7 @@ type Options struct {
 type Handler struct {
 	service   specs.Service
 	options   Options
-	gate      ops.Gate
+	gate      operations.Gate
 	server    *server.MCPServer
 	transport *server.StreamableHTTPServer
 	waiting   waitingCalls
@@ -61,11 +61,11 @@ type exchange struct {
 	id      mcpgo.RequestId
 }
 
-var currentExchange = new(call.Key[*exchange])
+var currentExchange = new(callctx.Key[*exchange])
 
 // NewHandler serves service.
 func NewHandler(service specs.Service, options Options) *Handler {
-	h := &Handler{service: service, options: options, gate: ops.Gate{Allow: options.Allow, Refused: options.Refused, Observe: options.Observe}}
+	h := &Handler{service: service, options: options, gate: operations.Gate{Allow: options.Allow, Refused: options.Refused, Observe: options.Observe}}
 	hooks := new(server.Hooks)
 	hooks.AddAfterInitialize(func(ctx context.Context, _ any, _ *mcpgo.InitializeRequest, result *mcpgo.InitializeResult) {
 		// Nothing is stored for it. It only keeps apart the request IDs of clients that share a token.
@@ -83,7 +83,7 @@ func NewHandler(service specs.Service, options Options) *Handler {
 		if verb, ok := strings.CutPrefix(request.Params.Name, "sandbox_"); ok {
 			request.Params.Name = "sandbox." + verb
 		}
-		if ops.ByTool(request.Params.Name) == nil {
+		if operations.ByTool(request.Params.Name) == nil {
 			options.Refused(ctx, request.Params.Name, "", "", specs.Errorf(specs.CodeInvalidArgument, "no such tool"))
 		}
 	})
@@ -142,13 +142,13 @@ func (h *Handler) callTool(ctx context.Context, request mcpgo.CallToolRequest) (
 	ctx, done := h.cancellable(ctx)
 	defer done()
 	if meta := request.Params.Meta; meta != nil && meta.ProgressToken != nil {
-		ctx = call.Progress.With(ctx, h.progressSender(ctx, meta.ProgressToken))
+		ctx = callctx.Progress.With(ctx, h.progressSender(ctx, meta.ProgressToken))
 	}
-	values, err := args.Parse(request.Params.RawArguments)
-	result, err := h.gate.Invoke(ctx, h.service, ops.ByTool(request.Params.Name), values, err)
+	values, err := arguments.Parse(request.Params.RawArguments)
+	result, err := h.gate.Invoke(ctx, h.service, operations.ByTool(request.Params.Name), values, err)
 	if err != nil {
 		if specs.CodeOf(err) == specs.CodeInternal && !rest.Cancelled(err) {
-			h.options.Logger.Error("call failed", "tool", request.Params.Name, "request_id", call.RequestID.From(ctx), "error", err)
+			h.options.Logger.Error("call failed", "tool", request.Params.Name, "request_id", callctx.RequestID.From(ctx), "error", err)
 		}
 		return failureResult(specs.AsError(err)), nil
 	}

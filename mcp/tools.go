@@ -8,33 +8,33 @@ import (
 
 	mcpgo "github.com/mark3labs/mcp-go/mcp"
 
-	"github.com/cynode-dev/cynode/internal/args"
-	"github.com/cynode-dev/cynode/internal/ops"
+	"github.com/cynode-dev/cynode/internal/api/arguments"
+	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/specs"
 )
 
 var tools = sync.OnceValue(func() (all []mcpgo.Tool) {
-	for _, op := range ops.Tools() {
+	for _, op := range operations.Tools() {
 		all = append(all, toolOf(op))
 	}
 	return all
 })
 
-func toolOf(op *ops.Op) mcpgo.Tool {
-	forModels := func(field args.Field) bool { return !field.NotForModels }
+func toolOf(op *operations.Op) mcpgo.Tool {
+	forModels := func(field arguments.Field) bool { return !field.NotForModels }
 	// Clients check a failure against the output schema too, so it requires nothing.
-	output := args.SchemaOf(op.Result, forModels)
+	output := arguments.SchemaOf(op.Result, forModels)
 	output.Required = nil
-	output.Properties["error"] = args.SchemaOf(reflect.TypeFor[specs.Error](), forModels)
+	output.Properties["error"] = arguments.SchemaOf(reflect.TypeFor[specs.Error](), forModels)
 
 	tool := mcpgo.Tool{Name: op.Tool, Description: op.Description, Annotations: mcpgo.ToolAnnotation{
 		Title:           strings.NewReplacer("sandbox.", "Sandbox: ", "_", " ").Replace(op.Tool),
-		ReadOnlyHint:    new(op.Effect == ops.Reads),
-		DestructiveHint: new(op.Effect == ops.Replaces || op.Effect == ops.Acts),
-		IdempotentHint:  new(op.Effect == ops.Reads || op.Effect == ops.Replaces),
-		OpenWorldHint:   new(op == ops.Exec || op == ops.Run), // a command may have egress
+		ReadOnlyHint:    new(op.Effect == operations.Reads),
+		DestructiveHint: new(op.Effect == operations.Replaces || op.Effect == operations.Acts),
+		IdempotentHint:  new(op.Effect == operations.Reads || op.Effect == operations.Replaces),
+		OpenWorldHint:   new(op == operations.Exec || op == operations.Run), // a command may have egress
 	}}
-	tool.RawInputSchema, _ = json.Marshal(args.SchemaOf(op.Request, forModels)) // plain fields cannot fail
+	tool.RawInputSchema, _ = json.Marshal(arguments.SchemaOf(op.Request, forModels)) // plain fields cannot fail
 	tool.RawOutputSchema, _ = json.Marshal(output)
 	return tool
 }

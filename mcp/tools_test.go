@@ -6,22 +6,22 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cynode-dev/cynode/internal/args"
-	"github.com/cynode-dev/cynode/internal/docgen"
-	"github.com/cynode-dev/cynode/internal/ops"
+	"github.com/cynode-dev/cynode/internal/api/arguments"
+	"github.com/cynode-dev/cynode/internal/api/operations"
+	"github.com/cynode-dev/cynode/internal/testkit/docgen"
 )
 
 func TestDocsToolReference(t *testing.T) {
 	var page strings.Builder
-	for _, op := range ops.Tools() {
+	for _, op := range operations.Tools() {
 		fmt.Fprintf(&page, "\n### %s\n\n%s\n\n| Argument | Type | Meaning |\n| --- | --- | --- |\n", op.Tool, op.Description)
-		for _, field := range args.Fields(op.Request) {
+		for _, field := range arguments.Fields(op.Request) {
 			if !field.NotForModels {
 				fmt.Fprintf(&page, "| `%s` | %s | %s |\n", field.Name, docgen.TypeText(field), docgen.Cell(field.Doc))
 			}
 		}
 		var results []string
-		for _, field := range args.Fields(op.Result) {
+		for _, field := range arguments.Fields(op.Result) {
 			if !field.NotForModels {
 				results = append(results, field.Name)
 			}
@@ -31,7 +31,7 @@ func TestDocsToolReference(t *testing.T) {
 	docgen.Section(t, "../docs/tools.md", "tools", page.String())
 }
 
-func checkSchema(t *testing.T, where string, schema *args.Schema) {
+func checkSchema(t *testing.T, where string, schema *arguments.Schema) {
 	t.Helper()
 	if schema.Type == "" || schema.Format != "" && strings.HasSuffix(where, "input") || (schema.Type == "array") != (schema.Items != nil) {
 		t.Errorf("%s: some clients reject %+v", where, schema)
@@ -47,9 +47,9 @@ func checkSchema(t *testing.T, where string, schema *args.Schema) {
 func TestSchemasSuitEveryClient(t *testing.T) {
 	size := 0
 	for _, tool := range tools() {
-		var input, output args.Schema
-		for raw, into := range map[string]*args.Schema{string(tool.RawInputSchema): &input, string(tool.RawOutputSchema): &output} {
-			// Type lists, oneOf, anyOf and $ref have no place in args.Schema.
+		var input, output arguments.Schema
+		for raw, into := range map[string]*arguments.Schema{string(tool.RawInputSchema): &input, string(tool.RawOutputSchema): &output} {
+			// Type lists, oneOf, anyOf and $ref have no place in arguments.Schema.
 			decoder := json.NewDecoder(strings.NewReader(raw))
 			decoder.DisallowUnknownFields()
 			if err := decoder.Decode(into); err != nil || into.Type != "object" {

@@ -11,11 +11,12 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
 	"github.com/cynode-dev/cynode/internal/backoff"
-	"github.com/cynode-dev/cynode/internal/fleetconfig"
-	"github.com/cynode-dev/cynode/internal/nodeapi"
-	"github.com/cynode-dev/cynode/internal/statefile"
-	"github.com/cynode-dev/cynode/internal/token"
+	"github.com/cynode-dev/cynode/internal/config/fleetconfig"
+	"github.com/cynode-dev/cynode/internal/config/statefile"
+	"github.com/cynode-dev/cynode/internal/trust/token"
+	"github.com/cynode-dev/cynode/internal/wakeup"
 	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -29,7 +30,7 @@ type configurer struct {
 	ack  atomic.Pointer[specs.Acknowledgement]
 	// capabilitiesChanged asks for a fetch once the orchestrator has heard of the change.
 	capabilitiesChanged atomic.Bool
-	fetch, arrived      backoff.Nudge
+	fetch, arrived      wakeup.Signal
 
 	mu sync.Mutex
 	// latest is the newest configuration that was verified.
@@ -50,7 +51,7 @@ func (c *configurer) path() string {
 // restore puts the last applied configuration in force, for the sandboxes that are adopted
 // before the orchestrator answers.
 func (c *configurer) restore(n *node) error {
-	c.node, c.fetch, c.arrived, c.abort = n, backoff.NewNudge(), backoff.NewNudge(), func() {}
+	c.node, c.fetch, c.arrived, c.abort = n, wakeup.NewSignal(), wakeup.NewSignal(), func() {}
 	if err := statefile.Load(c.path(), specs.PayloadVersion, &c.applied); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}

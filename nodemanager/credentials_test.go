@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cynode-dev/cynode/internal/nodeapi"
-	"github.com/cynode-dev/cynode/internal/ops"
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
+	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/nodemanager/internal/nodeconfig"
 	"github.com/cynode-dev/cynode/nodemanager/internal/sandboxes"
 	"github.com/cynode-dev/cynode/nodemanager/internal/uplink"
@@ -24,7 +24,7 @@ func TestEveryRouteOfANodeNeedsASignedToken(t *testing.T) {
 	}
 	server := n.routes()
 	// Besides these there are only /healthz and three methods of /mcp, so the OpenAPI document has them all.
-	if got, want := len(server.Routes()), len(ops.All)+len(nodeapi.NodeRoutes)+4; got != want {
+	if got, want := len(server.Routes()), len(operations.All)+len(nodeapi.NodeRoutes)+4; got != want {
 		t.Errorf("%d routes, want %d", got, want)
 	}
 	for _, route := range server.Routes() {

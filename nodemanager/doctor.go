@@ -8,7 +8,7 @@ import (
 	"os/user"
 	"strings"
 
-	"github.com/cynode-dev/cynode/internal/checkup"
+	"github.com/cynode-dev/cynode/internal/doctor"
 	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
 	"github.com/cynode-dev/cynode/nodemanager/internal/hostinfo"
 	"github.com/cynode-dev/cynode/nodemanager/internal/nodeconfig"
@@ -18,7 +18,7 @@ import (
 )
 
 // Finding is one result of Diagnose.
-type Finding = checkup.Finding
+type Finding = doctor.Finding
 
 var engineFixes = map[string]string{
 	"podman": "Install Podman 4 or later (apt install podman runc uidmap). If CONTAINER_HOST is set, start that service or unset it.",
@@ -34,17 +34,17 @@ func Diagnose(ctx context.Context, configPath, runtime string) (findings []Findi
 		var warnings []string
 		var err error
 		if config, warnings, err = load(configPath, true); err != nil {
-			return []Finding{checkup.Failed("node.yaml", err, "Correct the file as each line says.")}
+			return []Finding{doctor.Failed("node.yaml", err, "Correct the file as each line says.")}
 		}
-		findings = append(findings, checkup.Fine("node.yaml", configPath))
+		findings = append(findings, doctor.Fine("node.yaml", configPath))
 		for _, warning := range warnings {
-			findings = append(findings, Finding{Check: "node.yaml", Status: checkup.Warning, Detail: warning, Fix: "Correct or remove that key."})
+			findings = append(findings, Finding{Check: "node.yaml", Status: doctor.Warning, Detail: warning, Fix: "Correct or remove that key."})
 		}
 	}
 	if path, err := sandboxes.FindGuest(); err != nil {
-		findings = append(findings, checkup.Failed("guest", err, "Run `make install`, or install the package."))
+		findings = append(findings, doctor.Failed("guest", err, "Run `make install`, or install the package."))
 	} else {
-		findings = append(findings, checkup.Fine("guest", path))
+		findings = append(findings, doctor.Fine("guest", path))
 	}
 	machine := hostinfo.This()
 	if account, err := user.Current(); err == nil && account.Uid != "0" && config.Sandbox.Runtime == "podman" {
@@ -59,34 +59,34 @@ func Diagnose(ctx context.Context, configPath, runtime string) (findings []Findi
 	}
 	transport, err := uplink.Transport(config)
 	if err != nil {
-		return append(findings, checkup.Failed("orchestrator", err, "Run this as the node's user, with the join token as `cynode nodes add` printed it."))
+		return append(findings, doctor.Failed("orchestrator", err, "Run this as the node's user, with the join token as `cynode nodes add` printed it."))
 	}
-	return append(findings, checkup.Link(ctx, config.Orchestrator.URL, transport, "Join by a token, or set orchestrator.tls.ca_bundle_path to the output of `cynode keys ca`.")...)
+	return append(findings, doctor.Link(ctx, config.Orchestrator.URL, transport, "Join by a token, or set orchestrator.tls.ca_bundle_path to the output of `cynode keys ca`.")...)
 }
 
 func checkEngine(ctx context.Context, config nodeconfig.Config, machine hostinfo.Machine) []Finding {
 	scratch, err := os.MkdirTemp("", "cynode-doctor-")
 	if err != nil {
-		return []Finding{checkup.Failed("engine", err, "Set TMPDIR to a folder that you can write.")}
+		return []Finding{doctor.Failed("engine", err, "Set TMPDIR to a folder that you can write.")}
 	}
 	defer os.RemoveAll(scratch)
 	config.Storage.StateDir = scratch // a running node owns the real one
 	containers, err := connect(ctx, config, slog.New(slog.DiscardHandler))
 	if err != nil {
-		return []Finding{checkup.Failed("engine", err, engineFixes[config.Sandbox.Runtime])}
+		return []Finding{doctor.Failed("engine", err, engineFixes[config.Sandbox.Runtime])}
 	}
 	defer containers.Close()
 	info, err := containers.Info(ctx)
 	if err != nil {
-		return []Finding{checkup.Failed("engine", err, engineFixes[config.Sandbox.Runtime])}
+		return []Finding{doctor.Failed("engine", err, engineFixes[config.Sandbox.Runtime])}
 	}
-	findings := []Finding{checkup.Fine("engine", info.Name+" "+info.Version), machine.CheckCgroups(info)}
-	if limits := &findings[1]; limits.Status != checkup.OK && config.Sandbox.AllowUnenforcedLimits {
-		limits.Status = checkup.Warning
+	findings := []Finding{doctor.Fine("engine", info.Name+" "+info.Version), machine.CheckCgroups(info)}
+	if limits := &findings[1]; limits.Status != doctor.OK && config.Sandbox.AllowUnenforcedLimits {
+		limits.Status = doctor.Warning
 	}
 	if err := (admission.Policy{Local: config, Host: admission.Host{Rootless: info.Rootless}}).Refusal(); err != nil && config.Sandbox.Mode != nodeconfig.ModeDisabled {
 		reason, fix, _ := strings.Cut(specs.AsError(err).Message, "; ")
-		findings = append(findings, checkup.Failed("rootless", errors.New(reason), fix))
+		findings = append(findings, doctor.Failed("rootless", errors.New(reason), fix))
 	}
 	return findings
 }

@@ -6,10 +6,10 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/cynode-dev/cynode/internal/call"
-	"github.com/cynode-dev/cynode/internal/metrics"
-	"github.com/cynode-dev/cynode/internal/nodeapi"
-	"github.com/cynode-dev/cynode/internal/rest"
+	"github.com/cynode-dev/cynode/internal/api/callctx"
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
+	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/telemetry/metrics"
 )
 
 type nodeMetrics struct {
@@ -45,5 +45,5 @@ func (n *node) record(event nodeapi.Event) {
 
 func (n *node) observe(ctx context.Context, tool string, took time.Duration, err error) {
 	n.metrics.Observe(tool, took, err)
-	n.logger.Debug("call", "action", tool, "request_id", call.RequestID.From(ctx), "outcome", rest.Outcome(err), "took", took)
+	n.logger.Debug("call", "action", tool, "request_id", callctx.RequestID.From(ctx), "outcome", rest.Outcome(err), "took", took)
 }

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/cynode-dev/cynode/inferenceproxy"
-	"github.com/cynode-dev/cynode/internal/backoff"
-	"github.com/cynode-dev/cynode/internal/logs"
+	"github.com/cynode-dev/cynode/internal/telemetry/daemonlog"
+	"github.com/cynode-dev/cynode/internal/wakeup"
 	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
 	"github.com/cynode-dev/cynode/nodemanager/internal/egress"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
@@ -35,7 +35,7 @@ const ollamaHeadStart = 10 * time.Second
 type node struct {
 	*sandboxes.Manager
 	options  Options
-	logs     *logs.Output
+	logs     *daemonlog.Output
 	logger   *slog.Logger
 	engine   engine.Engine
 	images   *images.Images
@@ -51,7 +51,7 @@ type node struct {
 	changing     sync.Mutex
 	capabilities atomic.Pointer[specs.CapabilityReport]
 	imageNames   atomic.Pointer[[]string]
-	survey       backoff.Nudge
+	survey       wakeup.Signal
 	firstReply   chan struct{}
 	heard        sync.Once
 }
@@ -138,10 +138,10 @@ func (n *node) run(ctx context.Context, config nodeconfig.Config) (err error) {
 	}
 }
 
-func awaitAny(ctx context.Context, event <-chan struct{}, patience time.Duration) {
+func awaitAny(ctx context.Context, event <-chan struct{}, timeout time.Duration) {
 	select {
 	case <-event:
-	case <-time.After(patience):
+	case <-time.After(timeout):
 	case <-ctx.Done():
 	}
 }
@@ -153,7 +153,7 @@ func (n *node) assemble(ctx context.Context, config nodeconfig.Config) (err erro
 	if n.uplink, err = uplink.New(config, n.logger); err != nil {
 		return err
 	}
-	n.reporter, n.survey, n.firstReply = uplink.NewReporter(n.uplink), backoff.NewNudge(), make(chan struct{})
+	n.reporter, n.survey, n.firstReply = uplink.NewReporter(n.uplink), wakeup.NewSignal(), make(chan struct{})
 	n.metrics = n.newMetrics()
 	n.images = images.New(ctx, n.engine, n.logger, func() {
 		n.survey.Send()

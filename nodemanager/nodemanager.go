@@ -8,9 +8,9 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/cynode-dev/cynode/internal/logs"
-	"github.com/cynode-dev/cynode/internal/statefile"
-	"github.com/cynode-dev/cynode/internal/yamlconfig"
+	"github.com/cynode-dev/cynode/internal/config/statefile"
+	"github.com/cynode-dev/cynode/internal/config/yamlconfig"
+	"github.com/cynode-dev/cynode/internal/telemetry/daemonlog"
 	"github.com/cynode-dev/cynode/nodemanager/internal/nodeconfig"
 )
 
@@ -33,7 +33,7 @@ func Run(ctx context.Context, options Options) error {
 	if err != nil {
 		return err
 	}
-	n := &node{options: options, logs: new(logs.Output)}
+	n := &node{options: options, logs: new(daemonlog.Output)}
 	if err := n.logs.Configure(config.Logging); err != nil {
 		return err
 	}

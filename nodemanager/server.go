@@ -14,19 +14,19 @@ import (
 
 	"github.com/labstack/echo/v4"
 
-	"github.com/cynode-dev/cynode/internal/call"
-	"github.com/cynode-dev/cynode/internal/nodeapi"
-	"github.com/cynode-dev/cynode/internal/ops"
-	"github.com/cynode-dev/cynode/internal/rest"
-	"github.com/cynode-dev/cynode/internal/token"
+	"github.com/cynode-dev/cynode/internal/api/callctx"
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
+	"github.com/cynode-dev/cynode/internal/api/operations"
+	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/trust/token"
 	"github.com/cynode-dev/cynode/mcp"
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// stopPatience is short, as the orchestrator repeats a call that is cut off.
-const stopPatience = 500 * time.Millisecond
+// stopTimeout is short, as the orchestrator repeats a call that is cut off.
+const stopTimeout = 500 * time.Millisecond
 
-var callClaims = new(call.Key[token.Claims])
+var callClaims = new(callctx.Key[token.Claims])
 
 // serve starts the worker API and the MCP server, on a port or through a tunnel. The
 // channel closes once the orchestrator can reach them.
@@ -47,7 +47,7 @@ func (n *node) serve(ctx context.Context, loops *sync.WaitGroup) (<-chan struct{
 	}
 	loops.Go(func() {
 		<-ctx.Done()
-		rest.Stop(server, stopPatience)
+		rest.Stop(server, stopTimeout)
 	})
 	return reachable, nil
 }
@@ -67,8 +67,8 @@ func (n *node) routes() *rest.Server {
 		}
 		return ctx, requireScope(ctx, nodeapi.ScopeConfig)
 	}
-	gate := ops.Gate{Allow: n.allow, Observe: n.observe, Refused: func(ctx context.Context, tool, sandboxID, taskID string, err error) {
-		n.logger.Info("a call was refused", "tool", tool, "request_id", call.RequestID.From(ctx), "sandbox_id", sandboxID, "task_id", taskID, "error", err)
+	gate := operations.Gate{Allow: n.allow, Observe: n.observe, Refused: func(ctx context.Context, tool, sandboxID, taskID string, err error) {
+		n.logger.Info("a call was refused", "tool", tool, "request_id", callctx.RequestID.From(ctx), "sandbox_id", sandboxID, "task_id", taskID, "error", err)
 	}}
 	maxRequestBytes := func() int64 { return n.currentPolicy().MaxRequestBytes() }
 	tools := mcp.NewHandler(n.Manager, mcp.Options{Allow: gate.Allow, Refused: gate.Refused, Observe: gate.Observe, MaxRequestBytes: maxRequestBytes, ForPrograms: true, Logger: n.logger})
@@ -90,11 +90,11 @@ func (n *node) authenticate(r *http.Request) (context.Context, error) {
 	if err != nil {
 		return nil, specs.Errorf(specs.CodeUnauthorized, "a node takes only tokens that the orchestrator signed for it: %v", err)
 	}
-	var assignment call.Assignment
-	if header := r.Header.Get(call.AssignmentHeader); header != "" && json.Unmarshal([]byte(header), &assignment) != nil {
-		return nil, specs.Errorf(specs.CodeInvalidArgument, "the %s header is malformed", call.AssignmentHeader)
+	var assignment callctx.Assignment
+	if header := r.Header.Get(callctx.AssignmentHeader); header != "" && json.Unmarshal([]byte(header), &assignment) != nil {
+		return nil, specs.Errorf(specs.CodeInvalidArgument, "the %s header is malformed", callctx.AssignmentHeader)
 	}
-	return callClaims.With(call.Assigned.With(r.Context(), assignment), claims), nil
+	return callClaims.With(callctx.Assigned.With(r.Context(), assignment), claims), nil
 }
 
 func requireScope(ctx context.Context, scope string) error {
@@ -105,7 +105,7 @@ func requireScope(ctx context.Context, scope string) error {
 }
 
 func (n *node) allow(ctx context.Context, tool string) error {
-	if err := requireScope(ctx, string(ops.ByTool(tool).Scope)); err != nil {
+	if err := requireScope(ctx, string(operations.ByTool(tool).Scope)); err != nil {
 		return err
 	}
 	return n.currentPolicy().AllowTool(tool)

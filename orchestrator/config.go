@@ -7,11 +7,11 @@ import (
 	"os"
 	"strings"
 
-	"github.com/cynode-dev/cynode/internal/logs"
-	"github.com/cynode-dev/cynode/internal/metrics"
-	"github.com/cynode-dev/cynode/internal/paths"
-	"github.com/cynode-dev/cynode/internal/pki"
-	"github.com/cynode-dev/cynode/internal/yamlconfig"
+	"github.com/cynode-dev/cynode/internal/config/paths"
+	"github.com/cynode-dev/cynode/internal/config/yamlconfig"
+	"github.com/cynode-dev/cynode/internal/telemetry/daemonlog"
+	"github.com/cynode-dev/cynode/internal/telemetry/metrics"
+	"github.com/cynode-dev/cynode/internal/trust/pki"
 )
 
 const (
@@ -31,7 +31,7 @@ type Config struct {
 	DatabaseURLFile     string   `json:"database_url_file,omitempty" doc:"A file that holds the PostgreSQL URL."`
 	RegistrationPSKFile string   `json:"registration_psk_file,omitempty" doc:"A file that holds the PSK, read at each use. Default: CYNODE_REGISTER_PSK; with neither, nodes need join tokens."`
 	AllowedOrigins      []string `json:"allowed_origins,omitzero" doc:"Foreign web origins that may call, such as https://app.example.com."`
-	HeartbeatSeconds    float64  `json:"heartbeat_seconds,omitempty" doc:"How often nodes report. One is silent after three times this. Default 5."`
+	HeartbeatSeconds    float64  `json:"heartbeat_seconds,omitempty" doc:"How often nodes report. A node that misses three reports is offline. Default 5."`
 	TLS                 struct {
 		CertFile           string   `json:"cert_file,omitempty" doc:"The operator's certificate chain, reread on change. Default: one from the fleet's own CA."`
 		KeyFile            string   `json:"key_file,omitempty" doc:"The key of cert_file."`
@@ -45,8 +45,8 @@ type Config struct {
 		MaxCommands int     `json:"max_commands,omitempty" doc:"How many commands are kept at most. Default 100000."`
 		AuditDays   float64 `json:"audit_days,omitempty" doc:"How long audit records are kept. Default 365."`
 	} `json:"retention,omitzero"`
-	Logging logs.Config    `json:"logging,omitzero"`
-	Metrics metrics.Config `json:"metrics,omitzero"`
+	Logging daemonlog.Config `json:"logging,omitzero"`
+	Metrics metrics.Config   `json:"metrics,omitzero"`
 }
 
 // ParseConfig reads the content of an orchestrator's file. path names it, and is the base

@@ -10,9 +10,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/adminapi"
-	"github.com/cynode-dev/cynode/internal/nodeapi"
-	"github.com/cynode-dev/cynode/internal/token"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
+	"github.com/cynode-dev/cynode/internal/trust/token"
 	"github.com/cynode-dev/cynode/specs"
 )
 

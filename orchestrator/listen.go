@@ -10,7 +10,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/pki"
+	"github.com/cynode-dev/cynode/internal/trust/pki"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 )
 

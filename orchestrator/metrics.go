@@ -4,15 +4,15 @@ import (
 	"context"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/metrics"
-	"github.com/cynode-dev/cynode/internal/ops"
+	"github.com/cynode-dev/cynode/internal/api/operations"
+	"github.com/cynode-dev/cynode/internal/telemetry/metrics"
 )
 
 // newMetrics gives every replica the whole fleet's gauges.
 func (s *server) newMetrics() *metrics.Set {
 	set := metrics.New()
 	set.Gauge("cynode_fleet_nodes_online", "Nodes that report.", func() int { return s.activity.Totals().Online })
-	set.Gauge("cynode_fleet_nodes_silent", "Nodes that do not report and are not revoked.", func() int { return s.activity.Totals().Silent })
+	set.Gauge("cynode_fleet_nodes_silent", "Nodes that do not report and are not revoked.", func() int { return s.activity.Totals().Offline })
 	set.Gauge("cynode_fleet_sandboxes", "Live sandboxes.", func() int { return s.activity.Totals().Sandboxes })
 	set.Gauge("cynode_fleet_capacity", "Places for sandboxes on the nodes that report.", func() int { return s.activity.Totals().Capacity })
 	return set
@@ -20,7 +20,7 @@ func (s *server) newMetrics() *metrics.Set {
 
 func (s *server) observe(_ context.Context, tool string, took time.Duration, err error) {
 	s.metrics.Observe(tool, took, err)
-	if tool != ops.StreamLogs.Tool { // it waits by design, and the dashboard itself calls it
+	if tool != operations.StreamLogs.Tool { // it waits by design, and the dashboard itself calls it
 		s.activity.Observe(took, err != nil)
 	}
 }

@@ -9,14 +9,14 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cynode-dev/cynode/internal/adminapi"
-	"github.com/cynode-dev/cynode/internal/args"
-	"github.com/cynode-dev/cynode/internal/docgen"
-	"github.com/cynode-dev/cynode/internal/fleetconfig"
-	"github.com/cynode-dev/cynode/internal/nodeapi"
-	"github.com/cynode-dev/cynode/internal/ops"
-	"github.com/cynode-dev/cynode/internal/rest"
-	"github.com/cynode-dev/cynode/internal/yamlconfig"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/arguments"
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
+	"github.com/cynode-dev/cynode/internal/api/operations"
+	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/config/fleetconfig"
+	"github.com/cynode-dev/cynode/internal/config/yamlconfig"
+	"github.com/cynode-dev/cynode/internal/testkit/docgen"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 	"github.com/cynode-dev/cynode/orchestrator/internal/routing"
 )
@@ -24,7 +24,7 @@ import (
 type (
 	apiSchema struct {
 		Ref string `json:"$ref,omitempty"`
-		*args.Schema
+		*arguments.Schema
 	}
 	apiContent map[string]struct {
 		Schema apiSchema `json:"schema"`
@@ -34,10 +34,10 @@ type (
 		Content     apiContent `json:"content,omitempty"`
 	}
 	apiParameter struct {
-		Name     string       `json:"name"`
-		In       string       `json:"in"`
-		Required bool         `json:"required"`
-		Schema   *args.Schema `json:"schema"`
+		Name     string            `json:"name"`
+		In       string            `json:"in"`
+		Required bool              `json:"required"`
+		Schema   *arguments.Schema `json:"schema"`
 	}
 	apiOperation struct {
 		Summary    string                 `json:"summary"`
@@ -57,8 +57,8 @@ type (
 		Info       map[string]string                  `json:"info"`
 		Paths      map[string]map[string]apiOperation `json:"paths"`
 		Components struct {
-			Schemas map[string]*args.Schema `json:"schemas"`
-			Schemes map[string]apiScheme    `json:"securitySchemes"`
+			Schemas map[string]*arguments.Schema `json:"schemas"`
+			Schemes map[string]apiScheme         `json:"securitySchemes"`
 		} `json:"components"`
 	}
 )
@@ -67,16 +67,16 @@ const openAPIPath = "../specs/openapi.yaml"
 
 var pathParameter = regexp.MustCompile(`:(\w+)`)
 
-func everyField(args.Field) bool { return true }
+func everyField(arguments.Field) bool { return true }
 
-func (d *apiDocument) body(description, mediaType string, t reflect.Type, schema *args.Schema) apiBody {
+func (d *apiDocument) body(description, mediaType string, t reflect.Type, schema *arguments.Schema) apiBody {
 	described := apiSchema{Schema: schema}
 	switch {
-	case mediaType == ops.Bytes || mediaType == ops.Tar || mediaType == "text/plain":
-		described.Schema = &args.Schema{Type: "string", Format: "binary"}
+	case mediaType == operations.Bytes || mediaType == operations.Tar || mediaType == "text/plain":
+		described.Schema = &arguments.Schema{Type: "string", Format: "binary"}
 	case schema == nil:
 		name := strings.TrimPrefix(t.String(), "specs.")
-		d.Components.Schemas[name], described.Ref = args.SchemaOf(t, everyField), "#/components/schemas/"+name
+		d.Components.Schemas[name], described.Ref = arguments.SchemaOf(t, everyField), "#/components/schemas/"+name
 	}
 	if mediaType == "" {
 		mediaType = "application/json"
@@ -92,10 +92,10 @@ func (d *apiDocument) add(route rest.Route, tag string, schemes ...string) {
 	for _, scheme := range schemes {
 		operation.Security = append(operation.Security, map[string][0]string{scheme: {}})
 	}
-	inPath := func(field args.Field) bool { return strings.Contains(route.Path, ":"+field.Name) }
+	inPath := func(field arguments.Field) bool { return strings.Contains(route.Path, ":"+field.Name) }
 	inQuery := route.BodyType != "" || route.Method == http.MethodGet || route.Method == http.MethodDelete
-	for _, field := range args.Fields(route.Request) {
-		parameter := apiParameter{field.Name, "query", field.Required, args.SchemaOf(route.Request, everyField).Properties[field.Name]}
+	for _, field := range arguments.Fields(route.Request) {
+		parameter := apiParameter{field.Name, "query", field.Required, arguments.SchemaOf(route.Request, everyField).Properties[field.Name]}
 		if inPath(field) {
 			parameter.In = "path"
 		}
@@ -106,7 +106,7 @@ func (d *apiDocument) add(route rest.Route, tag string, schemes ...string) {
 	if route.BodyType != "" {
 		operation.Body = new(d.body("The content.", route.BodyType, reflect.TypeFor[fleetconfig.Document](), nil))
 	} else if !inQuery {
-		operation.Body = new(d.body("The arguments.", "", nil, args.SchemaOf(route.Request, func(f args.Field) bool { return !inPath(f) })))
+		operation.Body = new(d.body("The arguments.", "", nil, arguments.SchemaOf(route.Request, func(f arguments.Field) bool { return !inPath(f) })))
 	}
 	path := pathParameter.ReplaceAllString(route.Path, "{$1}")
 	if d.Paths[path] == nil {
@@ -120,11 +120,11 @@ func describeAPI() *apiDocument {
 		"title": "CyNode", "version": "1",
 		"description": "The orchestrator serves every route but those tagged worker. A node serves those tagged sandboxes and worker, to the orchestrator alone. Both serve MCP at /mcp.",
 	}}
-	d.Components.Schemas, d.Components.Schemes = map[string]*args.Schema{}, map[string]apiScheme{}
+	d.Components.Schemas, d.Components.Schemes = map[string]*arguments.Schema{}, map[string]apiScheme{}
 	for name, description := range map[string]string{"agent": "An agent token.", "admin": "An admin token.", "node": "A node's JWT.", "signed": "A token that an orchestrator signed for this server."} {
 		d.Components.Schemes[name] = apiScheme{"http", "bearer", description}
 	}
-	for _, op := range ops.All {
+	for _, op := range operations.All {
 		d.add(rest.Route{
 			Method: op.Method, Path: op.Path, Description: op.Description, BodyType: op.BodyType, ReplyType: op.ReplyType, Request: op.Request, Result: op.Result,
 		}, "sandboxes", "agent", "signed")

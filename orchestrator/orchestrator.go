@@ -13,14 +13,14 @@ import (
 	"sync"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/backoff"
-	"github.com/cynode-dev/cynode/internal/fleetconfig"
-	"github.com/cynode-dev/cynode/internal/logs"
-	"github.com/cynode-dev/cynode/internal/metrics"
-	"github.com/cynode-dev/cynode/internal/nodeapi"
-	"github.com/cynode-dev/cynode/internal/rest"
-	"github.com/cynode-dev/cynode/internal/statefile"
-	"github.com/cynode-dev/cynode/internal/yamlconfig"
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
+	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/config/fleetconfig"
+	"github.com/cynode-dev/cynode/internal/config/statefile"
+	"github.com/cynode-dev/cynode/internal/config/yamlconfig"
+	"github.com/cynode-dev/cynode/internal/telemetry/daemonlog"
+	"github.com/cynode-dev/cynode/internal/telemetry/metrics"
+	"github.com/cynode-dev/cynode/internal/wakeup"
 	"github.com/cynode-dev/cynode/mcp"
 	"github.com/cynode-dev/cynode/orchestrator/internal/activity"
 	"github.com/cynode-dev/cynode/orchestrator/internal/audit"
@@ -36,7 +36,7 @@ import (
 
 const (
 	databaseName = "cynode.db"
-	stopPatience = 2 * time.Second
+	stopTimeout  = 2 * time.Second
 )
 
 // Options is what a program that embeds the orchestrator may add to its Config.
@@ -80,7 +80,7 @@ func Run(ctx context.Context, config Config, options Options) error {
 	if err := cmp.Or(report.Err(), fleetconfig.Validate(options.NodeDefaults)); err != nil {
 		return err
 	}
-	s, output := &server{config: config.withDefaults(), options: options}, new(logs.Output)
+	s, output := &server{config: config.withDefaults(), options: options}, new(daemonlog.Output)
 	if err := output.Configure(config.Logging); err != nil {
 		return err
 	}
@@ -142,7 +142,7 @@ func (s *server) assemble(ctx context.Context) (err error) {
 	s.links = links.New(s.store, s.keys, s.identity, s.addresses.replica)
 	public := s.addresses.public
 	s.configs = &configs.Configs{
-		Store: s.store, Keys: s.keys, Links: s.links, Logger: s.logger, Defaults: s.options.NodeDefaults, Pushed: backoff.NewNudge(),
+		Store: s.store, Keys: s.keys, Links: s.links, Logger: s.logger, Defaults: s.options.NodeDefaults, Pushed: wakeup.NewSignal(),
 		Orchestrator: specs.Orchestrator{BaseURL: public, Endpoints: specs.Endpoints{
 			WorkerRegistrationURL: public + nodeapi.Register.Path, NodeConfigURL: public + nodeapi.FetchConfig.Path, NodeReportURL: public + nodeapi.Report.Path,
 		}},
@@ -158,7 +158,7 @@ func (s *server) assemble(ctx context.Context) (err error) {
 	return s.writeClientFile(ctx)
 }
 
-func (s *server) serve(ctx context.Context, listener net.Listener, output *logs.Output) {
+func (s *server) serve(ctx context.Context, listener net.Listener, output *daemonlog.Output) {
 	web := rest.NewHTTPServer(preview.NewGateway(s.routes(), s.audit, s.router.DialPreview, s.addresses.public), s.logger)
 	var loops sync.WaitGroup
 	loops.Go(func() { _ = web.Serve(listener) }) // it ends by Stop
@@ -183,7 +183,7 @@ func (s *server) serve(ctx context.Context, listener net.Listener, output *logs.
 			}
 		}
 	}
-	rest.Stop(web, stopPatience)
+	rest.Stop(web, stopTimeout)
 	s.links.Close()
 	loops.Wait()
 }

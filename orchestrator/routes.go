@@ -8,12 +8,12 @@ import (
 
 	"github.com/labstack/echo/v4"
 
-	"github.com/cynode-dev/cynode/internal/adminapi"
-	"github.com/cynode-dev/cynode/internal/nodeapi"
-	"github.com/cynode-dev/cynode/internal/ops"
-	"github.com/cynode-dev/cynode/internal/pki"
-	"github.com/cynode-dev/cynode/internal/rest"
-	"github.com/cynode-dev/cynode/internal/token"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
+	"github.com/cynode-dev/cynode/internal/api/operations"
+	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/trust/pki"
+	"github.com/cynode-dev/cynode/internal/trust/token"
 	"github.com/cynode-dev/cynode/mcp"
 	"github.com/cynode-dev/cynode/orchestrator/internal/admin"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
@@ -44,8 +44,8 @@ func (s *server) routes() *rest.Server {
 }
 
 func (s *server) mountAgents(routes *rest.Server, rules *rules) {
-	gate := ops.Gate{Allow: rules.allowCall, Refused: s.router.Refused, Observe: s.observe}
-	maxRequestBytes := func() int64 { return ops.MaxRequestBytes }
+	gate := operations.Gate{Allow: rules.allowCall, Refused: s.router.Refused, Observe: s.observe}
+	maxRequestBytes := func() int64 { return operations.MaxRequestBytes }
 	options := mcp.Options{
 		Allow: gate.Allow, Lists: func(ctx context.Context, tool string) bool { return auth.AllowTool(ctx, tool) == nil },
 		Refused: gate.Refused, Observe: gate.Observe, MaxRequestBytes: maxRequestBytes, Instructions: s.router.Instructions, Logger: s.logger,
@@ -57,8 +57,8 @@ func (s *server) mountAgents(routes *rest.Server, rules *rules) {
 	routes.MountMCP(s.tools, rules.agent())
 	rest.Sandboxes{Service: s.router, Gate: gate, MaxRequestBytes: maxRequestBytes}.Mount(routes, rules.agent())
 	adminapi.ListCommands.Serve(routes, rules.agent(), func(ctx context.Context, query adminapi.CommandQuery) (adminapi.CommandList, error) {
-		if err := gate.Allow(ctx, ops.StreamLogs.Tool); err != nil {
-			gate.Refused(ctx, ops.StreamLogs.Tool, query.SandboxID, "", err)
+		if err := gate.Allow(ctx, operations.StreamLogs.Tool); err != nil {
+			gate.Refused(ctx, operations.StreamLogs.Tool, query.SandboxID, "", err)
 			return adminapi.CommandList{}, err
 		}
 		return s.router.ListCommands(ctx, query)

@@ -6,11 +6,11 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/callctx"
+	"github.com/cynode-dev/cynode/internal/api/rest"
 	"github.com/cynode-dev/cynode/internal/backoff"
-	"github.com/cynode-dev/cynode/internal/call"
-	"github.com/cynode-dev/cynode/internal/rest"
-	"github.com/cynode-dev/cynode/internal/token"
+	"github.com/cynode-dev/cynode/internal/trust/token"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 	"github.com/cynode-dev/cynode/specs"
@@ -25,9 +25,9 @@ const (
 const recheckInterval = 2 * time.Second
 
 var (
-	callingNode    = new(call.Key[store.Standing])
-	relayedNode    = new(call.Key[string])
-	callingAddress = new(call.Key[string])
+	callingNode    = new(callctx.Key[store.Standing])
+	relayedNode    = new(callctx.Key[string])
+	callingAddress = new(callctx.Key[string])
 
 	errTooManyFailures = specs.Errorf(specs.CodeBusy, "too many failed logins from this address; wait, and check the token")
 )

@@ -43,7 +43,7 @@ case $asset in
 golangci-lint) file=golangci-lint-$lint_version-$(go env GOVERSION | cut -d' ' -f1) what="golangci-lint $lint_version (a few minutes)" ;;
 ollama) file=ollama-$ollama_version what="Ollama $ollama_version from source (a few minutes)" ;;
 starter-image) file=starter-$(recipe scripts/starter-image.sh).tar what="the starter image" ;;
-ollama-image) file=ollama-$ollama_version-$(recipe scripts/ollama-image.sh internal/tinymodel/{gguf,model,weights}.go).tar what="the Ollama image" ;;
+ollama-image) file=ollama-$ollama_version-$(recipe scripts/ollama-image.sh internal/testkit/tinymodel/{gguf,model,weights}.go).tar what="the Ollama image" ;;
 *)
 	echo "usage: $0 golangci-lint | ollama | starter-image | ollama-image" >&2
 	exit 2

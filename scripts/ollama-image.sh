@@ -9,7 +9,7 @@ root=$1
 start_rootfs
 install -D "$3" "$root/usr/libexec/ollama"
 add_libraries "$3"
-go run -C "$(dirname "$0")/.." ./internal/tinymodel/write "$root/usr/share/tiny-model"
+go run -C "$(dirname "$0")/.." ./internal/testkit/tinymodel/write "$root/usr/share/tiny-model"
 
 cat >"$root/usr/bin/ollama" <<'SCRIPT'
 #!/bin/sh

@@ -77,7 +77,7 @@ type SandboxRequest struct {
 	SandboxID string `json:"sandbox_id"`
 }
 
-// RenewRequest extends a sandbox's idle lease. It never shortens it.
+// RenewRequest extends a sandbox's TTL. It never shortens it.
 type RenewRequest struct {
 	SandboxID  string `json:"sandbox_id"`
 	TTLSeconds int    `json:"ttl_seconds,omitempty" doc:"Keep the sandbox at least this long from now."`

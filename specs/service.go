@@ -31,7 +31,7 @@ type Lifecycle interface {
 	Destroy(context.Context, SandboxRequest) (DestroyResult, error)
 }
 
-// Commands runs programs. A non-zero exit or a time-out is a result, not an error.
+// Commands runs programs. A non-zero exit or a timeout is a result, not an error.
 type Commands interface {
 	Exec(context.Context, ExecRequest) (ExecResult, error)
 	Wait(context.Context, WaitRequest) (ExecResult, error)

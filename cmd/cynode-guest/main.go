@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/cynode-dev/cynode/inferenceproxy/sidecar"
-	"github.com/cynode-dev/cynode/internal/guest/agent"
+	"github.com/cynode-dev/cynode/internal/guest/server"
 )
 
 func main() {
@@ -24,11 +24,11 @@ func main() {
 }
 
 func run(args []string) error {
-	usage := errors.New("a CyNode node runs this program inside pods, as: sandbox|sidecar SOCKET_DIR PATIENCE [SIDECAR_SOCKET_DIR]")
+	usage := errors.New("a CyNode node runs this program inside pods, as: sandbox|sidecar SOCKET_DIR ORPHAN_TIMEOUT [SIDECAR_SOCKET_DIR]")
 	if len(args) != 3 && len(args) != 4 {
 		return usage
 	}
-	patience, err := time.ParseDuration(args[2])
+	orphanTimeout, err := time.ParseDuration(args[2])
 	if err != nil {
 		return usage
 	}
@@ -36,12 +36,12 @@ func run(args []string) error {
 	case "sandbox":
 		failed := make(chan error)
 		if len(args) == 4 {
-			go func() { failed <- sidecar.Run(args[3], patience) }()
+			go func() { failed <- sidecar.Run(args[3], orphanTimeout) }()
 		}
-		go func() { failed <- agent.Run(args[1], patience) }()
+		go func() { failed <- server.Run(args[1], orphanTimeout) }()
 		return <-failed
 	case "sidecar":
-		return sidecar.Run(args[1], patience)
+		return sidecar.Run(args[1], orphanTimeout)
 	}
 	return usage
 }

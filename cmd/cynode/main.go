@@ -4,7 +4,7 @@ package main
 import (
 	"os"
 
-	"github.com/cynode-dev/cynode/internal/cli"
+	"github.com/cynode-dev/cynode/cmd/cynode/internal/cli"
 )
 
 func main() { os.Exit(cli.Main(os.Args[1:])) }

@@ -13,10 +13,10 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
-	"github.com/cynode-dev/cynode/internal/adminapi"
-	"github.com/cynode-dev/cynode/internal/backoff"
-	"github.com/cynode-dev/cynode/internal/rest"
-	"github.com/cynode-dev/cynode/internal/testenv"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/testkit/testenv"
+	"github.com/cynode-dev/cynode/internal/wakeup"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -47,7 +47,7 @@ func startFleet(b *testing.B, size int) *fleet {
 	b.Cleanup(workers.Close)
 	nodes := make([]*simulated, size)
 	together(b, 8, size, func(i int) error {
-		n := &simulated{id: fmt.Sprint("node-", i), changed: backoff.NewNudge(), uplink: rest.Client{BaseURL: f.URL, Transport: new(http.Transport)}}
+		n := &simulated{id: fmt.Sprint("node-", i), changed: wakeup.NewSignal(), uplink: rest.Client{BaseURL: f.URL, Transport: new(http.Transport)}}
 		for j := range sandboxesPerNode {
 			n.hold(sandboxID(j*size + i))
 		}

@@ -11,11 +11,11 @@ import (
 	"sync"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/backoff"
-	"github.com/cynode-dev/cynode/internal/call"
-	"github.com/cynode-dev/cynode/internal/nodeapi"
-	"github.com/cynode-dev/cynode/internal/rest"
-	"github.com/cynode-dev/cynode/internal/token"
+	"github.com/cynode-dev/cynode/internal/api/callctx"
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
+	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/trust/token"
+	"github.com/cynode-dev/cynode/internal/wakeup"
 	"github.com/cynode-dev/cynode/mcp"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -26,24 +26,24 @@ type simulated struct {
 	id       string
 	uplink   rest.Client
 	verifier *token.Verifier
-	changed  backoff.Nudge
+	changed  wakeup.Signal
 
 	mu   sync.Mutex
 	held []nodeapi.Held
 	ack  *specs.Acknowledgement
 }
 
-var calledNode = new(call.Key[*simulated])
+var calledNode = new(callctx.Key[*simulated])
 
 // pretence answers for whichever node was called.
 type pretence struct{ specs.Service }
 
 func (pretence) Create(ctx context.Context, req specs.CreateRequest) (specs.Sandbox, error) {
-	return calledNode.From(ctx).hold(call.Assigned.From(ctx).Lease.ResourceID), nil
+	return calledNode.From(ctx).hold(callctx.Assigned.From(ctx).Lease.ResourceID), nil
 }
 
 func (pretence) Exec(ctx context.Context, _ specs.ExecRequest) (specs.ExecResult, error) {
-	return specs.ExecResult{ExecID: call.Assigned.From(ctx).ExecID, Status: specs.StatusExited, ExitCode: new(0), NextCursor: "0.0"}, nil
+	return specs.ExecResult{ExecID: callctx.Assigned.From(ctx).ExecID, Status: specs.StatusExited, ExitCode: new(0), NextCursor: "0.0"}, nil
 }
 
 func (n *simulated) hold(id string) specs.Sandbox {
@@ -69,9 +69,9 @@ func workerAPI(nodes *sync.Map) http.Handler {
 		switch {
 		case err != nil:
 		case r.PathValue("route") == "mcp":
-			var assignment call.Assignment
-			_ = json.Unmarshal([]byte(r.Header.Get(call.AssignmentHeader)), &assignment)
-			tools.ServeHTTP(w, r.WithContext(call.Assigned.With(calledNode.With(r.Context(), n), assignment)))
+			var assignment callctx.Assignment
+			_ = json.Unmarshal([]byte(r.Header.Get(callctx.AssignmentHeader)), &assignment)
+			tools.ServeHTTP(w, r.WithContext(callctx.Assigned.With(calledNode.With(r.Context(), n), assignment)))
 			return
 		default:
 			err = n.takeConfig(r)

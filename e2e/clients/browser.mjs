@@ -8,5 +8,5 @@ export function launch() {
   return chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic", "--no-proxy-server", onlyLoopback] });
 }
 
-// patience only turns a hang into a failure.
-export const patience = 90_000;
+// hangTimeout only turns a hang into a failure.
+export const hangTimeout = 90_000;

@@ -1,12 +1,12 @@
 // Uses every page of the dashboard. SCREENSHOTS, if set, names a folder for pictures.
 import assert from "node:assert/strict";
-import { launch, patience } from "./browser.mjs";
+import { launch, hangTimeout } from "./browser.mjs";
 
 const { BASE_URL: base, LINK: link, AGENT_TOKEN: agentToken, ADMIN_TOKEN: adminToken, MARKUP: markup, SANDBOX: sandbox, NODE_ID: node, SCREENSHOTS: folder } = process.env;
 const browser = await launch();
 try {
   const page = await browser.newPage({ viewport: { width: 1280, height: 720 } });
-  page.setDefaultTimeout(patience);
+  page.setDefaultTimeout(hangTimeout);
   const trouble = [];
   page.on("pageerror", (error) => trouble.push(error.message));
   page.on("console", (message) => /Content Security|Trusted/.test(message.text()) && trouble.push(message.text()));

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
-	"github.com/cynode-dev/cynode/internal/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -74,7 +74,7 @@ var commandCases = []testCase{
 			return readLog(t, x.api, specs.LogsRequest{SandboxID: x.shared.SandboxID, ExecID: result.ExecID, Cursor: result.NextCursor}).Stdout == "later\n"
 		})
 	}},
-	{"a time-out ends the whole tree and nothing else", func(t *testing.T, x target) {
+	{"a timeout ends the whole tree and nothing else", func(t *testing.T, x target) {
 		x.shared.Sh(t, "setsid sleep 601 >/dev/null &")
 		result := x.shared.Exec(t, specs.ExecRequest{TimeoutSeconds: 2, Command: `trap '' TERM; echo before
 			(env -i setsid sleep 602 </dev/null >/dev/null 2>&1 &); (sleep 602; touch late) & sleep 602`})

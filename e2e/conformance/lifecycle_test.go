@@ -10,10 +10,10 @@ import (
 	"time"
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
-	"github.com/cynode-dev/cynode/internal/adminapi"
-	"github.com/cynode-dev/cynode/internal/args"
-	"github.com/cynode-dev/cynode/internal/ops"
-	"github.com/cynode-dev/cynode/internal/rest"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/arguments"
+	"github.com/cynode-dev/cynode/internal/api/operations"
+	"github.com/cynode-dev/cynode/internal/api/rest"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -63,7 +63,7 @@ var lifecycleCases = []testCase{
 		commands := rig.Must(adminapi.ListCommands.Call(ctx, x.client, adminapi.CommandQuery{SandboxID: box.SandboxID}))(t).Commands
 		rig.Equal(t, "commands", fmt.Sprint(len(commands), " ", commands[1].Command), "3 echo two; touch said; sleep 608")
 	}},
-	{"an idle lease", func(t *testing.T, x target) {
+	{"the TTL", func(t *testing.T, x target) {
 		ctx := t.Context()
 		box := x.create(t, specs.CreateRequest{TTLSeconds: 4})
 		id := box.Background(t, "sleep 5; echo outlived")
@@ -106,17 +106,17 @@ var lifecycleCases = []testCase{
 	{"another owner's sandbox does not exist", func(t *testing.T, x target) {
 		ctx, id := t.Context(), x.shared.SandboxID
 		other := x.orchestrator.Agent(t, "other")
-		for _, op := range ops.All {
+		for _, op := range operations.All {
 			values := map[string]string{}
-			for _, field := range args.Fields(op.Request) {
+			for _, field := range arguments.Fields(op.Request) {
 				if field.Required {
 					values[field.Name] = map[bool]string{true: id, false: "644"}[field.Name == "sandbox_id"]
 				}
 			}
-			if values["sandbox_id"] == "" || op == ops.Terminal || op == ops.Connect { // WebSockets are tried below
+			if values["sandbox_id"] == "" || op == operations.Terminal || op == operations.Connect { // WebSockets are tried below
 				continue
 			}
-			if op == ops.Exec || op == ops.ExecStream {
+			if op == operations.Exec || op == operations.ExecStream {
 				values["command"] = "true"
 			}
 			path, query := strings.NewReplacer(":sandbox_id", id, ":exec_id", "644").Replace(op.Path), url.Values{}

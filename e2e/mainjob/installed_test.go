@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
-	"github.com/cynode-dev/cynode/internal/testenv"
+	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -35,7 +35,7 @@ func TestPlainInstall(t *testing.T) {
 		endless := exec.CommandContext(t.Context(), o.Program, "--state-dir", o.Dir, "sandbox", "exec", id, "--", "head", "-1")
 		rig.Must(io.WriteString(rig.Must(endless.StdinPipe())(t), "first\n"))(t)
 		rig.Equal(t, "input that stays open", string(rig.Must(endless.Output())(t)), "first\n")
-		rig.Equal(t, "a time-out", o.TryCLI(t, "", "sandbox", "exec", id, "--timeout", "0.1", "--", "sleep", "9").Code, 124)
+		rig.Equal(t, "a timeout", o.TryCLI(t, "", "sandbox", "exec", id, "--timeout", "0.1", "--", "sleep", "9").Code, 124)
 		rig.Contains(t, o.CLI(t, "sandbox", "ls"), id, "running", "cli")
 		rig.Contains(t, o.CLI(t, "nodes"), node.ID, "online", "1/32")
 		rig.Contains(t, o.CLI(t, "sandbox", "rm", id), "destroyed")

@@ -10,11 +10,11 @@ import (
 	"time"
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
+	"github.com/cynode-dev/cynode/internal/api/callctx"
+	"github.com/cynode-dev/cynode/internal/api/operations"
+	"github.com/cynode-dev/cynode/internal/api/rest"
 	"github.com/cynode-dev/cynode/internal/backoff"
-	"github.com/cynode-dev/cynode/internal/call"
 	"github.com/cynode-dev/cynode/internal/ids"
-	"github.com/cynode-dev/cynode/internal/ops"
-	"github.com/cynode-dev/cynode/internal/rest"
 	"github.com/cynode-dev/cynode/mcp"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -42,13 +42,13 @@ func (l *load) count() int {
 }
 
 // once calls a tool on the replicas in turn. A fault may make it fail, but never by losing the sandbox.
-func (l *load) once(ctx context.Context, op *ops.Op, request, result any) error {
+func (l *load) once(ctx context.Context, op *operations.Op, request, result any) error {
 	l.mu.Lock()
 	l.calls++
 	replica, id := l.services[l.calls%len(l.services)], ids.New("req")
 	l.mu.Unlock()
 	tools := mcp.Client{URL: replica.BaseURL + "/mcp", Token: replica.Token, Transport: replica.Transport}
-	err := tools.Call(call.RequestID.With(ctx, id), op.Tool, request, result)
+	err := tools.Call(callctx.RequestID.With(ctx, id), op.Tool, request, result)
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	switch specs.CodeOf(err) {
@@ -57,14 +57,14 @@ func (l *load) once(ctx context.Context, op *ops.Op, request, result any) error 
 	case specs.CodeInternal, specs.CodeNodeUnavailable, specs.CodeNoCapacity, specs.CodeBusy:
 		l.failed++
 	default:
-		if l.failed++; op != ops.Create { // nothing was promised yet
+		if l.failed++; op != operations.Create { // nothing was promised yet
 			l.t.Errorf("%s %+v: %v", op.Tool, request, err)
 		}
 	}
 	return err
 }
 
-func (l *load) untilAcknowledged(ctx context.Context, op *ops.Op, request, result any) (err error) {
+func (l *load) untilAcknowledged(ctx context.Context, op *operations.Op, request, result any) (err error) {
 	for range maxAttempts {
 		if err = l.once(ctx, op, request, result); err == nil || l.t.Failed() || !backoff.Sleep(ctx, 100*time.Millisecond) {
 			return err
@@ -76,7 +76,7 @@ func (l *load) untilAcknowledged(ctx context.Context, op *ops.Op, request, resul
 
 // agent works in one sandbox after another until working ends, and checks each before it destroys it.
 func (l *load) agent(working context.Context, number int) {
-	ctx, once, surely := l.t.Context(), ops.Caller(l.once), ops.Caller(l.untilAcknowledged)
+	ctx, once, surely := l.t.Context(), operations.Caller(l.once), operations.Caller(l.untilAcknowledged)
 	for job := 0; working.Err() == nil && !l.t.Failed(); job++ {
 		sandbox, err := surely.Create(ctx, specs.CreateRequest{JobID: fmt.Sprint(number, "-", job)})
 		if err != nil {

@@ -16,8 +16,8 @@ import (
 	"time"
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
-	"github.com/cynode-dev/cynode/internal/adminapi"
-	"github.com/cynode-dev/cynode/internal/testenv"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -53,7 +53,7 @@ func TestNothingIsLostToFaults(t *testing.T) {
 	options := rig.OrchestratorOptions{DatabaseURL: url, PSK: "soak", Set: []string{"tls.on_loopback: true", rig.QuickHeartbeat}, Plain: *faults > 0}
 	replicas := []*rig.Orchestrator{rig.StartOrchestrator(t, options), rig.StartOrchestrator(t, options)}
 	random := rand.New(rand.NewPCG(*seed, 0))
-	// How long a fault lasts is part of the fault. Nodes count as silent after three seconds.
+	// How long a fault lasts is part of the fault. Nodes count as offline after three seconds.
 	last := func(most time.Duration) { time.Sleep(time.Duration(random.Int64N(int64(most)))) }
 
 	kinds := []func(){func() {

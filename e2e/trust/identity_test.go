@@ -20,15 +20,15 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
-	"github.com/cynode-dev/cynode/internal/adminapi"
-	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/callctx"
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
+	"github.com/cynode-dev/cynode/internal/api/operations"
+	"github.com/cynode-dev/cynode/internal/api/rest"
 	"github.com/cynode-dev/cynode/internal/ids"
-	"github.com/cynode-dev/cynode/internal/nodeapi"
-	"github.com/cynode-dev/cynode/internal/ops"
-	"github.com/cynode-dev/cynode/internal/pki"
-	"github.com/cynode-dev/cynode/internal/rest"
-	"github.com/cynode-dev/cynode/internal/testenv"
-	"github.com/cynode-dev/cynode/internal/token"
+	"github.com/cynode-dev/cynode/internal/testkit/testenv"
+	"github.com/cynode-dev/cynode/internal/trust/pki"
+	"github.com/cynode-dev/cynode/internal/trust/token"
 	"github.com/cynode-dev/cynode/mcp"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -56,7 +56,7 @@ func TestANodeBelievesOnlyWhatIsSignedForIt(t *testing.T) {
 		return &rest.Client{BaseURL: node.URL, Transport: o.Admin.Transport, Token: sign(claims)}
 	}
 	list := func(client *rest.Client) error { return rig.ErrOf(client.Service().List(ctx, specs.ListRequest{})) }
-	good := token.New(token.ForNode(node.ID), "orchestrator", 10*time.Minute, string(ops.ScopeLifecycle), nodeapi.ScopeConfig)
+	good := token.New(token.ForNode(node.ID), "orchestrator", 10*time.Minute, string(operations.ScopeLifecycle), nodeapi.ScopeConfig)
 	orchestrator := as(good)
 	rig.Check(t, list(orchestrator))
 
@@ -66,14 +66,16 @@ func TestANodeBelievesOnlyWhatIsSignedForIt(t *testing.T) {
 		rig.Refused(t, list(as(token.New(token.ForNode(node.ID), "orchestrator", time.Minute, "files"))), specs.CodeForbidden, "scope")
 	})
 	t.Run("leases", func(t *testing.T) {
-		lease := call.Lease{ResourceID: ids.New("sb"), HolderID: node.ID, Generation: 5, ExpiresAt: time.Now().Add(10 * time.Minute)}
-		under := func(lease call.Lease) context.Context { return call.Assigned.With(ctx, call.Assignment{Lease: lease}) }
+		lease := callctx.Lease{ResourceID: ids.New("sb"), HolderID: node.ID, Generation: 5, ExpiresAt: time.Now().Add(10 * time.Minute)}
+		under := func(lease callctx.Lease) context.Context {
+			return callctx.Assigned.With(ctx, callctx.Assignment{Lease: lease})
+		}
 		box := rig.Create(t, o.Agent(t, "agent").Service(), specs.CreateRequest{})
 		rig.Refused(t, rig.ErrOf(box.API.Exec(ctx, specs.ExecRequest{SandboxID: box.SandboxID, Command: "true"})), specs.CodePolicyDenied, "worker_api.allowed_tools")
 		rig.Must(box.API.Renew(ctx, specs.RenewRequest{SandboxID: box.SandboxID}))(t)
-		for fault, change := range map[string]func(*call.Lease){
-			"missing": func(l *call.Lease) { *l = call.Lease{} }, "another node's": func(l *call.Lease) { l.HolderID = "another" }, "stale": func(l *call.Lease) { l.Generation = 1 },
-			"expired": func(l *call.Lease) { l.ExpiresAt = time.Now() }, "another sandbox's": func(l *call.Lease) { l.ResourceID = lease.ResourceID },
+		for fault, change := range map[string]func(*callctx.Lease){
+			"missing": func(l *callctx.Lease) { *l = callctx.Lease{} }, "another node's": func(l *callctx.Lease) { l.HolderID = "another" }, "stale": func(l *callctx.Lease) { l.Generation = 1 },
+			"expired": func(l *callctx.Lease) { l.ExpiresAt = time.Now() }, "another sandbox's": func(l *callctx.Lease) { l.ResourceID = lease.ResourceID },
 		} {
 			bad := lease
 			bad.ResourceID = box.SandboxID
@@ -221,8 +223,8 @@ func TestAgentTokens(t *testing.T) {
 
 	narrow := create("narrow", "--tools", "sandbox_list")
 	rig.Equal(t, "tools listed", len(rig.Must(rig.ConnectMCP(t, narrow, "/mcp", rig.NewestProtocol, nil).ListTools(ctx, nil))(t).Tools), 1)
-	for _, op := range ops.All {
-		if op == ops.List {
+	for _, op := range operations.All {
+		if op == operations.List {
 			rig.Check(t, list(narrow))
 			continue
 		}

@@ -10,9 +10,9 @@ import (
 	"testing"
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
-	"github.com/cynode-dev/cynode/internal/adminapi"
-	"github.com/cynode-dev/cynode/internal/rest"
-	"github.com/cynode-dev/cynode/internal/testenv"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -122,7 +122,7 @@ func TestReplicasAndANodeBehindNAT(t *testing.T) {
 	t.Run("a partition", func(t *testing.T) {
 		doomed := rig.Create(t, relayed.Service(), specs.CreateRequest{})
 		wire.Each((*rig.Proxy).Cut)
-		node.AwaitReport(t, "silence", func(n adminapi.Node) bool { return n.State == adminapi.NodeOffline })
+		node.AwaitReport(t, "being offline", func(n adminapi.Node) bool { return n.State == adminapi.NodeOffline })
 		awaitState(t, box, specs.StateUnhealthy)
 		rig.Refused(t, rig.ErrOf(box.API.Exec(ctx, specs.ExecRequest{SandboxID: box.SandboxID, Command: "true"})), specs.CodeNodeUnavailable)
 		rig.Equal(t, "state", rig.Must(box.API.Destroy(ctx, doomed.Ref()))(t).State, specs.StateDestroyed)

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
-	"github.com/cynode-dev/cynode/internal/testenv"
+	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -29,7 +29,7 @@ func TestGVisor(t *testing.T) {
 		rig.Contains(t, string(rig.Must(io.ReadAll(answer))(t)), `"done":true`)
 		rig.Check(t, answer.Close())
 
-		rig.Equal(t, "a time-out", box.Exec(t, specs.ExecRequest{Command: "(setsid sleep 600 &); sleep 600", TimeoutSeconds: 2}).Status, specs.StatusTimedOut)
+		rig.Equal(t, "a timeout", box.Exec(t, specs.ExecRequest{Command: "(setsid sleep 600 &); sleep 600", TimeoutSeconds: 2}).Status, specs.StatusTimedOut)
 		rig.Equal(t, "what it left", box.Try(t, "pidof sleep").Stdout, "")
 
 		box.Sh(t, "httpd -p 127.0.0.1:8000")

@@ -10,9 +10,9 @@ import (
 	"testing"
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
-	"github.com/cynode-dev/cynode/internal/adminapi"
-	"github.com/cynode-dev/cynode/internal/call"
-	"github.com/cynode-dev/cynode/internal/testenv"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/callctx"
+	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -23,7 +23,7 @@ func TestMetricsLogsAndDoctor(t *testing.T) {
 	node := o.StartNode(t, rig.NodeOptions{Engine: testenv.Docker(t), Set: append(logging, "metrics.listen: "+addresses[1])})
 	service := o.Agent(t, "agent").Service()
 	box := rig.Create(t, service, specs.CreateRequest{})
-	rig.Refused(t, rig.ErrOf(service.GetFile(call.RequestID.With(t.Context(), "traced-1"), specs.GetFileRequest{SandboxID: box.SandboxID, Path: "absent"})), specs.CodeFileNotFound)
+	rig.Refused(t, rig.ErrOf(service.GetFile(callctx.RequestID.With(t.Context(), "traced-1"), specs.GetFileRequest{SandboxID: box.SandboxID, Path: "absent"})), specs.CodeFileNotFound)
 	for i, daemon := range []*rig.Process{o.Process, node.Process} {
 		daemon.AwaitLog(t, `"action":"sandbox.get_file","request_id":"traced-1"`)
 		var scraped string

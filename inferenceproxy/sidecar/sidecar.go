@@ -12,8 +12,8 @@ import (
 	"github.com/cynode-dev/cynode/internal/guest/wire"
 )
 
-// Run serves until the node, whose sockets are in socketDir, has been gone for patience.
-func Run(socketDir string, patience time.Duration) error {
+// Run serves until the node, whose sockets are in socketDir, has been gone for orphanTimeout.
+func Run(socketDir string, orphanTimeout time.Duration) error {
 	for port, socket := range map[int]string{wire.InferencePort: wire.InferenceSocket, wire.EgressPort: wire.EgressSocket} {
 		for i, address := range rawsock.Loopbacks(port) {
 			listener, err := rawsock.Listen(address)
@@ -26,9 +26,9 @@ func Run(socketDir string, patience time.Duration) error {
 	}
 	for {
 		// The first of these connections tells the node that the ports are open.
-		presence, err := rawsock.Redial(filepath.Join(socketDir, wire.SidecarSocket), patience)
+		presence, err := rawsock.Redial(filepath.Join(socketDir, wire.SidecarSocket), orphanTimeout)
 		if err != nil {
-			return fmt.Errorf("the node has been gone for %s: %w", patience, err)
+			return fmt.Errorf("the node has been gone for %s: %w", orphanTimeout, err)
 		}
 		_, _ = io.Copy(io.Discard, presence)
 		_ = presence.Close()

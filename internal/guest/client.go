@@ -18,10 +18,10 @@ import (
 const (
 	// maxCalls bounds the calls to one guest at a time.
 	maxCalls = 256
-	// connectPatience is how long a call waits for the guest to offer a connection.
-	connectPatience = 10 * time.Second
-	// answerPatience is how long a guest may take beyond what a call asked it to wait.
-	answerPatience = 60 * time.Second
+	// connectTimeout is how long a call waits for the guest to offer a connection.
+	connectTimeout = 10 * time.Second
+	// answerTimeout is how long a guest may take beyond what a call asked it to wait.
+	answerTimeout  = 60 * time.Second
 	maxErrorLength = 5000
 )
 
@@ -100,14 +100,14 @@ func (c *Client) begin(ctx context.Context, req wire.Request, limit time.Duratio
 		<-c.slots
 		return nil, explain(err)
 	}
-	socket := &patientConn{Conn: conn}
+	socket := &deadlineConn{Conn: conn}
 	if unix, ok := conn.(*net.UnixConn); ok && limit == 0 {
 		_ = unix.SetWriteBuffer(2 * wire.MaxData) // only speed depends on it
 	}
 	if limit > 0 {
 		_ = conn.SetDeadline(time.Now().Add(limit))
 	} else {
-		socket.patience = answerPatience
+		socket.timeout = answerTimeout
 	}
 	hangUp := func() { _ = conn.Close() }
 	stopOnCancel, stopOnClose := context.AfterFunc(ctx, hangUp), context.AfterFunc(c.closed, hangUp)
@@ -126,12 +126,12 @@ func (c *Client) begin(ctx context.Context, req wire.Request, limit time.Duratio
 }
 
 func (c *Client) connect(ctx context.Context) (net.Conn, error) {
-	patience := time.NewTimer(connectPatience)
-	defer patience.Stop()
+	deadline := time.NewTimer(connectTimeout)
+	defer deadline.Stop()
 	select {
 	case conn := <-c.offered:
 		return conn, nil
-	case <-patience.C:
+	case <-deadline.C:
 		return nil, os.ErrDeadlineExceeded
 	case <-ctx.Done():
 		return nil, ctx.Err()
@@ -195,7 +195,7 @@ func (c *Client) upload(ctx context.Context, req wire.Request, sendBody func(*ex
 
 // ask sends a request that has no body and reads its one answer.
 func ask[Answer any](ctx context.Context, c *Client, req wire.Request) (answer Answer, err error) {
-	err = c.do(ctx, req, req.Wait+answerPatience, func(x *exchange) error { return x.answer(x.Flush(), &answer) })
+	err = c.do(ctx, req, req.Wait+answerTimeout, func(x *exchange) error { return x.answer(x.Flush(), &answer) })
 	return answer, err
 }
 
@@ -211,22 +211,22 @@ func (x *exchange) answer(sendErr error, into any) error {
 	return sendErr
 }
 
-// patientConn gives each read and write its own deadline, if patience is set.
-type patientConn struct {
+// deadlineConn gives each read and write its own deadline, if timeout is set.
+type deadlineConn struct {
 	net.Conn
-	patience time.Duration
+	timeout time.Duration
 }
 
-func (c *patientConn) Read(p []byte) (int, error) {
-	if c.patience > 0 {
-		_ = c.SetReadDeadline(time.Now().Add(c.patience))
+func (c *deadlineConn) Read(p []byte) (int, error) {
+	if c.timeout > 0 {
+		_ = c.SetReadDeadline(time.Now().Add(c.timeout))
 	}
 	return c.Conn.Read(p)
 }
 
-func (c *patientConn) Write(p []byte) (int, error) {
-	if c.patience > 0 {
-		_ = c.SetWriteDeadline(time.Now().Add(c.patience))
+func (c *deadlineConn) Write(p []byte) (int, error) {
+	if c.timeout > 0 {
+		_ = c.SetWriteDeadline(time.Now().Add(c.timeout))
 	}
 	return c.Conn.Write(p)
 }

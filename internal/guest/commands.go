@@ -33,7 +33,7 @@ func (c *Client) Idle(ctx context.Context) (time.Duration, error) {
 
 // Output makes an OpExec, OpWait or OpLogs call. Only OpExec takes stdin.
 func (c *Client) Output(ctx context.Context, req wire.Request, stdin []byte) (out Output, err error) {
-	err = c.do(ctx, req, req.Wait+answerPatience, func(x *exchange) error {
+	err = c.do(ctx, req, req.Wait+answerTimeout, func(x *exchange) error {
 		if err := x.start(req, stdin, &out.Progress); err != nil {
 			return err
 		}
@@ -58,7 +58,7 @@ func (c *Client) Output(ctx context.Context, req wire.Request, stdin []byte) (ou
 // WriteStdin gives a command as much of req's data as it takes within stdinWait.
 func (c *Client) WriteStdin(ctx context.Context, req specs.StdinRequest) (result specs.StdinResult, err error) {
 	write := wire.Request{Op: wire.OpStdin, ExecID: req.ExecID, StdinOpen: !req.Close, Wait: stdinWait}
-	err = c.do(ctx, write, stdinWait+answerPatience, func(x *exchange) error {
+	err = c.do(ctx, write, stdinWait+answerTimeout, func(x *exchange) error {
 		return x.answer(errors.Join(x.queueBody(req.Data), x.Flush()), &result)
 	})
 	result.WrittenBytes = min(max(result.WrittenBytes, 0), len(req.Data))
@@ -104,7 +104,7 @@ func (c *Client) Follow(ctx context.Context, req wire.Request, stdin []byte, emi
 
 func (c *Client) follow(ctx context.Context, req wire.Request, emit func(specs.ExecEvent) error, start func(*exchange) error) error {
 	var emitErr error
-	err := c.do(ctx, req, req.Timeout+answerPatience, func(x *exchange) error {
+	err := c.do(ctx, req, req.Timeout+answerTimeout, func(x *exchange) error {
 		if err := start(x); err != nil {
 			return err
 		}

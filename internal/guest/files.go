@@ -50,11 +50,11 @@ func (c *Client) Stat(ctx context.Context, path string) (wire.Stat, error) {
 // Read opens a file at offset. With a limit, it yields no more than that, and in bounded time.
 func (c *Client) Read(ctx context.Context, path string, offset int64, limit int) (wire.Stat, io.ReadCloser, error) {
 	var stat wire.Stat
-	patience := answerPatience
+	timeout := answerTimeout
 	if limit == 0 {
-		patience = 0
+		timeout = 0
 	}
-	x, err := c.begin(ctx, wire.Request{Op: wire.OpRead, Path: path, Offset: offset, Limit: limit}, patience)
+	x, err := c.begin(ctx, wire.Request{Op: wire.OpRead, Path: path, Offset: offset, Limit: limit}, timeout)
 	if err != nil {
 		return stat, nil, err
 	}
@@ -93,7 +93,7 @@ func (d *download) Close() error {
 
 // List returns up to limit entries of a folder, or of what matches glob below it.
 func (c *Client) List(ctx context.Context, path, glob string, limit int) (entries []wire.Entry, truncated bool, err error) {
-	err = c.do(ctx, wire.Request{Op: wire.OpList, Path: path, Glob: glob, Limit: limit}, answerPatience, func(x *exchange) error {
+	err = c.do(ctx, wire.Request{Op: wire.OpList, Path: path, Glob: glob, Limit: limit}, answerTimeout, func(x *exchange) error {
 		for sendErr := x.Flush(); len(entries) <= limit; {
 			var entry wire.Entry
 			if err := x.answer(sendErr, &entry); err != nil || entry.Last {

@@ -6,8 +6,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/guest/wire"
-	"github.com/cynode-dev/cynode/internal/ops"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -24,7 +24,7 @@ func (c *Client) Terminal(ctx context.Context, req wire.Request, input <-chan sp
 		if err := x.start(req, nil, new(wire.Progress)); err != nil {
 			return err
 		}
-		go ops.ForwardInput(ctx, input, x.Send)
+		go operations.ForwardInput(ctx, input, x.Send)
 		return nil
 	})
 }
@@ -36,7 +36,7 @@ func (c *Client) Connect(ctx context.Context, port int) (io.ReadWriteCloser, err
 	default:
 		return nil, specs.Errorf(specs.CodeBusy, "%d connections to this sandbox's ports are open, which is the limit", maxPortConnections)
 	}
-	x, err := c.begin(context.WithoutCancel(ctx), wire.Request{Op: wire.OpConnect, Port: port}, ops.MaxPreviewSeconds*time.Second)
+	x, err := c.begin(context.WithoutCancel(ctx), wire.Request{Op: wire.OpConnect, Port: port}, operations.MaxPreviewSeconds*time.Second)
 	if err != nil {
 		<-c.ports
 		return nil, err
@@ -45,7 +45,7 @@ func (c *Client) Connect(ctx context.Context, port int) (io.ReadWriteCloser, err
 		x.end()
 		<-c.ports
 	})}
-	ctx, cancel := context.WithTimeout(ctx, connectPatience)
+	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
 	defer cancel()
 	defer context.AfterFunc(ctx, conn.end)()
 	if err := x.answer(x.Flush(), new(wire.Activity)); err != nil {

@@ -10,8 +10,8 @@ import (
 
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
-	"github.com/cynode-dev/cynode/internal/ops"
-	"github.com/cynode-dev/cynode/internal/rest"
+	"github.com/cynode-dev/cynode/internal/api/operations"
+	"github.com/cynode-dev/cynode/internal/api/rest"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -24,7 +24,7 @@ const (
 // Session is the official Go MCP SDK, connected. Its Caller makes typed calls through it.
 type Session struct {
 	*mcp.ClientSession
-	ops.Caller
+	operations.Caller
 }
 
 type bearer struct{ client *rest.Client }
@@ -44,7 +44,7 @@ func ConnectMCP(t testing.TB, client *rest.Client, path, protocol string, option
 	if got := session.InitializeResult().ProtocolVersion; got != protocol {
 		t.Fatalf("negotiated protocol %s, want %s", got, protocol)
 	}
-	return Session{session, func(ctx context.Context, op *ops.Op, request, result any) error {
+	return Session{session, func(ctx context.Context, op *operations.Op, request, result any) error {
 		if op.RESTOnly {
 			return client.Call(ctx, op, request, result)
 		}

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cynode-dev/cynode/internal/adminapi"
-	"github.com/cynode-dev/cynode/internal/testenv"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 )
 
 // NodeOptions varies a node. By default it has a random id, listens on loopback, and has

@@ -11,10 +11,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cynode-dev/cynode/internal/adminapi"
-	"github.com/cynode-dev/cynode/internal/pki"
-	"github.com/cynode-dev/cynode/internal/rest"
-	"github.com/cynode-dev/cynode/internal/statefile"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/config/statefile"
+	"github.com/cynode-dev/cynode/internal/trust/pki"
 )
 
 // OrchestratorOptions varies an orchestrator. By default it has SQLite, plain HTTP on
@@ -27,7 +27,7 @@ type OrchestratorOptions struct {
 	Plain bool
 }
 
-// QuickHeartbeat is a setting for tests that wait for a node to be found silent.
+// QuickHeartbeat is a setting for tests that wait for a node to go offline.
 const QuickHeartbeat = "heartbeat_seconds: 1"
 
 // Orchestrator is a running `cynode orchestrator`.

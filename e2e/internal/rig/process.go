@@ -17,11 +17,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/testenv"
+	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 )
 
-// patience only turns a hang into a failure. No test passes or fails by speed.
-const patience = 90 * time.Second
+// hangTimeout only turns a hang into a failure. No test passes or fails by speed.
+const hangTimeout = 90 * time.Second
 
 // Must ends the test if err is set. Use it as Must(f())(t).
 func Must[T any](value T, err error) func(testing.TB) T {
@@ -43,7 +43,7 @@ func Check(t testing.TB, err error) {
 // Await waits until condition holds.
 func Await(t testing.TB, what string, condition func() bool) {
 	t.Helper()
-	if !testenv.Eventually(patience, condition) {
+	if !testenv.Eventually(hangTimeout, condition) {
 		t.Fatalf("gave up waiting for %s", what)
 	}
 }
@@ -202,7 +202,7 @@ func (p *Process) Wait(t testing.TB) int {
 	t.Helper()
 	select {
 	case <-p.exited:
-	case <-time.After(patience):
+	case <-time.After(hangTimeout):
 		p.Signal(t, syscall.SIGQUIT)
 		<-p.exited
 		t.Fatalf("%s did not end:\n%s", p.name, p.Log())

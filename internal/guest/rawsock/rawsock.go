@@ -82,9 +82,9 @@ func (c *Conn) Write(p []byte) (written int, err error) {
 	return written, err
 }
 
-// WriteWithin is Write, giving up after patience with os.ErrDeadlineExceeded.
-func (c *Conn) WriteWithin(p []byte, patience time.Duration) (int, error) {
-	_ = c.file.SetWriteDeadline(time.Now().Add(patience)) // Write reports a closed descriptor
+// WriteWithin is Write, giving up after timeout with os.ErrDeadlineExceeded.
+func (c *Conn) WriteWithin(p []byte, timeout time.Duration) (int, error) {
+	_ = c.file.SetWriteDeadline(time.Now().Add(timeout)) // Write reports a closed descriptor
 	return c.Write(p)
 }
 

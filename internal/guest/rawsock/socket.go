@@ -63,9 +63,9 @@ func Dial(address unix.Sockaddr) (*Conn, error) {
 	return conn, nil
 }
 
-// Redial connects to a unix socket, trying for as long as patience.
-func Redial(path string, patience time.Duration) (*Conn, error) {
-	giveUp := time.Now().Add(patience)
+// Redial connects to a unix socket, trying for as long as timeout.
+func Redial(path string, timeout time.Duration) (*Conn, error) {
+	giveUp := time.Now().Add(timeout)
 	for pause := 2 * time.Millisecond; ; pause = min(2*pause, 250*time.Millisecond) {
 		conn, err := DialUnix(path)
 		if err == nil || time.Now().After(giveUp) {

@@ -14,8 +14,8 @@ import (
 
 	"github.com/distribution/reference"
 
-	"github.com/cynode-dev/cynode/internal/fleetconfig"
-	"github.com/cynode-dev/cynode/internal/ops"
+	"github.com/cynode-dev/cynode/internal/api/operations"
+	"github.com/cynode-dev/cynode/internal/config/fleetconfig"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/nodemanager/internal/nodeconfig"
 	"github.com/cynode-dev/cynode/specs"
@@ -121,7 +121,7 @@ func (p Policy) Duration(argument string, seconds float64) (time.Duration, error
 	return max(time.Duration(seconds*float64(time.Second)), time.Millisecond), err
 }
 
-// Longest bounds a command's time-out and a sandbox's idle lease, in seconds.
+// Longest bounds a command's timeout and a sandbox's TTL, in seconds.
 func (p Policy) Longest() Limit[float64] {
 	return strictest(
 		Limit[float64]{float64(p.Local.Sandbox.Timeouts.MaxSeconds), local("sandbox.timeouts.max_seconds")},
@@ -139,7 +139,7 @@ func (p Policy) SnapshotTTL(seconds int) (time.Duration, error) {
 // AllowTool says whether the node serves a tool. Those with which the orchestrator keeps its
 // books always pass.
 func (p Policy) AllowTool(tool string) error {
-	bookkeeping := tool == ops.Status.Tool || tool == ops.Destroy.Tool || tool == ops.DeleteSnapshot.Tool
+	bookkeeping := tool == operations.Status.Tool || tool == operations.Destroy.Tool || tool == operations.DeleteSnapshot.Tool
 	if tools := p.Local.WorkerAPI.AllowedTools; tools != nil && !slices.Contains(tools, tool) && !bookkeeping {
 		return denied("this node does not serve %s (%s)", tool, local("worker_api.allowed_tools"))
 	}

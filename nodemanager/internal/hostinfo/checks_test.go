@@ -6,7 +6,7 @@ import (
 	"testing"
 	"testing/fstest"
 
-	"github.com/cynode-dev/cynode/internal/checkup"
+	"github.com/cynode-dev/cynode/internal/doctor"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 )
 
@@ -22,14 +22,14 @@ func TestEachFaultOfAMachineHasItsFix(t *testing.T) {
 	ctx, lacking := t.Context(), engine.Info{Rootless: true, Unenforced: []string{"cpu"}}
 	ranges := []string{"etc/subuid=ann:100000:65536", "etc/subgid=1000:100000:65536"}
 	for _, c := range []struct {
-		findings []checkup.Finding
+		findings []doctor.Finding
 		fix      string
 	}{
 		{constructed("").CheckGPUs(ctx, "podman"), "driver"},
 		{constructed(smi).CheckGPUs(ctx, "podman"), "nvidia-ctk cdi generate"},
 		{with(constructed(smi), "etc/cdi/gpus.yaml=kind: nvidia.com/gpu").CheckGPUs(ctx, "podman"), ""},
-		{[]checkup.Finding{constructed("").CheckCgroups(lacking)}, "unified_cgroup_hierarchy"},
-		{[]checkup.Finding{with(constructed(""), "sys/fs/cgroup/cgroup.controllers=").CheckCgroups(lacking)}, "Delegate="},
+		{[]doctor.Finding{constructed("").CheckCgroups(lacking)}, "unified_cgroup_hierarchy"},
+		{[]doctor.Finding{with(constructed(""), "sys/fs/cgroup/cgroup.controllers=").CheckCgroups(lacking)}, "Delegate="},
 		{constructed(smi).CheckRootless(ctx, "ann", "1000"), "--add-subuids"},
 		{with(constructed(""), ranges...).CheckRootless(ctx, "ann", "1000"), "install uidmap"},
 		{with(with(constructed(smi), ranges...), "run/systemd/system=").CheckRootless(ctx, "ann", "1000"), "enable-linger ann"},
@@ -37,7 +37,7 @@ func TestEachFaultOfAMachineHasItsFix(t *testing.T) {
 	} {
 		var fixes []string
 		for _, finding := range c.findings {
-			if finding.Status != checkup.OK {
+			if finding.Status != doctor.OK {
 				fixes = append(fixes, finding.Fix)
 			}
 		}

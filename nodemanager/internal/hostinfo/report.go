@@ -22,7 +22,7 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-const toolPatience = 10 * time.Second
+const toolTimeout = 10 * time.Second
 
 // Machine is where facts are read from.
 type Machine struct {
@@ -34,7 +34,7 @@ type Machine struct {
 // This is the machine that the node runs on.
 func This() Machine {
 	return Machine{Root: os.DirFS("/"), Run: func(ctx context.Context, program string, args ...string) ([]byte, error) {
-		ctx, cancel := context.WithTimeout(ctx, toolPatience)
+		ctx, cancel := context.WithTimeout(ctx, toolTimeout)
 		defer cancel()
 		command := exec.CommandContext(ctx, program, args...)
 		command.WaitDelay = time.Second

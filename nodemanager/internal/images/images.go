@@ -13,16 +13,16 @@ import (
 	"github.com/distribution/reference"
 	"golang.org/x/sync/singleflight"
 
-	"github.com/cynode-dev/cynode/internal/call"
-	"github.com/cynode-dev/cynode/internal/fleetconfig"
+	"github.com/cynode-dev/cynode/internal/api/callctx"
+	"github.com/cynode-dev/cynode/internal/config/fleetconfig"
 	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/specs"
 )
 
 const (
-	pullPatience = time.Hour
-	maxPulls     = 4
+	pullTimeout = time.Hour
+	maxPulls    = 4
 )
 
 // Images pulls each image once, however many jobs wait for it.
@@ -100,7 +100,7 @@ func (i *Images) Ensure(ctx context.Context, policy admission.Policy, name strin
 		for waiting := time.Tick(5 * time.Second); ; {
 			select {
 			case <-waiting:
-				if progress := call.Progress.From(ctx); progress != nil {
+				if progress := callctx.Progress.From(ctx); progress != nil {
 					progress("pulling " + name + "\n")
 				}
 				continue
@@ -129,7 +129,7 @@ func (i *Images) pull(policy admission.Policy, name string) error {
 	case len(pulls) == 0:
 		return specs.Errorf(specs.CodeImageUnavailable, "image %s is not on this node, and policy.allow_public_downloads is false", name)
 	}
-	ctx, cancel := context.WithTimeout(i.life, pullPatience)
+	ctx, cancel := context.WithTimeout(i.life, pullTimeout)
 	defer cancel()
 	select {
 	case i.slots <- struct{}{}:

@@ -9,11 +9,11 @@ import (
 	"regexp"
 	"slices"
 
-	"github.com/cynode-dev/cynode/internal/fleetconfig"
-	"github.com/cynode-dev/cynode/internal/nodeapi"
-	"github.com/cynode-dev/cynode/internal/ops"
-	"github.com/cynode-dev/cynode/internal/pki"
-	"github.com/cynode-dev/cynode/internal/yamlconfig"
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
+	"github.com/cynode-dev/cynode/internal/api/operations"
+	"github.com/cynode-dev/cynode/internal/config/fleetconfig"
+	"github.com/cynode-dev/cynode/internal/config/yamlconfig"
+	"github.com/cynode-dev/cynode/internal/trust/pki"
 )
 
 const (
@@ -37,19 +37,19 @@ func (c *Config) check(r *yamlconfig.Report) {
 	if !nodeapi.ValidNodeID(c.Node.ID) {
 		r.Addf("node.id", "%.40q must be up to 128 letters, digits, dots, hyphens and underscores, such as worker-1", c.Node.ID)
 	}
-	if err := ops.CheckName("it", c.Node.Name); err != nil || len(c.Node.Metadata) > maxLabels {
-		r.Addf("node", "name must be one line of up to %d bytes, and metadata may hold %d keys", ops.MaxNameBytes, maxLabels)
+	if err := operations.CheckName("it", c.Node.Name); err != nil || len(c.Node.Metadata) > maxLabels {
+		r.Addf("node", "name must be one line of up to %d bytes, and metadata may hold %d keys", operations.MaxNameBytes, maxLabels)
 	}
 	yamlconfig.Each(r, "node.labels", c.Node.Labels, maxLabels, func(label string) error {
-		if label == "" || ops.CheckName("it", label) != nil {
-			return fmt.Errorf("must be one line of 1 to %d bytes", ops.MaxNameBytes)
+		if label == "" || operations.CheckName("it", label) != nil {
+			return fmt.Errorf("must be one line of 1 to %d bytes", operations.MaxNameBytes)
 		}
 		return nil
 	})
 	yamlconfig.Range(r, "worker_api.listen_port", c.WorkerAPI.ListenPort, 1, 65535)
 	yamlconfig.Range(r, "worker_api.max_request_bytes", c.WorkerAPI.MaxRequestBytes, fleetconfig.MinRequest, fleetconfig.MaxRequest)
 	yamlconfig.Each(r, "worker_api.allowed_tools", c.WorkerAPI.AllowedTools, maxLabels, func(tool string) error {
-		if ops.ByTool(tool) == nil {
+		if operations.ByTool(tool) == nil {
 			return fmt.Errorf("%.40q is no tool; write a name such as sandbox.exec", tool)
 		}
 		return nil

@@ -2,23 +2,23 @@
 package nodeconfig
 
 import (
-	"github.com/cynode-dev/cynode/internal/logs"
-	"github.com/cynode-dev/cynode/internal/metrics"
+	"github.com/cynode-dev/cynode/internal/telemetry/daemonlog"
+	"github.com/cynode-dev/cynode/internal/telemetry/metrics"
 	"github.com/cynode-dev/cynode/specs"
 )
 
 // Config is the whole file. Its doc tags are the reference.
 type Config struct {
-	Version      int            `json:"version" doc:"The format's version, 1."`
-	Orchestrator Orchestrator   `json:"orchestrator"`
-	Node         Node           `json:"node"`
-	WorkerAPI    WorkerAPI      `json:"worker_api,omitzero"`
-	Sandbox      Sandbox        `json:"sandbox,omitzero"`
-	Inference    Inference      `json:"inference,omitzero"`
-	Storage      Storage        `json:"storage,omitzero"`
-	Logging      logs.Config    `json:"logging,omitzero"`
-	Metrics      metrics.Config `json:"metrics,omitzero"`
-	Updates      Updates        `json:"updates,omitzero"`
+	Version      int              `json:"version" doc:"The format's version, 1."`
+	Orchestrator Orchestrator     `json:"orchestrator"`
+	Node         Node             `json:"node"`
+	WorkerAPI    WorkerAPI        `json:"worker_api,omitzero"`
+	Sandbox      Sandbox          `json:"sandbox,omitzero"`
+	Inference    Inference        `json:"inference,omitzero"`
+	Storage      Storage          `json:"storage,omitzero"`
+	Logging      daemonlog.Config `json:"logging,omitzero"`
+	Metrics      metrics.Config   `json:"metrics,omitzero"`
+	Updates      Updates          `json:"updates,omitzero"`
 }
 
 // Orchestrator says how the node reaches and trusts the orchestrator.

@@ -9,10 +9,10 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/cynode-dev/cynode/internal/ops"
-	"github.com/cynode-dev/cynode/internal/paths"
-	"github.com/cynode-dev/cynode/internal/pki"
-	"github.com/cynode-dev/cynode/internal/yamlconfig"
+	"github.com/cynode-dev/cynode/internal/api/operations"
+	"github.com/cynode-dev/cynode/internal/config/paths"
+	"github.com/cynode-dev/cynode/internal/config/yamlconfig"
+	"github.com/cynode-dev/cynode/internal/trust/pki"
 )
 
 const (
@@ -62,7 +62,7 @@ func (c *Config) fillDefaults() {
 		}
 		orDefault(&c.WorkerAPI.ListenHost, "0.0.0.0")
 	}
-	orDefault(&c.WorkerAPI.MaxRequestBytes, ops.MaxRequestBytes)
+	orDefault(&c.WorkerAPI.MaxRequestBytes, operations.MaxRequestBytes)
 
 	s := &c.Sandbox
 	orDefault(&s.Mode, ModeAllow)

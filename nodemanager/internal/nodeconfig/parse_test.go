@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/text/encoding/unicode"
 
-	"github.com/cynode-dev/cynode/internal/docgen"
+	"github.com/cynode-dev/cynode/internal/testkit/docgen"
 )
 
 const minimal = "version: 1\norchestrator: {url: 'https://o.example.com'}\nnode: {id: n}\n"

@@ -131,12 +131,12 @@ func TestOnlyLongSilenceRestarts(t *testing.T) {
 }
 
 func TestImageThatNeverAnswersIsRolledBack(t *testing.T) {
-	for _, patience := range []time.Duration{time.Hour, time.Second} {
+	for _, timeout := range []time.Duration{time.Hour, time.Second} {
 		synctest.Test(t, func(t *testing.T) {
 			s, host := superviseFaults(t)
 			want := Desired{Enabled: true, Image: "good", Variant: "vulkan", Devices: []string{"/dev/dri"}, NVIDIA: true}
 			must(t, s.Apply(t.Context(), want, true))
-			ctx, cancel := context.WithTimeout(t.Context(), patience)
+			ctx, cancel := context.WithTimeout(t.Context(), timeout)
 			defer cancel()
 			err := s.Apply(ctx, image("hangs"), true)
 			got := host.spec

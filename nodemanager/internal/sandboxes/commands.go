@@ -7,12 +7,12 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/api/callctx"
+	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/backoff"
-	"github.com/cynode-dev/cynode/internal/call"
 	"github.com/cynode-dev/cynode/internal/guest"
 	"github.com/cynode-dev/cynode/internal/guest/wire"
 	"github.com/cynode-dev/cynode/internal/ids"
-	"github.com/cynode-dev/cynode/internal/ops"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -36,8 +36,8 @@ func (m *Manager) command(ctx context.Context, req specs.ExecRequest, act func(*
 		return err
 	}
 	start := wire.Request{
-		Op: wire.OpExec, ExecID: cmp.Or(call.Assigned.From(ctx).ExecID, ids.New("ex")), Argv: req.Argv, Env: req.Env, Path: req.Cwd, StdinOpen: req.StdinOpen,
-		Timeout: timeout, MaxCommands: policy.Local.Sandbox.MaxCommands, Wait: ops.WaitOf(req.WaitSeconds), Limit: ops.OutputLimitOf(req.MaxOutputBytes),
+		Op: wire.OpExec, ExecID: cmp.Or(callctx.Assigned.From(ctx).ExecID, ids.New("ex")), Argv: req.Argv, Env: req.Env, Path: req.Cwd, StdinOpen: req.StdinOpen,
+		Timeout: timeout, MaxCommands: policy.Local.Sandbox.MaxCommands, Wait: operations.WaitOf(req.WaitSeconds), Limit: operations.OutputLimitOf(req.MaxOutputBytes),
 	}
 	if req.Command != "" {
 		start.Argv, start.Shell = []string{shell, "-c", req.Command}, true
@@ -53,7 +53,7 @@ func (m *Manager) command(ctx context.Context, req specs.ExecRequest, act func(*
 // Exec starts a command and waits for it. If the call ends first, the command goes on.
 func (m *Manager) Exec(ctx context.Context, req specs.ExecRequest) (result specs.ExecResult, err error) {
 	err = m.command(ctx, req, func(client *guest.Client, start wire.Request, stdin []byte) error {
-		progress, waitUntil := call.Progress.From(ctx), time.Now().Add(start.Wait)
+		progress, waitUntil := callctx.Progress.From(ctx), time.Now().Add(start.Wait)
 		if progress != nil {
 			start.Wait = min(start.Wait, progressSpacing)
 		}
@@ -91,8 +91,8 @@ func exitCodeOf(progress wire.Progress) *int {
 
 func resultOf(execID string, out guest.Output) specs.ExecResult {
 	return specs.ExecResult{
-		ExecID: execID, Status: out.Status, ExitCode: exitCodeOf(out.Progress), DurationMS: out.Duration.Milliseconds(), NextCursor: ops.FormatCursor(out.Next),
-		Output: ops.OutputOf(out.Streams[wire.Stdout], out.Streams[wire.Stderr]), StdoutTruncated: out.Truncated[wire.Stdout], StderrTruncated: out.Truncated[wire.Stderr],
+		ExecID: execID, Status: out.Status, ExitCode: exitCodeOf(out.Progress), DurationMS: out.Duration.Milliseconds(), NextCursor: operations.FormatCursor(out.Next),
+		Output: operations.OutputOf(out.Streams[wire.Stdout], out.Streams[wire.Stderr]), StdoutTruncated: out.Truncated[wire.Stdout], StderrTruncated: out.Truncated[wire.Stderr],
 	}
 }
 
@@ -106,22 +106,22 @@ func (m *Manager) ExecStream(ctx context.Context, req specs.ExecRequest, emit fu
 // Wait returns a command's result.
 func (m *Manager) Wait(ctx context.Context, req specs.WaitRequest) (specs.ExecResult, error) {
 	return withGuest(m, req.SandboxID, func(client *guest.Client) (specs.ExecResult, error) {
-		out, err := client.Output(ctx, wire.Request{Op: wire.OpWait, ExecID: req.ExecID, Wait: ops.WaitOf(req.WaitSeconds), Limit: ops.OutputLimitOf(req.MaxOutputBytes)}, nil)
+		out, err := client.Output(ctx, wire.Request{Op: wire.OpWait, ExecID: req.ExecID, Wait: operations.WaitOf(req.WaitSeconds), Limit: operations.OutputLimitOf(req.MaxOutputBytes)}, nil)
 		return resultOf(req.ExecID, out), err
 	})
 }
 
 // StreamLogs reads output from a cursor on.
 func (m *Manager) StreamLogs(ctx context.Context, req specs.LogsRequest) (specs.Logs, error) {
-	cursor, err := ops.ParseCursor(req.Cursor)
+	cursor, err := operations.ParseCursor(req.Cursor)
 	if err != nil {
 		return specs.Logs{}, err
 	}
 	return withGuest(m, req.SandboxID, func(client *guest.Client) (specs.Logs, error) {
-		read := wire.Request{Op: wire.OpLogs, ExecID: req.ExecID, Cursor: cursor, Wait: ops.WaitOf(req.WaitSeconds), Limit: ops.OutputLimitOf(req.MaxOutputBytes)}
+		read := wire.Request{Op: wire.OpLogs, ExecID: req.ExecID, Cursor: cursor, Wait: operations.WaitOf(req.WaitSeconds), Limit: operations.OutputLimitOf(req.MaxOutputBytes)}
 		out, err := client.Output(ctx, read, nil)
 		logs := specs.Logs{
-			Output: ops.OutputOf(out.Streams[wire.Stdout], out.Streams[wire.Stderr]), NextCursor: ops.FormatCursor(out.Next),
+			Output: operations.OutputOf(out.Streams[wire.Stdout], out.Streams[wire.Stderr]), NextCursor: operations.FormatCursor(out.Next),
 			DroppedBytes: out.Dropped, More: out.More, Status: out.Status,
 		}
 		if req.ExecID != "" {
@@ -138,7 +138,7 @@ func (m *Manager) WriteStdin(ctx context.Context, req specs.StdinRequest) (specs
 
 // Kill signals a command's tree.
 func (m *Manager) Kill(ctx context.Context, req specs.KillRequest) (specs.KillResult, error) {
-	signal, err := ops.ParseSignal(req.Signal)
+	signal, err := operations.ParseSignal(req.Signal)
 	if err != nil {
 		return specs.KillResult{}, err
 	}

@@ -8,9 +8,9 @@ import (
 	"regexp"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/api/callctx"
+	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/guest/wire"
-	"github.com/cynode-dev/cynode/internal/ops"
 	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/specs"
@@ -47,10 +47,10 @@ func (m *Manager) begin(ctx context.Context, req specs.CreateRequest) (_ *sandbo
 	policy := m.Policy()
 	fork, missing := m.forkOf(&req)
 	grant, refusal := policy.Admit(req)
-	if refusal = cmp.Or(missing, refusal); refusal == nil && ops.NeedsInference(req) {
+	if refusal = cmp.Or(missing, refusal); refusal == nil && operations.NeedsInference(req) {
 		refusal = m.HasModel(req.Model)
 	}
-	lease := call.Assigned.From(ctx).Lease
+	lease := callctx.Assigned.From(ctx).Lease
 	m.lastCall.Store(time.Now().UnixNano())
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -81,7 +81,7 @@ func (m *Manager) begin(ctx context.Context, req specs.CreateRequest) (_ *sandbo
 	m.byID[s.SandboxID], m.byResource[s.Resource] = s, s
 	m.live++
 	// The create goes on if its call is cut off; the retry joins it.
-	work, job := call.Progress.With(m.life, call.Progress.From(ctx)), s.record
+	work, job := callctx.Progress.With(m.life, callctx.Progress.From(ctx)), s.record
 	m.starts.Go(func() {
 		p, err := m.provide(work, job, policy, grant, fork, req.Env)
 		m.complete(s, p, err)
@@ -131,7 +131,7 @@ func (m *Manager) provide(ctx context.Context, job record, policy admission.Poli
 
 // nameAfterJob does for a warm pod what labels do for others.
 func (m *Manager) nameAfterJob(p *pod, job record) {
-	ctx, cancel := context.WithTimeout(p.life, enginePatience)
+	ctx, cancel := context.WithTimeout(p.life, engineTimeout)
 	defer cancel()
 	m.awaitLull(ctx)
 	name := podName(p.id) + notInNames.ReplaceAllString(fmt.Sprintf("-%.64s-%.64s", job.TaskID, job.JobID), "_")
@@ -180,7 +180,7 @@ func (m *Manager) complete(s *sandbox, p *pod, failure error) {
 	}
 }
 
-// attach gives a sandbox its pod, its idle lease and what its sidecar leads to.
+// attach gives a sandbox its pod, starts its TTL, and serves its sidecar's sockets.
 func (m *Manager) attach(s *sandbox, p *pod) error {
 	s.pod, m.byID[s.SandboxID] = p, s
 	s.extendTo(time.Now().Add(s.ttl()))

@@ -16,14 +16,14 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/guest"
 	"github.com/cynode-dev/cynode/internal/guest/wire"
-	"github.com/cynode-dev/cynode/internal/ops"
 	"github.com/cynode-dev/cynode/specs"
 )
 
 func (m *Manager) PutFile(ctx context.Context, req specs.PutFileRequest) (specs.Written, error) {
-	content, err := ops.Content(req)
+	content, err := operations.Content(req)
 	if err != nil {
 		return specs.Written{}, err
 	}
@@ -31,7 +31,7 @@ func (m *Manager) PutFile(ctx context.Context, req specs.PutFileRequest) (specs.
 }
 
 func (m *Manager) Upload(ctx context.Context, req specs.UploadRequest, content io.Reader) (specs.Written, error) {
-	mode, err := ops.ParseMode(req.Mode)
+	mode, err := operations.ParseMode(req.Mode)
 	if err != nil {
 		return specs.Written{}, err
 	}
@@ -81,7 +81,7 @@ func (u inUse) Close() error {
 
 func (m *Manager) GetFile(ctx context.Context, req specs.GetFileRequest) (specs.FileContent, error) {
 	return withGuest(m, req.SandboxID, func(client *guest.Client) (specs.FileContent, error) {
-		limit := cmp.Or(req.MaxBytes, ops.DefaultPageBytes)
+		limit := cmp.Or(req.MaxBytes, operations.DefaultPageBytes)
 		stat, content, err := client.Read(ctx, req.Path, req.Offset, limit+1) // the extra byte tells whether more follows
 		if err != nil {
 			return specs.FileContent{}, err
@@ -145,7 +145,7 @@ func (m *Manager) StatFile(ctx context.Context, req specs.PathRequest) (specs.Fi
 
 func (m *Manager) ListFiles(ctx context.Context, req specs.ListFilesRequest) (specs.FileList, error) {
 	return withGuest(m, req.SandboxID, func(client *guest.Client) (specs.FileList, error) {
-		entries, truncated, err := client.List(ctx, req.Path, req.Glob, ops.MaxListedFiles)
+		entries, truncated, err := client.List(ctx, req.Path, req.Glob, operations.MaxListedFiles)
 		list := specs.FileList{Truncated: truncated, Entries: make([]specs.FileInfo, len(entries))}
 		for i, entry := range entries {
 			list.Entries[i] = infoOf(entry)
@@ -164,7 +164,7 @@ func (m *Manager) DeleteFile(ctx context.Context, req specs.DeleteFileRequest) (
 }
 
 func (m *Manager) ChmodFile(ctx context.Context, req specs.ChmodFileRequest) (specs.PathResult, error) {
-	mode, err := ops.ParseMode(req.Mode)
+	mode, err := operations.ParseMode(req.Mode)
 	if err != nil {
 		return specs.PathResult{}, err
 	}

@@ -15,7 +15,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/cynode-dev/cynode/internal/statefile"
+	"github.com/cynode-dev/cynode/internal/config/statefile"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 )
 

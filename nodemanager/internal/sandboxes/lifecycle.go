@@ -7,14 +7,14 @@ import (
 	"strings"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/api/callctx"
+	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/ids"
-	"github.com/cynode-dev/cynode/internal/ops"
 	"github.com/cynode-dev/cynode/specs"
 )
 
 // checkLease admits a lifecycle call, and notes its generation in s if there is one.
-func (m *Manager) checkLease(lease call.Lease, s *sandbox) error {
+func (m *Manager) checkLease(lease callctx.Lease, s *sandbox) error {
 	var fault string
 	switch {
 	case !ids.Valid(lease.ResourceID):
@@ -36,7 +36,7 @@ func (m *Manager) checkLease(lease call.Lease, s *sandbox) error {
 	return specs.Errorf(specs.CodeLeaseRejected, "the call's lease %s", fault)
 }
 
-// Status describes a sandbox. Looking does not extend its idle lease.
+// Status describes a sandbox. Looking does not extend its TTL.
 func (m *Manager) Status(_ context.Context, req specs.SandboxRequest) (specs.Sandbox, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -50,14 +50,14 @@ func (m *Manager) Status(_ context.Context, req specs.SandboxRequest) (specs.San
 	return s.Sandbox, nil
 }
 
-// Renew lengthens a sandbox's idle lease.
+// Renew lengthens a sandbox's TTL.
 func (m *Manager) Renew(ctx context.Context, req specs.RenewRequest) (specs.Sandbox, error) {
 	_, refusal := m.Policy().Duration("ttl_seconds", float64(req.TTLSeconds))
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	s, err := m.find(req.SandboxID)
 	if err == nil {
-		err = cmp.Or(s.unusable(), refusal, m.checkLease(call.Assigned.From(ctx).Lease, s))
+		err = cmp.Or(s.unusable(), refusal, m.checkLease(callctx.Assigned.From(ctx).Lease, s))
 	}
 	if err != nil {
 		return specs.Sandbox{}, err
@@ -76,9 +76,9 @@ func (m *Manager) List(_ context.Context, req specs.ListRequest) (specs.SandboxL
 		}
 	}
 	slices.SortFunc(page.Sandboxes, func(a, b specs.Sandbox) int { return strings.Compare(a.SandboxID, b.SandboxID) })
-	if len(page.Sandboxes) > ops.SandboxPageSize {
-		page.Sandboxes = page.Sandboxes[:ops.SandboxPageSize]
-		page.NextCursor = page.Sandboxes[ops.SandboxPageSize-1].SandboxID
+	if len(page.Sandboxes) > operations.SandboxPageSize {
+		page.Sandboxes = page.Sandboxes[:operations.SandboxPageSize]
+		page.NextCursor = page.Sandboxes[operations.SandboxPageSize-1].SandboxID
 	}
 	return page, nil
 }
@@ -89,7 +89,7 @@ func (m *Manager) Destroy(ctx context.Context, req specs.SandboxRequest) (specs.
 	defer m.mu.Unlock()
 	s, err := m.find(req.SandboxID)
 	if err == nil {
-		err = m.checkLease(call.Assigned.From(ctx).Lease, s)
+		err = m.checkLease(callctx.Assigned.From(ctx).Lease, s)
 	}
 	if err != nil {
 		return specs.DestroyResult{}, err
@@ -111,5 +111,5 @@ func (m *Manager) Run(ctx context.Context, req specs.RunRequest) (specs.ExecResu
 	if <-s.started; s.failure != nil {
 		return specs.ExecResult{}, s.failure
 	}
-	return ops.RunCode(ctx, m, s.SandboxID, req)
+	return operations.RunCode(ctx, m, s.SandboxID, req)
 }

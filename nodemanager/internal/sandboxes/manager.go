@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/cynode-dev/cynode/inferenceproxy"
-	"github.com/cynode-dev/cynode/internal/backoff"
-	"github.com/cynode-dev/cynode/internal/nodeapi"
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
+	"github.com/cynode-dev/cynode/internal/wakeup"
 	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
 	"github.com/cynode-dev/cynode/nodemanager/internal/egress"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
@@ -62,7 +62,7 @@ type Manager struct {
 	tracked                  sync.Map
 	starts, removals         sync.WaitGroup
 	startSlots, removalSlots chan struct{}
-	suspicion                backoff.Nudge
+	suspicion                wakeup.Signal
 	// lastCall is when a call last began or ended, in Unix nanoseconds.
 	lastCall atomic.Int64
 
@@ -81,7 +81,7 @@ var _ specs.Service = (*Manager)(nil)
 // New returns a Manager that has adopted the sandboxes of its state folder.
 func New(options Options) (*Manager, error) {
 	m := &Manager{
-		Options: options, dir: filepath.Join(options.StateDir, "sandboxes"), suspicion: backoff.NewNudge(),
+		Options: options, dir: filepath.Join(options.StateDir, "sandboxes"), suspicion: wakeup.NewSignal(),
 		startSlots: make(chan struct{}, maxStarts), removalSlots: make(chan struct{}, maxRemovals),
 		byID: map[string]*sandbox{}, byResource: map[string]*sandbox{},
 	}

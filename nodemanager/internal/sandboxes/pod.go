@@ -23,9 +23,9 @@ import (
 
 const (
 	defaultWorkdir = "/workspace"
-	enginePatience = 5 * time.Minute
-	// startPatience is how long a started sidecar may take to open its ports.
-	startPatience = 30 * time.Second
+	engineTimeout  = 5 * time.Minute
+	// startTimeout is how long a started sidecar may take to open its ports.
+	startTimeout = 30 * time.Second
 
 	// The folders of a pod's sockets. The sandbox sees only the first.
 	guestDir   = "guest"
@@ -107,7 +107,7 @@ func (p *pod) release(reason error) {
 
 // startPod returns once the pod's guest and sidecar answer. On failure nothing is left.
 func (m *Manager) startPod(ctx context.Context, id string, plan blueprint, labels map[string]string) (*pod, error) {
-	ctx, cancel := context.WithTimeout(ctx, enginePatience)
+	ctx, cancel := context.WithTimeout(ctx, engineTimeout)
 	defer cancel()
 	m.tracked.Store(id, true)
 	p, err := m.openPod(id, cmp.Or(plan.image.Workdir, defaultWorkdir), plan.sidecar)
@@ -166,7 +166,7 @@ func (m *Manager) launch(ctx context.Context, p *pod, plan blueprint, jobLabels 
 	if plan.sidecar {
 		select {
 		case <-p.sidecarUp:
-		case <-time.After(startPatience):
+		case <-time.After(startTimeout):
 			return m.withLog(ctx, spec.Name+"-sidecar", errors.New("the sidecar does not answer"))
 		case <-ctx.Done():
 			return ctx.Err()
@@ -183,7 +183,7 @@ func (m *Manager) withLog(ctx context.Context, container string, failure error) 
 // removeOnce removes a pod and then its folder. While the folder is there, a later start
 // of the node knows to try again.
 func (m *Manager) removeOnce(id string) error {
-	ctx, cancel := context.WithTimeout(context.Background(), enginePatience)
+	ctx, cancel := context.WithTimeout(context.Background(), engineTimeout)
 	defer cancel()
 	err := m.Engine.RemovePod(ctx, podName(id))
 	if err == nil {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/cynode-dev/cynode/internal/backoff"
 	"github.com/cynode-dev/cynode/internal/ids"
+	"github.com/cynode-dev/cynode/internal/wakeup"
 	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/specs"
@@ -51,11 +52,11 @@ type pool struct {
 	mu     sync.Mutex
 	warm   map[shape][]*pod
 	recent map[kind]time.Time
-	wake   backoff.Nudge
+	wake   wakeup.Signal
 }
 
 func (p *pool) init() {
-	p.warm, p.recent, p.wake = map[shape][]*pod{}, map[kind]time.Time{}, backoff.NewNudge()
+	p.warm, p.recent, p.wake = map[shape][]*pod{}, map[kind]time.Time{}, wakeup.NewSignal()
 }
 
 // take returns a pod for plan, which then is the job's for good, or nil.

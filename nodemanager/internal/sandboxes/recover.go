@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/cynode-dev/cynode/internal/backoff"
+	"github.com/cynode-dev/cynode/internal/config/statefile"
 	"github.com/cynode-dev/cynode/internal/ids"
-	"github.com/cynode-dev/cynode/internal/statefile"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -71,7 +71,7 @@ func (m *Manager) watch(ctx context.Context) {
 
 // compareWithEngine removes orphans, and notices sandboxes that have stopped or vanished.
 func (m *Manager) compareWithEngine(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, enginePatience)
+	ctx, cancel := context.WithTimeout(ctx, engineTimeout)
 	defer cancel()
 	m.mu.Lock()
 	before := slices.DeleteFunc(slices.Collect(maps.Values(m.byID)), func(s *sandbox) bool { return s.unusable() != nil })

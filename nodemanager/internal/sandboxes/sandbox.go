@@ -6,8 +6,8 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/config/statefile"
 	"github.com/cynode-dev/cynode/internal/guest"
-	"github.com/cynode-dev/cynode/internal/statefile"
 	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -15,8 +15,8 @@ import (
 const (
 	recordName    = "sandbox.json"
 	recordVersion = 1
-	// idlePatience is how long a guest may take to say whether a command runs.
-	idlePatience = 20 * time.Second
+	// activityTimeout is how long a guest may take to say whether a command runs.
+	activityTimeout = 20 * time.Second
 )
 
 // record is what a restarted node needs to adopt a sandbox. It holds no job's environment.
@@ -39,7 +39,7 @@ type sandbox struct {
 	failure error
 
 	calls int
-	// busyUntil is when the last command's time-out ends. A guest cannot claim work beyond it.
+	// busyUntil is when the last command's timeout ends. A guest cannot claim work beyond it.
 	busyUntil time.Time
 	reaper    *time.Timer
 }
@@ -119,13 +119,13 @@ func withGuest[Res any](m *Manager, id string, act func(*guest.Client) (Res, err
 	return act(client)
 }
 
-// reap ends a sandbox whose idle lease has run out, or looks again when it may have.
+// reap ends a sandbox whose TTL has run out. If it was used in the meantime, reap sets its timer again.
 func (m *Manager) reap(s *sandbox) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if now := time.Now(); s.calls == 0 && !now.Before(s.ExpiresAt) && now.Before(s.busyUntil.Add(s.ttl())) {
 		m.mu.Unlock()
-		ctx, cancel := context.WithTimeout(m.life, idlePatience)
+		ctx, cancel := context.WithTimeout(m.life, activityTimeout)
 		idle, err := s.pod.guest.Idle(ctx)
 		cancel()
 		m.mu.Lock()

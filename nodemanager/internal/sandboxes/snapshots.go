@@ -3,9 +3,9 @@ package sandboxes
 import (
 	"context"
 
-	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/api/callctx"
+	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/guest"
-	"github.com/cynode-dev/cynode/internal/ops"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/nodemanager/internal/snapshots"
 	"github.com/cynode-dev/cynode/specs"
@@ -19,7 +19,7 @@ func (m *Manager) Snapshot(ctx context.Context, req specs.SnapshotRequest) (spec
 		return specs.Snapshot{}, err
 	}
 	return withGuest(m, req.SandboxID, func(*guest.Client) (specs.Snapshot, error) {
-		order := snapshots.Order{ID: call.Assigned.From(ctx).SnapshotID, Pod: podName(req.SandboxID), TTL: ttl, MaxTotalMB: policy.Local.Sandbox.Snapshots.MaxTotalMB}
+		order := snapshots.Order{ID: callctx.Assigned.From(ctx).SnapshotID, Pod: podName(req.SandboxID), TTL: ttl, MaxTotalMB: policy.Local.Sandbox.Snapshots.MaxTotalMB}
 		m.mu.Lock()
 		s, err := m.find(req.SandboxID)
 		if err == nil {
@@ -37,8 +37,8 @@ func (m *Manager) Snapshot(ctx context.Context, req specs.SnapshotRequest) (spec
 func (m *Manager) ListSnapshots(_ context.Context, req specs.ListSnapshotsRequest) (specs.SnapshotList, error) {
 	page := specs.SnapshotList{Snapshots: []specs.Snapshot{}}
 	for _, snapshot := range m.Snapshots.List() {
-		if len(page.Snapshots) == ops.SandboxPageSize {
-			page.NextCursor = page.Snapshots[ops.SandboxPageSize-1].SnapshotID
+		if len(page.Snapshots) == operations.SandboxPageSize {
+			page.NextCursor = page.Snapshots[operations.SandboxPageSize-1].SnapshotID
 		} else if snapshot.SnapshotID > req.Cursor && (req.SandboxID == "" || req.SandboxID == snapshot.SandboxID) {
 			page.Snapshots = append(page.Snapshots, snapshot)
 		}

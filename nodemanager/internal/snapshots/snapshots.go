@@ -13,19 +13,19 @@ import (
 	"sync"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/backoff"
+	"github.com/cynode-dev/cynode/internal/api/operations"
+	"github.com/cynode-dev/cynode/internal/config/statefile"
 	"github.com/cynode-dev/cynode/internal/ids"
-	"github.com/cynode-dev/cynode/internal/ops"
-	"github.com/cynode-dev/cynode/internal/statefile"
+	"github.com/cynode-dev/cynode/internal/wakeup"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/specs"
 )
 
 const (
-	recordVersion   = 1
-	maxSnapshots    = 1000
-	sweepInterval   = time.Minute
-	removalPatience = 2 * time.Minute
+	recordVersion  = 1
+	maxSnapshots   = 1000
+	sweepInterval  = time.Minute
+	removalTimeout = 2 * time.Minute
 )
 
 // record is saved before its image is made and removed after it, so no crash leaks an image.
@@ -50,7 +50,7 @@ type Store struct {
 	engine engine.Engine
 	logger *slog.Logger
 	life   context.Context
-	wake   backoff.Nudge
+	wake   wakeup.Signal
 	// making lets one snapshot at a time load the disk, and keeps the sweep off it.
 	making chan struct{}
 
@@ -60,7 +60,7 @@ type Store struct {
 
 // Open loads the records in dir. life bounds the making of snapshots, which outlasts calls.
 func Open(life context.Context, dir string, containers engine.Engine, logger *slog.Logger) (*Store, error) {
-	s := &Store{dir: dir, engine: containers, logger: logger, life: life, wake: backoff.NewNudge(), making: make(chan struct{}, 1), records: map[string]record{}}
+	s := &Store{dir: dir, engine: containers, logger: logger, life: life, wake: wakeup.NewSignal(), making: make(chan struct{}, 1), records: map[string]record{}}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
@@ -113,7 +113,7 @@ func (s *Store) Take(order Order) (specs.Snapshot, error) {
 	if !ids.Valid(order.ID) {
 		return specs.Snapshot{}, specs.Errorf(specs.CodeInvalidArgument, "the call was assigned no snapshot id")
 	}
-	ctx, cancel := context.WithTimeout(s.life, ops.SnapshotPatience)
+	ctx, cancel := context.WithTimeout(s.life, operations.SnapshotTimeout)
 	defer cancel()
 	select {
 	case s.making <- struct{}{}:
@@ -214,10 +214,10 @@ func (s *Store) remove(ctx context.Context, r record) error {
 	if slices.ContainsFunc(s.all(), func(other record) bool { return other.Parent == id }) {
 		return errors.New("another snapshot lies on it")
 	}
-	ctx, cancel := context.WithTimeout(ctx, removalPatience)
+	ctx, cancel := context.WithTimeout(ctx, removalTimeout)
 	defer cancel()
 	// An engine may go on with a commit whose caller has died.
-	mayAppear := r.ImageID == "" && time.Since(r.CreatedAt) < 4*ops.SnapshotPatience
+	mayAppear := r.ImageID == "" && time.Since(r.CreatedAt) < 4*operations.SnapshotTimeout
 	if err := s.engine.RemoveImage(ctx, imageName(id)); err != nil && (mayAppear || !errors.Is(err, engine.ErrNotFound)) {
 		return err
 	}

@@ -8,9 +8,10 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
 	"github.com/cynode-dev/cynode/internal/backoff"
 	"github.com/cynode-dev/cynode/internal/ids"
-	"github.com/cynode-dev/cynode/internal/nodeapi"
+	"github.com/cynode-dev/cynode/internal/wakeup"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -39,7 +40,7 @@ type Node interface {
 // Reporter sends heartbeats: on time, and at once when something has changed.
 type Reporter struct {
 	uplink         *Uplink
-	changed        backoff.Nudge
+	changed        wakeup.Signal
 	inventoryStale atomic.Bool
 
 	mu     sync.Mutex
@@ -53,7 +54,7 @@ type Reporter struct {
 
 // NewReporter returns a Reporter that has yet to Run.
 func NewReporter(uplink *Uplink) *Reporter {
-	return &Reporter{uplink: uplink, changed: backoff.NewNudge()}
+	return &Reporter{uplink: uplink, changed: wakeup.NewSignal()}
 }
 
 // Changed has the node's reports sent now if they differ.
@@ -107,7 +108,7 @@ func (r *Reporter) Run(ctx context.Context, node Node) {
 // Beat sends one heartbeat, renewing the node's credentials when they are due or refused.
 func (r *Reporter) Beat(ctx context.Context, node Node) error {
 	u := r.uplink
-	ctx, cancel := context.WithTimeout(ctx, nodeapi.BeatPatience(time.Duration(u.interval.Load())))
+	ctx, cancel := context.WithTimeout(ctx, nodeapi.HeartbeatTimeout(time.Duration(u.interval.Load())))
 	defer cancel()
 	err := r.send(ctx, node)
 	if specs.CodeOf(err) == specs.CodeUnauthorized || (err == nil && time.Now().After(u.session.Load().renewAt)) {

@@ -7,10 +7,11 @@ import (
 
 	"github.com/hashicorp/yamux"
 
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
+	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/api/tunnel"
 	"github.com/cynode-dev/cynode/internal/backoff"
-	"github.com/cynode-dev/cynode/internal/nodeapi"
-	"github.com/cynode-dev/cynode/internal/rest"
-	"github.com/cynode-dev/cynode/internal/tunnel"
+	"github.com/cynode-dev/cynode/internal/wakeup"
 )
 
 // ServeTunnel serves the node's API over a connection that it opens, and opens another
@@ -47,7 +48,7 @@ func (u *Uplink) openTunnel(ctx context.Context) (*yamux.Session, error) {
 // watchTunnel returns when the tunnel has closed or missed two heartbeats of its own. A NAT
 // can drop it while new connections still work.
 func (u *Uplink) watchTunnel(ctx context.Context, session *yamux.Session) {
-	answered := backoff.NewNudge()
+	answered := wakeup.NewSignal()
 	for missed := 0; missed < missedBeats; {
 		go func() {
 			if _, err := session.Ping(); err == nil {

@@ -19,11 +19,11 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/nodeapi"
-	"github.com/cynode-dev/cynode/internal/pki"
-	"github.com/cynode-dev/cynode/internal/rest"
-	"github.com/cynode-dev/cynode/internal/statefile"
-	"github.com/cynode-dev/cynode/internal/token"
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
+	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/config/statefile"
+	"github.com/cynode-dev/cynode/internal/trust/pki"
+	"github.com/cynode-dev/cynode/internal/trust/token"
 	"github.com/cynode-dev/cynode/nodemanager/internal/nodeconfig"
 )
 

@@ -5,9 +5,9 @@ import (
 	"context"
 	"errors"
 
-	"github.com/cynode-dev/cynode/internal/adminapi"
-	"github.com/cynode-dev/cynode/internal/rest"
-	"github.com/cynode-dev/cynode/internal/token"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/trust/token"
 	"github.com/cynode-dev/cynode/orchestrator/internal/configs"
 	"github.com/cynode-dev/cynode/orchestrator/internal/fleet"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"

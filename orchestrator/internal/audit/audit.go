@@ -7,10 +7,10 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/adminapi"
-	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/callctx"
+	"github.com/cynode-dev/cynode/internal/api/rest"
 	"github.com/cynode-dev/cynode/internal/ids"
-	"github.com/cynode-dev/cynode/internal/rest"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 	"github.com/cynode-dev/cynode/specs"
@@ -33,7 +33,7 @@ type Record struct {
 func (l *Log) New(ctx context.Context, action string) *Record {
 	caller := auth.Caller.From(ctx)
 	return &Record{log: l, AuditRecord: adminapi.AuditRecord{
-		ID: ids.New(store.AuditPrefix), At: time.Now(), RequestID: call.RequestID.From(ctx),
+		ID: ids.New(store.AuditPrefix), At: time.Now(), RequestID: callctx.RequestID.From(ctx),
 		Actor: caller.Name, TokenID: caller.ID, Action: action, Outcome: adminapi.OutcomeDispatched,
 	}}
 }

@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/pki"
+	"github.com/cynode-dev/cynode/internal/trust/pki"
 )
 
 // Identity is this orchestrator's certificate from the fleet's CA. It renews itself.

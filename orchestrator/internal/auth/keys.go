@@ -9,9 +9,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/adminapi"
-	"github.com/cynode-dev/cynode/internal/pki"
-	"github.com/cynode-dev/cynode/internal/token"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/trust/pki"
+	"github.com/cynode-dev/cynode/internal/trust/token"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 )
 

@@ -13,11 +13,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/adminapi"
-	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/callctx"
+	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/ids"
-	"github.com/cynode-dev/cynode/internal/ops"
-	"github.com/cynode-dev/cynode/internal/token"
+	"github.com/cynode-dev/cynode/internal/trust/token"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -34,7 +34,7 @@ const (
 )
 
 // Caller is the token that a request came with.
-var Caller = new(call.Key[adminapi.Token])
+var Caller = new(callctx.Key[adminapi.Token])
 
 var prefixes = map[adminapi.Role]string{adminapi.RoleAgent: token.AgentPrefix, adminapi.RoleAdmin: token.AdminPrefix, adminapi.RoleJoin: token.JoinPrefix}
 
@@ -86,11 +86,11 @@ func describe(req adminapi.TokenRequest) (adminapi.Token, error) {
 		return described, specs.Errorf(specs.CodeInvalidArgument, "tools, max_sandboxes, max_snapshots and rate_per_second apply only to agent tokens")
 	}
 	for i, tool := range described.Tools {
-		if described.Tools[i] = strings.Replace(tool, "sandbox_", "sandbox.", 1); ops.ByTool(described.Tools[i]) == nil {
+		if described.Tools[i] = strings.Replace(tool, "sandbox_", "sandbox.", 1); operations.ByTool(described.Tools[i]) == nil {
 			return described, specs.Errorf(specs.CodeInvalidArgument, "tools: %.80q is no tool; write a name such as sandbox.exec", tool)
 		}
 	}
-	return described, ops.CheckName("name", req.Name)
+	return described, operations.CheckName("name", req.Name)
 }
 
 // Delegate gives an admin an agent token for an owner's sandboxes, or with no owner for

@@ -11,11 +11,11 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/adminapi"
-	"github.com/cynode-dev/cynode/internal/backoff"
-	"github.com/cynode-dev/cynode/internal/fleetconfig"
-	"github.com/cynode-dev/cynode/internal/nodeapi"
-	"github.com/cynode-dev/cynode/internal/token"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
+	"github.com/cynode-dev/cynode/internal/config/fleetconfig"
+	"github.com/cynode-dev/cynode/internal/trust/token"
+	"github.com/cynode-dev/cynode/internal/wakeup"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 	"github.com/cynode-dev/cynode/orchestrator/internal/links"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
@@ -38,7 +38,7 @@ type Configs struct {
 	Defaults     specs.Settings
 	Orchestrator specs.Orchestrator
 	// Pushed wakes Deliver.
-	Pushed backoff.Nudge
+	Pushed wakeup.Signal
 
 	current atomic.Pointer[Layers]
 }

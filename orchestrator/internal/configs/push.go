@@ -8,20 +8,20 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/cynode-dev/cynode/internal/adminapi"
-	"github.com/cynode-dev/cynode/internal/fleetconfig"
-	"github.com/cynode-dev/cynode/internal/nodeapi"
-	"github.com/cynode-dev/cynode/internal/ops"
-	"github.com/cynode-dev/cynode/internal/rest"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
+	"github.com/cynode-dev/cynode/internal/api/operations"
+	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/config/fleetconfig"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 	"github.com/cynode-dev/cynode/specs"
 )
 
 const (
-	deliveryWorkers  = 64
-	deliveryPatience = 3 * time.Second
-	nodePage         = 250
+	deliveryWorkers = 64
+	deliveryTimeout = 3 * time.Second
+	nodePage        = 250
 )
 
 // Redacted returns a revision without its secrets.
@@ -35,7 +35,7 @@ func (c *Configs) Current(ctx context.Context, target adminapi.Target) (adminapi
 	if target.Node != "" && target.Label != "" {
 		return adminapi.Revision{}, specs.Errorf(specs.CodeInvalidArgument, "give either node or label")
 	}
-	if err := cmp.Or(ops.CheckName("node", target.Node), ops.CheckName("label", target.Label)); err != nil {
+	if err := cmp.Or(operations.CheckName("node", target.Node), operations.CheckName("label", target.Label)); err != nil {
 		return adminapi.Revision{}, err
 	}
 	layers, err := c.Layers(ctx)
@@ -147,7 +147,7 @@ func (c *Configs) tellNodes(ctx context.Context, tell func(context.Context, stor
 				continue
 			}
 			workers.Go(func() error {
-				ctx, cancel := context.WithTimeout(ctx, deliveryPatience)
+				ctx, cancel := context.WithTimeout(ctx, deliveryTimeout)
 				defer cancel()
 				if err := c.Links.To(node.Route).With(ctx, nodeapi.ScopeConfig, func(client *rest.Client) error { return tell(ctx, node, client) }); err != nil {
 					c.Logger.Debug("a node missed a push", "node_id", node.NodeID, "error", err)

@@ -7,16 +7,16 @@ import (
 	"strings"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
 	"github.com/cynode-dev/cynode/internal/ids"
-	"github.com/cynode-dev/cynode/internal/nodeapi"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 	"github.com/cynode-dev/cynode/specs"
 )
 
 const (
-	maxCapacity   = 10_000
-	checkPatience = 5 * time.Second
+	maxCapacity  = 10_000
+	checkTimeout = 5 * time.Second
 )
 
 // Report takes a node's heartbeat.
@@ -112,7 +112,7 @@ func (f *Fleet) reconcile(ctx context.Context, node store.Standing, inventory no
 	}
 	// The inventory may be older than a sandbox's creation, so only the node's own word ends one.
 	// A node that cannot be called must still get its answer in time.
-	ctx, cancel := context.WithTimeout(ctx, min(checkPatience, nodeapi.BeatPatience(f.Heartbeat)/2))
+	ctx, cancel := context.WithTimeout(ctx, min(checkTimeout, nodeapi.HeartbeatTimeout(f.Heartbeat)/2))
 	defer cancel()
 	for _, record := range unseen {
 		if record.State != specs.StateCreating {

@@ -3,7 +3,7 @@ package fleet
 import (
 	"github.com/distribution/reference"
 
-	"github.com/cynode-dev/cynode/internal/fleetconfig"
+	"github.com/cynode-dev/cynode/internal/config/fleetconfig"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 )
 

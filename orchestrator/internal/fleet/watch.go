@@ -11,28 +11,29 @@ import (
 )
 
 const (
-	// missedBeats make a node silent.
+	// missedBeats is how many heartbeats a node may miss before it is offline.
 	missedBeats = 3
 	// minGrace covers the longest pause between a node's attempts to reconnect.
 	minGrace = 10 * time.Second
-	// commandPatience is how long a silent node's running command keeps its sandbox.
-	commandPatience = time.Hour
+	// offlineCommandTimeout is how long a running command keeps a sandbox on an offline node from expiring.
+	offlineCommandTimeout = time.Hour
 )
 
-// Watch takes silent nodes offline and ends overdue sandboxes, until ctx ends. After a
-// start or an outage of the database, the silence may be ours, so nodes get a grace period.
+// Watch takes offline the nodes that miss their heartbeats and ends overdue sandboxes, until ctx
+// ends. No heartbeat can arrive while this process or the database is down, so nodes get a grace
+// period after either comes back.
 func (f *Fleet) Watch(ctx context.Context) {
-	silence := missedBeats * f.Heartbeat
+	offlineAfter := missedBeats * f.Heartbeat
 	listeningSince := time.Now()
 	for last := time.Now(); backoff.Sleep(ctx, f.Heartbeat/2); last = time.Now() {
-		if time.Since(last) > silence { // this process was frozen
+		if time.Since(last) > offlineAfter { // this process was frozen
 			listeningSince = time.Now()
 		}
-		// Taken first, so that a slow write of the heartbeats does not count as silence.
-		silentSince := time.Now().Add(-silence)
+		// Taken first, so that a slow write of the heartbeats does not count against the nodes.
+		cutoff := time.Now().Add(-offlineAfter)
 		err := errors.Join(f.Store.SaveSeen(ctx), f.cutStaleLinks(ctx))
-		if err == nil && time.Since(listeningSince) > max(silence, minGrace) {
-			err = f.sweep(ctx, silentSince)
+		if err == nil && time.Since(listeningSince) > max(offlineAfter, minGrace) {
+			err = f.sweep(ctx, cutoff)
 		}
 		if err != nil {
 			f.Logger.Warn("cannot watch the nodes", "error", err)
@@ -47,16 +48,16 @@ func (f *Fleet) cutStaleLinks(ctx context.Context) error {
 	return err
 }
 
-func (f *Fleet) sweep(ctx context.Context, silentSince time.Time) error {
-	silent, err := f.Store.MarkSilent(ctx, silentSince)
+func (f *Fleet) sweep(ctx context.Context, cutoff time.Time) error {
+	offline, err := f.Store.MarkOffline(ctx, cutoff)
 	if err != nil {
 		return err
 	}
-	for _, id := range silent {
-		f.Logger.Warn("a node is silent", "node_id", id)
+	for _, id := range offline {
+		f.Logger.Warn("a node is offline", "node_id", id)
 		f.Links.Cut(id)
 	}
-	overdue, err := f.Store.Overdue(ctx, commandPatience)
+	overdue, err := f.Store.Overdue(ctx, offlineCommandTimeout)
 	for _, record := range overdue {
 		err = errors.Join(err, f.Update(ctx, record, specs.Sandbox{State: specs.StateExpired}))
 	}
@@ -71,7 +72,7 @@ func (f *Fleet) Revoke(ctx context.Context, id string, destroy func(context.Cont
 	}
 	defer f.Links.Cut(id)
 	records, err := f.Store.Sandboxes(ctx, store.SandboxFilter{NodeID: id, Limit: 2 * maxCapacity})
-	ctx, cancel := context.WithTimeout(ctx, checkPatience)
+	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
 	for _, record := range records {
 		record.Node.Online = true

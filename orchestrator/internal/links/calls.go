@@ -5,15 +5,15 @@ import (
 	"errors"
 	"strings"
 
-	"github.com/cynode-dev/cynode/internal/ops"
-	"github.com/cynode-dev/cynode/internal/rest"
+	"github.com/cynode-dev/cynode/internal/api/operations"
+	"github.com/cynode-dev/cynode/internal/api/rest"
 	"github.com/cynode-dev/cynode/mcp"
 	"github.com/cynode-dev/cynode/specs"
 )
 
 // Tools makes sandbox operations on the node: over MCP, or over REST where MCP has none.
-func (l *Link) Tools() ops.Caller {
-	return func(ctx context.Context, op *ops.Op, request, result any) error {
+func (l *Link) Tools() operations.Caller {
+	return func(ctx context.Context, op *operations.Op, request, result any) error {
 		return l.With(ctx, string(op.Scope), func(client *rest.Client) error {
 			if op.RESTOnly {
 				return client.Call(ctx, op, request, result)

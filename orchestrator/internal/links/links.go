@@ -11,17 +11,17 @@ import (
 	"sync"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/pki"
-	"github.com/cynode-dev/cynode/internal/token"
+	"github.com/cynode-dev/cynode/internal/trust/pki"
+	"github.com/cynode-dev/cynode/internal/trust/token"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 )
 
 const (
-	dialPatience = 5 * time.Second
-	idleConns    = 64
-	// idlePatience is under the time after which a node closes an idle connection.
-	idlePatience  = 90 * time.Second
+	dialTimeout = 5 * time.Second
+	idleConns   = 64
+	// idleTimeout is under the time after which a node closes an idle connection.
+	idleTimeout   = 90 * time.Second
 	tokenLifetime = 5 * time.Minute
 	// tunnelURL stands in for the address of a node that has none.
 	tunnelURL = "http://node.cynode.internal"
@@ -85,10 +85,10 @@ func (l *Links) To(route store.Route) *Link {
 		dial = func(ctx context.Context, _, _ string) (net.Conn, error) { return l.dialTunnel(ctx, route.NodeID) }
 	}
 	link.transport = &http.Transport{
-		TLSClientConfig: l.identity.ClientConfig(pki.NodeName(route.Key)), TLSHandshakeTimeout: dialPatience,
-		MaxIdleConnsPerHost: idleConns, IdleConnTimeout: idlePatience, DisableCompression: true,
+		TLSClientConfig: l.identity.ClientConfig(pki.NodeName(route.Key)), TLSHandshakeTimeout: dialTimeout,
+		MaxIdleConnsPerHost: idleConns, IdleConnTimeout: idleTimeout, DisableCompression: true,
 		DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
-			ctx, cancel := context.WithTimeout(ctx, dialPatience)
+			ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 			defer cancel()
 			conn, err := dial(ctx, network, address)
 			if err != nil {

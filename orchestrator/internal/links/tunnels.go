@@ -9,10 +9,10 @@ import (
 
 	"github.com/hashicorp/yamux"
 
-	"github.com/cynode-dev/cynode/internal/nodeapi"
-	"github.com/cynode-dev/cynode/internal/rest"
-	"github.com/cynode-dev/cynode/internal/token"
-	"github.com/cynode-dev/cynode/internal/tunnel"
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
+	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/api/tunnel"
+	"github.com/cynode-dev/cynode/internal/trust/token"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -102,7 +102,7 @@ func (l *Links) CutStale(routes []store.Route) {
 		l.mu.Lock()
 		held, ok := l.tunnels[route.NodeID]
 		l.mu.Unlock()
-		if (!ok || time.Since(held.since) > dialPatience) && (!route.Online || (ok && route.RelayURL != l.ownURL)) {
+		if (!ok || time.Since(held.since) > dialTimeout) && (!route.Online || (ok && route.RelayURL != l.ownURL)) {
 			l.Cut(route.NodeID)
 		}
 	}

@@ -20,10 +20,10 @@ import (
 
 	"golang.org/x/sync/singleflight"
 
-	"github.com/cynode-dev/cynode/internal/adminapi"
-	"github.com/cynode-dev/cynode/internal/call"
-	"github.com/cynode-dev/cynode/internal/rest"
-	"github.com/cynode-dev/cynode/internal/token"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/callctx"
+	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/trust/token"
 	"github.com/cynode-dev/cynode/orchestrator/internal/audit"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
@@ -37,8 +37,8 @@ const (
 	requestBurst      = 2000
 	// maxConnections is for each port, below a sandbox's own limit. More requests wait.
 	maxConnections = 48
-	idlePatience   = 15 * time.Second
-	headerPatience = 5 * time.Minute
+	idleTimeout    = 15 * time.Second
+	headerTimeout  = 5 * time.Minute
 	maxHeaderBytes = 256 << 10
 )
 
@@ -79,7 +79,7 @@ type visit struct {
 	origin url.URL
 }
 
-var currentVisit = new(call.Key[visit])
+var currentVisit = new(callctx.Key[visit])
 
 func (v visit) local() string { return "localhost:" + strconv.Itoa(v.Port) }
 
@@ -93,8 +93,8 @@ func NewGateway(api http.Handler, auditLog *audit.Log, dial func(context.Context
 			http.Error(w, "The sandbox's server gave no answer: "+specs.AsError(err).Message, http.StatusBadGateway)
 		},
 		Transport: &http.Transport{
-			MaxConnsPerHost: maxConnections, MaxIdleConnsPerHost: 8, IdleConnTimeout: idlePatience, DisableCompression: true,
-			ResponseHeaderTimeout: headerPatience, MaxResponseHeaderBytes: maxHeaderBytes,
+			MaxConnsPerHost: maxConnections, MaxIdleConnsPerHost: 8, IdleConnTimeout: idleTimeout, DisableCompression: true,
+			ResponseHeaderTimeout: headerTimeout, MaxResponseHeaderBytes: maxHeaderBytes,
 			DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
 				return dial(ctx, currentVisit.From(ctx).PortRequest)
 			},
@@ -124,8 +124,8 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		ctx, cancel := context.WithDeadline(r.Context(), found.ExpiresAt)
 		defer cancel()
 		r = r.WithContext(currentVisit.With(ctx, visit{found, url.URL{Scheme: g.scheme, Host: r.Host}}))
-		r.Body = io.NopCloser(rest.PatientBody(w, r))
-		g.proxy.ServeHTTP(visitor{rest.PatientWriter{ResponseWriter: w}, ctx}, r)
+		r.Body = io.NopCloser(rest.BodyWithTimeout(w, r))
+		g.proxy.ServeHTTP(visitor{rest.TimeoutWriter{ResponseWriter: w}, ctx}, r)
 	}
 }
 

@@ -6,12 +6,12 @@ import (
 	"net"
 	"net/http"
 
-	"github.com/cynode-dev/cynode/internal/rest"
+	"github.com/cynode-dev/cynode/internal/api/rest"
 )
 
 // visitor keeps a stranger from holding a connection by stalling, or beyond ctx.
 type visitor struct {
-	rest.PatientWriter
+	rest.TimeoutWriter
 	ctx context.Context
 }
 

@@ -5,27 +5,27 @@ import (
 	"errors"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/backoff"
-	"github.com/cynode-dev/cynode/internal/ops"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 	"github.com/cynode-dev/cynode/specs"
 )
 
 // The log keeps of each stream what a call returns by default: its head and tail.
-const logBytes = ops.DefaultOutputBytes
+const logBytes = operations.DefaultOutputBytes
 
 // collectInterval is how often commands that nobody follows are looked for.
 const collectInterval = 5 * time.Second
 
 func fitsLog(result specs.ExecResult, maxOutputBytes int) bool {
 	whole := !result.StdoutTruncated && !result.StderrTruncated && max(len(result.Stdout), len(result.Stderr)) <= logBytes
-	return whole || ops.OutputLimitOf(maxOutputBytes) == logBytes
+	return whole || operations.OutputLimitOf(maxOutputBytes) == logBytes
 }
 
 func (r *Router) saveCommand(execID string, result specs.ExecResult) {
 	command := store.Command{EndCursor: result.NextCursor}
 	command.ExecID, command.Status, command.ExitCode, command.DurationMS = execID, result.Status, result.ExitCode, result.DurationMS
-	stdout, stderr := ops.BytesOf(result.Output)
+	stdout, stderr := operations.BytesOf(result.Output)
 	command.Stdout, command.Stderr = stdout[:min(len(stdout), logBytes)], stderr[:min(len(stderr), logBytes)]
 	r.Store.SaveCommand(command)
 }
@@ -42,7 +42,7 @@ func (r *Router) follow(sandboxID, execID string) {
 			if errors.Is(err, store.ErrNotFound) || (err == nil && record.State.Ended()) {
 				r.Store.LoseCommand(execID)
 			}
-			if err != nil || record.State != specs.StateRunning || !r.collect(r.Life, record, execID, ops.DefaultWait) {
+			if err != nil || record.State != specs.StateRunning || !r.collect(r.Life, record, execID, operations.DefaultWait) {
 				return
 			}
 		}
@@ -51,7 +51,7 @@ func (r *Router) follow(sandboxID, execID string) {
 
 // collect logs how a command stands after at most wait, and reports whether it still runs.
 func (r *Router) collect(ctx context.Context, record store.Sandbox, execID string, wait time.Duration) bool {
-	ctx, cancel := context.WithTimeout(ctx, wait+nodePatience)
+	ctx, cancel := context.WithTimeout(ctx, wait+nodeTimeout)
 	defer cancel()
 	result, err := r.Links.To(record.Node).Tools().Wait(ctx, specs.WaitRequest{SandboxID: record.SandboxID, ExecID: execID, WaitSeconds: new(wait.Seconds())})
 	switch specs.CodeOf(err) {
@@ -70,7 +70,7 @@ func (r *Router) collect(ctx context.Context, record store.Sandbox, execID strin
 
 // saveRunning logs what a sandbox's unfinished commands have written, before it is destroyed.
 func (r *Router) saveRunning(ctx context.Context, record store.Sandbox) {
-	ctx, cancel := context.WithTimeout(ctx, briefPatience)
+	ctx, cancel := context.WithTimeout(ctx, bestEffortTimeout)
 	defer cancel()
 	running, _ := r.Store.RunningCommands(ctx, record.SandboxID, time.Now().Add(time.Minute)) // the destroy matters more
 	for _, command := range running {

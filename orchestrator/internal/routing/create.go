@@ -10,10 +10,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/adminapi"
-	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/callctx"
+	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/ids"
-	"github.com/cynode-dev/cynode/internal/ops"
 	"github.com/cynode-dev/cynode/orchestrator/internal/audit"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 	"github.com/cynode-dev/cynode/orchestrator/internal/fleet"
@@ -23,8 +23,8 @@ import (
 )
 
 const (
-	// createPatience leaves time to pull a large image.
-	createPatience = 15 * time.Minute
+	// createTimeout leaves time to pull a large image.
+	createTimeout = 15 * time.Minute
 	// maxNodesAsked bounds how many nodes may refuse one job.
 	maxNodesAsked = 16
 	// maxPlacementRounds bounds how often others may take a node's last place first.
@@ -40,7 +40,7 @@ var refusals = []specs.Code{
 func (r *Router) Create(ctx context.Context, req specs.CreateRequest) (_ specs.Sandbox, err error) {
 	findable := req.JobID != ""
 	req.TaskID, req.JobID = cmp.Or(req.TaskID, ids.New("task")), cmp.Or(req.JobID, ids.New("job"))
-	audited := r.Audit.New(ctx, ops.Create.Tool)
+	audited := r.Audit.New(ctx, operations.Create.Tool)
 	audited.TaskID, audited.Detail = req.TaskID, cmp.Or(req.SnapshotID, req.Image)
 	defer func() { audited.End(err) }()
 	// A create runs to its end, so that a client that timed out on a pull finds the sandbox
@@ -81,8 +81,8 @@ func (r *Router) place(ctx context.Context, req specs.CreateRequest, audited *au
 		}
 		record := store.Sandbox{Resource: ids.New("sb"), Owner: caller.Owner, Node: node}
 		record.CreatedBy, record.TaskID, record.JobID, record.NodeID = caller.Name, req.TaskID, req.JobID, node.NodeID
-		record.Image, record.ExpiresAt = req.Image, time.Now().Add(createPatience+2*nodePatience)
-		var lease call.Lease
+		record.Image, record.ExpiresAt = req.Image, time.Now().Add(createTimeout+2*nodeTimeout)
+		var lease callctx.Lease
 		err = audited.BeginWith(func(entry adminapi.AuditRecord) (err error) {
 			lease, err = r.Store.Reserve(ctx, record, caller.MaxSandboxes, entry)
 			return err
@@ -110,14 +110,14 @@ func (r *Router) place(ctx context.Context, req specs.CreateRequest, audited *au
 	return store.Sandbox{}, cmp.Or(refusal, specs.Errorf(specs.CodeNoCapacity, "other jobs took every free place first"))
 }
 
-func (r *Router) createOn(ctx context.Context, record store.Sandbox, lease call.Lease, req specs.CreateRequest) (store.Sandbox, error) {
-	ctx, cancel := context.WithTimeout(call.Assigned.With(ctx, call.Assignment{Lease: lease}), createPatience)
+func (r *Router) createOn(ctx context.Context, record store.Sandbox, lease callctx.Lease, req specs.CreateRequest) (store.Sandbox, error) {
+	ctx, cancel := context.WithTimeout(callctx.Assigned.With(ctx, callctx.Assignment{Lease: lease}), createTimeout)
 	defer cancel()
-	node := ops.Caller((&target{Sandbox: record, links: r.Links}).call)
+	node := operations.Caller((&target{Sandbox: record, links: r.Links}).call)
 	made, err := node.Create(ctx, req)
 	// Where the node cannot be reached at all, another is quicker than waiting.
 	if specs.CodeOf(err) == specs.CodeNodeUnavailable && !errors.Is(err, links.ErrUnsent) {
-		made, err = retrying(node, createPatience).Create(ctx, req)
+		made, err = retrying(node, createTimeout).Create(ctx, req)
 	}
 	if err != nil {
 		return record, err
@@ -163,7 +163,7 @@ func requiredTraits(req specs.CreateRequest) (traits []string) {
 	}
 	if req.Model != "" {
 		traits = append(traits, fleet.ModelTrait(req.Model))
-	} else if ops.NeedsInference(req) {
+	} else if operations.NeedsInference(req) {
 		traits = append(traits, fleet.InferenceTrait)
 	}
 	return traits
@@ -187,7 +187,7 @@ func (r *Router) choose(ctx context.Context, req specs.CreateRequest, asked []st
 		}
 		nodes = slices.DeleteFunc(nodes, func(node store.Candidate) bool { return slices.Contains(asked, node.NodeID) })
 		if len(nodes) > 0 {
-			// Chance among equals keeps concurrent creates off one row.
+			// Ties are broken at random, so concurrent creates do not all lock the same node's row.
 			most := nodes[0].Room
 			nodes = slices.DeleteFunc(nodes, func(node store.Candidate) bool { return node.Room < most })
 			return nodes[rand.IntN(len(nodes))].Route, nil

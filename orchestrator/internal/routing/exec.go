@@ -8,11 +8,11 @@ import (
 	"strings"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/api/callctx"
+	"github.com/cynode-dev/cynode/internal/api/operations"
+	"github.com/cynode-dev/cynode/internal/api/rest"
 	"github.com/cynode-dev/cynode/internal/backoff"
-	"github.com/cynode-dev/cynode/internal/call"
 	"github.com/cynode-dev/cynode/internal/ids"
-	"github.com/cynode-dev/cynode/internal/ops"
-	"github.com/cynode-dev/cynode/internal/rest"
 	"github.com/cynode-dev/cynode/orchestrator/internal/links"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 	"github.com/cynode-dev/cynode/specs"
@@ -20,7 +20,7 @@ import (
 
 func starting(req specs.ExecRequest) intent {
 	command := cmp.Or(req.Command, strings.Join(req.Argv, " "), `""`)
-	return intent{op: ops.Exec, sandboxID: req.SandboxID, detail: command, command: command, execID: ids.New(store.CommandPrefix)}
+	return intent{op: operations.Exec, sandboxID: req.SandboxID, detail: command, command: command, execID: ids.New(store.CommandPrefix)}
 }
 
 // Exec runs a command. If the caller cancels while it waits, the command is killed.
@@ -28,9 +28,9 @@ func (r *Router) Exec(ctx context.Context, req specs.ExecRequest) (specs.ExecRes
 	in := starting(req)
 	return serve(ctx, r, in, func(t *target) (specs.ExecResult, error) {
 		work, done := r.start(ctx, t, in.execID)
-		waitUntil := time.Now().Add(ops.WaitOf(req.WaitSeconds))
+		waitUntil := time.Now().Add(operations.WaitOf(req.WaitSeconds))
 		// A repeated attempt waits only for what is left.
-		node := retrying(func(ctx context.Context, op *ops.Op, _, result any) error {
+		node := retrying(func(ctx context.Context, op *operations.Op, _, result any) error {
 			req.WaitSeconds = new(max(0, time.Until(waitUntil).Seconds()))
 			return t.call(ctx, op, req, result)
 		}, time.Until(waitUntil))
@@ -53,7 +53,7 @@ func (r *Router) Exec(ctx context.Context, req specs.ExecRequest) (specs.ExecRes
 // when the caller cancels, the command is killed, and the call ends with it.
 func (r *Router) start(ctx context.Context, t *target, execID string) (work context.Context, done func()) {
 	r.followed.Store(execID, true)
-	work, release := r.detached(call.Assigned.With(ctx, call.Assignment{ExecID: execID}))
+	work, release := r.detached(callctx.Assigned.With(ctx, callctx.Assignment{ExecID: execID}))
 	stop := context.AfterFunc(ctx, func() { r.killAbandoned(work, t, execID) })
 	return work, func() {
 		stop()
@@ -97,7 +97,7 @@ func (r *Router) ExecStream(ctx context.Context, req specs.ExecRequest, emit fun
 		defer hangUp()
 		work, done := r.start(watching, t, in.execID)
 		started := false
-		err := t.link().With(work, string(ops.ScopeExec), func(client *rest.Client) error {
+		err := t.link().With(work, string(operations.ScopeExec), func(client *rest.Client) error {
 			return client.Service().ExecStream(work, req, func(event specs.ExecEvent) error {
 				started = true
 				if event.Type == specs.EventEnded {
@@ -122,13 +122,13 @@ func (r *Router) ExecStream(ctx context.Context, req specs.ExecRequest, emit fun
 
 // WriteStdin feeds a running command.
 func (r *Router) WriteStdin(ctx context.Context, req specs.StdinRequest) (specs.StdinResult, error) {
-	in := intent{op: ops.WriteStdin, sandboxID: req.SandboxID, execID: req.ExecID, detail: fmt.Sprint("(", len(req.Data), " bytes of standard input)")}
+	in := intent{op: operations.WriteStdin, sandboxID: req.SandboxID, execID: req.ExecID, detail: fmt.Sprint("(", len(req.Data), " bytes of standard input)")}
 	return serve(ctx, r, in, func(t *target) (specs.StdinResult, error) { return t.node(0).WriteStdin(ctx, req) })
 }
 
 // Kill signals a command's tree.
 func (r *Router) Kill(ctx context.Context, req specs.KillRequest) (specs.KillResult, error) {
-	return serve(ctx, r, intent{op: ops.Kill, sandboxID: req.SandboxID, execID: req.ExecID, detail: req.Signal}, func(t *target) (specs.KillResult, error) {
+	return serve(ctx, r, intent{op: operations.Kill, sandboxID: req.SandboxID, execID: req.ExecID, detail: req.Signal}, func(t *target) (specs.KillResult, error) {
 		return t.node(0).Kill(ctx, req)
 	})
 }

@@ -9,10 +9,10 @@ import (
 	"net"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/call"
-	"github.com/cynode-dev/cynode/internal/ops"
-	"github.com/cynode-dev/cynode/internal/rest"
-	"github.com/cynode-dev/cynode/internal/yamlconfig"
+	"github.com/cynode-dev/cynode/internal/api/callctx"
+	"github.com/cynode-dev/cynode/internal/api/operations"
+	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/config/yamlconfig"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 	"github.com/cynode-dev/cynode/orchestrator/internal/preview"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
@@ -24,7 +24,7 @@ const maxPreviews = 64
 
 // ExposePort makes a URL for a port of a sandbox.
 func (r *Router) ExposePort(ctx context.Context, req specs.ExposePortRequest) (specs.Preview, error) {
-	return serve(ctx, r, intent{op: ops.ExposePort, sandboxID: req.SandboxID, detail: fmt.Sprint("port ", req.Port)}, func(t *target) (specs.Preview, error) {
+	return serve(ctx, r, intent{op: operations.ExposePort, sandboxID: req.SandboxID, detail: fmt.Sprint("port ", req.Port)}, func(t *target) (specs.Preview, error) {
 		node, err := r.Store.Node(ctx, t.NodeID)
 		if err != nil {
 			return specs.Preview{}, auth.Unavailable(err)
@@ -39,7 +39,7 @@ func (r *Router) ExposePort(ctx context.Context, req specs.ExposePortRequest) (s
 		}
 		var key string
 		made.URL, key = preview.NewURL(r.PublicURL, domain)
-		made.ExpiresAt = time.Now().Add(time.Duration(cmp.Or(req.TTLSeconds, ops.DefaultPreviewSeconds)) * time.Second).UTC().Truncate(time.Millisecond)
+		made.ExpiresAt = time.Now().Add(time.Duration(cmp.Or(req.TTLSeconds, operations.DefaultPreviewSeconds)) * time.Second).UTC().Truncate(time.Millisecond)
 		err = r.Store.AddPreview(ctx, t.Owner, key, store.Preview{PortRequest: specs.PortRequest{SandboxID: t.SandboxID, Port: req.Port}, ExpiresAt: made.ExpiresAt}, maxPreviews)
 		if errors.Is(err, store.ErrQuota) {
 			return made, specs.Errorf(specs.CodeResourceLimit, "the sandbox has %d URLs, which is the limit; use one of them", maxPreviews)
@@ -52,7 +52,7 @@ func (r *Router) ExposePort(ctx context.Context, req specs.ExposePortRequest) (s
 
 // Connect opens a connection to a port of a sandbox.
 func (r *Router) Connect(ctx context.Context, req specs.PortRequest) (io.ReadWriteCloser, error) {
-	return serve(ctx, r, intent{op: ops.Connect, sandboxID: req.SandboxID, detail: fmt.Sprint("connection to port ", req.Port)}, func(t *target) (io.ReadWriteCloser, error) {
+	return serve(ctx, r, intent{op: operations.Connect, sandboxID: req.SandboxID, detail: fmt.Sprint("connection to port ", req.Port)}, func(t *target) (io.ReadWriteCloser, error) {
 		return t.dial(ctx, req)
 	})
 }
@@ -71,10 +71,10 @@ func (r *Router) DialPreview(ctx context.Context, req specs.PortRequest) (net.Co
 }
 
 func (t *target) dial(ctx context.Context, req specs.PortRequest) (socket *rest.Socket, err error) {
-	ctx, cancel := context.WithTimeout(ctx, nodePatience)
+	ctx, cancel := context.WithTimeout(ctx, nodeTimeout)
 	defer cancel()
-	err = t.link().With(ctx, string(ops.Connect.Scope), func(client *rest.Client) error {
-		socket, err = client.Dial(ctx, ops.Connect.Path, req)
+	err = t.link().With(ctx, string(operations.Connect.Scope), func(client *rest.Client) error {
+		socket, err = client.Dial(ctx, operations.Connect.Path, req)
 		return err
 	})
 	return socket, err
@@ -85,8 +85,8 @@ func (r *Router) Terminal(ctx context.Context, req specs.TerminalRequest, input 
 	in := starting(specs.ExecRequest{SandboxID: req.SandboxID, Command: "(terminal) " + cmp.Or(req.Command, "shell")})
 	_, err := serve(ctx, r, in, func(t *target) (struct{}, error) {
 		started := false
-		err := t.link().With(ctx, string(ops.ScopeExec), func(client *rest.Client) error {
-			return client.Service().Terminal(call.Assigned.With(ctx, call.Assignment{ExecID: in.execID}), req, input, func(event specs.ExecEvent) error {
+		err := t.link().With(ctx, string(operations.ScopeExec), func(client *rest.Client) error {
+			return client.Service().Terminal(callctx.Assigned.With(ctx, callctx.Assignment{ExecID: in.execID}), req, input, func(event specs.ExecEvent) error {
 				if started = true; event.Type == specs.EventEnded {
 					t.record.Outcome = string(event.Status)
 				}

@@ -6,10 +6,10 @@ import (
 	"errors"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/adminapi"
-	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/callctx"
+	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/ids"
-	"github.com/cynode-dev/cynode/internal/ops"
 	"github.com/cynode-dev/cynode/orchestrator/internal/audit"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
@@ -17,18 +17,18 @@ import (
 )
 
 const (
-	// briefPatience is for calls that have an answer even without the node.
-	briefPatience = 3 * time.Second
+	// bestEffortTimeout is for calls that have an answer even without the node.
+	bestEffortTimeout = 3 * time.Second
 	// leaseAttempts covers concurrent calls that overtake each other.
 	leaseAttempts = 5
 )
 
 // agentPage is the size of an agent's lists, which it cannot choose.
-var agentPage = adminapi.Page{Limit: ops.SandboxPageSize}
+var agentPage = adminapi.Page{Limit: operations.SandboxPageSize}
 
 // Status asks the node, and falls back on the record.
 func (r *Router) Status(ctx context.Context, req specs.SandboxRequest) (specs.Sandbox, error) {
-	return serve(ctx, r, intent{op: ops.Status, sandboxID: req.SandboxID, anyState: true}, func(t *target) (specs.Sandbox, error) {
+	return serve(ctx, r, intent{op: operations.Status, sandboxID: req.SandboxID, anyState: true}, func(t *target) (specs.Sandbox, error) {
 		return r.status(ctx, t)
 	})
 }
@@ -38,7 +38,7 @@ func (r *Router) status(ctx context.Context, t *target) (specs.Sandbox, error) {
 	if t.usable() != nil {
 		return known, nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, briefPatience)
+	ctx, cancel := context.WithTimeout(ctx, bestEffortTimeout)
 	defer cancel()
 	said, err := t.link().Tools().Status(ctx, specs.SandboxRequest{SandboxID: t.SandboxID})
 	switch specs.CodeOf(r.Fleet.Learn(ctx, t.Sandbox, err)) {
@@ -56,9 +56,9 @@ func (r *Router) status(ctx context.Context, t *target) (specs.Sandbox, error) {
 	return known, nil
 }
 
-// Renew extends a sandbox's idle lease.
+// Renew extends a sandbox's TTL.
 func (r *Router) Renew(ctx context.Context, req specs.RenewRequest) (specs.Sandbox, error) {
-	return serve(ctx, r, intent{op: ops.Renew, sandboxID: req.SandboxID}, func(t *target) (renewed specs.Sandbox, err error) {
+	return serve(ctx, r, intent{op: operations.Renew, sandboxID: req.SandboxID}, func(t *target) (renewed specs.Sandbox, err error) {
 		for range leaseAttempts {
 			lease, leaseErr := r.Store.RenewLease(ctx, t.Resource, t.NodeID, store.LeaseTTL)
 			if errors.Is(leaseErr, store.ErrConflict) {
@@ -67,7 +67,7 @@ func (r *Router) Renew(ctx context.Context, req specs.RenewRequest) (specs.Sandb
 			if leaseErr != nil {
 				return renewed, auth.Unavailable(leaseErr)
 			}
-			renewed, err = t.node(0).Renew(call.Assigned.With(ctx, call.Assignment{Lease: lease}), req)
+			renewed, err = t.node(0).Renew(callctx.Assigned.With(ctx, callctx.Assignment{Lease: lease}), req)
 			if specs.CodeOf(err) != specs.CodeLeaseRejected {
 				break
 			}
@@ -81,7 +81,7 @@ func (r *Router) Renew(ctx context.Context, req specs.RenewRequest) (specs.Sandb
 
 // List pages through the caller's live sandboxes.
 func (r *Router) List(ctx context.Context, req specs.ListRequest) (specs.SandboxList, error) {
-	record := r.Audit.New(ctx, ops.List.Tool)
+	record := r.Audit.New(ctx, operations.List.Tool)
 	record.TaskID = req.TaskID
 	if req.Cursor != "" && !ids.Valid(req.Cursor) {
 		return specs.SandboxList{}, record.Refuse(specs.Errorf(specs.CodeInvalidArgument, "cursor %q is not a next_cursor of this list", req.Cursor))
@@ -103,7 +103,7 @@ func (r *Router) List(ctx context.Context, req specs.ListRequest) (specs.Sandbox
 
 // Destroy ends a sandbox. Doing so again is no error.
 func (r *Router) Destroy(ctx context.Context, req specs.SandboxRequest) (specs.DestroyResult, error) {
-	return serve(ctx, r, intent{op: ops.Destroy, sandboxID: req.SandboxID, anyState: true}, func(t *target) (specs.DestroyResult, error) {
+	return serve(ctx, r, intent{op: operations.Destroy, sandboxID: req.SandboxID, anyState: true}, func(t *target) (specs.DestroyResult, error) {
 		if t.State.Ended() {
 			return specs.DestroyResult{SandboxID: t.SandboxID, State: t.State}, nil
 		}
@@ -125,14 +125,14 @@ func (r *Router) End(ctx context.Context, record store.Sandbox) error {
 		return auth.Unavailable(err)
 	}
 	if record.Node.Online {
-		r.tellToDestroy(call.Assigned.With(ctx, call.Assignment{Lease: lease}), record)
+		r.tellToDestroy(callctx.Assigned.With(ctx, callctx.Assignment{Lease: lease}), record)
 	}
 	return nil
 }
 
 // tellToDestroy tries twice, as a revoked node's link may be cut under the first call.
 func (r *Router) tellToDestroy(ctx context.Context, record store.Sandbox) {
-	ctx, cancel := context.WithTimeout(ctx, briefPatience)
+	ctx, cancel := context.WithTimeout(ctx, bestEffortTimeout)
 	defer cancel()
 	var err error
 	for range 2 {
@@ -148,7 +148,7 @@ func (r *Router) tellToDestroy(ctx context.Context, record store.Sandbox) {
 
 // Run runs code in a sandbox of its own. Its steps are audited as the calls that they are.
 func (r *Router) Run(ctx context.Context, req specs.RunRequest) (specs.ExecResult, error) {
-	record := r.Audit.New(ctx, ops.Run.Tool)
+	record := r.Audit.New(ctx, operations.Run.Tool)
 	record.TaskID, record.Detail = cmp.Or(req.TaskID, ids.New("task")), req.Language
 	return audit.Do(record, func() (specs.ExecResult, error) {
 		sandbox, err := r.Create(ctx, specs.CreateRequest{TaskID: record.TaskID, Image: req.Image})
@@ -156,7 +156,7 @@ func (r *Router) Run(ctx context.Context, req specs.RunRequest) (specs.ExecResul
 			return specs.ExecResult{}, err
 		}
 		record.SandboxID, record.NodeID = sandbox.SandboxID, sandbox.NodeID
-		result, err := ops.RunCode(ctx, r, sandbox.SandboxID, req)
+		result, err := operations.RunCode(ctx, r, sandbox.SandboxID, req)
 		if _, destroyErr := r.Destroy(ctx, specs.SandboxRequest{SandboxID: sandbox.SandboxID}); destroyErr != nil {
 			r.Logger.Warn("a sandbox is left to expire", "sandbox_id", sandbox.SandboxID, "error", destroyErr)
 		}

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/cynode-dev/cynode/internal/adminapi"
-	"github.com/cynode-dev/cynode/internal/ops"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 	"github.com/cynode-dev/cynode/specs"
@@ -34,16 +34,16 @@ func liveOrStored[Res any](ctx context.Context, r *Router, t *target, live, stor
 
 // Wait returns a command's result.
 func (r *Router) Wait(ctx context.Context, req specs.WaitRequest) (specs.ExecResult, error) {
-	return serve(ctx, r, intent{op: ops.Wait, sandboxID: req.SandboxID, execID: req.ExecID, anyState: true}, func(t *target) (specs.ExecResult, error) {
-		return liveOrStored(ctx, r, t, func() (specs.ExecResult, error) { return t.node(ops.WaitOf(req.WaitSeconds)).Wait(ctx, req) },
+	return serve(ctx, r, intent{op: operations.Wait, sandboxID: req.SandboxID, execID: req.ExecID, anyState: true}, func(t *target) (specs.ExecResult, error) {
+		return liveOrStored(ctx, r, t, func() (specs.ExecResult, error) { return t.node(operations.WaitOf(req.WaitSeconds)).Wait(ctx, req) },
 			func() (specs.ExecResult, error) {
 				command, err := r.storedCommand(ctx, req.SandboxID, req.ExecID)
-				end, _ := ops.ParseCursor(command.EndCursor)
-				limit := ops.OutputLimitOf(req.MaxOutputBytes)
+				end, _ := operations.ParseCursor(command.EndCursor)
+				limit := operations.OutputLimitOf(req.MaxOutputBytes)
 				stdout, stderr := wholeRunes(command.Stdout, limit), wholeRunes(command.Stderr, limit)
 				return specs.ExecResult{
 					ExecID: command.ExecID, Status: command.Status, ExitCode: command.ExitCode, DurationMS: command.DurationMS, NextCursor: command.EndCursor,
-					Output: ops.OutputOf(stdout, stderr), StdoutTruncated: end[0] > int64(len(stdout)), StderrTruncated: end[1] > int64(len(stderr)),
+					Output: operations.OutputOf(stdout, stderr), StdoutTruncated: end[0] > int64(len(stdout)), StderrTruncated: end[1] > int64(len(stderr)),
 				}, err
 			})
 	})
@@ -51,12 +51,12 @@ func (r *Router) Wait(ctx context.Context, req specs.WaitRequest) (specs.ExecRes
 
 // StreamLogs reads output, also after the sandbox has ended.
 func (r *Router) StreamLogs(ctx context.Context, req specs.LogsRequest) (specs.Logs, error) {
-	return serve(ctx, r, intent{op: ops.StreamLogs, sandboxID: req.SandboxID, execID: req.ExecID, anyState: true}, func(t *target) (specs.Logs, error) {
+	return serve(ctx, r, intent{op: operations.StreamLogs, sandboxID: req.SandboxID, execID: req.ExecID, anyState: true}, func(t *target) (specs.Logs, error) {
 		stored := func() (specs.Logs, error) { return r.storedLogs(ctx, req) }
 		if strings.Contains(req.Cursor, storedMark) {
 			return stored()
 		}
-		return liveOrStored(ctx, r, t, func() (specs.Logs, error) { return t.node(ops.WaitOf(req.WaitSeconds)).StreamLogs(ctx, req) }, stored)
+		return liveOrStored(ctx, r, t, func() (specs.Logs, error) { return t.node(operations.WaitOf(req.WaitSeconds)).StreamLogs(ctx, req) }, stored)
 	})
 }
 
@@ -79,11 +79,11 @@ func (r *Router) storedLogs(ctx context.Context, req specs.LogsRequest) (specs.L
 	if !isStored {
 		fromID, text = "", req.Cursor
 	}
-	offsets, err := ops.ParseCursor(text)
+	offsets, err := operations.ParseCursor(text)
 	if err != nil {
 		return specs.Logs{}, err
 	}
-	page := logReader{room: ops.OutputLimitOf(req.MaxOutputBytes), logs: specs.Logs{Status: specs.StatusExited, NextCursor: req.Cursor}}
+	page := logReader{room: operations.OutputLimitOf(req.MaxOutputBytes), logs: specs.Logs{Status: specs.StatusExited, NextCursor: req.Cursor}}
 	if req.ExecID != "" {
 		command, err := r.storedCommand(ctx, req.SandboxID, req.ExecID)
 		if !isStored {
@@ -112,7 +112,7 @@ func (r *Router) storedLogs(ctx context.Context, req specs.LogsRequest) (specs.L
 // storedOffsets carries a node's cursor over. In a stream that was cut to its head and
 // tail, offsets count back from the end as far as the tail goes.
 func storedOffsets(command store.Command, live [2]int64) (stored [2]int64) {
-	end, _ := ops.ParseCursor(command.EndCursor)
+	end, _ := operations.ParseCursor(command.EndCursor)
 	for i, data := range [][]byte{command.Stdout, command.Stderr} {
 		kept := int64(len(data))
 		stored[i] = max(kept-(end[i]-live[i]), min(live[i], kept/3))
@@ -131,7 +131,7 @@ type logReader struct {
 }
 
 func (p *logReader) add(command store.Command, offsets [2]int64) {
-	end, _ := ops.ParseCursor(command.EndCursor)
+	end, _ := operations.ParseCursor(command.EndCursor)
 	for i, data := range [][]byte{command.Stdout, command.Stderr} {
 		if offsets[i] = min(offsets[i], int64(len(data))); offsets[i] == 0 && len(p.streams[i]) < p.room {
 			p.logs.DroppedBytes += max(0, end[i]-int64(len(data)))
@@ -141,11 +141,11 @@ func (p *logReader) add(command store.Command, offsets [2]int64) {
 		offsets[i] += int64(len(part))
 		p.logs.More = p.logs.More || offsets[i] < int64(len(data))
 	}
-	p.logs.NextCursor = command.ExecID + storedMark + ops.FormatCursor(offsets)
+	p.logs.NextCursor = command.ExecID + storedMark + operations.FormatCursor(offsets)
 }
 
 func (p *logReader) done() specs.Logs {
-	p.logs.Output = ops.OutputOf(p.streams[0], p.streams[1])
+	p.logs.Output = operations.OutputOf(p.streams[0], p.streams[1])
 	return p.logs
 }
 
@@ -164,7 +164,7 @@ func wholeRunes(data []byte, limit int) []byte {
 
 // ListCommands pages through a sandbox's commands.
 func (r *Router) ListCommands(ctx context.Context, req adminapi.CommandQuery) (adminapi.CommandList, error) {
-	return serve(ctx, r, intent{op: ops.StreamLogs, sandboxID: req.SandboxID, anyState: true}, func(*target) (page adminapi.CommandList, err error) {
+	return serve(ctx, r, intent{op: operations.StreamLogs, sandboxID: req.SandboxID, anyState: true}, func(*target) (page adminapi.CommandList, err error) {
 		size, err := req.Size()
 		if err != nil {
 			return page, err

@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/backoff"
-	"github.com/cynode-dev/cynode/internal/ops"
 	"github.com/cynode-dev/cynode/orchestrator/internal/audit"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 	"github.com/cynode-dev/cynode/orchestrator/internal/fleet"
@@ -20,8 +20,8 @@ import (
 )
 
 const (
-	// nodePatience is how long a node may take beyond what a call asked it to wait.
-	nodePatience = 90 * time.Second
+	// nodeTimeout is how long a node may take beyond what a call asked it to wait.
+	nodeTimeout = 90 * time.Second
 	// retryWindow carries a call across a restart of its node or a new tunnel.
 	retryWindow = 10 * time.Second
 )
@@ -65,7 +65,7 @@ type target struct {
 // link is looked up for each attempt, since one that was cut stays so.
 func (t *target) link() *links.Link { return t.links.To(t.Node) }
 
-func (t *target) call(ctx context.Context, op *ops.Op, request, result any) error {
+func (t *target) call(ctx context.Context, op *operations.Op, request, result any) error {
 	return t.link().Tools()(ctx, op, request, result)
 }
 
@@ -95,14 +95,14 @@ func (t *target) usable() error {
 	case t.State == specs.StateCreating:
 		return specs.Errorf(specs.CodeBusy, "sandbox %s is still being created", t.SandboxID)
 	case !t.Node.Online:
-		return specs.Errorf(specs.CodeNodeUnavailable, "sandbox %s is unhealthy: its node %s is silent", t.SandboxID, t.NodeID)
+		return specs.Errorf(specs.CodeNodeUnavailable, "sandbox %s is unhealthy: its node %s is offline", t.SandboxID, t.NodeID)
 	}
 	return nil
 }
 
 // intent describes a call for the audit log.
 type intent struct {
-	op                *ops.Op
+	op                *operations.Op
 	sandboxID, detail string
 	// execID is the command that the call is about. With command set, the call starts it.
 	execID, command string
@@ -131,7 +131,7 @@ func serve[Res any](ctx context.Context, r *Router, in intent, act func(*target)
 	}
 	result, err = act(t)
 	err = r.Fleet.Learn(ctx, t.Sandbox, err)
-	// The node keeps the lease. This copy is for listing, and for when the node is silent.
+	// The node enforces the TTL. This copy is for listing, and for when the node is offline.
 	if expiry := time.Now().Add(time.Duration(t.TTLSeconds) * time.Second); t.usable() == nil && expiry.Sub(t.ExpiresAt) > time.Second {
 		r.Store.Extend(t.Resource, expiry)
 	}
@@ -140,17 +140,17 @@ func serve[Res any](ctx context.Context, r *Router, in intent, act func(*target)
 }
 
 // node calls the sandbox's node, which may take wait to answer.
-func (t *target) node(wait time.Duration) ops.Caller {
+func (t *target) node(wait time.Duration) operations.Caller {
 	return retrying(t.call, wait)
 }
 
 // retrying repeats a call that did not get through. A command or a create carries its id,
 // so only a delete, a move, a signal or input could act twice; those are not repeated once sent.
-func retrying(call ops.Caller, wait time.Duration) ops.Caller {
-	return func(ctx context.Context, op *ops.Op, request, result any) error {
-		ctx, cancel := context.WithTimeout(ctx, wait+nodePatience)
+func retrying(call operations.Caller, wait time.Duration) operations.Caller {
+	return func(ctx context.Context, op *operations.Op, request, result any) error {
+		ctx, cancel := context.WithTimeout(ctx, wait+nodeTimeout)
 		defer cancel()
-		repeatable := op != ops.DeleteFile && op != ops.MoveFile && op != ops.Kill && op != ops.WriteStdin
+		repeatable := op != operations.DeleteFile && op != operations.MoveFile && op != operations.Kill && op != operations.WriteStdin
 		pause := backoff.Backoff{Min: 20 * time.Millisecond, Max: 500 * time.Millisecond}
 		var giveUp time.Time
 		mayHaveArrived := false

@@ -5,10 +5,10 @@ import (
 	"errors"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/adminapi"
-	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/callctx"
+	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/ids"
-	"github.com/cynode-dev/cynode/internal/ops"
 	"github.com/cynode-dev/cynode/orchestrator/internal/audit"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
@@ -19,19 +19,19 @@ import (
 // finds the snapshot in its list.
 func (r *Router) Snapshot(ctx context.Context, req specs.SnapshotRequest) (specs.Snapshot, error) {
 	id := ids.New("snap")
-	return serve(ctx, r, intent{op: ops.Snapshot, sandboxID: req.SandboxID, detail: id}, func(t *target) (specs.Snapshot, error) {
+	return serve(ctx, r, intent{op: operations.Snapshot, sandboxID: req.SandboxID, detail: id}, func(t *target) (specs.Snapshot, error) {
 		now, quota := time.Now().UTC().Truncate(time.Millisecond), auth.Caller.From(ctx).MaxSnapshots
 		snapshot := specs.Snapshot{
-			SnapshotID: id, SandboxID: t.SandboxID, TaskID: t.TaskID, NodeID: t.NodeID, Image: t.Image, CreatedAt: now, ExpiresAt: now.Add(2 * ops.SnapshotPatience),
+			SnapshotID: id, SandboxID: t.SandboxID, TaskID: t.TaskID, NodeID: t.NodeID, Image: t.Image, CreatedAt: now, ExpiresAt: now.Add(2 * operations.SnapshotTimeout),
 		}
 		if err := r.Store.ReserveSnapshot(ctx, t.Owner, snapshot, quota); errors.Is(err, store.ErrQuota) {
 			return snapshot, specs.Errorf(specs.CodeResourceLimit, "this token has %d snapshots, which is its quota (max_snapshots)", quota)
 		} else if err != nil {
 			return snapshot, auth.Unavailable(err)
 		}
-		work, done := r.detached(call.Assigned.With(ctx, call.Assignment{SnapshotID: id}))
+		work, done := r.detached(callctx.Assigned.With(ctx, callctx.Assignment{SnapshotID: id}))
 		defer done()
-		made, err := t.node(ops.SnapshotPatience).Snapshot(work, req)
+		made, err := t.node(operations.SnapshotTimeout).Snapshot(work, req)
 		if err != nil {
 			return snapshot, errors.Join(err, r.Store.DeleteSnapshot(work, id))
 		}
@@ -55,7 +55,7 @@ func (r *Router) ownSnapshot(ctx context.Context, id string) (specs.Snapshot, er
 
 // ListSnapshots pages through the caller's snapshots.
 func (r *Router) ListSnapshots(ctx context.Context, req specs.ListSnapshotsRequest) (specs.SnapshotList, error) {
-	return audit.Do(r.Audit.New(ctx, ops.ListSnapshots.Tool), func() (specs.SnapshotList, error) {
+	return audit.Do(r.Audit.New(ctx, operations.ListSnapshots.Tool), func() (specs.SnapshotList, error) {
 		found, next, err := adminapi.Paged(agentPage, func(s specs.Snapshot) string { return s.SnapshotID }, func(limit int) ([]specs.Snapshot, error) {
 			return r.Store.Snapshots(ctx, auth.Caller.From(ctx).Owner, req, limit)
 		})
@@ -70,7 +70,7 @@ func (r *Router) ListSnapshots(ctx context.Context, req specs.ListSnapshotsReque
 // it at its next inventory.
 func (r *Router) DeleteSnapshot(ctx context.Context, req specs.SnapshotName) (specs.SnapshotName, error) {
 	found, err := r.ownSnapshot(ctx, req.SnapshotID)
-	record := r.Audit.New(ctx, ops.DeleteSnapshot.Tool)
+	record := r.Audit.New(ctx, operations.DeleteSnapshot.Tool)
 	record.Detail, record.TaskID, record.NodeID = req.SnapshotID, found.TaskID, found.NodeID
 	if err != nil {
 		return req, record.Refuse(err)
@@ -80,7 +80,7 @@ func (r *Router) DeleteSnapshot(ctx context.Context, req specs.SnapshotName) (sp
 			return req, auth.Unavailable(err)
 		}
 		if node, err := r.Store.Standing(ctx, found.NodeID); err == nil && node.Online {
-			ctx, cancel := context.WithTimeout(ctx, briefPatience)
+			ctx, cancel := context.WithTimeout(ctx, bestEffortTimeout)
 			defer cancel()
 			_, _ = r.Links.To(node.Route).Tools().DeleteSnapshot(ctx, req)
 		}

@@ -3,7 +3,7 @@ package store
 import (
 	"context"
 
-	"github.com/cynode-dev/cynode/internal/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
 )
 
 // AuditPrefix starts the id of every audit record.

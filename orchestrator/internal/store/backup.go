@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cynode-dev/cynode/internal/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
 )
 
 // rowsPerInsert keeps the widest table within both dialects' limits on parameters.
@@ -99,7 +99,7 @@ func scanAny(rows *sql.Rows, columns []*sql.ColumnType) ([]any, error) {
 }
 
 // MarkRestored puts a backup ahead of all that nodes have seen since, as they refuse an older
-// configuration or lease. Their silence counts from now.
+// configuration or lease. Every node counts as last seen now.
 func (s *Store) MarkRestored(ctx context.Context) error {
 	current, err := s.CurrentRevisions(ctx)
 	if err == nil {

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
 	"github.com/cynode-dev/cynode/specs"
 )
 

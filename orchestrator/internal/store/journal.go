@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	// deferDelay is the longest that a deferred write waits for company.
+	// deferDelay is how long a write may wait to be batched with others.
 	deferDelay = 20 * time.Millisecond
 	// maxDeferred bounds the deferred writes that are kept while the database is down.
 	maxDeferred = 4096
@@ -112,7 +112,7 @@ func (j *journal) write(group []entry) (retry []entry) {
 		all = append(all, e.statements...)
 	}
 	groupErr := j.run(all)
-	// If the database answers, one statement may have failed the rest. A time-out would
+	// If the database answers, one statement may have failed the rest. A timeout would
 	// only repeat itself for each.
 	separately := groupErr != nil && !errors.Is(groupErr, context.DeadlineExceeded) && j.run([]statement{{query: "SELECT 1"}}) == nil
 	for _, e := range group {

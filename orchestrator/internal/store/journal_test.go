@@ -25,7 +25,7 @@ func TestALockedTableCostsOneWaitAndNoDeferredWrite(t *testing.T) {
 		j, began := newJournal(lockedTable{}, slog.New(slog.DiscardHandler)), time.Now()
 		group := []entry{{statements: []statement{{query: "deferred"}}}, {[]statement{{query: "awaited"}}, make(chan error, 1)}}
 		retry := j.write(group)
-		if err := <-group[1].turn; !errors.Is(err, context.DeadlineExceeded) || len(retry) != 1 || time.Since(began) != patience {
+		if err := <-group[1].turn; !errors.Is(err, context.DeadlineExceeded) || len(retry) != 1 || time.Since(began) != queryTimeout {
 			t.Errorf("after %s of the bubble's clock: %v, and %d writes kept", time.Since(began), err, len(retry))
 		}
 	})

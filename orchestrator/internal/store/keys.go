@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
 )
 
 // Heads changes whenever replicas have something to reload.

@@ -5,16 +5,16 @@ import (
 	"errors"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/api/callctx"
 )
 
 const returningLease = ` RETURNING resource_id, holder_id, generation, expires_at`
 
-func leaseColumns(l *call.Lease) []any {
+func leaseColumns(l *callctx.Lease) []any {
 	return []any{&l.ResourceID, &l.HolderID, &l.Generation, timeColumn{&l.ExpiresAt}}
 }
 
-func (t tx) lease(query, resource, holder string, ttl time.Duration) (call.Lease, error) {
+func (t tx) lease(query, resource, holder string, ttl time.Duration) (callctx.Lease, error) {
 	lease, err := first(collect(t, leaseColumns, query+returningLease, resource, holder, now()+ttl.Milliseconds(), now()))
 	if errors.Is(err, ErrNotFound) {
 		err = ErrConflict
@@ -22,7 +22,7 @@ func (t tx) lease(query, resource, holder string, ttl time.Duration) (call.Lease
 	return lease, err
 }
 
-func (s *Store) lease(ctx context.Context, query, resource, holder string, ttl time.Duration) (lease call.Lease, err error) {
+func (s *Store) lease(ctx context.Context, query, resource, holder string, ttl time.Duration) (lease callctx.Lease, err error) {
 	err = s.change(ctx, func(t tx) error {
 		lease, err = t.lease(query, resource, holder, ttl)
 		return err
@@ -36,13 +36,13 @@ const acquireLease = `INSERT INTO leases VALUES ($1, $2, 1, $3) ON CONFLICT (res
 
 // AcquireLease grants a lease that is free, expired or already the holder's. Otherwise it
 // returns ErrConflict.
-func (s *Store) AcquireLease(ctx context.Context, resource, holder string, ttl time.Duration) (call.Lease, error) {
+func (s *Store) AcquireLease(ctx context.Context, resource, holder string, ttl time.Duration) (callctx.Lease, error) {
 	return s.lease(ctx, acquireLease, resource, holder, ttl)
 }
 
 // ShareLease returns the holder's lease as it is while it has long to run, and otherwise
 // acquires it. Calls that mean the same then do not make each other stale.
-func (s *Store) ShareLease(ctx context.Context, resource, holder string, ttl time.Duration) (call.Lease, error) {
+func (s *Store) ShareLease(ctx context.Context, resource, holder string, ttl time.Duration) (callctx.Lease, error) {
 	lease, err := get(ctx, s, leaseColumns, `SELECT resource_id, holder_id, generation, expires_at FROM leases
 		WHERE resource_id = $1 AND holder_id = $2 AND expires_at > $3`, resource, holder, now()+ttl.Milliseconds()/2)
 	if errors.Is(err, ErrNotFound) {
@@ -53,7 +53,7 @@ func (s *Store) ShareLease(ctx context.Context, resource, holder string, ttl tim
 
 // RenewLease extends a lease that is the holder's and has not expired. Otherwise it
 // returns ErrConflict.
-func (s *Store) RenewLease(ctx context.Context, resource, holder string, ttl time.Duration) (call.Lease, error) {
+func (s *Store) RenewLease(ctx context.Context, resource, holder string, ttl time.Duration) (callctx.Lease, error) {
 	return s.lease(ctx, `UPDATE leases SET generation = generation + 1, expires_at = $3
 		WHERE resource_id = $1 AND holder_id = $2 AND expires_at > $4`, resource, holder, ttl)
 }

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/nodeapi"
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -107,14 +107,14 @@ func (s *Store) SaveReports(node Node, traits []string) error {
 	return s.journal.commit(statements...)
 }
 
-// MarkSilent takes nodes offline that were last seen before a time, and returns them.
-func (s *Store) MarkSilent(ctx context.Context, before time.Time) (ids []string, err error) {
-	const silent = ` WHERE online AND last_seen_at < $1`
-	if ids, err = list(ctx, s, single[string], `SELECT id FROM nodes`+silent, millis(before)); len(ids) == 0 {
+// MarkOffline takes offline the nodes that were last seen before a time, and returns them.
+func (s *Store) MarkOffline(ctx context.Context, before time.Time) (ids []string, err error) {
+	const overdue = ` WHERE online AND last_seen_at < $1`
+	if ids, err = list(ctx, s, single[string], `SELECT id FROM nodes`+overdue, millis(before)); len(ids) == 0 {
 		return nil, err
 	}
 	err = s.change(ctx, func(t tx) (err error) {
-		ids, err = collect(t, single[string], `UPDATE nodes SET online = FALSE`+silent+` RETURNING id`, millis(before))
+		ids, err = collect(t, single[string], `UPDATE nodes SET online = FALSE`+overdue+` RETURNING id`, millis(before))
 		return err
 	})
 	return ids, err
@@ -182,11 +182,11 @@ func (s *Store) Traits(ctx context.Context, prefix string, limit int) ([]string,
 }
 
 // Totals sums up the fleet.
-type Totals struct{ Online, Silent, Sandboxes, Capacity int }
+type Totals struct{ Online, Offline, Sandboxes, Capacity int }
 
 // Totals counts the nodes and their places.
 func (s *Store) Totals(ctx context.Context) (Totals, error) {
-	return get(ctx, s, func(t *Totals) []any { return []any{&t.Online, &t.Silent, &t.Sandboxes, &t.Capacity} },
+	return get(ctx, s, func(t *Totals) []any { return []any{&t.Online, &t.Offline, &t.Sandboxes, &t.Capacity} },
 		`SELECT COUNT(*) FILTER (WHERE online), COUNT(*) FILTER (WHERE NOT online AND NOT revoked),
 		COALESCE(SUM(used), 0), COALESCE(SUM(capacity) FILTER (WHERE online), 0) FROM nodes`)
 }

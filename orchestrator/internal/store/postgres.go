@@ -29,7 +29,7 @@ func OpenPostgres(ctx context.Context, url string, logger *slog.Logger) (*Store,
 		return nil, errors.New("the database URL is malformed; write it as postgres://USER:PASSWORD@HOST:PORT/DATABASE")
 	}
 	// A replica that is cut off must not keep rows locked.
-	config.RuntimeParams["idle_in_transaction_session_timeout"] = fmt.Sprint(patience.Milliseconds())
+	config.RuntimeParams["idle_in_transaction_session_timeout"] = fmt.Sprint(queryTimeout.Milliseconds())
 	pool := stdlib.OpenDB(*config)
 	pool.SetMaxOpenConns(postgresConnections)
 	pool.SetMaxIdleConns(postgresConnections)

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/adminapi"
-	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/callctx"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -83,7 +83,7 @@ func (s *Store) Sandboxes(ctx context.Context, by SandboxFilter) ([]Sandbox, err
 
 // Reserve records a sandbox as creating, takes its place on the node and in its owner's
 // quota, and grants the node its lease: all or nothing. Audit records share the commit.
-func (s *Store) Reserve(ctx context.Context, r Sandbox, quota int, records ...adminapi.AuditRecord) (lease call.Lease, err error) {
+func (s *Store) Reserve(ctx context.Context, r Sandbox, quota int, records ...adminapi.AuditRecord) (lease callctx.Lease, err error) {
 	err = s.change(ctx, func(t tx) error {
 		for _, record := range records {
 			insert := insertAudit(record)
@@ -116,14 +116,14 @@ func (s *Store) SaveReport(ctx context.Context, resource string, r specs.Sandbox
 		r.SandboxID, Text(r.Image, 1024), string(r.State), Text(r.Workdir, 4096), Text(r.InferenceURL, 256), r.TTLSeconds, millis(r.ExpiresAt), resource)
 }
 
-// Extend notes, in due course, a later end of a sandbox's idle lease.
+// Extend moves a sandbox's expiry later. The write is deferred.
 func (s *Store) Extend(resource string, expiresAt time.Time) {
 	s.journal.later(statement{`UPDATE sandboxes SET expires_at = $1 WHERE resource_id = $2 AND expires_at < $1 AND ended_at = 0`, []any{millis(expiresAt), resource}})
 }
 
 // End gives a live sandbox a final state and frees its place and its lease. It returns the
 // last lease, which lets the node destroy it, or ErrNotFound if it had ended.
-func (s *Store) End(ctx context.Context, r Sandbox, state specs.State) (lease call.Lease, err error) {
+func (s *Store) End(ctx context.Context, r Sandbox, state specs.State) (lease callctx.Lease, err error) {
 	err = s.change(ctx, func(t tx) error {
 		lease, err = t.end(r, state)
 		return err
@@ -131,12 +131,12 @@ func (s *Store) End(ctx context.Context, r Sandbox, state specs.State) (lease ca
 	return lease, err
 }
 
-func (t tx) end(r Sandbox, state specs.State) (call.Lease, error) {
+func (t tx) end(r Sandbox, state specs.State) (callctx.Lease, error) {
 	if err := t.must(ErrNotFound, `UPDATE sandboxes SET state = $1, ended_at = $2 WHERE resource_id = $3 AND ended_at = 0`, string(state), now(), r.Resource); err != nil {
-		return call.Lease{}, err
+		return callctx.Lease{}, err
 	}
 	if err := errors.Join(t.exec(`UPDATE owners SET used = used - 1 WHERE id = $1`, r.Owner), t.exec(`UPDATE nodes SET used = used - 1 WHERE id = $1`, r.NodeID)); err != nil {
-		return call.Lease{}, err
+		return callctx.Lease{}, err
 	}
 	lease, err := t.lease(acquireLease, r.Resource, r.NodeID, LeaseTTL)
 	if err != nil {
@@ -164,9 +164,9 @@ func (s *Store) Abandon(ctx context.Context, r Sandbox) error {
 }
 
 // Overdue lists sandboxes that nobody else will end: creates that never finished, and
-// those whose idle lease ran out on a silent node. One with a running command is spared
-// until its node has been silent for commandPatience.
-func (s *Store) Overdue(ctx context.Context, commandPatience time.Duration) ([]Sandbox, error) {
+// those whose TTL ran out on an offline node. One with a running command is spared
+// until its node has been offline for offlineCommandTimeout.
+func (s *Store) Overdue(ctx context.Context, offlineCommandTimeout time.Duration) ([]Sandbox, error) {
 	unfinished, err := list(ctx, s, sandboxColumns, selectSandboxes+` WHERE s.state = 'creating' AND s.expires_at < $1 LIMIT 1000`, now())
 	if err != nil {
 		return nil, err
@@ -174,6 +174,6 @@ func (s *Store) Overdue(ctx context.Context, commandPatience time.Duration) ([]S
 	idle, err := list(ctx, s, sandboxColumns, selectSandboxes+` WHERE s.ended_at = 0 AND n.online = FALSE AND s.expires_at < $1
 		AND n.last_seen_at + 1000 * s.ttl_seconds < $1
 		AND (n.last_seen_at < $2 OR NOT EXISTS (SELECT 1 FROM commands c WHERE c.sandbox_id = s.id AND c.status = 'running')) LIMIT 1000`,
-		now(), now()-commandPatience.Milliseconds())
+		now(), now()-offlineCommandTimeout.Milliseconds())
 	return append(unfinished, idle...), err
 }

@@ -25,8 +25,8 @@ var (
 	ErrConflict = errors.New("conflict")
 )
 
-// patience bounds any one use of the database.
-const patience = 15 * time.Second
+// queryTimeout bounds any one use of the database.
+const queryTimeout = 15 * time.Second
 
 //go:embed migrations/*.sql
 var migrations embed.FS
@@ -99,7 +99,7 @@ func migrate(ctx context.Context, dialect goose.Dialect, db *sql.DB, options ...
 // bounded detaches ctx from its caller: a statement that is cut off halfway costs its
 // connection, and leaves a commit in doubt.
 func bounded(ctx context.Context) (context.Context, context.CancelFunc) {
-	return context.WithTimeout(context.WithoutCancel(ctx), patience)
+	return context.WithTimeout(context.WithoutCancel(ctx), queryTimeout)
 }
 
 // change runs a transaction.

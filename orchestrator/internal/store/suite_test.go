@@ -15,10 +15,10 @@ import (
 
 	"github.com/anishathalye/porcupine"
 
-	"github.com/cynode-dev/cynode/internal/adminapi"
-	"github.com/cynode-dev/cynode/internal/call"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/callctx"
 	"github.com/cynode-dev/cynode/internal/ids"
-	"github.com/cynode-dev/cynode/internal/testenv"
+	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -107,22 +107,22 @@ func TestConcurrentCreatesStayWithinEveryLimit(t *testing.T) {
 	})
 }
 
-func TestASilentNodesSandboxIsUnhealthyAndThenOverdue(t *testing.T) {
+func TestAnOfflineNodesSandboxIsUnhealthyAndThenOverdue(t *testing.T) {
 	onBothDatabases(t, func(f fixture) {
 		ctx, r := f.Context(), reservation("owner", "n")
 		f.addOnlineNode("n", 1)
 		_, err := f.Reserve(ctx, r, 1)
 		warm := specs.Sandbox{SandboxID: ids.New("sb"), State: specs.StateRunning, Workdir: "/", TTLSeconds: -1, ExpiresAt: time.Now().Add(-time.Second)}
 		f.must(errors.Join(err, f.SaveReport(ctx, r.Resource, warm), f.Abandon(ctx, r)))
-		overdue := func(patience time.Duration) int {
-			found, err := f.Overdue(ctx, patience)
+		overdue := func(timeout time.Duration) int {
+			found, err := f.Overdue(ctx, timeout)
 			f.must(err)
 			return len(found)
 		}
 		f.want("while online", overdue(0), 0)
-		silent, err := f.MarkSilent(ctx, time.Now().Add(time.Second))
+		offline, err := f.MarkOffline(ctx, time.Now().Add(time.Second))
 		found, findErr := f.Sandbox(ctx, warm.SandboxID)
-		f.want("silent", []any{silent, found.State, overdue(time.Hour), err, findErr}, "[[n] unhealthy 1 <nil> <nil>]")
+		f.want("offline", []any{offline, found.State, overdue(time.Hour), err, findErr}, "[[n] unhealthy 1 <nil> <nil>]")
 		f.must(f.AuditCommand(adminapi.AuditRecord{ID: ids.New(AuditPrefix), ExecID: ids.New(CommandPrefix), SandboxID: warm.SandboxID}, "work"))
 		f.want("with a command running", []int{overdue(time.Hour), overdue(-time.Second)}, "[0 1]")
 	})
@@ -233,7 +233,7 @@ func TestLeasesAreLinearizable(t *testing.T) {
 				for range 60 {
 					c := leaseCall{[]string{"acquire", "renew", "release"}[random.IntN(3)], fmt.Sprint("node", random.IntN(3)), random.IntN(4) > 0}
 					ttl, began := map[bool]time.Duration{true: time.Hour, false: -time.Hour}[c.lasting], clock.Add(1)
-					var lease call.Lease
+					var lease callctx.Lease
 					var err error
 					switch c.verb {
 					case "acquire":

@@ -3,7 +3,7 @@ package store
 import (
 	"context"
 
-	"github.com/cynode-dev/cynode/internal/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
 )
 
 const selectTokens = `SELECT id, name, role, owner, tools, max_sandboxes, max_snapshots, rate_per_second, created_at, expires_at, revoked_at FROM tokens`

@@ -15,7 +15,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/testenv"
+	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 )
 

@@ -1,0 +1,219 @@
+package cli
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/backoff"
+	"github.com/cynode-dev/cynode/internal/config/fleetconfig"
+	"github.com/cynode-dev/cynode/internal/config/yamlconfig"
+	"github.com/cynode-dev/cynode/nodemanager"
+	"github.com/cynode-dev/cynode/orchestrator"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+// configFlags is whom a command about pushed settings is for.
+type configFlags struct {
+	adminapi.Target
+	base string
+	wait seconds
+}
+
+func (a *app) configCommand() *cobra.Command {
+	var f configFlags
+	push := command("push FILE", "Replace the settings of the fleet, a label or a node", cobra.ExactArgs(1), func(ctx context.Context, args []string) error {
+		revision, err := a.push(ctx, args[0], f)
+		return a.rollOut(ctx, revision, err, f.wait)
+	})
+	rollback := command("rollback [VERSION]", "Push earlier settings again; by default those before the current ones", cobra.MaximumNArgs(1), func(ctx context.Context, args []string) error {
+		revision, err := ask(ctx, a, adminapi.RollbackConfig, adminapi.RollbackRequest{Target: f.Target, To: append(args, "")[0], BaseVersion: f.base})
+		return a.rollOut(ctx, revision, err, f.wait)
+	})
+	show := command("show", "Print the current settings, fit to edit and push", cobra.NoArgs, func(ctx context.Context, _ []string) error {
+		current, err := ask(ctx, a, adminapi.GetConfig, f.Target)
+		if err != nil {
+			return err
+		}
+		return a.print(current, func() {
+			fmt.Printf("# config_version: %s\n", cellText(current.ConfigVersion))
+			fmt.Print(cmp.Or(printableLines(yamlconfig.Format(current.Settings)), "{}\n"))
+		})
+	})
+	history := command("history", "List the pushes, newest first", cobra.NoArgs, func(ctx context.Context, _ []string) error { return a.history(ctx, f.Target) })
+	for _, cmd := range []*cobra.Command{push, rollback, show, history} {
+		cmd.Flags().StringVar(&f.Node, "node", "", "one node, in place of the fleet")
+		cmd.Flags().StringVar(&f.Label, "label", "", "the nodes with this label, in place of the fleet")
+		cmd.MarkFlagsMutuallyExclusive("node", "label")
+	}
+	for _, cmd := range []*cobra.Command{push, rollback} {
+		cmd.Flags().StringVar(&f.base, "base-version", "", "fail unless this is the current config_version (default: the one read just before)")
+		cmd.Flags().Var(&f.wait, "wait", "wait this long for the nodes' answers, and fail unless all applied it")
+	}
+	status := command("status", "Show each node's configuration", cobra.NoArgs, func(ctx context.Context, _ []string) error {
+		nodes, err := a.allNodes(ctx)
+		if err != nil {
+			return err
+		}
+		return a.print(adminapi.NodeList{Nodes: nodes}, func() { printConfigStatus(nodes) })
+	})
+	parent := &cobra.Command{Use: "config", Short: "Check configuration files, and push settings to nodes"}
+	parent.AddCommand(a.configCheck(), push, rollback, show, history, status)
+	return parent
+}
+
+func (a *app) push(ctx context.Context, path string, f configFlags) (revision adminapi.Revision, err error) {
+	document, err := yamlconfig.ReadFile(path)
+	if err == nil {
+		_, err = fleetconfig.Parse(path, document)
+	}
+	if err != nil {
+		return revision, err
+	}
+	client, err := a.client()
+	if err == nil && f.base == "" {
+		revision, err = adminapi.GetConfig.Call(ctx, client, f.Target)
+		f.base = revision.ConfigVersion
+	}
+	if err != nil {
+		return revision, err
+	}
+	endpoint, pushed := adminapi.PushConfig, adminapi.Revision{}
+	err = client.Do(ctx, rest.Request{
+		Method: endpoint.Method, Path: endpoint.Path, Arguments: adminapi.PushRequest{Target: f.Target, BaseVersion: f.base}, Body: bytes.NewReader(document), BodyType: endpoint.BodyType,
+	}, &pushed)
+	if err == nil && f.base != "" {
+		note("This replaces %s; `cynode config rollback` undoes it.", f.base)
+	}
+	return pushed, err
+}
+
+func (a *app) rollOut(ctx context.Context, revision adminapi.Revision, err error, wait seconds) error {
+	if err == nil {
+		err = a.print(revision, func() { fmt.Println("Pushed", revision.ConfigVersion, "to", targetText(revision.Target)) })
+	}
+	if err != nil || wait == 0 {
+		return err
+	}
+	var nodes []adminapi.Node
+	has := func(status specs.AckStatus) bool {
+		return slices.ContainsFunc(nodes, func(n adminapi.Node) bool { return n.Config.Status == status })
+	}
+	_, err = slowly("Waiting for the nodes", func() (struct{}, error) {
+		for giveUp := time.Now().Add(time.Duration(wait.whole()) * time.Second); ; {
+			all, err := a.allNodes(ctx)
+			nodes = slices.DeleteFunc(all, func(n adminapi.Node) bool {
+				return n.Config.ConfigVersion != revision.ConfigVersion || n.State == adminapi.NodeOffline || n.State == adminapi.NodeRevoked
+			})
+			if err != nil || !has(adminapi.ConfigPending) || time.Now().After(giveUp) || !backoff.Sleep(ctx, 200*time.Millisecond) {
+				return struct{}{}, err
+			}
+		}
+	})
+	if err == nil && !a.json {
+		printConfigStatus(nodes)
+	}
+	if err == nil && (has(adminapi.ConfigPending) || has(specs.AckFailed) || has(specs.AckRolledBack)) {
+		err = errors.New("not every node has applied it; see `cynode config status`")
+	}
+	return err
+}
+
+func printConfigStatus(nodes []adminapi.Node) {
+	table(nodes, "No node is concerned.", "NODE STATE VERSION STATUS REASON", func(n adminapi.Node) []any {
+		reason := ""
+		if n.Config.Error != nil {
+			reason = n.Config.Error.Message
+		}
+		return []any{n.NodeID, n.State, n.Config.ConfigVersion, n.Config.Status, reason}
+	})
+}
+
+func targetText(target adminapi.Target) string {
+	switch {
+	case target.Node != "":
+		return "node " + printable(target.Node)
+	case target.Label != "":
+		return "label " + printable(target.Label)
+	}
+	return "the fleet"
+}
+
+func (a *app) history(ctx context.Context, target adminapi.Target) error {
+	revisions, err := everyPage(func(page adminapi.Page) ([]adminapi.Revision, string, error) {
+		list, err := ask(ctx, a, adminapi.ConfigHistory, adminapi.HistoryRequest{Target: target, Page: page})
+		return list.Revisions, list.NextCursor, err
+	})
+	if err != nil {
+		return err
+	}
+	return a.print(adminapi.RevisionList{Revisions: revisions}, func() {
+		table(revisions, "Nothing has been pushed.", "VERSION TARGET BY TIME ROLLBACK_TO", func(r adminapi.Revision) []any {
+			return []any{r.ConfigVersion, targetText(r.Target), r.Author, r.CreatedAt, r.RollbackOf}
+		})
+	})
+}
+
+func (a *app) configCheck() *cobra.Command {
+	var kind string
+	var production bool
+	cmd := command("check FILE", "Validate a node.yaml, an orchestrator's file or settings to push", cobra.ExactArgs(1), func(_ context.Context, args []string) error {
+		data, err := yamlconfig.ReadFile(args[0])
+		if err != nil {
+			return err
+		}
+		effective, warnings, err := checkFile(args[0], data, kind, production)
+		if warn(warnings); err != nil {
+			return err
+		}
+		return a.print(effective, func() { fmt.Println(printable(args[0]), "is valid") })
+	})
+	cmd.Flags().StringVar(&kind, "kind", "", "node, orchestrator or push (default: told by its keys)")
+	cmd.Flags().BoolVar(&production, "production", false, "also refuse what is unsafe for a fleet that matters")
+	return cmd
+}
+
+func checkFile(path string, data []byte, kind string, production bool) (effective any, warnings []string, err error) {
+	if kind == "" {
+		kind = kindOf(data)
+	}
+	switch kind {
+	case "node":
+		return nodemanager.Check(path, data, production)
+	case "orchestrator":
+		config, warnings, err := orchestrator.ParseConfig(path, data)
+		if err == nil && production {
+			err = yamlconfig.Findings(path, config.Production())
+		}
+		return config, warnings, err
+	case "push":
+		settings, err := fleetconfig.Parse(path, data)
+		if err == nil && production {
+			err = yamlconfig.Findings(path, fleetconfig.Production(settings))
+		}
+		return fleetconfig.Redact(settings), nil, err
+	}
+	return nil, nil, fmt.Errorf("--kind must be node, orchestrator or push, not %q", kind)
+}
+
+// kindOf takes a file for a node.yaml unless only another kind has its keys.
+func kindOf(data []byte) string {
+	keys := yamlconfig.Decode("", data, new(struct{}))
+	switch has := func(names ...string) bool { return slices.ContainsFunc(names, keys.Has) }; {
+	case has("orchestrator", "node", "sandbox", "worker_api"):
+		return "node"
+	case has("policy", "sandbox_registries", "require_digest_pinning", "model_cache", "inference_backend", "constraints"):
+		return "push"
+	case has("listen", "state_dir", "public_url", "replica_url", "preview_domain", "database_url", "database_url_file", "registration_psk_file", "allowed_origins", "heartbeat_seconds", "tls", "retention"):
+		return "orchestrator"
+	}
+	return "node"
+}

@@ -1,0 +1,57 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cynode-dev/cynode/internal/doctor"
+	"github.com/cynode-dev/cynode/nodemanager"
+)
+
+func (a *app) doctorCommand() *cobra.Command {
+	var path string
+	cmd := command("doctor", "Check this machine, and say how to fix what is wrong", cobra.NoArgs, func(ctx context.Context, _ []string) error {
+		if _, err := os.Stat(defaultNodeConfig()); path == "" && err == nil {
+			path = defaultNodeConfig()
+		}
+		findings, _ := slowly("Checking", func() ([]doctor.Finding, error) {
+			findings := nodemanager.Diagnose(ctx, path, installedRuntime())
+			if path == "" {
+				findings = append(findings, a.checkLink(ctx)...)
+			}
+			return findings, nil
+		})
+		err := a.print(findings, func() {
+			indented := strings.NewReplacer("\n", "\n"+strings.Repeat(" ", 22))
+			for _, finding := range findings {
+				if finding.Fix != "" {
+					finding.Detail += "\nFix: " + finding.Fix
+				}
+				fmt.Printf("%-8s %-12s %s\n", finding.Status, finding.Check, indented.Replace(printableLines(finding.Detail)))
+			}
+		})
+		if err == nil && slices.ContainsFunc(findings, func(f doctor.Finding) bool { return f.Status == doctor.Fault }) {
+			return exitCode(1)
+		}
+		return err
+	})
+	cmd.Flags().StringVar(&path, "config", "", "node.yaml (default "+nodeConfigPath+", if it exists)")
+	return cmd
+}
+
+func (a *app) checkLink(ctx context.Context) []doctor.Finding {
+	target, err := a.target()
+	if err != nil && os.Getenv("CYNODE_URL") == "" {
+		return []doctor.Finding{{Check: "orchestrator", Status: doctor.Warning, Detail: "none is known here", Fix: "Start `cynode dev`, or set CYNODE_URL."}}
+	}
+	client, err := clientOf(target)
+	if err != nil {
+		return []doctor.Finding{doctor.Failed("orchestrator", err, "Correct CYNODE_URL.")}
+	}
+	return doctor.Link(ctx, client.BaseURL, client.Transport, "Set CYNODE_CA_FILE to a file that holds the output of `cynode keys ca`.")
+}

@@ -1,0 +1,109 @@
+// Package cli is the cynode command.
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"runtime"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cynode-dev/cynode/internal/telemetry/version"
+	"github.com/cynode-dev/cynode/orchestrator"
+)
+
+// interrupted is the shell's exit code for Ctrl-C.
+const interrupted = 130
+
+// app is what every command shares.
+type app struct {
+	stateDir string
+	json     bool
+}
+
+// exitCode ends the program with a command's own code, and no message.
+type exitCode int
+
+func (e exitCode) Error() string { return fmt.Sprint("exit code ", int(e)) }
+
+// Main runs the command line and returns the exit code.
+func Main(args []string) int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // a second signal ends the program at once
+	root := newRoot()
+	root.SetArgs(args)
+	err := root.ExecuteContext(ctx)
+	if code, ok := errors.AsType[exitCode](err); ok {
+		return int(code)
+	}
+	switch {
+	case err == nil:
+		return 0
+	case ctx.Err() != nil:
+		return interrupted
+	}
+	fmt.Fprintln(os.Stderr, "cynode:", printableLines(err.Error()))
+	return 1
+}
+
+func newRoot() *cobra.Command {
+	a := new(app)
+	root := &cobra.Command{
+		Use: "cynode", Version: version.Version, SilenceUsage: true, SilenceErrors: true,
+		Short: "A private fleet where AI agents run code and call local models",
+		Long: "A private fleet where AI agents run code and call local models.\n\nStart with `cynode dev`. Other commands find the orchestrator by CYNODE_URL, CYNODE_TOKEN\n" +
+			"and CYNODE_CA_FILE, or else by client.json in its state folder.",
+	}
+	root.PersistentFlags().StringVar(&a.stateDir, "state-dir", os.Getenv("CYNODE_STATE_DIR"), "the state folder, which holds client.json")
+	root.PersistentFlags().BoolVar(&a.json, "json", false, "print JSON")
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		return fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
+	})
+	root.AddCommand(
+		a.devCommand(), a.orchestratorCommand(), a.nodeCommand(), a.runCommand(), a.sandboxCommand(), a.snapshotCommand(),
+		a.nodesCommand(), a.configCommand(), a.tokenCommand(), a.keysCommand(), a.auditCommand(), a.versionCommand(),
+		a.mcpCommand(), a.dashboardCommand(), a.doctorCommand(),
+		a.stateCommand("backup", "Save the orchestrator's state in a file", "Wrote %s. It holds the fleet's keys: keep it private.", orchestrator.Backup),
+		a.stateCommand("restore", "Fill a new state folder or database from a backup", "Restored %s. Start the orchestrator.", orchestrator.Restore),
+	)
+	return root
+}
+
+// command makes a command. In use, each word in capitals after the first stands for an
+// argument that args checks.
+func command(use, short string, args cobra.PositionalArgs, run func(ctx context.Context, args []string) error) *cobra.Command {
+	return &cobra.Command{
+		Use: use, Short: short,
+		Args: func(cmd *cobra.Command, given []string) error {
+			if err := args(cmd, given); err != nil {
+				return fmt.Errorf("%w; usage: %s", err, cmd.UseLine())
+			}
+			return nil
+		},
+		RunE: func(cmd *cobra.Command, given []string) error { return run(cmd.Context(), given) },
+	}
+}
+
+// group makes a command that runs list when it is given no subcommand.
+func group(name, short string, list *cobra.Command, others ...*cobra.Command) *cobra.Command {
+	parent := &cobra.Command{Use: name, Short: short, Args: cobra.NoArgs, RunE: list.RunE}
+	list.Use, list.Aliases = "list", []string{"ls"}
+	parent.AddCommand(append(others, list)...)
+	return parent
+}
+
+func (a *app) versionCommand() *cobra.Command {
+	return command("version", "Print the release", cobra.NoArgs, func(context.Context, []string) error {
+		release := struct {
+			Version  string `json:"version"`
+			Go       string `json:"go"`
+			Platform string `json:"platform"`
+		}{version.Version, runtime.Version(), runtime.GOOS + "/" + runtime.GOARCH}
+		return a.print(release, func() { fmt.Println("cynode", release.Version, release.Go, release.Platform) })
+	})
+}

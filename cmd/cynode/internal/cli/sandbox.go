@@ -1,0 +1,166 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/operations"
+	"github.com/cynode-dev/cynode/internal/backoff"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+func (a *app) sandboxCommand() *cobra.Command {
+	return group("sandbox", "Work with sandboxes", a.sandboxList(), a.sandboxCreate(), a.sandboxExec(), a.sandboxCopy(), a.sandboxLogs(), a.sandboxShell(), a.sandboxExpose(), a.sandboxRemove())
+}
+
+func (a *app) sandboxCreate() *cobra.Command {
+	var flags createFlags
+	var env []string
+	cmd := command("create", "Create a sandbox and print its id", cobra.NoArgs, func(ctx context.Context, _ []string) error {
+		service, err := a.sandboxes(ctx, "")
+		if err != nil {
+			return err
+		}
+		flags.Env = environmentOf(env)
+		sandbox, err := flags.create(ctx, service)
+		if err != nil {
+			return err
+		}
+		return a.print(sandbox, func() { fmt.Println(printable(sandbox.SandboxID)) })
+	})
+	flags.add(cmd.Flags())
+	cmd.Flags().StringVar(&flags.JobID, "job", "", "the job_id; creating again with it gives the same sandbox")
+	cmd.Flags().StringArrayVarP(&env, "env", "e", nil, "NAME=VALUE for every command; may be repeated")
+	return cmd
+}
+
+func (a *app) sandboxList() *cobra.Command {
+	var query adminapi.SandboxQuery
+	cmd := command("list", "List live sandboxes: all for an admin, else the token's own", cobra.NoArgs, func(ctx context.Context, _ []string) error {
+		client, err := a.client()
+		if err != nil {
+			return err
+		}
+		if !isAdmin(client) && (query.All || query.NodeID != "") {
+			return errors.New("--all and --node need an admin token")
+		}
+		found, err := everyPage(func(page adminapi.Page) (sandboxes []adminapi.Sandbox, next string, err error) {
+			if query.Page = page; isAdmin(client) {
+				list, err := adminapi.ListSandboxes.Call(ctx, client, query)
+				return list.Sandboxes, list.NextCursor, err
+			}
+			list, err := client.Service().List(ctx, specs.ListRequest{TaskID: query.TaskID, Cursor: page.Cursor})
+			for _, own := range list.Sandboxes {
+				sandboxes = append(sandboxes, adminapi.Sandbox{Sandbox: own})
+			}
+			return sandboxes, list.NextCursor, err
+		})
+		if err != nil {
+			return err
+		}
+		return a.print(adminapi.SandboxList{Sandboxes: found}, func() {
+			table(found, "No sandboxes. `cynode sandbox create` makes one.", "SANDBOX STATE NODE IMAGE TASK BY EXPIRES", func(s adminapi.Sandbox) []any {
+				return []any{s.SandboxID, s.State, s.NodeID, s.Image, s.TaskID, s.CreatedBy, s.ExpiresAt}
+			})
+		})
+	})
+	cmd.Flags().StringVar(&query.TaskID, "task", "", "only this task's")
+	cmd.Flags().StringVar(&query.NodeID, "node", "", "only this node's")
+	cmd.Flags().BoolVarP(&query.All, "all", "a", false, "include those that have ended")
+	return cmd
+}
+
+func (a *app) sandboxExec() *cobra.Command {
+	var flags execFlags
+	cmd := command("exec ID [flags] -- COMMAND...", "Run a command in a sandbox", cobra.MinimumNArgs(2), func(ctx context.Context, args []string) error {
+		req := flags.request(args[1:])
+		req.SandboxID = args[0]
+		service, err := a.sandboxes(ctx, req.SandboxID)
+		if err != nil {
+			return err
+		}
+		return a.execute(ctx, service, req)
+	})
+	flags.add(cmd.Flags())
+	return cmd
+}
+
+func (a *app) sandboxLogs() *cobra.Command {
+	var follow bool
+	cmd := command("logs ID [EXEC_ID]", "Print a sandbox's output, also after it has ended", cobra.RangeArgs(1, 2), func(ctx context.Context, args []string) error {
+		service, err := a.sandboxes(ctx, args[0])
+		if err != nil {
+			return err
+		}
+		req := specs.LogsRequest{SandboxID: args[0], ExecID: append(args, "")[1], MaxOutputBytes: operations.MaxOutputBytes}
+		if !follow {
+			req.WaitSeconds = new(0.0)
+		}
+		for {
+			logs, err := service.StreamLogs(ctx, req)
+			if err == nil {
+				err = a.printLogs(logs)
+			}
+			if req.Cursor = logs.NextCursor; err != nil || (!logs.More && (!follow || a.logHasEnded(ctx, service, req, logs))) {
+				return err
+			}
+		}
+	})
+	cmd.Flags().BoolVarP(&follow, "follow", "f", false, "go on until the command, or without one the sandbox, ends")
+	return cmd
+}
+
+func (a *app) printLogs(logs specs.Logs) error {
+	if a.json && logs.Stdout+logs.Stderr != "" {
+		return printJSON(logs, "")
+	}
+	if logs.DroppedBytes > 0 {
+		note("[%d bytes are no longer kept]", logs.DroppedBytes)
+	}
+	fmt.Fprint(os.Stderr, printableLines(logs.Stderr))
+	_, err := fmt.Print(printableLines(logs.Stdout))
+	return err
+}
+
+// logHasEnded pauses while a sandbox is idle, as its log then answers at once.
+func (a *app) logHasEnded(ctx context.Context, service specs.Service, req specs.LogsRequest, logs specs.Logs) bool {
+	if logs.Status == specs.StatusRunning || req.ExecID != "" {
+		return logs.Status != specs.StatusRunning
+	}
+	if !backoff.Sleep(ctx, time.Second) {
+		return true
+	}
+	sandbox, err := service.Status(ctx, specs.SandboxRequest{SandboxID: req.SandboxID})
+	return err == nil && sandbox.State.Ended()
+}
+
+func (a *app) sandboxRemove() *cobra.Command {
+	cmd := command("rm ID...", "Destroy sandboxes", cobra.MinimumNArgs(1), func(ctx context.Context, ids []string) error {
+		client, err := a.client()
+		if err != nil {
+			return err
+		}
+		var failures error
+		for _, id := range ids {
+			var result specs.DestroyResult
+			if req := (specs.SandboxRequest{SandboxID: id}); isAdmin(client) {
+				result, err = adminapi.DestroySandbox.Call(ctx, client, req)
+			} else {
+				result, err = client.Service().Destroy(ctx, req)
+			}
+			if err == nil {
+				err = a.print(result, func() { fmt.Println(printable(result.SandboxID), result.State) })
+			}
+			failures = errors.Join(failures, err)
+		}
+		return failures
+	})
+	cmd.Aliases = []string{"destroy"}
+	return cmd
+}

@@ -1,0 +1,111 @@
+package adminapi
+
+import (
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+// JoinRequest asks for a join token.
+type JoinRequest struct {
+	NodeID     string `json:"node_id,omitempty" doc:"The only id that it registers. Default: any free one."`
+	TTLSeconds int64  `json:"ttl_seconds,omitempty" doc:"Default 3600."`
+}
+
+// JoinInvitation is what a new node needs.
+type JoinInvitation struct {
+	URL       string    `json:"url"`
+	Token     string    `json:"token"`
+	ExpiresAt time.Time `json:"expires_at"`
+}
+
+// NodeName names a node.
+type NodeName struct {
+	NodeID string `json:"node_id"`
+}
+
+// The states of a node.
+const (
+	NodeOnline   = "online"
+	NodeDraining = "draining"
+	NodeOffline  = "offline"
+	NodeRevoked  = "revoked"
+)
+
+// Node describes a node.
+type Node struct {
+	NodeID     string    `json:"node_id"`
+	State      string    `json:"state"`
+	Sandboxes  int       `json:"sandboxes"`
+	LastSeenAt time.Time `json:"last_seen_at"`
+	nodeapi.Status
+	Capabilities specs.CapabilityReport `json:"capabilities"`
+	Config       NodeConfig             `json:"config"`
+}
+
+// ConfigPending is the status of a configuration that its node has not acknowledged.
+const ConfigPending specs.AckStatus = "pending"
+
+// NodeConfig is how a node stands with the configuration that it should have.
+type NodeConfig struct {
+	ConfigVersion       string          `json:"config_version"`
+	Status              specs.AckStatus `json:"status"`
+	Error               *specs.AckError `json:"error,omitempty"`
+	EffectiveConfigHash string          `json:"effective_config_hash,omitempty"`
+}
+
+// NodeList is a page of nodes.
+type NodeList struct {
+	Nodes      []Node `json:"nodes"`
+	NextCursor string `json:"next_cursor,omitempty"`
+}
+
+// Target is whom settings are for: one node, a label, or with neither the fleet.
+type Target struct {
+	Node  string `json:"node,omitempty"`
+	Label string `json:"label,omitempty"`
+}
+
+// PushRequest replaces a target's settings.
+type PushRequest struct {
+	Target
+	BaseVersion string `json:"base_version,omitempty" doc:"The target's current config_version; none for its first push. Any other gives a conflict."`
+}
+
+// RollbackRequest pushes earlier settings again.
+type RollbackRequest struct {
+	Target
+	To          string `json:"to,omitempty" doc:"A config_version of the target. Default: the one before the current."`
+	BaseVersion string `json:"base_version,omitempty" doc:"If given, it must be the target's current config_version."`
+}
+
+// HistoryRequest asks for the revisions of a node or a label, or with neither for all.
+type HistoryRequest struct {
+	Target
+	Page
+}
+
+// Revision is one push. Its secrets are never shown.
+type Revision struct {
+	// ConfigVersion is empty for a target that has had no push.
+	ConfigVersion string `json:"config_version"`
+	Target
+	Author     string         `json:"author"`
+	CreatedAt  time.Time      `json:"created_at"`
+	RollbackOf string         `json:"rollback_of,omitempty"`
+	Settings   specs.Settings `json:"settings"`
+}
+
+// RevisionList is a page of revisions.
+type RevisionList struct {
+	Revisions  []Revision `json:"revisions"`
+	NextCursor string     `json:"next_cursor,omitempty"`
+}
+
+// Comparison holds two sets of settings as YAML in one layout, without secrets.
+type Comparison struct {
+	ConfigVersion string `json:"config_version"`
+	Current       string `json:"current"`
+	Proposed      string `json:"proposed"`
+}

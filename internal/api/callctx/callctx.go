@@ -1,0 +1,55 @@
+// Package callctx holds what travels with a call besides its arguments.
+package callctx
+
+import (
+	"context"
+	"time"
+)
+
+// The headers that carry a call's context between programs.
+const (
+	RequestIDHeader  = "X-Request-Id"
+	AssignmentHeader = "Cynode-Assignment"
+)
+
+// Assignment is what the orchestrator decided about a call. Only nodes read it.
+type Assignment struct {
+	// ExecID names the command to start, so that a retry finds it and does not run it again.
+	ExecID string `json:"exec_id,omitempty"`
+	// SnapshotID does the same for a snapshot.
+	SnapshotID string `json:"snapshot_id,omitempty"`
+	// Lease must come with every call that creates, renews or destroys.
+	Lease Lease `json:"lease,omitzero"`
+}
+
+// Lease entitles one node to a sandbox for a time. Each grant has a greater Generation,
+// so a node can tell a delayed call from the current one.
+type Lease struct {
+	ResourceID string    `json:"resource_id"`
+	HolderID   string    `json:"holder_id"`
+	Generation int64     `json:"generation"`
+	ExpiresAt  time.Time `json:"expires_at"`
+}
+
+// Key stores one kind of value in a context.
+type Key[T any] struct{ _ byte }
+
+// With returns a context that holds value.
+func (k *Key[T]) With(ctx context.Context, value T) context.Context {
+	return context.WithValue(ctx, k, value)
+}
+
+// From returns the context's value, or the zero one.
+func (k *Key[T]) From(ctx context.Context) T {
+	value, _ := ctx.Value(k).(T)
+	return value
+}
+
+var (
+	// RequestID ties together the log lines and audit records of a call on both tiers.
+	RequestID = new(Key[string])
+	// Assigned is the call's Assignment.
+	Assigned = new(Key[Assignment])
+	// Progress, if not nil, takes text for a caller that is watching. It never blocks.
+	Progress = new(Key[func(text string)])
+)

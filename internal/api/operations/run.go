@@ -1,0 +1,36 @@
+package operations
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/cynode-dev/cynode/specs"
+)
+
+var languages = map[string]struct{ program, file string }{
+	"python": {"python3", "/tmp/main.py"},
+	"shell":  {"/bin/sh", "/tmp/main.sh"},
+	"node":   {"node", "/tmp/main.js"},
+}
+
+// RunCode is the middle of sandbox.run: it runs req's code to its end in a sandbox that
+// the caller made and will remove.
+func RunCode(ctx context.Context, service specs.Service, sandboxID string, req specs.RunRequest) (specs.ExecResult, error) {
+	language := languages[cmp.Or(req.Language, "python")]
+	if _, err := service.PutFile(ctx, specs.PutFileRequest{SandboxID: sandboxID, Path: language.file, Content: req.Code}); err != nil {
+		return specs.ExecResult{}, err
+	}
+	// The default timeout is a wait, as a node's limit on timeouts may be lower.
+	exec := specs.ExecRequest{SandboxID: sandboxID, Argv: []string{language.program, language.file}, TimeoutSeconds: req.TimeoutSeconds}
+	if req.TimeoutSeconds > 0 {
+		exec.WaitSeconds = new(MaxWait.Seconds())
+	}
+	result, err := service.Exec(ctx, exec)
+	for err == nil && result.Status == specs.StatusRunning && req.TimeoutSeconds > 0 {
+		result, err = service.Wait(ctx, specs.WaitRequest{SandboxID: sandboxID, ExecID: result.ExecID})
+	}
+	if result.Status == specs.StatusRunning {
+		result.Status, result.ExitCode = specs.StatusTimedOut, new(137)
+	}
+	return result, err
+}

@@ -1,0 +1,190 @@
+package server
+
+import (
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/guest/rawsock"
+	"github.com/cynode-dev/cynode/internal/guest/wire"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+// Beyond these, the oldest commands that have ended are forgotten.
+const (
+	maxKeptCommands = 1024
+	maxKeptOutput   = 16 << 20
+	// Their IDs stay longer, so that a late retry is still not run.
+	maxForgottenIDs = 8192
+)
+
+// commands is every command of the sandbox. mu guards it and them.
+type commands struct {
+	mu      sync.Mutex
+	env     map[string]string
+	byID    map[string]*command
+	byPID   map[int]*command // until reaped
+	history []*command       // oldest first
+	// forgottenIDs is oldest first.
+	forgottenIDs []string
+	log          output // of all commands together
+	kept         int    // bytes held by history
+	running      int
+	// writers counts the open output pipes, which background children keep open too.
+	writers int
+	lastEnd time.Time
+	marks   marks
+	oom     oomWatch
+	scratch []byte
+	// killing lets one kill at a time scan the processes.
+	killing sync.Mutex
+}
+
+type command struct {
+	output
+	id        string
+	tree      tree
+	pipes     [2]*rawsock.Conn
+	stdin     *rawsock.Conn
+	startedAt time.Time
+	timer     *time.Timer
+	pacer     *pacer
+	forgotten bool
+	terminal  bool
+	// stdinOpen lets later calls write to stdin.
+	stdinOpen bool
+
+	oomKillsBefore int64
+	// alone says that no other command could have been the victim of an OOM kill.
+	alone    bool
+	timedOut bool
+	signal   syscall.Signal // the last one that was asked for
+	kills    int            // under way; the command ends only after them
+	exit     *syscall.WaitStatus
+
+	status   specs.Status
+	exitCode int
+	duration time.Duration
+	ended    chan struct{}
+}
+
+func newCommands() *commands {
+	all := &commands{
+		env: map[string]string{}, byID: map[string]*command{}, byPID: map[int]*command{},
+		lastEnd: time.Now(), marks: newMarks(), oom: newOOMWatch(),
+	}
+	all.log.streams[wire.Stdout].tailOnly, all.log.streams[wire.Stderr].tailOnly = true, true
+	for _, variable := range os.Environ() {
+		name, value, _ := strings.Cut(variable, "=")
+		all.env[name] = value
+	}
+	return all
+}
+
+func (all *commands) find(id string) (*command, error) {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	if cmd, ok := all.byID[id]; ok {
+		return cmd, nil
+	}
+	return nil, specs.Errorf(specs.CodeExecNotFound, "the sandbox has no command %q", id)
+}
+
+// reap collects every child that has ended, adopted orphans included.
+func (all *commands) reap() {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	for {
+		var status syscall.WaitStatus
+		pid, _ := syscall.Wait4(-1, &status, syscall.WNOHANG, nil)
+		if pid <= 0 {
+			return
+		}
+		if cmd, ok := all.byPID[pid]; ok {
+			delete(all.byPID, pid)
+			cmd.exit = &status
+			all.finish(cmd)
+		}
+	}
+}
+
+// finish ends cmd once its process has exited and no kill is under way.
+func (all *commands) finish(cmd *command) {
+	if cmd.exit == nil || cmd.kills > 0 || cmd.status != specs.StatusRunning {
+		return
+	}
+	all.drain(cmd)
+	cmd.exitCode = cmd.exit.ExitStatus()
+	if cmd.exit.Signaled() {
+		cmd.exitCode = 128 + int(cmd.exit.Signal())
+	}
+	diedOf := func(signal syscall.Signal) bool { return signal != 0 && cmd.exitCode == 128+int(signal) }
+	switch {
+	case cmd.timedOut:
+		cmd.status = specs.StatusTimedOut
+	case diedOf(cmd.signal):
+		cmd.status = specs.StatusKilled
+	case (cmd.alone || diedOf(syscall.SIGKILL)) && all.oom.kills() > cmd.oomKillsBefore:
+		cmd.status = specs.StatusOOMKilled
+		if cmd.exitCode == 0 { // a shell carried on after its child was killed
+			cmd.exitCode = 128 + int(syscall.SIGKILL)
+		}
+	case cmd.exit.Signaled():
+		cmd.status = specs.StatusKilled
+	default:
+		cmd.status = specs.StatusExited
+	}
+	all.lastEnd = time.Now()
+	cmd.duration = all.lastEnd.Sub(cmd.startedAt)
+	all.running--
+	if cmd.timer != nil {
+		cmd.timer.Stop()
+	}
+	if cmd.terminal {
+		// Close waits for the pump, which reads the same descriptor and may be waiting for mu.
+		go func() { _ = cmd.stdin.Close() }()
+	} else if cmd.stdin != nil {
+		_ = cmd.stdin.Close()
+	}
+	close(cmd.ended)
+	cmd.notify()
+	all.log.notify()
+}
+
+// forgetOne drops the oldest command that has ended and that match accepts.
+func (all *commands) forgetOne(match func(*command) bool) bool {
+	i := slices.IndexFunc(all.history, func(cmd *command) bool {
+		return cmd.status != specs.StatusRunning && cmd.pacer == nil && match(cmd)
+	})
+	if i < 0 {
+		return false
+	}
+	cmd := all.history[i]
+	all.history = slices.Delete(all.history, i, i+1)
+	delete(all.byID, cmd.id)
+	all.forgottenIDs = append(all.forgottenIDs[max(0, len(all.forgottenIDs)+1-maxForgottenIDs):], cmd.id)
+	all.kept -= cmd.size()
+	cmd.forgotten = true
+	cmd.streams = [2]buffer{{total: cmd.streams[0].total, tailOnly: true}, {total: cmd.streams[1].total, tailOnly: true}}
+	return true
+}
+
+// makeRoom forgets others' old output until extra more bytes may be kept.
+func (all *commands) makeRoom(writer *command, extra int) bool {
+	for all.kept+extra > maxKeptOutput {
+		if !all.forgetOne(func(cmd *command) bool { return cmd != writer && cmd.size() > 0 }) {
+			return false
+		}
+	}
+	return true
+}
+
+func (cmd *command) progress() wire.Progress {
+	if cmd.status == specs.StatusRunning {
+		return wire.Progress{Status: cmd.status, Duration: time.Since(cmd.startedAt)}
+	}
+	return wire.Progress{Status: cmd.status, ExitCode: cmd.exitCode, Duration: cmd.duration}
+}

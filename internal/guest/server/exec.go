@@ -1,0 +1,258 @@
+package server
+
+import (
+	"errors"
+	"io"
+	"maps"
+	"os"
+	"syscall"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/guest/wire"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+var commandHandlers = map[wire.Op]func(*commands, *call) error{
+	wire.OpSetup:    (*commands).serveSetup,
+	wire.OpActivity: (*commands).serveActivity,
+	wire.OpExec:     (*commands).serveExec,
+	wire.OpWait:     (*commands).serveWait,
+	wire.OpLogs:     (*commands).serveLogs,
+	wire.OpFollow:   (*commands).serveFollow,
+	wire.OpTerminal: (*commands).serveTerminal,
+	wire.OpConnect:  (*commands).serveConnect,
+	wire.OpStdin:    (*commands).serveStdin,
+	wire.OpKill:     (*commands).serveKill,
+}
+
+var streamKinds = [2]wire.Kind{wire.Stdout: wire.KindStdout, wire.Stderr: wire.KindStderr}
+
+func (all *commands) serveSetup(c *call) error {
+	all.mu.Lock()
+	maps.Copy(all.env, c.Env)
+	all.mu.Unlock()
+	return all.serveActivity(c)
+}
+
+func (all *commands) serveActivity(c *call) error {
+	var activity wire.Activity
+	all.mu.Lock()
+	if all.running == 0 {
+		activity.Idle = time.Since(all.lastEnd)
+	}
+	all.mu.Unlock()
+	return c.Send(activity)
+}
+
+// startWithInput starts a command whose standard input is the call's body.
+func (all *commands) startWithInput(c *call) (*command, bool, error) {
+	input, err := io.ReadAll(c.Body())
+	if err != nil {
+		return nil, false, err
+	}
+	cmd, fresh, err := all.start(&c.Request, func(files *stdio) error { return files.openPipes(len(input) > 0 || c.StdinOpen) })
+	if fresh && cmd.stdin != nil && !c.StdinOpen {
+		go func() {
+			_, _ = cmd.stdin.Write(input) // a command need not read it all
+			_ = cmd.stdin.Close()
+		}()
+	}
+	return cmd, fresh, err
+}
+
+func (all *commands) serveStdin(c *call) error {
+	input, err := io.ReadAll(c.Body())
+	if err != nil {
+		return err
+	}
+	cmd, err := all.find(c.ExecID)
+	if err != nil {
+		return err
+	}
+	if !cmd.stdinOpen {
+		return c.Send(specs.StdinResult{Closed: true})
+	}
+	written, err := cmd.stdin.WriteWithin(input, c.Wait)
+	closed := !errors.Is(err, os.ErrDeadlineExceeded) && (err != nil || !c.StdinOpen)
+	if closed {
+		_ = cmd.stdin.Close()
+	}
+	return c.Send(specs.StdinResult{WrittenBytes: written, Closed: closed})
+}
+
+func (all *commands) serveExec(c *call) error {
+	cmd, _, err := all.startWithInput(c)
+	if err != nil {
+		return err
+	}
+	return all.sendResult(c, cmd)
+}
+
+func (all *commands) serveWait(c *call) error {
+	cmd, err := all.find(c.ExecID)
+	if err != nil {
+		return err
+	}
+	return all.sendResult(c, cmd)
+}
+
+func (c *call) awaitEnd(cmd *command) {
+	if c.Wait <= 0 {
+		return
+	}
+	deadline := time.NewTimer(c.Wait)
+	defer deadline.Stop()
+	select {
+	case <-cmd.ended:
+	case <-deadline.C:
+	case <-c.abandoned():
+	}
+}
+
+func (all *commands) sendResult(c *call, cmd *command) error {
+	c.awaitEnd(cmd)
+	var data [2][]byte
+	all.mu.Lock()
+	progress := cmd.progress()
+	for i := range data {
+		data[i], progress.Next[i], progress.Truncated[i] = cmd.streams[i].excerpt(c.Limit, cmd.status == specs.StatusRunning)
+	}
+	all.mu.Unlock()
+	return errors.Join(c.queueOutput(progress, data), c.Queue(wire.KindEnd, nil), c.Flush())
+}
+
+func (c *call) queueOutput(progress wire.Progress, data [2][]byte) error {
+	return errors.Join(c.QueueMessage(progress), c.QueueData(wire.KindStdout, data[wire.Stdout]), c.QueueData(wire.KindStderr, data[wire.Stderr]))
+}
+
+func (all *commands) serveLogs(c *call) error {
+	source, standing := &all.log, func() wire.Progress {
+		if all.running > 0 {
+			return wire.Progress{Status: specs.StatusRunning}
+		}
+		return wire.Progress{Status: specs.StatusExited}
+	}
+	if c.ExecID != "" {
+		cmd, err := all.find(c.ExecID)
+		if err != nil {
+			return err
+		}
+		source, standing = &cmd.output, cmd.progress
+	}
+	deadline, abandoned := time.NewTimer(c.Wait), c.abandoned()
+	defer deadline.Stop()
+
+	var data [2][]byte
+	var progress wire.Progress
+	all.mu.Lock()
+	for waiting := true; ; waiting = all.await(source, deadline.C, abandoned) {
+		progress = standing()
+		running := progress.Status == specs.StatusRunning
+		for i := range data {
+			var dropped int64
+			data[i], progress.Next[i], dropped = source.streams[i].readText(c.Cursor[i], c.Limit, running)
+			progress.Dropped += dropped
+		}
+		if !waiting || !running || progress.Next != c.Cursor {
+			break
+		}
+	}
+	progress.More = progress.Next != c.Cursor && source.hasMore(progress.Next)
+	all.mu.Unlock()
+	return errors.Join(c.queueOutput(progress, data), c.Queue(wire.KindEnd, nil), c.Flush())
+}
+
+// serveFollow sends a command's output as it comes, up to the command's end.
+func (all *commands) serveFollow(c *call) error {
+	cmd, fresh, err := all.startWithInput(c)
+	if err != nil {
+		return err
+	}
+	return all.follow(c, cmd, fresh, c.abandoned())
+}
+
+func (all *commands) follow(c *call, cmd *command, fresh bool, abandoned <-chan struct{}) (err error) {
+	if fresh {
+		defer func() {
+			all.mu.Lock()
+			defer all.mu.Unlock()
+			cmd.pacer = nil
+			cmd.notify()
+		}()
+	}
+	if err := c.Send(wire.Progress{Status: specs.StatusRunning}); err != nil {
+		return err
+	}
+	f := follower{all: all, cmd: cmd, paces: fresh, abandoned: abandoned}
+	for {
+		dropped, ended, ok := f.next()
+		if !ok {
+			return nil
+		}
+		if dropped > 0 {
+			err = c.QueueMessage(wire.Progress{Status: specs.StatusRunning, Dropped: dropped})
+		}
+		for i, data := range f.data {
+			err = errors.Join(err, c.QueueData(streamKinds[i], data))
+		}
+		if ended != nil {
+			return errors.Join(err, c.Send(ended))
+		}
+		if err := errors.Join(err, c.Flush()); err != nil {
+			return err
+		}
+	}
+}
+
+type follower struct {
+	all       *commands
+	cmd       *command
+	paces     bool
+	abandoned <-chan struct{}
+	cursor    wire.Cursor
+	// end is where the output stood when the command was seen to have ended. Background
+	// children may write on, and must not keep the follower.
+	end  *wire.Cursor
+	data [2][]byte
+}
+
+// next waits for output and puts it in f.data. ended is set with the last of it.
+func (f *follower) next() (dropped int64, ended *wire.Progress, ok bool) {
+	cmd := f.cmd
+	f.all.mu.Lock()
+	defer f.all.mu.Unlock()
+	for cmd.status == specs.StatusRunning && !cmd.hasMore(f.cursor) {
+		if !f.all.await(&cmd.output, nil, f.abandoned) {
+			return 0, nil, false
+		}
+	}
+	if f.end == nil && cmd.status != specs.StatusRunning {
+		f.end = &wire.Cursor{cmd.streams[0].total, cmd.streams[1].total}
+	}
+	for i := range f.data {
+		var lost int64
+		f.data[i], f.cursor[i], lost = cmd.streams[i].read(f.data[i][:0], f.cursor[i], 2*readSize)
+		dropped += lost
+	}
+	if f.paces && cmd.pacer != nil {
+		cmd.pacer.sent = f.cursor
+		cmd.notify()
+	}
+	if f.end != nil && f.cursor[0] >= f.end[0] && f.cursor[1] >= f.end[1] {
+		ended = new(cmd.progress())
+	}
+	return dropped, ended, true
+}
+
+func (all *commands) serveKill(c *call) error {
+	cmd, err := all.find(c.ExecID)
+	if err != nil {
+		return err
+	}
+	all.kill(cmd, syscall.Signal(c.Signal), false)
+	c.awaitEnd(cmd)
+	all.mu.Lock()
+	progress := cmd.progress()
+	all.mu.Unlock()
+	return c.Send(progress)
+}

@@ -1,0 +1,152 @@
+package server
+
+import (
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/cynode-dev/cynode/internal/guest/rawsock"
+	"github.com/cynode-dev/cynode/internal/guest/wire"
+)
+
+const (
+	// readSize is a pipe's usual capacity. A paced follower is at most three of them
+	// behind, which fits in the ring of the smallest buffer.
+	readSize = 64 << 10
+	// A follower paces its command until it stalls for maxStall at once, or in all for
+	// longer than maxStall plus what its bytes would take at minPaceRate a second.
+	maxStall    = 5 * time.Second
+	minPaceRate = 256 << 10
+)
+
+// output is two streams and a way to wait for them.
+type output struct {
+	streams [2]buffer
+	changed chan struct{}
+}
+
+func (o *output) size() int { return cap(o.streams[0].data) + cap(o.streams[1].data) }
+
+// nextChange returns a channel that the next notify closes.
+func (o *output) nextChange() <-chan struct{} {
+	if o.changed == nil {
+		o.changed = make(chan struct{})
+	}
+	return o.changed
+}
+
+func (o *output) notify() {
+	if o.changed != nil {
+		close(o.changed)
+		o.changed = nil
+	}
+}
+
+func (o *output) hasMore(cursor wire.Cursor) bool {
+	return cursor[0] < o.streams[0].total || cursor[1] < o.streams[1].total
+}
+
+// pacer slows a command to the speed of the caller that follows it, as a pipe would, so
+// that the caller gets every byte. One that is too slow loses that right.
+type pacer struct {
+	sent    wire.Cursor
+	stalled time.Duration
+}
+
+// pump moves one of a command's streams into its buffer until the last writer closes it.
+func (all *commands) pump(cmd *command, stream int) {
+	pipe := cmd.pipes[stream]
+	for open := true; open; {
+		all.pace(cmd, stream)
+		err := pipe.WhenReadable(func(fd uintptr) bool {
+			all.mu.Lock()
+			defer all.mu.Unlock()
+			n, errno := all.collect(cmd, stream, fd)
+			open = n > 0 || errno == syscall.EAGAIN
+			return errno != syscall.EAGAIN
+		})
+		open = open && err == nil
+	}
+	all.mu.Lock()
+	all.writers--
+	cmd.pipes[stream] = nil
+	all.mu.Unlock()
+	_ = pipe.Close()
+}
+
+func (all *commands) collect(cmd *command, stream int, fd uintptr) (int, syscall.Errno) {
+	if all.scratch == nil {
+		all.scratch = make([]byte, readSize)
+	}
+	n, errno := rawsock.Transfer(syscall.SYS_READ, fd, all.scratch)
+	if n == 0 {
+		return 0, errno
+	}
+	if !cmd.forgotten {
+		before := cmd.size()
+		cmd.streams[stream].write(all.scratch[:n], func(extra int) bool { return all.makeRoom(cmd, extra) })
+		all.kept += cmd.size() - before
+		all.makeRoom(cmd, 0)
+		cmd.notify()
+	}
+	all.log.streams[stream].write(all.scratch[:n], func(int) bool { return true })
+	all.log.notify()
+	return n, 0
+}
+
+// drain collects what cmd's pipes hold now. It does not wait for their end, which a
+// background child may put off for good.
+func (all *commands) drain(cmd *command) {
+	for stream, pipe := range cmd.pipes {
+		if pipe == nil {
+			continue
+		}
+		_ = pipe.Control(func(fd uintptr) {
+			pending, _ := unix.IoctlGetUint32(int(fd), unix.TIOCINQ)
+			if cmd.terminal { // its count leaves out what the kernel has yet to pass on
+				pending = 2 * readSize
+			}
+			for left := int(pending); left > 0; {
+				n, _ := all.collect(cmd, stream, fd)
+				if n == 0 {
+					return
+				}
+				left -= n
+			}
+		})
+	}
+}
+
+func (all *commands) pace(cmd *command, stream int) {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	behind := func() bool { return cmd.pacer != nil && cmd.streams[stream].total-cmd.pacer.sent[stream] > readSize }
+	if !behind() {
+		return
+	}
+	pacer, since := cmd.pacer, time.Now()
+	earned := time.Duration((pacer.sent[0]+pacer.sent[1])/minPaceRate) * time.Second
+	deadline := time.NewTimer(min(maxStall, maxStall+earned-pacer.stalled))
+	defer deadline.Stop()
+	for behind() {
+		if !all.await(&cmd.output, deadline.C, nil) {
+			cmd.pacer = nil
+		}
+	}
+	pacer.stalled += time.Since(since)
+}
+
+// await gives up the lock until o changes, and reports whether that is what happened.
+func (all *commands) await(o *output, timeout <-chan time.Time, abandoned <-chan struct{}) bool {
+	changed := o.nextChange()
+	all.mu.Unlock()
+	defer all.mu.Lock()
+	select {
+	case <-changed:
+		return true
+	case <-timeout:
+	case <-abandoned:
+	}
+	return false
+}

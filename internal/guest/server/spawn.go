@@ -1,0 +1,199 @@
+package server
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/cynode-dev/cynode/internal/guest/rawsock"
+	"github.com/cynode-dev/cynode/internal/guest/wire"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+const defaultPath = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
+
+// stdio is the descriptors of a command: its own three and the guest's ends of them.
+type stdio struct {
+	child    []int
+	input    *rawsock.Conn
+	output   [2]*rawsock.Conn
+	terminal bool
+}
+
+// pipe adds a pipe to the child's descriptors and returns the guest's end, which alone
+// is non-blocking.
+func (s *stdio) pipe(childEnd int) (*rawsock.Conn, error) {
+	var ends [2]int
+	if err := unix.Pipe2(ends[:], unix.O_CLOEXEC); err != nil {
+		return nil, err
+	}
+	s.child = append(s.child, ends[childEnd])
+	if _, err := unix.FcntlInt(uintptr(ends[1-childEnd]), unix.F_SETFL, unix.O_NONBLOCK); err != nil {
+		return nil, errors.Join(err, unix.Close(ends[1-childEnd]))
+	}
+	return rawsock.New(ends[1-childEnd]), nil
+}
+
+func (s *stdio) openPipes(withInput bool) (err error) {
+	if withInput {
+		s.input, err = s.pipe(0)
+	} else if null, openErr := unix.Open(os.DevNull, unix.O_RDONLY|unix.O_CLOEXEC, 0); openErr == nil {
+		s.child = append(s.child, null)
+	} else {
+		err = openErr
+	}
+	for stream := 0; stream < len(s.output) && err == nil; stream++ {
+		s.output[stream], err = s.pipe(1)
+	}
+	return err
+}
+
+func (s *stdio) closeChild() {
+	for _, fd := range s.child {
+		_ = unix.Close(fd)
+	}
+}
+
+func (s *stdio) closeOwn() {
+	for _, conn := range []*rawsock.Conn{s.input, s.output[0], s.output[1]} {
+		if conn != nil {
+			_ = conn.Close()
+		}
+	}
+}
+
+// start runs the command that req describes, unless its ID is known: a repeated request
+// never runs it twice. open provides its descriptors.
+func (all *commands) start(req *wire.Request, open func(*stdio) error) (cmd *command, fresh bool, err error) {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	if known, ok := all.byID[req.ExecID]; ok {
+		return known, false, nil
+	}
+	if slices.Contains(all.forgottenIDs, req.ExecID) {
+		return nil, false, specs.Errorf(specs.CodeExecNotFound, "command %s has run, and its output is no longer kept", req.ExecID)
+	}
+	if all.running >= req.MaxCommands {
+		return nil, false, specs.Errorf(specs.CodeBusy, "%d commands are running in this sandbox, which is the limit (sandbox.max_commands)", all.running)
+	}
+	var files stdio
+	defer files.closeChild()
+	cmd = &command{
+		id: req.ExecID, status: specs.StatusRunning, ended: make(chan struct{}), startedAt: time.Now(),
+		alone: all.running == 0 && all.writers == 0, oomKillsBefore: all.oom.kills(),
+	}
+	if err = open(&files); err == nil {
+		cmd.tree, err = all.fork(req, &files)
+	}
+	if err != nil {
+		files.closeOwn()
+		if err = explainSpawn(cmd, req, err); err != nil {
+			return nil, false, err
+		}
+		all.kept += cmd.size()
+	} else {
+		all.watch(cmd, req, &files)
+	}
+	all.byID[cmd.id] = cmd
+	all.history = append(all.history, cmd)
+	if len(all.history) > maxKeptCommands {
+		all.forgetOne(func(*command) bool { return true })
+	}
+	return cmd, true, nil
+}
+
+func (all *commands) watch(cmd *command, req *wire.Request, files *stdio) {
+	for _, other := range all.byPID {
+		other.alone = false
+	}
+	all.byPID[cmd.tree.leader] = cmd
+	all.running++
+	cmd.stdin, cmd.stdinOpen, cmd.pipes = files.input, req.StdinOpen, files.output
+	if cmd.terminal = files.terminal; req.Op == wire.OpFollow || cmd.terminal {
+		cmd.pacer = new(pacer)
+	}
+	for stream, pipe := range cmd.pipes {
+		if pipe != nil {
+			all.writers++
+			go all.pump(cmd, stream)
+		}
+	}
+	if req.Timeout > 0 {
+		cmd.timer = time.AfterFunc(req.Timeout, func() { all.kill(cmd, syscall.SIGKILL, true) })
+	}
+}
+
+func (all *commands) fork(req *wire.Request, files *stdio) (tree, error) {
+	env := maps.Clone(all.env)
+	if _, ok := env["PWD"]; ok {
+		env["PWD"] = req.Path
+	}
+	maps.Copy(env, req.Env)
+	attr := &syscall.ProcAttr{Dir: req.Path, Sys: &syscall.SysProcAttr{Setsid: true, Setctty: files.terminal}}
+	for _, name := range slices.Sorted(maps.Keys(env)) {
+		attr.Env = append(attr.Env, name+"="+env[name])
+	}
+	for _, fd := range files.child {
+		attr.Files = append(attr.Files, uintptr(fd))
+	}
+	program, err := lookPath(req.Argv[0], req.Path, env)
+	if err != nil {
+		return tree{}, err
+	}
+	mark := all.marks.next()
+	defer all.oom.preferChildren()()
+	pid, err := syscall.ForkExec(program, req.Argv, attr)
+	return tree{leader: pid, mark: mark, marks: &all.marks}, err
+}
+
+func lookPath(name, dir string, env map[string]string) (string, error) {
+	if strings.Contains(name, "/") {
+		return name, nil
+	}
+	path, ok := env["PATH"]
+	if !ok {
+		path = defaultPath
+	}
+	for folder := range strings.SplitSeq(path, ":") {
+		if !filepath.IsAbs(folder) {
+			folder = filepath.Join(dir, folder)
+		}
+		candidate := filepath.Join(folder, name)
+		if info, err := os.Stat(candidate); err == nil && !info.IsDir() && unix.Access(candidate, unix.X_OK) == nil {
+			return candidate, nil
+		}
+	}
+	return "", syscall.ENOENT
+}
+
+// explainSpawn returns why cmd could not start. Where the program itself is at fault, it
+// returns nil and ends cmd as a shell would.
+func explainSpawn(cmd *command, req *wire.Request, cause error) error {
+	if err := unix.Access(req.Path+"/.", unix.X_OK); err != nil {
+		return fileError(err, "cwd "+req.Path)
+	}
+	missing := errors.Is(cause, syscall.ENOENT)
+	switch {
+	case errors.Is(cause, syscall.EAGAIN), errors.Is(cause, syscall.ENOMEM), errors.Is(cause, syscall.EMFILE):
+		return specs.Errorf(specs.CodeResourceLimit, "the sandbox cannot start another process (%v): it is at its max_pids or memory_mb", cause)
+	case errors.Is(cause, syscall.E2BIG):
+		return specs.Errorf(specs.CodeInvalidArgument, "the command or a variable is longer than Linux allows (128 KiB each); write it to a file and run that")
+	case missing && req.Shell:
+		return specs.Errorf(specs.CodeInvalidArgument, "the image has no shell (%s); pass argv in place of command", req.Argv[0])
+	}
+	cmd.status, cmd.exitCode = specs.StatusExited, 126
+	if missing {
+		cmd.exitCode, cause = 127, errors.New("not found in this image")
+	}
+	cmd.streams[wire.Stderr].write(fmt.Appendf(nil, "%s: %v\n", req.Argv[0], cause), func(int) bool { return false })
+	close(cmd.ended)
+	return nil
+}

@@ -1,0 +1,142 @@
+package server
+
+import (
+	"bytes"
+	"os"
+	"slices"
+	"strconv"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/cynode-dev/cynode/specs"
+)
+
+// killTimeout bounds the wait for processes that are stuck in the kernel.
+const killTimeout = 5 * time.Second
+
+// marks labels each command's processes with a soft RLIMIT_RSS of their own. Linux does
+// not enforce that limit, and unlike a session, a parent or a variable it survives
+// setsid, a double fork and env -i. A sandbox has no cgroups to do this with.
+type marks struct {
+	hard, top uint64
+	issued    atomic.Uint64
+}
+
+func newMarks() marks {
+	limit := unix.Rlimit{Max: unix.RLIM_INFINITY}
+	_ = unix.Getrlimit(unix.RLIMIT_RSS, &limit)
+	return marks{hard: limit.Max, top: min(limit.Max, 1<<62)}
+}
+
+// next gives the guest a new mark, for its next child to inherit. Where that fails,
+// sessions and parents still find all but daemonized processes.
+func (m *marks) next() uint64 {
+	mark := m.top - m.issued.Add(1)
+	_ = unix.Setrlimit(unix.RLIMIT_RSS, &unix.Rlimit{Cur: mark, Max: m.hard})
+	return mark
+}
+
+func (m *marks) isMark(value uint64) bool { return value < m.top && value >= m.top-m.issued.Load() }
+
+// tree is a command's process with all its descendants.
+type tree struct {
+	leader int
+	mark   uint64
+	marks  *marks
+}
+
+type process struct {
+	parent, session int
+	mark            uint64
+}
+
+// members lists the tree's processes, zombies included.
+func (t tree) members() []int {
+	if t.leader == 0 {
+		return nil
+	}
+	processes := scanProcesses()
+	var members []int
+	for pid, p := range processes {
+		// A process that changed its limit belongs where its nearest marked ancestor does.
+		for hops := len(processes); !t.marks.isMark(p.mark) && p.session != t.leader && hops > 0; hops-- {
+			parent, ok := processes[p.parent]
+			if !ok {
+				break
+			}
+			p = parent
+		}
+		if p.mark == t.mark || (!t.marks.isMark(p.mark) && p.session == t.leader) {
+			members = append(members, pid)
+		}
+	}
+	// Parents go first, so that none can react to the death of a child.
+	slices.Sort(members)
+	return members
+}
+
+// scanProcesses reads every process but the guest's own.
+func scanProcesses() map[int]process {
+	// The positions of fields in /proc/PID/stat, counted after the program's name.
+	const parentField, sessionField, rssLimitField = 1, 3, 22
+	entries, _ := os.ReadDir("/proc")
+	processes := make(map[int]process, len(entries))
+	for _, entry := range entries {
+		pid, err := strconv.Atoi(entry.Name())
+		if err != nil || pid == os.Getpid() {
+			continue
+		}
+		stat, _ := os.ReadFile("/proc/" + entry.Name() + "/stat") // it may be gone by now
+		fields := bytes.Fields(stat[bytes.LastIndexByte(stat, ')')+1:])
+		if len(fields) <= rssLimitField {
+			continue
+		}
+		var p process
+		p.parent, _ = strconv.Atoi(string(fields[parentField]))
+		p.session, _ = strconv.Atoi(string(fields[sessionField]))
+		p.mark, _ = strconv.ParseUint(string(fields[rssLimitField]), 10, 64)
+		processes[pid] = p
+	}
+	return processes
+}
+
+// signal sends a signal to the whole tree. With SIGKILL it returns once the tree is gone.
+func (t tree) signal(signal syscall.Signal) {
+	for giveUp := time.Now().Add(killTimeout); time.Now().Before(giveUp); time.Sleep(time.Millisecond) {
+		members := t.members()
+		if signal == syscall.SIGKILL && slices.Contains(members, t.leader) {
+			_ = syscall.Kill(-t.leader, signal) // at one stroke, before anything forks again
+		}
+		for _, pid := range members {
+			_ = syscall.Kill(pid, signal)
+		}
+		if len(members) == 0 || signal != syscall.SIGKILL {
+			return
+		}
+	}
+}
+
+// kill signals cmd's tree, which may have outlived cmd itself. A timeout spares those.
+func (all *commands) kill(cmd *command, signal syscall.Signal, timedOut bool) {
+	all.mu.Lock()
+	if timedOut && (cmd.exit != nil || cmd.status != specs.StatusRunning) {
+		all.mu.Unlock()
+		return
+	}
+	cmd.timedOut = cmd.timedOut || timedOut
+	cmd.signal = signal
+	cmd.kills++
+	all.mu.Unlock()
+
+	all.killing.Lock()
+	cmd.tree.signal(signal)
+	all.killing.Unlock()
+
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	cmd.kills--
+	all.finish(cmd)
+}

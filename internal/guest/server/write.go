@@ -1,0 +1,164 @@
+package server
+
+import (
+	"errors"
+	"io"
+	"io/fs"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strconv"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/cynode-dev/cynode/internal/guest/wire"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+const maxLinkHops = 40
+
+func temporaryBeside(path string) string {
+	return filepath.Join(filepath.Dir(path), ".cynode-"+strconv.FormatUint(rand.Uint64(), 36)) // O_EXCL guards the name
+}
+
+// followLinks returns the path that a write to path would reach, even if it is absent.
+func followLinks(path string) (string, error) {
+	for range maxLinkHops {
+		target, err := os.Readlink(path)
+		if err != nil {
+			return path, nil // not a link
+		}
+		if !filepath.IsAbs(target) {
+			folder, err := filepath.EvalSymlinks(filepath.Dir(path))
+			if err != nil {
+				return "", err
+			}
+			target = filepath.Join(folder, target)
+		}
+		path = target
+	}
+	return "", syscall.ELOOP
+}
+
+func serveWrite(c *call) error {
+	path, err := followLinks(c.Path)
+	if err != nil {
+		return err
+	}
+	mode := uint32(0o644)
+	if info, err := os.Stat(path); err == nil {
+		if err := requireRegular(c.Path, info); err != nil {
+			return err
+		}
+		// A rename would get past a file's own permissions.
+		if err := unix.Access(path, unix.W_OK); err != nil {
+			return err
+		}
+		mode = describe(path, path, info).Mode
+	}
+	if c.Mode != nil {
+		mode = *c.Mode
+	}
+	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+		return err
+	}
+	temporary := temporaryBeside(path)
+	file, err := os.OpenFile(temporary, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return err
+	}
+	size, err := fill(file, c.Body(), mode)
+	if err == nil {
+		err = os.Rename(temporary, path)
+	}
+	if err != nil {
+		if errors.Is(err, syscall.EBUSY) { // a mount point, such as /etc/hosts
+			err = copyFile(temporary, path, mode)
+		}
+		_ = os.Remove(temporary)
+	}
+	if err != nil {
+		return err
+	}
+	return c.Send(specs.Written{Path: c.Path, SizeBytes: size})
+}
+
+// fill writes content to file, sets its mode and closes it.
+func fill(file *os.File, content io.Reader, mode uint32) (int64, error) {
+	size, err := io.Copy(file, content)
+	if err == nil {
+		err = unix.Fchmod(int(file.Fd()), mode)
+	}
+	return size, errors.Join(err, file.Close())
+}
+
+func copyFile(from, to string, mode uint32) error {
+	source, _, err := openRegular(from)
+	if err != nil {
+		return err
+	}
+	defer source.Close()
+	target, err := os.OpenFile(to, os.O_WRONLY|os.O_CREATE|os.O_TRUNC|syscall.O_NONBLOCK, 0o600)
+	if err != nil {
+		return err
+	}
+	_, err = fill(target, source, mode)
+	return err
+}
+
+func serveMove(c *call) error {
+	source, err := os.Lstat(c.Path)
+	if err != nil {
+		return err
+	}
+	if target, err := os.Lstat(c.Destination); err == nil && target.IsDir() && !os.SameFile(source, target) {
+		return specs.Errorf(specs.CodePathIsDirectory, "destination %s is a folder; give the full new path", c.Destination)
+	}
+	if err = os.MkdirAll(filepath.Dir(c.Destination), 0o755); err == nil {
+		err = syscall.Rename(c.Path, c.Destination)
+	}
+	// Overlay file systems also refuse to rename a folder of the image.
+	if errors.Is(err, syscall.EXDEV) {
+		err = moveByCopy(c.Path, c.Destination)
+	}
+	if err != nil {
+		return fileError(err, "move "+c.Path+" to "+c.Destination)
+	}
+	return c.Send(specs.PathResult{Path: c.Destination})
+}
+
+func moveByCopy(from, to string) error {
+	if inside, err := filepath.Rel(from, to); err == nil && filepath.IsLocal(inside) {
+		return syscall.EINVAL
+	}
+	temporary := temporaryBeside(to)
+	err := filepath.WalkDir(from, func(path string, file fs.DirEntry, err error) error {
+		if err != nil {
+			return err
+		}
+		info, err := file.Info()
+		if err != nil {
+			return err
+		}
+		return copyEntry(describe(path, path, info), temporary+path[len(from):])
+	})
+	if err == nil {
+		err = os.Rename(temporary, to)
+	}
+	if err != nil {
+		return errors.Join(err, os.RemoveAll(temporary))
+	}
+	return os.RemoveAll(from)
+}
+
+func copyEntry(entry wire.Entry, to string) error {
+	switch entry.Type {
+	case specs.TypeDirectory:
+		return syscall.Mkdir(to, entry.Mode|0o700)
+	case specs.TypeSymlink:
+		return os.Symlink(string(entry.Link), to)
+	default:
+		return copyFile(string(entry.Path), to, entry.Mode)
+	}
+}

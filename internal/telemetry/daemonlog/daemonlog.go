@@ -1,0 +1,80 @@
+// Package daemonlog is a daemon's logger, whose settings can change while it runs.
+package daemonlog
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"os"
+	"sync"
+)
+
+// Config is the logging section of a configuration file.
+type Config struct {
+	Level    string `json:"level,omitempty" enum:"debug,info,warn,error" doc:"The least level that is written. Default info."`
+	Format   string `json:"format,omitempty" enum:"text,json" doc:"Default text."`
+	FilePath string `json:"file_path,omitempty" doc:"Write to this file, reopened on SIGHUP, in place of standard error."`
+}
+
+// Output is where a logger writes. Its zero value must be configured before use.
+type Output struct {
+	mu      sync.RWMutex
+	handler slog.Handler
+	file    *os.File
+}
+
+// Configure applies config. On failure nothing changes.
+func (o *Output) Configure(config Config) (err error) {
+	var level slog.Level
+	if config.Level != "" {
+		if err := level.UnmarshalText([]byte(config.Level)); err != nil {
+			return fmt.Errorf("logging.level: %w", err)
+		}
+	}
+	file := os.Stderr
+	if config.FilePath != "" {
+		if file, err = os.OpenFile(config.FilePath, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600); err != nil {
+			return fmt.Errorf("logging.file_path: %w", err)
+		}
+	}
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.file != nil && o.file != os.Stderr {
+		_ = o.file.Close()
+	}
+	o.file, o.handler = file, slog.NewTextHandler(file, &slog.HandlerOptions{Level: level})
+	if config.Format == "json" {
+		o.handler = slog.NewJSONHandler(file, &slog.HandlerOptions{Level: level})
+	}
+	return nil
+}
+
+// Logger returns a logger that follows every later Configure.
+func (o *Output) Logger() *slog.Logger {
+	return slog.New(following{o, func(h slog.Handler) slog.Handler { return h }})
+}
+
+type following struct {
+	output *Output
+	derive func(slog.Handler) slog.Handler
+}
+
+func (f following) Enabled(ctx context.Context, level slog.Level) bool {
+	f.output.mu.RLock()
+	defer f.output.mu.RUnlock()
+	return f.output.handler.Enabled(ctx, level)
+}
+
+func (f following) Handle(ctx context.Context, record slog.Record) error {
+	f.output.mu.RLock()
+	defer f.output.mu.RUnlock()
+	return f.derive(f.output.handler).Handle(ctx, record)
+}
+
+func (f following) WithAttrs(attrs []slog.Attr) slog.Handler {
+	return following{f.output, func(h slog.Handler) slog.Handler { return f.derive(h).WithAttrs(attrs) }}
+}
+
+func (f following) WithGroup(name string) slog.Handler {
+	return following{f.output, func(h slog.Handler) slog.Handler { return f.derive(h).WithGroup(name) }}
+}
