@@ -14,7 +14,8 @@ import (
 
 const (
 	firstBufferBytes = 4 << 10
-	// freeBodyBytes of each body are not charged, so large bodies cannot crowd out small ones.
+	// The first freeBodyBytes of each body do not count against the memory budgets, so small requests still
+	// pass when large ones have used the budgets up.
 	freeBodyBytes = 64 << 10
 	maxZstdWindow = 8 << 20
 )
@@ -25,7 +26,7 @@ var (
 	nodeOverload = refuse(http.StatusServiceUnavailable, "the node's open inference requests are over the limit of %d MiB", maxTotalBodyBytes>>20)
 )
 
-// budget is a quantity that is taken at once or not at all.
+// budget is a counter with a limit. take never waits: it grants the whole amount or nothing.
 type budget struct {
 	mu          sync.Mutex
 	used, limit int64
@@ -96,14 +97,14 @@ func (c *call) readBody() *refusal {
 	}
 }
 
-// readAll charges for memory as bytes arrive, so a declared length reserves nothing.
+// readAll counts memory against the budgets as bytes arrive, so a large Content-Length alone reserves nothing.
 func (c *call) readAll(source io.Reader) *refusal {
 	body := make([]byte, 0, firstBufferBytes)
 	for {
 		if len(body) == cap(body) {
 			size := 2 * len(body)
 			if size >= maxBodyBytes {
-				size = maxBodyBytes + 1 // room to see that a body is too large
+				size = maxBodyBytes + 1 // the extra byte detects a body over the limit
 			}
 			if size > freeBodyBytes {
 				if failure := c.charge(int64(size - len(body))); failure != nil {

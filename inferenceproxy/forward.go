@@ -90,7 +90,7 @@ func (c *call) relay(ctx context.Context, body io.Reader, silence *time.Timer) *
 			if _, err := c.w.Write(buffer[:n]); err != nil {
 				return callerLeft
 			}
-			_ = c.control.Flush() // a failure shows in the next write
+			_ = c.control.Flush() // if this fails, so does the next write
 		}
 		if errors.Is(err, io.EOF) {
 			return nil
@@ -107,7 +107,7 @@ func (c *call) upstreamFailure(ctx context.Context, err error) *refusal {
 	if ctx.Err() != nil {
 		return callerLeft
 	}
-	// The cause names the node's addresses, which are none of the sandbox's business.
+	// The error may contain the node's addresses, so it is logged and not shown to the sandbox.
 	c.gateway.options.Logger.Warn("lost the connection to Ollama", "sandbox_id", c.job.SandboxID, "error", err)
 	return refuse(http.StatusBadGateway, "the node lost its connection to Ollama; try again shortly")
 }

@@ -17,7 +17,7 @@ const (
 	defaultConcurrency = 4
 	maxQueued          = 256
 	maxRequestsPerJob  = 64
-	// A job's requests are paced, since each one costs an audit record.
+	// Each job is rate-limited, since every request costs an audit record.
 	requestsPerSecond = 500
 	requestBurst      = 2000
 
@@ -26,17 +26,19 @@ const (
 	maxTotalBodyBytes = 8 * maxBodyBytes
 	maxNameBytes      = 256
 
-	dialTimeout   = 10 * time.Second
-	callerTimeout = time.Minute // to send a body, or to take one piece of a reply
+	dialTimeout = 10 * time.Second
+	// callerTimeout is how long a caller has to send its body, or to read each piece of a reply.
+	callerTimeout = time.Minute
 	queueTimeout  = 10 * time.Minute
-	// Ollama gives a model five minutes to load, and an unstreamed reply is silent throughout.
+	// silenceTimeout is how long Ollama may send nothing. It is long because a model may take five minutes to
+	// load, and a reply that is not streamed arrives only when it is complete.
 	silenceTimeout = 30 * time.Minute
 	replyTimeout   = 2 * time.Hour
 )
 
 // Options configures a Gateway.
 type Options struct {
-	// Target returns Ollama's URL, for each request. Its error is shown to the caller as a 503.
+	// Target is called for each request and returns Ollama's URL. Its error is shown to the caller as a 503.
 	Target func() (*url.URL, error)
 	// Record, if set, is called as each request ends, refusals included. It must not block.
 	Record func(Usage)
@@ -44,7 +46,7 @@ type Options struct {
 	Logger *slog.Logger
 }
 
-// Job names the caller.
+// Job identifies the sandbox that makes a request.
 type Job struct {
 	SandboxID string
 	TaskID    string
@@ -56,11 +58,11 @@ type Usage struct {
 	// Route is the method and path, as in "POST /api/chat".
 	Route string
 	Model string
-	// Status is the HTTP status sent, or 499 if the caller left before there was one.
+	// Status is the HTTP status sent, or 499 if the caller disconnected before a status was sent.
 	Status int
 	// Error is why the gateway refused the request or cut its reply short.
 	Error string
-	// Ollama counts tokens at the end of a reply, so one that is cut short has no counts.
+	// Ollama reports token counts at the end of a reply, so they are zero for a reply that was cut short.
 	PromptTokens     int
 	CompletionTokens int
 	// Duration includes the time in the queue.
@@ -101,8 +103,8 @@ func (g *Gateway) SetMaxConcurrency(n int) {
 	g.queue.setLimit(n)
 }
 
-// Handler serves one job. Call it once per job: a job's share of the queue and of memory
-// belongs to its handler. The handler sets its own read and write deadlines.
+// Handler returns the handler for one job. Call it once per job, because the handler tracks the job's share of
+// the queue and of memory. The handler sets its own read and write deadlines.
 func (g *Gateway) Handler(job Job) http.Handler {
 	return &handler{
 		gateway:   g,

@@ -79,7 +79,7 @@ func (c *call) serve() *refusal {
 	return c.forward()
 }
 
-// clip makes a caller's text fit for a record.
+// clip shortens text from a caller and makes it valid UTF-8, for use in usage records and errors.
 func clip(text string) string {
 	return strings.ToValidUTF8(text[:min(len(text), maxNameBytes)], "")
 }

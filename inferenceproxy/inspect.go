@@ -12,10 +12,10 @@ import (
 
 const maxToolsBytes = 2 << 20
 
-// hardwareOptions decide how a model is loaded, and so how fast it runs for every other job.
+// hardwareOptions are removed from requests. They decide how a model is loaded, and so affect every other job.
 var hardwareOptions = []string{"num_gpu", "main_gpu", "num_thread", "num_batch", "use_mmap", "use_mlock", "low_vram", "draft_num_predict"}
 
-// inspect checks the request and leaves in c.body what Ollama is to get.
+// inspect checks the request, and leaves the body to forward to Ollama in c.body.
 func (c *call) inspect() *refusal {
 	if c.route.body == noBody {
 		if model, ok := strings.CutPrefix(c.r.URL.Path, modelPathPrefix); ok {
@@ -33,7 +33,8 @@ func (c *call) inspect() *refusal {
 }
 
 func (c *call) inspectJSON() *refusal {
-	// Any keep_alive replaces the model's one timer, so even a positive one could unload it.
+	// keep_alive is dropped. A model has one unload timer for all jobs, so even a positive value could unload
+	// it early.
 	request, err := parseObject(c.body, "keep_alive")
 	if err != nil {
 		return refuse(http.StatusBadRequest, "bad request body: %v", err)
@@ -114,7 +115,7 @@ func (c *call) useModel(model string) *refusal {
 	if model != "" {
 		c.usage.Model = clip(model)
 	}
-	// Every tag is checked, since Ollama takes ":local" off "m:cloud:local".
+	// Every tag is checked, since Ollama strips ":local" from "m:cloud:local" and is left with a cloud model.
 	for _, tag := range strings.Split(strings.ToLower(model), ":")[1:] {
 		tag, _, _ = strings.Cut(tag, "@")
 		if tag = strings.TrimSpace(tag); tag == "cloud" || (strings.HasSuffix(tag, "-cloud") && !strings.Contains(tag, "/")) {
@@ -124,7 +125,7 @@ func (c *call) useModel(model string) *refusal {
 	return nil
 }
 
-// checkTools refuses the tool that Ollama itself would run against the internet.
+// checkTools refuses the built-in web_ tools, which would make Ollama itself reach the internet.
 func checkTools(value json.RawMessage) *refusal {
 	if value == nil {
 		return nil

@@ -12,8 +12,8 @@ import (
 
 const maxFields = 128
 
-// object is a JSON object whose values are left as they were sent. Its names match as they
-// do in Ollama's decoder, encoding/json: unescaped, and under Unicode case folding.
+// object is a JSON object whose values are kept exactly as sent. Field names are matched the way Ollama's
+// decoder, encoding/json, matches them: after unescaping, and ignoring case.
 type object []field
 
 type field struct {

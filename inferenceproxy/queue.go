@@ -10,8 +10,8 @@ import (
 
 var queueFull = refuse(http.StatusServiceUnavailable, "the node's inference queue is full (%d requests); try again shortly", maxQueued)
 
-// queue hands out slots. A free slot goes to the job that has the fewest, and among those
-// to the one served longest ago.
+// queue limits how many requests run at once. A free slot goes to the job with the fewest running requests, and
+// on a tie to the job that was served longest ago.
 type queue struct {
 	mu      sync.Mutex
 	limit   int
@@ -20,7 +20,7 @@ type queue struct {
 	waiting []*waiter // oldest first
 }
 
-// lane is one job's standing in the queue, guarded by the queue's lock.
+// lane is one job's state in the queue, guarded by the queue's lock.
 type lane struct {
 	running, waiting int
 	lastTurn         uint64
@@ -28,7 +28,7 @@ type lane struct {
 
 type waiter struct {
 	lane *lane
-	// granted gets true with a slot, or false when the waiter is pushed out.
+	// granted receives true when the waiter gets a slot, or false when it is dropped from the queue.
 	granted chan bool
 }
 
@@ -80,7 +80,7 @@ func (q *queue) join(l *lane) *waiter {
 	l.waiting++
 	q.dispatch()
 	if len(q.waiting) > maxQueued {
-		// The job with the most waiting loses its newest, so a full queue shuts nobody out.
+		// Drop the newest request of the job with the most waiting, so that a full queue still admits other jobs.
 		loser := 0
 		for i, other := range q.waiting {
 			if other.lane.waiting >= q.waiting[loser].lane.waiting {

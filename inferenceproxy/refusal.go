@@ -24,8 +24,8 @@ func refuse(status int, format string, args ...any) *refusal {
 
 func (r *refusal) Error() string { return r.message }
 
-// document returns the refusal as the clients of path expect it. Under /v1, one shape suits
-// both OpenAI's and Anthropic's.
+// document returns the JSON error body that clients of path expect. Under /v1, one shape works for both OpenAI
+// and Anthropic clients.
 func (r *refusal) document(path string) []byte {
 	type detail struct {
 		Type    string `json:"type"`
@@ -74,8 +74,8 @@ func (c *call) fail(failure *refusal) {
 	_, _ = c.w.Write(append(document, '\n'))
 }
 
-// abortReply says why a stream ends, then breaks the connection so that no client takes a
-// part of a reply for the whole.
+// abortReply writes the error into a reply that has already begun, if its format allows. It then breaks the
+// connection, so that no client mistakes a partial reply for a complete one.
 func (c *call) abortReply(document []byte) {
 	switch contentType := c.w.Header().Get("Content-Type"); {
 	case c.midLine:

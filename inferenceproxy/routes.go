@@ -15,10 +15,10 @@ const (
 
 type route struct {
 	body bodyKind
-	// queued routes run a model.
+	// queued is set for routes that run a model, and so must wait for a slot.
 	queued bool
 	tokens tokenKeys
-	// usageOnRequest routes leave token counts out of a stream unless asked for them.
+	// usageOnRequest is set for routes whose streams include token counts only if the request asks for them.
 	usageOnRequest bool
 }
 

@@ -7,8 +7,8 @@ import (
 	"io"
 )
 
-// tokenKeys are how a dialect's token counts begin in a reply. None can occur inside a JSON
-// string, where quotes are escaped, so a model's text cannot forge one.
+// tokenKeys are the JSON keys, with quotes and colon, that precede the token counts in one API's replies.
+// Quotes are escaped inside JSON strings, so a model's output cannot forge these keys.
 type tokenKeys struct{ prompt, cached, completion string }
 
 var (
@@ -19,7 +19,7 @@ var (
 
 const (
 	maxCountDigits = 9
-	// overlapBytes holds any key with its number, for those that span two writes.
+	// overlapBytes is how much of each write is kept for the next, to find a key and number that span two writes.
 	overlapBytes = 64
 )
 
@@ -59,8 +59,8 @@ func (t *tokenCounter) find(key string, count *int) {
 	}
 }
 
-// usageFilter drops the event with no choices that carries a stream's usage. A client that
-// did not ask for it reads choices[0] of every event.
+// usageFilter removes the usage event, which has no choices, from a stream. A client that did not ask for that
+// event may read choices[0] of every event, and would fail on it.
 type usageFilter struct {
 	lines    *bufio.Reader
 	pending  []byte

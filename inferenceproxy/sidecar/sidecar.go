@@ -25,7 +25,7 @@ func Run(socketDir string, orphanTimeout time.Duration) error {
 		}
 	}
 	for {
-		// The first of these connections tells the node that the ports are open.
+		// The first connection tells the node that the ports are open. When one closes, the node has gone.
 		presence, err := rawsock.Redial(filepath.Join(socketDir, wire.SidecarSocket), orphanTimeout)
 		if err != nil {
 			return fmt.Errorf("the node has been gone for %s: %w", orphanTimeout, err)
@@ -47,7 +47,7 @@ func forward(listener *rawsock.Conn, socket string) {
 		}
 		go func() {
 			defer func() { <-slots }()
-			// A short wait carries a request across a restart of the node.
+			// Retry briefly, so that a request survives a restart of the node.
 			node, err := rawsock.Redial(socket, 5*time.Second)
 			if err != nil {
 				_ = caller.Close()

@@ -31,7 +31,7 @@ func (a *app) dashboardCommand() *cobra.Command {
 	})
 }
 
-// stateCommand makes backup or restore, which open the database themselves.
+// stateCommand builds the backup or restore command. Both open the database directly, not through the API.
 func (a *app) stateCommand(name, short, done string, act func(context.Context, orchestrator.Config, string) error) *cobra.Command {
 	var flags orchestratorFlags
 	cmd := command(name+" FILE", short, cobra.ExactArgs(1), func(ctx context.Context, args []string) error {

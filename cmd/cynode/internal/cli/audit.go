@@ -12,7 +12,7 @@ import (
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
 )
 
-// tableRecords is how many records a table shows unless told otherwise.
+// tableRecords is how many records the table shows without --limit.
 const tableRecords = 100
 
 func (a *app) auditCommand() *cobra.Command {

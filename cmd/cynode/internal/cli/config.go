@@ -21,7 +21,7 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// configFlags is whom a command about pushed settings is for.
+// configFlags holds the flags of the config subcommands. Target selects the fleet, a label or a node.
 type configFlags struct {
 	adminapi.Target
 	base string
@@ -204,7 +204,7 @@ func checkFile(path string, data []byte, kind string, production bool) (effectiv
 	return nil, nil, fmt.Errorf("--kind must be node, orchestrator or push, not %q", kind)
 }
 
-// kindOf takes a file for a node.yaml unless only another kind has its keys.
+// kindOf guesses a configuration file's kind from its top-level keys. The default is node.yaml.
 func kindOf(data []byte) string {
 	keys := yamlconfig.Decode("", data, new(struct{}))
 	switch has := func(names ...string) bool { return slices.ContainsFunc(names, keys.Has) }; {

@@ -40,7 +40,8 @@ func (a *app) clientFile() (file adminapi.ClientFile, err error) {
 	return file, err
 }
 
-// target says where the orchestrator is. The file's token never goes to another address.
+// target returns the orchestrator's URL and credentials, from the environment or else client.json. The token in
+// client.json is used only with that file's URL, so it cannot leak to another address.
 func (a *app) target() (adminapi.ClientFile, error) {
 	given := adminapi.ClientFile{URL: strings.TrimSuffix(strings.TrimRight(os.Getenv("CYNODE_URL"), "/"), "/mcp"), Token: strings.TrimSpace(os.Getenv("CYNODE_TOKEN")), CAFile: os.Getenv("CYNODE_CA_FILE")}
 	file, err := a.clientFile()
@@ -80,7 +81,7 @@ func clientOf(target adminapi.ClientFile) (*rest.Client, error) {
 	return &rest.Client{BaseURL: target.URL, Token: target.Token, Transport: explained{transport}}, nil
 }
 
-// explained says where a request that got no answer was going.
+// explained is a transport that adds the orchestrator's address to connection errors.
 type explained struct{ http.RoundTripper }
 
 func (e explained) RoundTrip(request *http.Request) (*http.Response, error) {
@@ -114,8 +115,8 @@ func everyPage[T any](fetch func(adminapi.Page) ([]T, string, error)) ([]T, erro
 
 func isAdmin(client *rest.Client) bool { return strings.HasPrefix(client.Token, token.AdminPrefix) }
 
-// agent returns a client with an agent's token. An admin gets one by delegation: for a
-// sandbox's owner, or with no sandboxID for the operators.
+// agent returns a client with an agent token. An admin token is exchanged for a delegated token, which acts as
+// the sandbox's owner or, if sandboxID is empty, as the owner that all admins share.
 func (a *app) agent(ctx context.Context, sandboxID string) (*rest.Client, error) {
 	client, err := a.client()
 	if err != nil || !isAdmin(client) {

@@ -117,7 +117,8 @@ func openRoot(dir string) (*os.Root, error) {
 	return os.OpenRoot(dir)
 }
 
-// replaceFile leaves the old file if the copy breaks off, and never writes through a link.
+// replaceFile writes a temporary file and renames it, so a failed copy leaves the old file intact and nothing
+// is written through a symlink.
 func replaceFile(root *os.Root, name string, mode fs.FileMode, content io.Reader) (int64, error) {
 	partial := filepath.Join(filepath.Dir(name), "."+ids.New("part"))
 	file, err := root.OpenFile(partial, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
@@ -134,7 +135,7 @@ func replaceFile(root *os.Root, name string, mode fs.FileMode, content io.Reader
 	return size, err
 }
 
-// unpack writes below dir alone, whatever links are there or in the archive.
+// unpack extracts archive into dir. No symlink, in dir or in the archive, can make it write outside dir.
 func unpack(archive *tar.Reader, dir string) (specs.Written, error) {
 	written := specs.Written{Path: dir}
 	root, err := openRoot(dir)
@@ -154,7 +155,7 @@ func unpack(archive *tar.Reader, dir string) (specs.Written, error) {
 		case tar.TypeDir:
 			err = root.MkdirAll(path.Clean(header.Name), mode|0o700)
 		case tar.TypeSymlink:
-			_ = root.Remove(header.Name) // Symlink says so if something stays in the way
+			_ = root.Remove(header.Name) // if this fails, Symlink reports the error
 			err = root.Symlink(header.Linkname, header.Name)
 		default:
 			_, err = replaceFile(root, header.Name, mode, archive)

@@ -24,7 +24,7 @@ import (
 
 const nodeConfigPath = "/etc/cynode/node.yaml"
 
-// hangUps yields for each SIGHUP.
+// hangUps returns a channel that receives a value for each SIGHUP.
 func hangUps() <-chan struct{} {
 	signals, reloads := make(chan os.Signal, 1), make(chan struct{})
 	signal.Notify(signals, syscall.SIGHUP)
@@ -77,7 +77,7 @@ func (a *app) orchestratorCommand() *cobra.Command {
 	return cmd
 }
 
-// defaultNodeConfig is the system's file, unless that is absent and cannot be written.
+// defaultNodeConfig returns the system-wide node.yaml, or the user's own if that is absent and we are not root.
 func defaultNodeConfig() string {
 	if _, err := os.Stat(nodeConfigPath); err != nil && os.Geteuid() != 0 {
 		return paths.Data("node.yaml")
@@ -111,7 +111,7 @@ func (a *app) nodeCommand() *cobra.Command {
 	return cmd
 }
 
-// writeJoinConfig leaves a file that is there as it is, so the same line can run again.
+// writeJoinConfig writes a node.yaml for --join. It keeps an existing file, so the same command can be run again.
 func (a *app) writeJoinConfig(path, url, id, runtime string) error {
 	existing, err := os.ReadFile(path)
 	if !errors.Is(err, fs.ErrNotExist) {

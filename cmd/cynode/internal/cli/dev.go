@@ -27,8 +27,8 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// inferenceTimeout is how long being ready waits for Ollama and its models. Downloads
-// go on after that.
+// inferenceTimeout is how long dev waits for Ollama and its models before it reports ready. Downloads continue
+// after that.
 const inferenceTimeout = 45 * time.Second
 
 // dev is an orchestrator and one node in one process.
@@ -79,7 +79,7 @@ func installedRuntime() string {
 	return "podman"
 }
 
-// background runs a daemon until stop, which returns its failure.
+// background runs a daemon in a goroutine. stop cancels the daemon, waits for it and returns its error.
 func background(run func(context.Context) error) (ended <-chan struct{}, stop func() error) {
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan struct{})
@@ -142,15 +142,16 @@ func (d *dev) run(ctx context.Context) (err error) {
 	return stopNode()
 }
 
-// destroyAll goes through the orchestrator, which then keeps the commands' output.
+// destroyAll destroys the node's sandboxes through the orchestrator, so that it keeps their commands' output.
 func destroyAll(ctx context.Context, admin *rest.Client, nodeID string) {
 	live, _ := adminapi.ListSandboxes.Call(ctx, admin, adminapi.SandboxQuery{NodeID: nodeID, Page: adminapi.Page{Limit: adminapi.MaxPageSize}})
 	for _, sandbox := range live.Sandboxes {
-		_, _ = adminapi.DestroySandbox.Call(ctx, admin, specs.SandboxRequest{SandboxID: sandbox.SandboxID}) // the node removes it anyway
+		// Errors are ignored, because the node removes its sandboxes when it exits anyway.
+		_, _ = adminapi.DestroySandbox.Call(ctx, admin, specs.SandboxRequest{SandboxID: sandbox.SandboxID})
 	}
 }
 
-// prepare makes the agent's token, and the node's configuration with a token to join by.
+// prepare creates the agent token and writes the node's configuration, with a join token if the node is new.
 func (d *dev) prepare(ctx context.Context, admin *rest.Client) (state devState, configPath string, err error) {
 	statePath, nodeDir := filepath.Join(d.stateDir, "dev.json"), filepath.Join(d.stateDir, "node")
 	if err := statefile.Load(statePath, devStateVersion, &state); err != nil && !errors.Is(err, fs.ErrNotExist) {

@@ -21,7 +21,7 @@ import (
 // timedOut is the exit code that timeout(1) gives.
 const timedOut = 124
 
-// execFlags is how to run a command.
+// execFlags holds the flags that say how to run a command.
 type execFlags struct {
 	env     []string
 	cwd     string
@@ -58,7 +58,7 @@ func (s *seconds) Set(text string) error {
 	return nil
 }
 
-// whole rounds up, so that a short time never becomes none.
+// whole rounds up to whole seconds, so that a short duration does not become zero, which means unset.
 func (s seconds) whole() int { return int(math.Ceil(float64(s))) }
 
 func environmentOf(variables []string) map[string]string {
@@ -73,7 +73,8 @@ func environmentOf(variables []string) map[string]string {
 	return env
 }
 
-// request runs a lone word with spaces in it by the shell, and anything else as it is.
+// request builds the exec request. A single argument that contains a space or a newline is run by the shell;
+// anything else is run directly.
 func (f *execFlags) request(argv []string) specs.ExecRequest {
 	req := specs.ExecRequest{Argv: argv, Env: environmentOf(f.env), Cwd: f.cwd, TimeoutSeconds: float64(f.timeout), StdinOpen: !f.noStdin && hasStdin()}
 	if len(argv) == 1 && strings.ContainsAny(argv[0], " \n") {
@@ -82,7 +83,7 @@ func (f *execFlags) request(argv []string) specs.ExecRequest {
 	return req
 }
 
-// execute runs a command as if it were local: its exact bytes and its exit code.
+// execute runs a command as if it were local, passing on its input, its exact output and its exit code.
 func (a *app) execute(ctx context.Context, service specs.Service, req specs.ExecRequest) error {
 	ctx, abandon := context.WithCancelCause(ctx)
 	defer abandon(nil)
@@ -136,7 +137,7 @@ func (a *app) relay(run func(emit func(specs.ExecEvent) error) error) error {
 	return nil
 }
 
-// createFlags is what to create.
+// createFlags holds the flags that describe a new sandbox.
 type createFlags struct {
 	specs.CreateRequest
 	ttl seconds
@@ -174,7 +175,8 @@ func (a *app) runCommand() *cobra.Command {
 			return err
 		}
 		req.SandboxID = sandbox.SandboxID
-		signal.Ignore(syscall.SIGPIPE) // a closed pipe must not end us before the sandbox
+		// A closed output pipe must not kill the CLI before it has destroyed the sandbox.
+		signal.Ignore(syscall.SIGPIPE)
 		err = a.execute(ctx, service, req)
 		if _, destroyErr := service.Destroy(context.WithoutCancel(ctx), specs.SandboxRequest{SandboxID: sandbox.SandboxID}); destroyErr != nil {
 			note("warning: %s is left to expire: %v", sandbox.SandboxID, destroyErr)

@@ -29,8 +29,8 @@ func (a *app) mcpCommand() *cobra.Command {
 	return cmd
 }
 
-// poster connects at the first message, as a client may start before the orchestrator, and
-// again when a delegated token has expired.
+// poster returns the function that sends MCP messages to the orchestrator. It connects on the first message,
+// because an MCP client may start before the orchestrator, and reconnects when a delegated token has expired.
 func (a *app) poster() mcp.Post {
 	var mu sync.Mutex
 	var current *rest.Client
@@ -109,14 +109,14 @@ var mcpClients = map[string]struct {
 		return jsonText(mcpServers{Servers: named(s)}, "  ")
 	}},
 	"cursor": {"Add this to ~/.cursor/mcp.json:", func(s mcpServer) string {
-		s.Type = strings.TrimPrefix(s.Type, "http") // it knows a remote server by its url
+		s.Type = strings.TrimPrefix(s.Type, "http") // Cursor recognizes a remote server by its url
 		return jsonText(mcpServers{Servers: named(s)}, "  ")
 	}},
 	"vscode": {"Add this to the mcp.json that \"MCP: Open User Configuration\" opens:", func(s mcpServer) string { return jsonText(mcpServers{VSCode: named(s)}, "  ") }},
 	"codex":  {"Add this to ~/.codex/config.toml:", codexText},
 }
 
-// codexText relies on JSON's strings being TOML's too.
+// codexText writes a server's entry for Codex's config.toml. It quotes with JSON, whose strings are valid TOML.
 func codexText(s mcpServer) string {
 	text, name, table := "url = "+jsonText(s.URL, ""), "http_headers", s.Headers
 	if s.Command != "" {
@@ -150,7 +150,7 @@ func (a *app) mcpConfig() *cobra.Command {
 			note("Made an agent token; `cynode token revoke %s` ends it.", issued.ID)
 		}
 		server := httpServer(target.URL, target.Token)
-		// Claude Desktop's file takes only programs, and no client trusts the fleet's own CA.
+		// Claude Desktop's file accepts only stdio servers, and no MCP client trusts the fleet's own CA.
 		if stdio || args[0] == "claude-desktop" || target.CAFile != "" {
 			if server, err = stdioServer(target); err != nil {
 				return err

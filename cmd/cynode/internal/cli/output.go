@@ -34,7 +34,8 @@ func jsonText(value any, indent string) string {
 	return strings.TrimSuffix(text.String(), "\n")
 }
 
-// printable escapes what could steer a terminal, since a sandbox chooses much of what is shown.
+// printable escapes control characters, because much of what we print comes from a sandbox and could otherwise
+// control the user's terminal.
 func printable(text string) string { return escapeExcept(text, "") }
 
 func printableLines(text string) string { return escapeExcept(text, "\n\t") }
@@ -92,12 +93,12 @@ func cellText(value any) (text string) {
 	return text
 }
 
-// note tells a person something, apart from the output that a program may read.
+// note prints a message to standard error, so that it stays out of the output that a program may parse.
 func note(format string, args ...any) {
 	fmt.Fprintln(os.Stderr, printableLines(fmt.Sprintf(format, args...)))
 }
 
-// slowly runs work, and says every few seconds that it goes on.
+// slowly runs work, and prints a progress message every few seconds until it returns.
 func slowly[T any](what string, work func() (T, error)) (T, error) {
 	began, done := time.Now(), make(chan struct{})
 	defer close(done)

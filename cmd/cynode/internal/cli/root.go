@@ -25,7 +25,7 @@ type app struct {
 	json     bool
 }
 
-// exitCode ends the program with a command's own code, and no message.
+// exitCode is an error that makes the program exit with that code and print nothing.
 type exitCode int
 
 func (e exitCode) Error() string { return fmt.Sprint("exit code ", int(e)) }
@@ -74,8 +74,8 @@ func newRoot() *cobra.Command {
 	return root
 }
 
-// command makes a command. In use, each word in capitals after the first stands for an
-// argument that args checks.
+// command builds a cobra command. use is its usage line, where words in capitals name the positional arguments.
+// If args rejects the arguments, the error includes the usage line.
 func command(use, short string, args cobra.PositionalArgs, run func(ctx context.Context, args []string) error) *cobra.Command {
 	return &cobra.Command{
 		Use: use, Short: short,

@@ -128,7 +128,8 @@ func (a *app) printLogs(logs specs.Logs) error {
 	return err
 }
 
-// logHasEnded pauses while a sandbox is idle, as its log then answers at once.
+// logHasEnded reports whether `logs --follow` should stop. If the sandbox is idle it sleeps first, because log
+// calls then return at once and the caller would spin.
 func (a *app) logHasEnded(ctx context.Context, service specs.Service, req specs.LogsRequest, logs specs.Logs) bool {
 	if logs.Status == specs.StatusRunning || req.ExecID != "" {
 		return logs.Status != specs.StatusRunning

@@ -27,7 +27,7 @@ func (a *app) sandboxShell() *cobra.Command {
 		signal.Notify(resized, syscall.SIGWINCH)
 		defer signal.Stop(resized)
 		size := func() (size specs.TerminalSize) {
-			size.Cols, size.Rows, _ = term.GetSize(keyboard) // none is sent if it is unknown
+			size.Cols, size.Rows, _ = term.GetSize(keyboard) // an unknown size stays zero and is not sent
 			return size
 		}
 		before, err := term.MakeRaw(keyboard)

@@ -12,20 +12,21 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// Standard input is read in pieces, and up to stdinPieces that wait go in one call.
+// Standard input is read in pieces of stdinPieceBytes. One call sends up to stdinPieces queued pieces.
 const (
 	stdinPieceBytes = 64 << 10
 	stdinPieces     = 32
 )
 
-// hasStdin is false for a terminal, which `sandbox shell` is for, and for /dev/null.
+// hasStdin reports whether standard input should be forwarded. It is false for /dev/null and for a terminal,
+// which needs `sandbox shell`.
 func hasStdin() bool {
 	stdin, err := os.Stdin.Stat()
 	null, _ := os.Stat(os.DevNull)
 	return err == nil && !os.SameFile(stdin, null) && !term.IsTerminal(int(os.Stdin.Fd()))
 }
 
-// feedStdin passes standard input to a command as it comes, until either ends.
+// feedStdin streams standard input to a command, until the input ends or the command stops reading.
 func feedStdin(ctx context.Context, service specs.Service, req specs.StdinRequest) error {
 	pieces := make(chan []byte, stdinPieces)
 	var readErr error

@@ -41,10 +41,10 @@ func (a *app) tokenCommand() *cobra.Command {
 	return group("token", "Manage tokens", list, a.tokenCreate(), revoke, a.tokenInspect(), a.tokenVerify())
 }
 
-// secretOf reads standard input for -, which keeps a token out of the shell's history.
+// secretOf returns arg, or a line of standard input if arg is "-", which keeps a token out of the shell's history.
 func secretOf(arg string) string {
 	if arg == "-" {
-		arg, _ = bufio.NewReader(os.Stdin).ReadString('\n') // what was read is judged as it is
+		arg, _ = bufio.NewReader(os.Stdin).ReadString('\n') // a partial read is validated like any token
 	}
 	return strings.TrimSpace(arg)
 }
@@ -69,7 +69,7 @@ func (a *app) tokenCreate() *cobra.Command {
 	flags.IntVar(&req.MaxSnapshots, "max-snapshots", 0, "most snapshots (default 32)")
 	flags.Float64Var(&req.RatePerSecond, "rate", 0, "most calls a second (default 5000)")
 	flags.StringVar(&req.Replaces, "replaces", "", "share the sandboxes of the token with this id, for rotation")
-	_ = cmd.MarkFlagRequired("name") // it is defined above
+	_ = cmd.MarkFlagRequired("name") // cannot fail: the flag is defined above
 	return cmd
 }
 
@@ -90,7 +90,7 @@ func (a *app) tokenInspect() *cobra.Command {
 		for prefix, role := range map[string]adminapi.Role{token.AgentPrefix: adminapi.RoleAgent, token.AdminPrefix: adminapi.RoleAdmin, token.JoinPrefix: adminapi.RoleJoin} {
 			if strings.HasPrefix(secret, prefix) {
 				said.Kind = string(role)
-				_, said.Pin, _ = token.SplitJoin(secret) // only a join token has one
+				_, said.Pin, _ = token.SplitJoin(secret) // only a join token has a pin
 			}
 		}
 		if claims, keyID, err := token.Inspect(secret); err == nil && claims.ExpiresAt != nil {
