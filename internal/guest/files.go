@@ -17,14 +17,14 @@ const MaxPath = 4096
 
 func checkEntry(e wire.Entry) error {
 	types := []specs.FileType{specs.TypeFile, specs.TypeDirectory, specs.TypeSymlink, specs.TypeOther}
-	// A path is the workdir joined with what the caller gave.
+	// A path may be the workdir joined with the caller's path, so it gets twice MaxPath.
 	if !slices.Contains(types, e.Type) || e.Size < 0 || e.Mode > 0o7777 || len(e.Path) > 2*MaxPath || len(e.Link) > MaxPath {
 		return fmt.Errorf("%w: impossible file", wire.ErrProtocol)
 	}
 	return nil
 }
 
-// Write replaces the file req.Path by content, at one stroke or not at all.
+// Write atomically replaces the file req.Path with content.
 func (c *Client) Write(ctx context.Context, req wire.Request, content io.Reader) (specs.Written, error) {
 	req.Op = wire.OpWrite
 	return c.upload(ctx, req, func(x *exchange) error { return x.SendBody(content) })
@@ -47,7 +47,7 @@ func (c *Client) Stat(ctx context.Context, path string) (wire.Stat, error) {
 	return stat, c.explain(ctx, checkEntry(stat.Entry))
 }
 
-// Read opens a file at offset. With a limit, it yields no more than that, and in bounded time.
+// Read opens a file at offset. A nonzero limit caps the bytes returned, and puts a timeout on the call.
 func (c *Client) Read(ctx context.Context, path string, offset int64, limit int) (wire.Stat, io.ReadCloser, error) {
 	var stat wire.Stat
 	timeout := answerTimeout

@@ -72,8 +72,8 @@ func entryOf(header *tar.Header) (wire.Entry, error) {
 	return entry, nil
 }
 
-// Pack returns the folder dir as a tar archive. The archive is written here, not by the
-// guest, and no way of unpacking it can write outside its target.
+// Pack returns the folder dir as a tar archive. The guest is not trusted, so the archive is built here from
+// checked entries, and unpacking it cannot write outside the target folder.
 func (c *Client) Pack(ctx context.Context, dir string) (io.ReadCloser, error) {
 	x, err := c.begin(ctx, wire.Request{Op: wire.OpPack, Path: dir}, 0)
 	if err != nil {
@@ -130,8 +130,8 @@ func (x *exchange) writeArchive(archive *tar.Writer, entry wire.Entry) error {
 	return archive.Close()
 }
 
-// walkOrder admits only the names of a sorted depth-first walk. So no name comes twice,
-// and every parent is a real folder of the archive, never a link.
+// walkOrder checks that entries arrive in the order of a sorted depth-first walk. Then no name appears twice,
+// and every entry lies below a folder already seen, so none can be written through a symlink.
 type walkOrder struct {
 	last      []string
 	lastIsDir bool

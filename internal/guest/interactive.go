@@ -11,7 +11,7 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// maxPortConnections leaves most of maxCalls to the sandbox's owner.
+// maxPortConnections is well below maxCalls, so that preview visitors cannot crowd out the owner's own calls.
 const maxPortConnections = 64
 
 // Terminal starts a command on a pseudo-terminal, and passes on input and events until it
@@ -29,7 +29,7 @@ func (c *Client) Terminal(ctx context.Context, req wire.Request, input <-chan sp
 	})
 }
 
-// Connect reaches a port of the sandbox's localhost. ctx bounds only the opening.
+// Connect opens a connection to a port on the sandbox's localhost. ctx applies only until the connection is open.
 func (c *Client) Connect(ctx context.Context, port int) (io.ReadWriteCloser, error) {
 	select {
 	case c.ports <- struct{}{}:

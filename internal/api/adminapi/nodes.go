@@ -13,7 +13,7 @@ type JoinRequest struct {
 	TTLSeconds int64  `json:"ttl_seconds,omitempty" doc:"Default 3600."`
 }
 
-// JoinInvitation is what a new node needs.
+// JoinInvitation is what a new node needs to join the fleet.
 type JoinInvitation struct {
 	URL       string    `json:"url"`
 	Token     string    `json:"token"`
@@ -47,7 +47,7 @@ type Node struct {
 // ConfigPending is the status of a configuration that its node has not acknowledged.
 const ConfigPending specs.AckStatus = "pending"
 
-// NodeConfig is how a node stands with the configuration that it should have.
+// NodeConfig is the configuration version that a node should have, and whether the node has applied it.
 type NodeConfig struct {
 	ConfigVersion       string          `json:"config_version"`
 	Status              specs.AckStatus `json:"status"`
@@ -61,7 +61,7 @@ type NodeList struct {
 	NextCursor string `json:"next_cursor,omitempty"`
 }
 
-// Target is whom settings are for: one node, a label, or with neither the fleet.
+// Target selects the nodes that settings apply to: one node, those with a label, or all if both fields are empty.
 type Target struct {
 	Node  string `json:"node,omitempty"`
 	Label string `json:"label,omitempty"`
@@ -80,7 +80,7 @@ type RollbackRequest struct {
 	BaseVersion string `json:"base_version,omitempty" doc:"If given, it must be the target's current config_version."`
 }
 
-// HistoryRequest asks for the revisions of a node or a label, or with neither for all.
+// HistoryRequest asks for the revisions of a node or a label. An empty Target asks for those of every target.
 type HistoryRequest struct {
 	Target
 	Page
@@ -103,7 +103,7 @@ type RevisionList struct {
 	NextCursor string     `json:"next_cursor,omitempty"`
 }
 
-// Comparison holds two sets of settings as YAML in one layout, without secrets.
+// Comparison holds the current and the proposed settings without secrets, as YAML formatted alike for a diff.
 type Comparison struct {
 	ConfigVersion string `json:"config_version"`
 	Current       string `json:"current"`

@@ -68,9 +68,9 @@ type AuditQuery struct {
 	Page
 }
 
-// The outcomes that are not an error's code or a command's status.
+// The outcomes of an audit record, besides error codes and command statuses.
 const (
-	// OutcomeDispatched stays if the orchestrator dies during the call.
+	// OutcomeDispatched marks a call in progress. A record keeps it if the orchestrator dies during the call.
 	OutcomeDispatched = "dispatched"
 	OutcomeOK         = "ok"
 	OutcomeCancelled  = "cancelled"
@@ -104,7 +104,7 @@ type AuditList struct {
 	NextCursor string        `json:"next_cursor,omitempty"`
 }
 
-// Activity is the recent past, oldest first.
+// Activity is the recent samples of load and latency, oldest first.
 type Activity struct {
 	IntervalSeconds int      `json:"interval_seconds"`
 	Samples         []Sample `json:"samples"`

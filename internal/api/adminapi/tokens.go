@@ -2,7 +2,7 @@ package adminapi
 
 import "time"
 
-// Role is what a token is for. No role stands in for another.
+// Role is what a token may be used for. Roles do not include each other: an admin token is not an agent token.
 type Role string
 
 // The roles.
@@ -62,13 +62,13 @@ type Revoked struct {
 	ID string `json:"id"`
 }
 
-// TokenSecret is a token itself.
+// TokenSecret is a token's secret value, sent for verification.
 type TokenSecret struct {
 	Token    string `json:"token"`
 	Audience string `json:"audience,omitempty" doc:"The audience that a signed token must have."`
 }
 
-// Verdict says whether a token holds.
+// Verdict says whether a token is valid.
 type Verdict struct {
 	Valid   bool   `json:"valid"`
 	Reason  string `json:"reason,omitempty"`
@@ -77,7 +77,8 @@ type Verdict struct {
 	Subject string `json:"subject,omitempty"`
 }
 
-// DelegationRequest says whom an admin wants to act for.
+// DelegationRequest asks for an agent token that acts as a sandbox's owner or, without a SandboxID, as the
+// owner that all admins share.
 type DelegationRequest struct {
 	SandboxID string `json:"sandbox_id,omitempty"`
 }
@@ -91,7 +92,7 @@ type RotateRequest struct {
 type Key struct {
 	ID        string    `json:"id"`
 	CreatedAt time.Time `json:"created_at"`
-	// RetiresAt is when a key that no longer signs stops being believed.
+	// RetiresAt is when tokens signed by this key stop being accepted. It is zero for the key that signs now.
 	RetiresAt time.Time `json:"retires_at,omitzero"`
 }
 

@@ -26,7 +26,7 @@ func (p Page) Size() (int, error) {
 	return cmp.Or(p.Limit, DefaultPageSize), nil
 }
 
-// Paged fetches one page, and one item more to know whether another follows.
+// Paged fetches one page. It asks for one extra item to learn whether another page follows.
 func Paged[T any](page Page, cursorOf func(T) string, fetch func(limit int) ([]T, error)) (items []T, next string, err error) {
 	size, err := page.Size()
 	if err == nil {

@@ -19,10 +19,10 @@ import (
 // maxItems bounds any list or object among the arguments.
 const maxItems = 4096
 
-// Values is a call's arguments, not yet read.
+// Values is a call's arguments by name, each still raw JSON.
 type Values map[string]json.RawMessage
 
-// Parse splits a JSON object into its members. Nothing at all counts as an empty one.
+// Parse splits a JSON object into its members. Empty input counts as an empty object.
 func Parse(object []byte) (Values, error) {
 	var values Values
 	object = bytes.TrimSpace(bytes.TrimPrefix(object, []byte("\uFEFF")))
@@ -37,7 +37,7 @@ func Parse(object []byte) (Values, error) {
 	return values, nil
 }
 
-// Set adds an argument that came as text.
+// Set adds an argument as a JSON string. Decode converts it to the field's type.
 func (v Values) Set(name, text string) { v[name], _ = json.Marshal(text) }
 
 // Text returns an argument if it is a string.
@@ -97,7 +97,8 @@ func mismatch(name, want string, raw []byte) error {
 	return fmt.Errorf("%s must be %s, not %.60s", name, want, raw)
 }
 
-// unquoted returns the JSON inside a string, as many clients send every value that way.
+// unquoted returns the content of a JSON string, and any other value unchanged. Many clients send numbers,
+// lists and objects as strings.
 func unquoted(raw []byte) []byte {
 	var text string
 	if raw[0] == '"' && json.Unmarshal(raw, &text) == nil {
@@ -112,7 +113,7 @@ func decode(raw []byte, target reflect.Value, name string) error {
 		return require(json.Unmarshal(raw, special) == nil, name, "base64", raw)
 	case *time.Time:
 		return require(json.Unmarshal(raw, special) == nil, name, "an RFC 3339 time", raw)
-	case *specs.Mode: // the number 420 might be decimal or octal
+	case *specs.Mode: // only a string is accepted: the number 420 could be meant as decimal or octal
 		return require(json.Unmarshal(raw, special) == nil, name, `a string of octal digits such as "0644"`, raw)
 	}
 	switch target.Kind() {
@@ -181,7 +182,8 @@ func decodeList(raw []byte, target reflect.Value, name string) error {
 func decodeObject(raw []byte, target reflect.Value, name string) error {
 	var members Values
 	if json.Unmarshal(unquoted(raw), &members) != nil {
-		return fmt.Errorf("%s must be an object", name) // not quoted back: env may hold secrets
+		// The value is left out of the error, because env may hold secrets.
+		return fmt.Errorf("%s must be an object", name)
 	}
 	if target.Kind() == reflect.Struct {
 		return members.decodeStruct(target, name+".")

@@ -1,5 +1,5 @@
-// Package arguments reads a call's arguments into a struct, and describes such structs as JSON
-// Schemas. It accepts every spelling that has one meaning, and guesses at none.
+// Package arguments reads a call's arguments into a struct, and describes such structs as JSON Schemas. It
+// accepts loose input that has only one meaning, such as "5" for 5, and rejects ambiguous input.
 package arguments
 
 import (

@@ -18,7 +18,7 @@ type Schema struct {
 	Required             []string           `json:"required,omitempty"`
 }
 
-// SchemaOf describes t with the fields that keep accepts.
+// SchemaOf returns the schema of t, with only the fields for which keep returns true.
 func SchemaOf(t reflect.Type, keep func(Field) bool) *Schema {
 	switch t {
 	case reflect.TypeFor[time.Time]():

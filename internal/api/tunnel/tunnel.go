@@ -10,14 +10,15 @@ import (
 	"github.com/hashicorp/yamux"
 )
 
-// Multiplex makes many connections out of one. The orchestrator opens them, the node
-// accepts them. Heartbeats, not pings of its own, tell when it is dead.
+// Multiplex carries many streams over conn. The orchestrator opens the streams and the node accepts them.
+// yamux's keep-alive is off, because heartbeats already detect a dead tunnel.
 func Multiplex(conn net.Conn, asNode bool) (*yamux.Session, error) {
 	config := yamux.DefaultConfig()
 	config.EnableKeepAlive, config.LogOutput = false, io.Discard
 	config.MaxStreamWindowSize, config.StreamCloseTimeout = 1<<20, 30*time.Second
 	if asNode {
-		// After this, the other end loses what it has yet to pass on to a slow visitor.
+		// yamux resets a stream this long after the node closes it. The orchestrator then loses any data that
+		// it has not yet passed on to a slow preview visitor.
 		config.StreamCloseTimeout = 5 * time.Minute
 		return yamux.Server(conn, config)
 	}

@@ -30,7 +30,7 @@ func CheckDomain(pattern string) error {
 	return fmt.Errorf("%.80q is not a domain; write example.com, *.example.com or *, with no scheme, port or path, and in punycode", pattern)
 }
 
-// DomainCovers reports whether pattern allows all that other does, a host or a pattern.
+// DomainCovers reports whether pattern allows every host that other allows. other is a host or a pattern.
 func DomainCovers(pattern, other string) bool {
 	pattern, other = normalDomain(pattern), normalDomain(other)
 	suffix, wild := strings.CutPrefix(pattern, "*")
@@ -96,7 +96,7 @@ func ImageMatches(pattern string, image reference.Named) bool {
 	if !glob(qualify(name), image.Name()) {
 		return false
 	}
-	// An engine ignores the tag beside a digest, so the tag proves nothing there.
+	// An engine ignores the tag when an image also has a digest, so such a tag must not satisfy the pattern.
 	if byDigest, ok := image.(reference.Digested); ok {
 		return (pinned && glob(digest, byDigest.Digest().String())) || (!pinned && (tag == "" || tag == "*"))
 	}
@@ -106,7 +106,8 @@ func ImageMatches(pattern string, image reference.Named) bool {
 
 func glob(pattern, name string) bool { return doublestar.MatchUnvalidated(pattern, name) }
 
-// qualify completes a name as Docker does. Package reference cannot, as it may hold globs.
+// qualify adds the default registry and "library/" to a name, as Docker does. Package reference cannot do this,
+// because the name may contain globs.
 func qualify(name string) string {
 	host, path, found := strings.Cut(name, "/")
 	if !found || (!strings.ContainsAny(host, ".:") && host != "localhost") {
@@ -132,7 +133,7 @@ func RegistryURL(text string) *url.URL {
 	return address
 }
 
-// ModelKey is the same for every spelling of a model's name.
+// ModelKey normalizes a model's name, so that different spellings of one model compare equal.
 func ModelKey(model string) string {
 	model = strings.TrimPrefix(strings.TrimPrefix(strings.ToLower(model), "registry.ollama.ai/"), "library/")
 	return strings.TrimSuffix(model, ":latest")

@@ -28,11 +28,11 @@ const (
 
 	maxRegistries = 16
 	maxModels     = 64
-	// Hidden stands for a secret in every answer.
+	// Hidden replaces a secret wherever settings are shown.
 	Hidden = "(hidden)"
 )
 
-// Document is a file to push.
+// Document is the content of a settings file for `cynode config push`.
 type Document struct {
 	Version int `json:"version,omitempty" doc:"The format's version, 1."`
 	specs.Settings
@@ -49,7 +49,7 @@ func Parse(name string, data []byte) (specs.Settings, error) {
 	return document.Settings, report.Err()
 }
 
-// Validate checks settings that came from no file.
+// Validate checks settings that are already decoded, so its errors have no line numbers.
 func Validate(s specs.Settings) error {
 	report := yamlconfig.NewReport("configuration")
 	check(report, s)
@@ -99,8 +99,8 @@ func checkRegistry(r *yamlconfig.Report, key, urlKey, address string, credential
 	}
 }
 
-// Overlay returns base with each setting that over states. A list or a registry is
-// replaced whole, so that a credential never moves to another address.
+// Overlay returns base, overridden by every setting that is set in over. Lists and the model cache are replaced
+// whole, so that a credential is never combined with another registry's address.
 func Overlay(base, over specs.Settings) specs.Settings {
 	overlay(reflect.ValueOf(&base).Elem(), reflect.ValueOf(over))
 	return base
@@ -116,8 +116,8 @@ func overlay(base, over reflect.Value) {
 	}
 }
 
-// Credentials calls visit with each registry's address and credential. It copies the list
-// first, so visit may change them.
+// Credentials calls visit with the address and credential of each registry and of the model cache. It clones
+// the registry list first, so visit may change a credential without affecting other copies of the settings.
 func Credentials(s *specs.Settings, visit func(address string, credential *specs.PullCredential)) {
 	s.SandboxRegistries = slices.Clone(s.SandboxRegistries)
 	for i := range s.SandboxRegistries {
@@ -136,8 +136,8 @@ func Redact(s specs.Settings) specs.Settings {
 	return s
 }
 
-// KeepSecrets puts back the secrets that Redact hid, so that settings can be read, edited
-// and pushed again. A secret stays with its address.
+// KeepSecrets puts back the secrets that Redact hid, so that settings can be read, edited and pushed again. A
+// secret is restored only for the same address and user name.
 func KeepSecrets(s *specs.Settings, current specs.Settings) (err error) {
 	known := map[[2]string]string{}
 	Credentials(&current, func(address string, credential *specs.PullCredential) {
@@ -154,7 +154,7 @@ func KeepSecrets(s *specs.Settings, current specs.Settings) (err error) {
 	return err
 }
 
-// Production lists what should not be so for a fleet that matters.
+// Production lists the settings that are unsafe in production.
 func Production(s specs.Settings) (findings []string) {
 	Credentials(&s, func(address string, _ *specs.PullCredential) {
 		if url := RegistryURL(address); url.Scheme == "http" && !pki.IsLoopback(url.Hostname()) {

@@ -1,4 +1,4 @@
-// Package statefile keeps private files that survive a crash whole or not at all.
+// Package statefile writes state files atomically, so that a crash never leaves one half written.
 package statefile
 
 import (
@@ -11,7 +11,7 @@ import (
 	"syscall"
 )
 
-// Write replaces a file at one stroke, and returns once it is on disk.
+// Write replaces a file atomically, and returns once it is on disk.
 func Write(path string, content []byte, mode fs.FileMode) error {
 	return write(path, content, mode, (*os.File).Sync)
 }
@@ -35,11 +35,10 @@ func write(path string, content []byte, mode fs.FileMode, sync func(*os.File) er
 	return errors.Join(sync(folder), folder.Close())
 }
 
-// Save writes value as JSON that only its owner can read. value has a "version" member.
+// Save writes value as a JSON file that only its owner can read. value must have a "version" member for Load.
 func Save(path string, value any) error { return save(path, value, (*os.File).Sync) }
 
-// SaveUntilReboot is Save for what a crash of the machine would make worthless anyway.
-// It does not wait for the disk.
+// SaveUntilReboot is Save without the fsync, for state that is useless after a reboot anyway.
 func SaveUntilReboot(path string, value any) error {
 	return save(path, value, func(*os.File) error { return nil })
 }
@@ -55,7 +54,7 @@ func save(path string, value any, sync func(*os.File) error) error {
 // ErrNewer means that a file has a format that this release does not know.
 var ErrNewer = errors.New("was written by a newer release of CyNode")
 
-// Load reads what Save wrote, unless its version is above the given one.
+// Load reads a file that Save wrote. It returns ErrNewer if the file's version is above version.
 func Load(path string, version int, into any) error {
 	encoded, err := os.ReadFile(path)
 	if err != nil {

@@ -17,7 +17,7 @@ func Range[N int | int64 | float64](r *Report, key string, value, least, most N)
 	}
 }
 
-// Each checks the items of a list, of which there may be most.
+// Each checks every item of a list, and that the list has no more than most items.
 func Each(r *Report, key string, items []string, most int, check func(string) error) {
 	if len(items) > most {
 		r.Addf(key, "has %d items; the limit is %d", len(items), most)
@@ -30,7 +30,7 @@ func Each(r *Report, key string, items []string, most int, check func(string) er
 	}
 }
 
-// URL checks a base URL that is set, and returns it if it is sound.
+// URL checks a base URL, unless it is empty. It returns nil if the URL is empty or invalid.
 func URL(r *Report, key, text string) *url.URL {
 	if text == "" {
 		return nil
@@ -47,15 +47,14 @@ func URL(r *Report, key, text string) *url.URL {
 	return nil
 }
 
-// Path makes a path absolute, from the folder of the file that names it.
+// Path makes a relative path absolute, taking it as relative to the folder that contains file.
 func Path(file string, path *string) {
 	if *path != "" && !filepath.IsAbs(*path) {
 		*path, _ = filepath.Abs(filepath.Join(filepath.Dir(file), *path)) // fails only without a working folder
 	}
 }
 
-// Exists notes a named file that cannot be read: as a problem if it is needed here and
-// now, else as a warning.
+// Exists checks that the file at path exists. A missing file is a problem if needed is set, else a warning.
 func Exists(r *Report, key, path string, needed bool) {
 	if path == "" {
 		return
@@ -68,7 +67,7 @@ func Exists(r *Report, key, path string, needed bool) {
 	}
 }
 
-// Findings turns what a lint of a file found into one error, or nil.
+// Findings joins a file's lint findings into one error, or returns nil if there are none.
 func Findings(file string, findings []string) (err error) {
 	for _, finding := range findings {
 		err = errors.Join(err, fmt.Errorf("%s: %s", file, finding))
@@ -84,7 +83,7 @@ func ReadableByOthers(path string) bool {
 
 var domainShape = regexp.MustCompile(`^([a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?\.)*[a-z]([a-z0-9-]{0,61}[a-z0-9])?$`)
 
-// IsDomain reports whether text is a name in lower case that leaves room for one more label.
+// IsDomain reports whether text is a lower-case domain name, short enough to have subdomains.
 func IsDomain(text string) bool { return len(text) <= 200 && domainShape.MatchString(text) }
 
 // Domain checks a domain name, unless it is empty.

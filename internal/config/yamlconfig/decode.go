@@ -32,8 +32,8 @@ var (
 	booleans  = map[string]bool{"true": true, "yes": true, "on": true, "false": false, "no": false, "off": false}
 )
 
-// Decode fills the struct that into points to, by the tags of package args. Fields that
-// the file leaves out keep their values. name stands for the file in messages.
+// Decode fills the struct that into points to, using the struct tags that package arguments reads. Fields that
+// the file leaves out keep their values. name is the file's name in messages.
 func Decode(name string, data []byte, into any) *Report {
 	d := decoder{Report: NewReport(name)}
 	root, err := parse(data)
@@ -51,7 +51,7 @@ func parse(data []byte) (*yaml.Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	if json.Valid([]byte(source)) { // JSON may hold tabs and \/, which YAML's parser may not
+	if json.Valid([]byte(source)) { // JSON allows tabs and \/, which the YAML parser may reject
 		source = strings.NewReplacer(`\\`, `\\`, `\/`, "/", "\t", " ").Replace(source)
 	}
 	var root *yaml.Node
@@ -134,7 +134,8 @@ func (d *decoder) value(node *yaml.Node, target reflect.Value, key string, depth
 	}
 }
 
-// members returns a mapping's keys and values in turn, those merged by << first.
+// members returns a mapping's keys and values, alternating. Those merged in with << come first, so that the
+// mapping's own override them.
 func (d *decoder) members(node *yaml.Node, key string, depth int) (pairs []*yaml.Node) {
 	if node.Kind == yaml.AliasNode {
 		node = node.Alias
@@ -174,7 +175,8 @@ func (d *decoder) mapping(node *yaml.Node, target reflect.Value, section string,
 		name, key := pair[0].Value, join(section, pair[0].Value)
 		i := slices.IndexFunc(fields, func(f arguments.Field) bool { return f.Name == name })
 		if i >= 0 && isNull(pair[1]) {
-			if fields[i].Type.Kind() == reflect.Slice { // for an allowlist the two are opposites
+			// A null list is ambiguous: an absent allowlist allows everything, and an empty one allows nothing.
+			if fields[i].Type.Kind() == reflect.Slice {
 				d.lines[key] = pair[0].Line
 				d.Addf(key, "has no value; write [] for an empty list, or remove the key")
 			}
@@ -225,7 +227,7 @@ func (d *decoder) field(node *yaml.Node, target reflect.Value, field arguments.F
 	target.SetString(choice)
 }
 
-// scalar sets target from text, or returns what text should have been.
+// scalar sets target from text. If text is invalid, it returns a description of what was expected.
 func scalar(text string, target reflect.Value) (want string) {
 	switch target.Kind() {
 	case reflect.String:

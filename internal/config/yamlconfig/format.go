@@ -7,7 +7,7 @@ import (
 	"gopkg.in/yaml.v3"
 )
 
-// Format writes a plain value as YAML, with the keys that it has in JSON. An empty one gives "".
+// Format returns value as YAML, with the same keys as its JSON encoding. An empty object gives "".
 func Format(value any) string {
 	encoded, _ := json.Marshal(value) // plain fields cannot fail
 	var document yaml.Node
@@ -18,7 +18,7 @@ func Format(value any) string {
 	var text strings.Builder
 	encoder := yaml.NewEncoder(&text)
 	encoder.SetIndent(2)
-	_ = encoder.Encode(&document) // it has just been parsed
+	_ = encoder.Encode(&document) // cannot fail: the document has just been parsed
 	return text.String()
 }
 

@@ -15,7 +15,7 @@ type Report struct {
 	name     string
 	lines    map[string]int
 	problems []problem
-	// unreadable is set when the file is not YAML at all, so that no key is blamed.
+	// unreadable is set when the file as a whole cannot be decoded. Addf then ignores problems with single keys.
 	unreadable bool
 	Warnings   []string
 }
@@ -25,13 +25,13 @@ type problem struct {
 	key, text string
 }
 
-// NewReport returns a report for settings that came from no file.
+// NewReport returns an empty report. name identifies the settings in messages.
 func NewReport(name string) *Report { return &Report{name: name, lines: map[string]int{}} }
 
 // Has reports whether the file sets a key, given by its path as in sandbox.mode.
 func (r *Report) Has(key string) bool { return r.lines[key] > 0 }
 
-// lineOf returns the line of a key, or of the nearest one around it.
+// lineOf returns the line of a key or, if the file lacks the key, of its nearest enclosing section.
 func (r *Report) lineOf(key string) int {
 	for ; key != ""; key = key[:max(0, strings.LastIndexAny(key, ".["))] {
 		if line := r.lines[key]; line > 0 {
@@ -41,7 +41,7 @@ func (r *Report) lineOf(key string) int {
 	return 0
 }
 
-// Addf notes a problem with a key, unless the key or a section around it has one already.
+// Addf records a problem with a key, unless the key or an enclosing section already has a problem.
 func (r *Report) Addf(key, format string, args ...any) {
 	covers := func(p problem) bool { return p.key == key || strings.HasPrefix(key, p.key+".") }
 	if !r.unreadable && !slices.ContainsFunc(r.problems[:min(len(r.problems), maxProblems)], covers) {
@@ -78,7 +78,7 @@ func (r *Report) Err() error {
 	return errors.Join(all...)
 }
 
-// Nearest returns the choice that word is most like, or "" if it is like none.
+// Nearest returns the choice most similar to word, or "" if none is close.
 func Nearest(word string, choices []string) (nearest string) {
 	word = strings.ToLower(word[:min(len(word), 64)])
 	best := len(word)/3 + 2
@@ -94,7 +94,7 @@ func Nearest(word string, choices []string) (nearest string) {
 	return nearest
 }
 
-// distance is Levenshtein's.
+// distance returns the Levenshtein distance between a and b.
 func distance(a, b string) int {
 	row := make([]int, len(b)+1)
 	for j := range row {

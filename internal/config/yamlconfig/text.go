@@ -1,5 +1,5 @@
-// Package yamlconfig reads configuration files, in YAML or JSON, as people save them.
-// It reports every problem at once, each with its line, its key and its fix.
+// Package yamlconfig reads YAML or JSON configuration files, tolerating byte-order marks, UTF-16 and Windows
+// line ends. It reports every problem at once, each with its line, its key and its fix.
 package yamlconfig
 
 import (
@@ -33,10 +33,11 @@ func ReadFile(path string) ([]byte, error) {
 	return data, err
 }
 
-// text decodes what a byte-order mark declares, and makes every line end in \n.
+// text returns a file's content as UTF-8 with \n line ends. It converts UTF-16 that has a byte-order mark.
 func text(data []byte) (string, error) {
 	if bytes.HasPrefix(data, []byte{0xFF, 0xFE}) || bytes.HasPrefix(data, []byte{0xFE, 0xFF}) {
-		data, _, _ = transform.Bytes(utf16.BOMOverride(transform.Nop), data) // it replaces what it cannot decode
+		// Decoding cannot fail: invalid input becomes replacement characters.
+		data, _, _ = transform.Bytes(utf16.BOMOverride(transform.Nop), data)
 	}
 	decoded := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(strings.TrimLeft(string(data), "\uFEFF"))
 	if strings.ContainsRune(decoded, 0) {

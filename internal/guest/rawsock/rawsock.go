@@ -14,7 +14,7 @@ import (
 	"unsafe"
 )
 
-// Conn is a non-blocking descriptor under the runtime's poller.
+// Conn is a non-blocking descriptor registered with the Go runtime's poller.
 type Conn struct {
 	file *os.File
 	raw  syscall.RawConn
@@ -30,7 +30,8 @@ func New(fd int) *Conn {
 // Transfer makes one read or write system call.
 func Transfer(call, fd uintptr, p []byte) (int, syscall.Errno) {
 	for {
-		n, _, errno := syscall.RawSyscall(call, fd, uintptr(unsafe.Pointer(unsafe.SliceData(p))), uintptr(len(p))) // the pointer is to p
+		// The conversion to uintptr must stay inside the call, so that the runtime keeps p alive and in place.
+		n, _, errno := syscall.RawSyscall(call, fd, uintptr(unsafe.Pointer(unsafe.SliceData(p))), uintptr(len(p)))
 		if errno == 0 {
 			return int(n), 0
 		}
@@ -40,10 +41,10 @@ func Transfer(call, fd uintptr, p []byte) (int, syscall.Errno) {
 	}
 }
 
-// WhenReadable calls try, and again whenever there may be more to read, until it returns true.
+// WhenReadable calls try at once, and again each time the descriptor becomes readable, until try returns true.
 func (c *Conn) WhenReadable(try func(fd uintptr) bool) error { return c.raw.Read(try) }
 
-// WhenWritable is WhenReadable for room to write.
+// WhenWritable is like WhenReadable, but waits for the descriptor to become writable.
 func (c *Conn) WhenWritable(try func(fd uintptr) bool) error { return c.raw.Write(try) }
 
 // Control calls use with the descriptor, unless it is closed.
@@ -84,7 +85,8 @@ func (c *Conn) Write(p []byte) (written int, err error) {
 
 // WriteWithin is Write, giving up after timeout with os.ErrDeadlineExceeded.
 func (c *Conn) WriteWithin(p []byte, timeout time.Duration) (int, error) {
-	_ = c.file.SetWriteDeadline(time.Now().Add(timeout)) // Write reports a closed descriptor
+	// This fails only for a closed descriptor, which Write then reports.
+	_ = c.file.SetWriteDeadline(time.Now().Add(timeout))
 	return c.Write(p)
 }
 

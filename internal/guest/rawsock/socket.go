@@ -28,7 +28,7 @@ func socket(address unix.Sockaddr) (int, error) {
 		family = unix.AF_INET6
 	}
 	fd, err := unix.Socket(family, unix.SOCK_STREAM|socketFlags, 0)
-	// Only speed depends on these.
+	// These options only improve speed, so their errors are ignored.
 	if err == nil && family != unix.AF_UNIX {
 		_ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_NODELAY, 1)
 	} else if err == nil {

@@ -6,18 +6,18 @@ import (
 )
 
 const (
-	// minBufferSize is granted to any stream, whatever the others hold.
+	// Every stream may grow to minBufferSize, however much memory the other streams use.
 	minBufferSize = 256 << 10
 	maxBufferSize = 2 << 20
 )
 
-// buffer keeps a stream's head and tail in bounded memory. It grows until it is refused
-// more; from then on its first quarter stays and the rest is a ring.
+// buffer keeps a stream's head and tail in bounded memory. It grows until it reaches maxBufferSize or mayGrow
+// refuses. From then on its first quarter keeps the head, and the rest is a ring buffer for the tail.
 type buffer struct {
 	data  []byte
 	total int64 // bytes ever written
 	full  bool
-	// tailOnly makes all of it a ring.
+	// tailOnly makes the whole buffer a ring, so that no head is kept.
 	tailOnly bool
 }
 
@@ -52,7 +52,7 @@ func (b *buffer) grow(needed int, mayGrow func(extra int) bool) {
 	}
 }
 
-// gap returns the offsets between which the stream is lost.
+// gap returns the range of stream offsets that has been overwritten, between the head and the tail.
 func (b *buffer) gap() (from, to int64) {
 	if !b.tailOnly {
 		from = int64(len(b.data) / 4)
@@ -79,8 +79,8 @@ func (b *buffer) appendRange(out []byte, from, to int64) []byte {
 	return out
 }
 
-// read appends to out up to limit bytes that follow each other from offset on, skipping
-// what is lost. It returns the offset after them.
+// read appends up to limit contiguous bytes, starting at offset, to out. If offset lies in the gap, it skips to
+// the gap's end. It returns the next offset to read and the number of bytes skipped.
 func (b *buffer) read(out []byte, offset int64, limit int) (data []byte, next, dropped int64) {
 	offset = min(offset, b.total)
 	end := b.total
@@ -93,8 +93,8 @@ func (b *buffer) read(out []byte, offset int64, limit int) (data []byte, next, d
 	return b.appendRange(out, offset, end), end, dropped
 }
 
-// readText is read, but leaves a character that is cut off for the next call. growing says
-// that the rest of the stream's last character may still come.
+// readText is like read, but leaves an incomplete UTF-8 character at the end for the next call. growing means
+// that the stream is still being written, so its last character may yet be completed.
 func (b *buffer) readText(offset int64, limit int, growing bool) (data []byte, next, dropped int64) {
 	data, next, dropped = b.read(nil, offset, limit)
 	if dropped > 0 {
@@ -105,7 +105,7 @@ func (b *buffer) readText(offset int64, limit int, growing bool) (data []byte, n
 	cut := int64(len(data) - len(whole))
 	switch gapFrom, gapTo := b.gap(); {
 	case next == gapFrom && gapFrom < gapTo:
-		return whole, next, dropped + cut // its other half is lost
+		return whole, next, dropped + cut // the rest of the character was lost in the gap
 	case next == b.total && growing, next < b.total && len(whole) > 0:
 		return whole, next - cut, dropped
 	}
@@ -140,7 +140,7 @@ func (b *buffer) excerpt(limit int, growing bool) (data []byte, next int64, trun
 	return append(append(head, note(omitted)...), tail...), next, true
 }
 
-// trimRuneEnd drops the first bytes of a character from the end of p.
+// trimRuneEnd removes an incomplete UTF-8 character from the end of p.
 func trimRuneEnd(p []byte) []byte {
 	for i := len(p) - 1; i >= max(0, len(p)-utf8.UTFMax+1); i-- {
 		if utf8.RuneStart(p[i]) {
@@ -153,7 +153,7 @@ func trimRuneEnd(p []byte) []byte {
 	return p
 }
 
-// trimRuneStart drops the last bytes of a character from the start of p.
+// trimRuneStart removes an incomplete UTF-8 character from the start of p.
 func trimRuneStart(p []byte) []byte {
 	for i := 0; i < utf8.UTFMax-1 && len(p) > 0 && !utf8.RuneStart(p[0]); i++ {
 		p = p[1:]

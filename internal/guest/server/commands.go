@@ -13,15 +13,15 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// Beyond these, the oldest commands that have ended are forgotten.
+// Beyond maxKeptCommands, or maxKeptOutput bytes of output, the oldest finished commands are forgotten.
 const (
 	maxKeptCommands = 1024
 	maxKeptOutput   = 16 << 20
-	// Their IDs stay longer, so that a late retry is still not run.
+	// The IDs of forgotten commands are kept longer, so that a late retry does not run a command again.
 	maxForgottenIDs = 8192
 )
 
-// commands is every command of the sandbox. mu guards it and them.
+// commands tracks all of the sandbox's commands. mu guards this struct and every command in it.
 type commands struct {
 	mu      sync.Mutex
 	env     map[string]string
@@ -39,7 +39,7 @@ type commands struct {
 	marks   marks
 	oom     oomWatch
 	scratch []byte
-	// killing lets one kill at a time scan the processes.
+	// killing serializes kills, since each kill scans every process.
 	killing sync.Mutex
 }
 
@@ -58,11 +58,11 @@ type command struct {
 	stdinOpen bool
 
 	oomKillsBefore int64
-	// alone says that no other command could have been the victim of an OOM kill.
+	// alone is true if no other command ran alongside this one, so any OOM kill must have hit this command.
 	alone    bool
 	timedOut bool
-	signal   syscall.Signal // the last one that was asked for
-	kills    int            // under way; the command ends only after them
+	signal   syscall.Signal // the last signal requested
+	kills    int            // kills in progress; the command cannot end until they finish
 	exit     *syscall.WaitStatus
 
 	status   specs.Status
@@ -144,7 +144,7 @@ func (all *commands) finish(cmd *command) {
 		cmd.timer.Stop()
 	}
 	if cmd.terminal {
-		// Close waits for the pump, which reads the same descriptor and may be waiting for mu.
+		// Close in a goroutine: Close waits for pump, which reads the same descriptor and may be waiting for mu.
 		go func() { _ = cmd.stdin.Close() }()
 	} else if cmd.stdin != nil {
 		_ = cmd.stdin.Close()
@@ -154,7 +154,7 @@ func (all *commands) finish(cmd *command) {
 	all.log.notify()
 }
 
-// forgetOne drops the oldest command that has ended and that match accepts.
+// forgetOne drops the oldest finished command that match accepts, and reports whether there was one.
 func (all *commands) forgetOne(match func(*command) bool) bool {
 	i := slices.IndexFunc(all.history, func(cmd *command) bool {
 		return cmd.status != specs.StatusRunning && cmd.pacer == nil && match(cmd)
@@ -172,7 +172,8 @@ func (all *commands) forgetOne(match func(*command) bool) bool {
 	return true
 }
 
-// makeRoom forgets others' old output until extra more bytes may be kept.
+// makeRoom forgets finished commands other than writer, oldest first, until extra more bytes fit within
+// maxKeptOutput. It reports whether they fit.
 func (all *commands) makeRoom(writer *command, extra int) bool {
 	for all.kept+extra > maxKeptOutput {
 		if !all.forgetOne(func(cmd *command) bool { return cmd != writer && cmd.size() > 0 }) {

@@ -53,7 +53,7 @@ func (all *commands) startWithInput(c *call) (*command, bool, error) {
 	cmd, fresh, err := all.start(&c.Request, func(files *stdio) error { return files.openPipes(len(input) > 0 || c.StdinOpen) })
 	if fresh && cmd.stdin != nil && !c.StdinOpen {
 		go func() {
-			_, _ = cmd.stdin.Write(input) // a command need not read it all
+			_, _ = cmd.stdin.Write(input) // the command may exit without reading all its input
 			_ = cmd.stdin.Close()
 		}()
 	}
@@ -210,13 +210,14 @@ type follower struct {
 	paces     bool
 	abandoned <-chan struct{}
 	cursor    wire.Cursor
-	// end is where the output stood when the command was seen to have ended. Background
-	// children may write on, and must not keep the follower.
+	// end is the output's length when the follower first saw the command finished. Following stops there, even
+	// if background children keep writing.
 	end  *wire.Cursor
 	data [2][]byte
 }
 
-// next waits for output and puts it in f.data. ended is set with the last of it.
+// next waits for output and puts it in f.data. ended is non-nil with the final output, and ok is false if the
+// caller has gone.
 func (f *follower) next() (dropped int64, ended *wire.Progress, ok bool) {
 	cmd := f.cmd
 	f.all.mu.Lock()

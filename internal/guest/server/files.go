@@ -13,9 +13,10 @@ import (
 )
 
 const (
-	// maxUnsizedRead bounds a file that gives no size, as those in /proc do.
+	// maxUnsizedRead limits the read of a file that reports size zero, as those in /proc do.
 	maxUnsizedRead = 64 << 20
-	// minDirectSize is beyond any page of get_file, and any size that /sys makes up.
+	// minDirectSize is the smallest read that uses sendfile, which needs the true size. It is larger than any
+	// page of get_file, and than the nominal sizes that files in /sys report.
 	minDirectSize = 8 << 20
 )
 
@@ -31,7 +32,7 @@ var fileHandlers = map[wire.Op]func(*call) error{
 	wire.OpUnpack: serveUnpack,
 }
 
-// fileError gives a failed system call its error code.
+// fileError converts a failed system call's error into an API error with a code.
 func fileError(err error, path string) error {
 	if _, coded := errors.AsType[*specs.Error](err); coded || err == nil {
 		return err
@@ -67,7 +68,7 @@ func requireRegular(path string, info fs.FileInfo) error {
 	return nil
 }
 
-// openRegular opens a file for reading. It never blocks, whatever the path turns into.
+// openRegular opens a regular file for reading. It never blocks, even if the path is swapped for a pipe meanwhile.
 func openRegular(path string) (*os.File, fs.FileInfo, error) {
 	info, err := os.Stat(path)
 	if err == nil {
@@ -119,7 +120,7 @@ func serveRead(c *call) error {
 		return err
 	}
 	defer file.Close()
-	// Reading stops at the size of now, so a file that keeps growing still ends.
+	// Reading stops at the current size, so the read ends even if the file keeps growing.
 	size := max(0, info.Size()-c.Offset)
 	if info.Size() == 0 {
 		size = maxUnsizedRead
@@ -136,8 +137,7 @@ func serveRead(c *call) error {
 	return c.SendBodyDirect(size, func(n int) error { return c.link.sendFile(file, &c.Offset, n) })
 }
 
-// sendFile has the kernel send n bytes of file. If it cannot, a frame is left half sent,
-// so the connection is closed.
+// sendFile sends n bytes of file with sendfile(2). A failure leaves a frame half sent, so it closes the connection.
 func (l *link) sendFile(file *os.File, offset *int64, n int) (err error) {
 	<-l.slots
 	defer func() { l.slots <- struct{}{} }()

@@ -12,15 +12,14 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// servePack sends a folder's entries, each folder's sorted and right after it. Pipes,
-// sockets and devices are left out.
+// servePack sends a folder's entries in sorted depth-first order. Pipes, sockets and devices are left out.
 func servePack(c *call) error {
 	if info, err := os.Stat(c.Path); err != nil {
 		return err
 	} else if !info.IsDir() {
 		return specs.Errorf(specs.CodeInvalidArgument, "%s is not a folder", c.Path)
 	}
-	root := c.Path + "/" // follows a link to a folder
+	root := c.Path + "/" // the slash makes WalkDir follow a symlink to a folder
 	err := filepath.WalkDir(root, func(path string, file fs.DirEntry, err error) error {
 		if err == nil && path != root {
 			name, _ := filepath.Rel(c.Path, path)
@@ -111,7 +110,7 @@ func unpackEntry(root *os.Root, entry wire.Entry, content io.Reader) error {
 	if err == nil {
 		err = root.Rename(temporary, name)
 	}
-	// Renaming a hard link onto its twin leaves both.
+	// If both names are already hard links to the same file, rename succeeds but leaves the temporary name.
 	if err != nil || entry.Type == wire.TypeHardLink {
 		_ = root.Remove(temporary)
 	}

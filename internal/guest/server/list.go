@@ -19,7 +19,7 @@ import (
 // maxScannedEntries bounds the work of one listing.
 const maxScannedEntries = 200_000
 
-// scan is a folder that stops yielding entries after maxScannedEntries.
+// scan is an fs.FS over a folder. It returns at most maxScannedEntries entries in total.
 type scan struct {
 	root      string
 	left      int
@@ -64,7 +64,8 @@ func serveList(c *call) error {
 	if pattern = strings.TrimPrefix(filepath.Clean(pattern), "/"); c.Glob == "" {
 		pattern = "*"
 	}
-	if err := syscall.Access(folder.root, 4); err != nil { // GlobWalk would take unreadable for empty
+	// GlobWalk would treat an unreadable folder as empty, so check for read access first.
+	if err := syscall.Access(folder.root, 4); err != nil {
 		return err
 	}
 	full := errors.New("full")

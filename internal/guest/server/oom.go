@@ -7,7 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// oomWatch steers the kernel's out-of-memory killer to commands, and counts its kills.
+// oomWatch makes the kernel's out-of-memory killer prefer commands to the guest, and counts its kills.
 type oomWatch struct {
 	events, score int // descriptors, or -1
 	ownScore      []byte
@@ -38,8 +38,8 @@ func (w oomWatch) kills() int64 {
 	return kills
 }
 
-// preferChildren makes children that are born before restore the killer's first choice.
-// Raising a score needs no privilege; lowering the guest's own would.
+// preferChildren raises the guest's OOM score until restore is called, so that children forked meanwhile
+// inherit it and are killed first. Protecting the guest by lowering its score instead would need a privilege.
 func (w oomWatch) preferChildren() (restore func()) {
 	_, _ = unix.Write(w.score, []byte("1000"))
 	return func() { _, _ = unix.Write(w.score, w.ownScore) }

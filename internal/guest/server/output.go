@@ -11,16 +11,16 @@ import (
 )
 
 const (
-	// readSize is a pipe's usual capacity. A paced follower is at most three of them
-	// behind, which fits in the ring of the smallest buffer.
+	// readSize is a pipe's usual capacity. The follower of a paced command is at most three reads behind, which
+	// fits in the ring of the smallest buffer, so it loses no output.
 	readSize = 64 << 10
-	// A follower paces its command until it stalls for maxStall at once, or in all for
-	// longer than maxStall plus what its bytes would take at minPaceRate a second.
+	// A command stops waiting for its follower after a single stall of maxStall, or once its stalls add up to
+	// more than maxStall plus the time that the bytes sent so far would take at minPaceRate bytes a second.
 	maxStall    = 5 * time.Second
 	minPaceRate = 256 << 10
 )
 
-// output is two streams and a way to wait for them.
+// output holds stdout and stderr, and lets readers wait for either to change.
 type output struct {
 	streams [2]buffer
 	changed chan struct{}
@@ -47,8 +47,8 @@ func (o *output) hasMore(cursor wire.Cursor) bool {
 	return cursor[0] < o.streams[0].total || cursor[1] < o.streams[1].total
 }
 
-// pacer slows a command to the speed of the caller that follows it, as a pipe would, so
-// that the caller gets every byte. One that is too slow loses that right.
+// pacer slows a command to the speed of the caller that follows it, as a pipe would, so that the caller gets
+// every byte. If the caller is too slow, pacing stops and the caller may miss output.
 type pacer struct {
 	sent    wire.Cursor
 	stalled time.Duration
@@ -95,8 +95,8 @@ func (all *commands) collect(cmd *command, stream int, fd uintptr) (int, syscall
 	return n, 0
 }
 
-// drain collects what cmd's pipes hold now. It does not wait for their end, which a
-// background child may put off for good.
+// drain collects what cmd's pipes hold now. It does not wait for EOF, because a background child may keep a
+// pipe open forever.
 func (all *commands) drain(cmd *command) {
 	for stream, pipe := range cmd.pipes {
 		if pipe == nil {
@@ -104,7 +104,8 @@ func (all *commands) drain(cmd *command) {
 		}
 		_ = pipe.Control(func(fd uintptr) {
 			pending, _ := unix.IoctlGetUint32(int(fd), unix.TIOCINQ)
-			if cmd.terminal { // its count leaves out what the kernel has yet to pass on
+			// A terminal's count misses output that is still queued inside the kernel.
+			if cmd.terminal {
 				pending = 2 * readSize
 			}
 			for left := int(pending); left > 0; {
@@ -137,7 +138,7 @@ func (all *commands) pace(cmd *command, stream int) {
 	pacer.stalled += time.Since(since)
 }
 
-// await gives up the lock until o changes, and reports whether that is what happened.
+// await releases the lock while it waits for o to change. It returns false if timeout or abandoned fires first.
 func (all *commands) await(o *output, timeout <-chan time.Time, abandoned <-chan struct{}) bool {
 	changed := o.nextChange()
 	all.mu.Unlock()

@@ -20,7 +20,7 @@ import (
 
 const defaultPath = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
 
-// stdio is the descriptors of a command: its own three and the guest's ends of them.
+// stdio holds a command's stdin, stdout and stderr: both the child's descriptors and the guest's ends.
 type stdio struct {
 	child    []int
 	input    *rawsock.Conn
@@ -28,8 +28,7 @@ type stdio struct {
 	terminal bool
 }
 
-// pipe adds a pipe to the child's descriptors and returns the guest's end, which alone
-// is non-blocking.
+// pipe adds a pipe to the child's descriptors and returns the guest's end. Only the guest's end is non-blocking.
 func (s *stdio) pipe(childEnd int) (*rawsock.Conn, error) {
 	var ends [2]int
 	if err := unix.Pipe2(ends[:], unix.O_CLOEXEC); err != nil {
@@ -174,8 +173,8 @@ func lookPath(name, dir string, env map[string]string) (string, error) {
 	return "", syscall.ENOENT
 }
 
-// explainSpawn returns why cmd could not start. Where the program itself is at fault, it
-// returns nil and ends cmd as a shell would.
+// explainSpawn returns the error for a command that could not start. If the program is missing or cannot be
+// executed, it instead ends cmd with exit code 127 or 126, as a shell would, and returns nil.
 func explainSpawn(cmd *command, req *wire.Request, cause error) error {
 	if err := unix.Access(req.Path+"/.", unix.X_OK); err != nil {
 		return fileError(err, "cwd "+req.Path)

@@ -14,7 +14,8 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// inputTimeout bounds a stall of a terminal's input, behind which a hang-up cannot be seen.
+// inputTimeout limits how long a write to a terminal may block. While it blocks, the guest does not read from
+// the node and so cannot notice a hang-up.
 const inputTimeout = time.Minute
 
 // openTerminal gives the child a new pseudo-terminal. Its output counts as stdout.
@@ -48,7 +49,7 @@ func resize(master *rawsock.Conn, size specs.TerminalSize) {
 	}
 }
 
-// serveTerminal runs a command for as long as the node stays on the call, as ssh would.
+// serveTerminal runs a command on a pseudo-terminal. Like ssh, it sends SIGHUP when the node ends the call.
 func (all *commands) serveTerminal(c *call) error {
 	cmd, fresh, err := all.start(&c.Request, func(files *stdio) error { return files.openTerminal(c.Size) })
 	if err != nil {
@@ -80,7 +81,7 @@ func (all *commands) serveTerminal(c *call) error {
 func (*commands) serveConnect(c *call) error {
 	for _, address := range rawsock.Loopbacks(c.Port) {
 		if server, err := rawsock.Dial(address); err == nil {
-			_ = c.Send(wire.Activity{}) // Bridge notices a failure
+			_ = c.Send(wire.Activity{}) // if this fails, Bridge ends too
 			rawsock.Bridge(c.link.Conn, server)
 			return nil
 		}

@@ -17,9 +17,9 @@ import (
 // killTimeout bounds the wait for processes that are stuck in the kernel.
 const killTimeout = 5 * time.Second
 
-// marks labels each command's processes with a soft RLIMIT_RSS of their own. Linux does
-// not enforce that limit, and unlike a session, a parent or a variable it survives
-// setsid, a double fork and env -i. A sandbox has no cgroups to do this with.
+// marks tags each command's processes with a unique soft RLIMIT_RSS value, called its mark. Linux does not
+// enforce that limit, and unlike a session ID, a parent PID or an environment variable, it survives setsid, a
+// double fork and env -i. Cgroups would do the same job, but a sandbox cannot create them.
 type marks struct {
 	hard, top uint64
 	issued    atomic.Uint64
@@ -31,8 +31,8 @@ func newMarks() marks {
 	return marks{hard: limit.Max, top: min(limit.Max, 1<<62)}
 }
 
-// next gives the guest a new mark, for its next child to inherit. Where that fails,
-// sessions and parents still find all but daemonized processes.
+// next sets a new mark on the guest itself, for its next child to inherit. If that fails, members still finds
+// the command's processes by session and parent, except those that have daemonized.
 func (m *marks) next() uint64 {
 	mark := m.top - m.issued.Add(1)
 	_ = unix.Setrlimit(unix.RLIMIT_RSS, &unix.Rlimit{Cur: mark, Max: m.hard})
@@ -61,7 +61,7 @@ func (t tree) members() []int {
 	processes := scanProcesses()
 	var members []int
 	for pid, p := range processes {
-		// A process that changed its limit belongs where its nearest marked ancestor does.
+		// A process that changed its own limit has lost its mark, so use that of its nearest marked ancestor.
 		for hops := len(processes); !t.marks.isMark(p.mark) && p.session != t.leader && hops > 0; hops-- {
 			parent, ok := processes[p.parent]
 			if !ok {
@@ -73,7 +73,7 @@ func (t tree) members() []int {
 			members = append(members, pid)
 		}
 	}
-	// Parents go first, so that none can react to the death of a child.
+	// PID order usually puts parents first, so they are signalled before they can react to a child's death.
 	slices.Sort(members)
 	return members
 }
@@ -89,7 +89,7 @@ func scanProcesses() map[int]process {
 		if err != nil || pid == os.Getpid() {
 			continue
 		}
-		stat, _ := os.ReadFile("/proc/" + entry.Name() + "/stat") // it may be gone by now
+		stat, _ := os.ReadFile("/proc/" + entry.Name() + "/stat") // the process may have exited
 		fields := bytes.Fields(stat[bytes.LastIndexByte(stat, ')')+1:])
 		if len(fields) <= rssLimitField {
 			continue
@@ -108,7 +108,7 @@ func (t tree) signal(signal syscall.Signal) {
 	for giveUp := time.Now().Add(killTimeout); time.Now().Before(giveUp); time.Sleep(time.Millisecond) {
 		members := t.members()
 		if signal == syscall.SIGKILL && slices.Contains(members, t.leader) {
-			_ = syscall.Kill(-t.leader, signal) // at one stroke, before anything forks again
+			_ = syscall.Kill(-t.leader, signal) // kill the whole group at once, before it can fork again
 		}
 		for _, pid := range members {
 			_ = syscall.Kill(pid, signal)
@@ -119,7 +119,8 @@ func (t tree) signal(signal syscall.Signal) {
 	}
 }
 
-// kill signals cmd's tree, which may have outlived cmd itself. A timeout spares those.
+// kill signals all of cmd's processes, including any that outlived cmd. A timeout does nothing once cmd has
+// exited, so its background processes keep running.
 func (all *commands) kill(cmd *command, signal syscall.Signal, timedOut bool) {
 	all.mu.Lock()
 	if timedOut && (cmd.exit != nil || cmd.status != specs.StatusRunning) {

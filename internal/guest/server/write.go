@@ -19,10 +19,11 @@ import (
 const maxLinkHops = 40
 
 func temporaryBeside(path string) string {
-	return filepath.Join(filepath.Dir(path), ".cynode-"+strconv.FormatUint(rand.Uint64(), 36)) // O_EXCL guards the name
+	// The name need not be unpredictable, because callers create it with calls that fail if it exists.
+	return filepath.Join(filepath.Dir(path), ".cynode-"+strconv.FormatUint(rand.Uint64(), 36))
 }
 
-// followLinks returns the path that a write to path would reach, even if it is absent.
+// followLinks resolves symlinks to the file that a write to path would reach, even if that file does not exist.
 func followLinks(path string) (string, error) {
 	for range maxLinkHops {
 		target, err := os.Readlink(path)
@@ -51,7 +52,7 @@ func serveWrite(c *call) error {
 		if err := requireRegular(c.Path, info); err != nil {
 			return err
 		}
-		// A rename would get past a file's own permissions.
+		// Replacing the file by rename would bypass its own permissions, so check them first.
 		if err := unix.Access(path, unix.W_OK); err != nil {
 			return err
 		}
@@ -73,7 +74,7 @@ func serveWrite(c *call) error {
 		err = os.Rename(temporary, path)
 	}
 	if err != nil {
-		if errors.Is(err, syscall.EBUSY) { // a mount point, such as /etc/hosts
+		if errors.Is(err, syscall.EBUSY) { // a mount point, such as /etc/hosts, cannot be renamed over
 			err = copyFile(temporary, path, mode)
 		}
 		_ = os.Remove(temporary)
@@ -118,7 +119,7 @@ func serveMove(c *call) error {
 	if err = os.MkdirAll(filepath.Dir(c.Destination), 0o755); err == nil {
 		err = syscall.Rename(c.Path, c.Destination)
 	}
-	// Overlay file systems also refuse to rename a folder of the image.
+	// EXDEV means a move across file systems. Overlayfs also returns it for a folder that comes from the image.
 	if errors.Is(err, syscall.EXDEV) {
 		err = moveByCopy(c.Path, c.Destination)
 	}

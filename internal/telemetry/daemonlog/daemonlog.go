@@ -49,7 +49,7 @@ func (o *Output) Configure(config Config) (err error) {
 	return nil
 }
 
-// Logger returns a logger that follows every later Configure.
+// Logger returns a logger that picks up the settings of every later Configure call.
 func (o *Output) Logger() *slog.Logger {
 	return slog.New(following{o, func(h slog.Handler) slog.Handler { return h }})
 }

@@ -1,4 +1,4 @@
-// Package metrics serves a daemon's Prometheus metrics. No label holds a caller's text.
+// Package metrics serves a daemon's Prometheus metrics. No label value contains text supplied by a caller.
 package metrics
 
 import (
@@ -23,7 +23,7 @@ type Config struct {
 	Listen string `json:"listen,omitempty" doc:"Serve /metrics at this host:port, over plain HTTP and with no token. Default: off."`
 }
 
-// Set is one daemon's metrics. Its factory adds more.
+// Set is one daemon's metrics. The embedded Factory registers further ones.
 type Set struct {
 	promauto.Factory
 	registry  *prometheus.Registry
@@ -31,7 +31,7 @@ type Set struct {
 	durations *prometheus.HistogramVec
 }
 
-// New returns the metrics that both tiers have.
+// New returns a Set with the metrics that the orchestrator and nodes have in common.
 func New() *Set {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
@@ -60,7 +60,7 @@ func (s *Set) Observe(tool string, took time.Duration, err error) {
 	s.durations.WithLabelValues(tool).Observe(took.Seconds())
 }
 
-// Serve answers scrapes in the background until ctx ends, if config asks for that.
+// Serve serves /metrics in the background until ctx ends. It does nothing if config.Listen is empty.
 func (s *Set) Serve(ctx context.Context, config Config, logger *slog.Logger) error {
 	if config.Listen == "" {
 		return nil
@@ -72,7 +72,7 @@ func (s *Set) Serve(ctx context.Context, config Config, logger *slog.Logger) err
 	routes := http.NewServeMux()
 	routes.Handle("GET /metrics", promhttp.HandlerFor(s.registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4}))
 	server := rest.NewHTTPServer(routes, logger)
-	go func() { _ = server.Serve(listener) }() // it ends by Close
+	go func() { _ = server.Serve(listener) }() // returns when the server is closed below
 	context.AfterFunc(ctx, func() { _ = server.Close() })
 	return nil
 }

@@ -1,4 +1,4 @@
-// Package pki is the fleet's certificate authority, and the TLS settings that rest on it.
+// Package pki is the fleet's certificate authority, and the TLS settings that verify its certificates.
 package pki
 
 import (
@@ -18,18 +18,18 @@ import (
 
 const (
 	authorityLifetime = 20 * 365 * 24 * time.Hour
-	// Lifetime is that of every certificate issued. Holders renew well before its end.
+	// Lifetime is how long an issued certificate is valid. Holders renew well before it expires.
 	Lifetime = 30 * 24 * time.Hour
 	backdate = time.Hour
 
 	// AuthorityName is the common name of the fleet's CA.
 	AuthorityName = "CyNode fleet CA"
-	// OrchestratorName is in the certificates of orchestrators and in no node's.
+	// OrchestratorName is a DNS name in every orchestrator's certificate, and never in a node's.
 	OrchestratorName = "orchestrator.cynode.internal"
 )
 
-// NodeName is the one name in a node's certificate. It is made from the node's key, so
-// the certificate of a node that was removed is of no use under the same id.
+// NodeName returns the only DNS name in a node's certificate. It is derived from the node's key and not its id,
+// so a removed node's certificate cannot pass for a new node with the same id.
 func NodeName(keyFingerprint string) string { return keyFingerprint + ".node.cynode.internal" }
 
 // Authority signs certificates.
@@ -38,7 +38,7 @@ type Authority struct {
 	key         crypto.Signer
 }
 
-// NewAuthority makes a self-signed authority, as PEM that holds its key too.
+// NewAuthority creates a self-signed CA, and returns its certificate and private key as PEM.
 func NewAuthority(name string) ([]byte, error) {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	if err != nil {
@@ -62,14 +62,14 @@ func LoadAuthority(bundle []byte) (*Authority, error) {
 	if err != nil {
 		return nil, err
 	}
-	key, _ := pair.PrivateKey.(crypto.Signer) // every key of crypto/tls is one
+	key, _ := pair.PrivateKey.(crypto.Signer) // every key type that crypto/tls loads is a Signer
 	return &Authority{Certificate: pair.Leaf, key: key}, nil
 }
 
 // Signer returns the authority's key.
 func (a *Authority) Signer() crypto.Signer { return a.key }
 
-// Pool trusts this authority alone.
+// Pool returns a certificate pool that contains only this authority.
 func (a *Authority) Pool() *x509.CertPool {
 	pool := x509.NewCertPool()
 	pool.AddCert(a.Certificate)
@@ -102,13 +102,13 @@ func (a *Authority) issue(key crypto.PublicKey, hosts []string, uses ...x509.Ext
 	return x509.CreateCertificate(rand.Reader, template, a.Certificate, key, a.key)
 }
 
-// IssueNode returns a certificate with which a node can serve, and not call.
+// IssueNode returns a node's certificate. It is valid for a TLS server but not for a TLS client.
 func (a *Authority) IssueNode(key crypto.PublicKey, keyFingerprint string) ([]byte, error) {
 	return a.issue(key, []string{NodeName(keyFingerprint)}, x509.ExtKeyUsageServerAuth)
 }
 
-// IssueOrchestrator returns a certificate, with a new key, for serving hosts and for
-// calling nodes. Its chain holds the authority, which a node may know only by its pin.
+// IssueOrchestrator returns a new key and certificate, valid as a server for hosts and as a client of nodes.
+// The chain includes the CA's certificate, because a node may know only the CA's pin.
 func (a *Authority) IssueOrchestrator(hosts []string) (*tls.Certificate, error) {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	if err != nil {

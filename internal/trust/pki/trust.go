@@ -20,15 +20,15 @@ func IsLoopback(host string) bool {
 	return host == "localhost" || net.ParseIP(host).IsLoopback()
 }
 
-// ClientConfig verifies the orchestrator at host: by the bundle and the pin where they
-// are given, by the system's roots where neither is. The bundle is read for each
-// connection, so it can be replaced at any time.
+// ClientConfig returns TLS settings that verify the orchestrator at host. They check the CA bundle and the pin,
+// whichever are given, or the system's roots if neither is. The bundle is read for each connection, so it can
+// be replaced at any time.
 func ClientConfig(host, bundlePath, pin string) *tls.Config {
 	config := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: host}
 	if bundlePath == "" && pin == "" {
 		return config
 	}
-	config.InsecureSkipVerify = true // VerifyConnection does it
+	config.InsecureSkipVerify = true // VerifyConnection below does the verification
 	config.VerifyConnection = func(state tls.ConnectionState) error {
 		chain := state.PeerCertificates
 		if bundlePath != "" {
@@ -66,7 +66,8 @@ func verify(presented []*x509.Certificate, roots *x509.CertPool, host string) ([
 	for _, certificate := range presented[1:] {
 		options.Intermediates.AddCert(certificate)
 	}
-	// Behind NAT an orchestrator cannot know the address that it is reached at.
+	// Accept the fixed OrchestratorName in place of host: behind NAT, an orchestrator cannot know which address
+	// to put in its certificate.
 	if presented[0].VerifyHostname(OrchestratorName) == nil {
 		options.DNSName = OrchestratorName
 	}
@@ -77,8 +78,8 @@ func verify(presented []*x509.Certificate, roots *x509.CertPool, host string) ([
 	return chains[0], nil
 }
 
-// verifyPin accepts the pinned certificate itself, or one that it signed for this server.
-// That it is merely part of the chain proves nothing.
+// verifyPin accepts a server whose certificate is the pinned one, or chains to it and is valid for this server.
+// Finding the pinned certificate in the chain is not enough, since anyone can append it.
 func verifyPin(chain []*x509.Certificate, host, pin string) error {
 	for i, certificate := range chain {
 		if !matchesPin(certificate, pin) {
@@ -95,7 +96,8 @@ func verifyPin(chain []*x509.Certificate, host, pin string) error {
 	return errors.New("no certificate of the server has the pinned SHA-256 hash")
 }
 
-// matchesPin takes the hash of the key or of the whole certificate, as tools print them.
+// matchesPin reports whether pin is the SHA-256 of the certificate or of its public key. It accepts the hex and
+// base64 forms that common tools print.
 func matchesPin(certificate *x509.Certificate, pin string) bool {
 	for _, prefix := range []string{"sha256:", "sha256//", "sha256/"} {
 		pin = strings.TrimPrefix(pin, prefix)
@@ -109,11 +111,12 @@ func matchesPin(certificate *x509.Certificate, pin string) bool {
 	return false
 }
 
-// BundleConfig is ClientConfig for a bundle that may be the fleet's CA while the server
-// also has an operator's certificate: it asks for the fleet's one in that case.
+// BundleConfig is ClientConfig with only a bundle. If the bundle is the fleet's CA, it asks for
+// OrchestratorName by SNI, so that a server that also has an operator's certificate presents the one from the
+// fleet's CA.
 func BundleConfig(host, bundlePath string) *tls.Config {
 	config := ClientConfig(host, bundlePath, "")
-	bundle, _ := os.ReadFile(bundlePath) // the first connection reports this
+	bundle, _ := os.ReadFile(bundlePath) // a read error is reported by the first connection
 	if block, _ := pem.Decode(bundle); block != nil {
 		if certificate, err := x509.ParseCertificate(block.Bytes); err == nil && certificate.Subject.CommonName == AuthorityName {
 			config.ServerName = OrchestratorName

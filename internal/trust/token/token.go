@@ -1,5 +1,5 @@
-// Package token makes and checks the short-lived signed tokens between the tiers. Each
-// has one audience, so a token for one purpose is worthless for any other.
+// Package token signs and verifies the short-lived JWTs that orchestrators and nodes exchange. Each has one
+// audience, so a token for one purpose is worthless for any other.
 package token
 
 import (
@@ -18,7 +18,7 @@ import (
 )
 
 const (
-	// MaxLifetime is the longest that any token is believed.
+	// MaxLifetime is the longest lifetime that Verify accepts.
 	MaxLifetime = 15 * time.Minute
 	// Skew is how far two machines' clocks may differ.
 	Skew = 30 * time.Second
@@ -26,13 +26,13 @@ const (
 	issuer = "cynode"
 )
 
-// The audiences that are not one node's.
+// The fixed audiences. ForNode and ForConfig return those that name a node.
 const (
-	// ForOrchestrator is a node's JWT.
+	// ForOrchestrator is the audience of the JWT with which a node calls the orchestrator.
 	ForOrchestrator = "cynode:orchestrator"
-	// ForRegistration is signed by a node's own key, to show that it holds it.
+	// ForRegistration is the audience of the token that a registering node signs, to prove that it holds its key.
 	ForRegistration = "cynode:registration"
-	// ForReplica lets one orchestrator use another's tunnel.
+	// ForReplica is the audience of the token with which one replica uses a node's tunnel to another replica.
 	ForReplica = "cynode:replica"
 )
 
@@ -48,11 +48,11 @@ type Claims struct {
 	Scopes []string `json:"scopes,omitempty"`
 	// Key is the fingerprint of the node's key, in a node's JWT.
 	Key string `json:"key,omitempty"`
-	// Payload is a signed document.
+	// Payload is a document that the token's signature covers, such as a node's configuration.
 	Payload json.RawMessage `json:"payload,omitempty"`
 }
 
-// New returns claims that hold from now for lifetime.
+// New returns claims that are valid from now for lifetime.
 func New(audience, subject string, lifetime time.Duration, scopes ...string) Claims {
 	now := time.Now()
 	return Claims{Scopes: scopes, RegisteredClaims: jwt.RegisteredClaims{
@@ -70,7 +70,7 @@ func Fingerprint(key ed25519.PublicKey) string {
 	return hex.EncodeToString(sum[:16])
 }
 
-// PublicOf returns a private key's other half.
+// PublicOf returns the public key of a private key.
 func PublicOf(key ed25519.PrivateKey) ed25519.PublicKey {
 	return ed25519.PublicKey(key[ed25519.SeedSize:])
 }

@@ -13,18 +13,19 @@ import (
 
 const (
 	maxRemembered = 1 << 14
-	// refreshSpacing keeps forged tokens from flooding whoever holds the keys.
+	// refreshSpacing is the least time between fetches of the keyring. Without it, forged tokens that name
+	// unknown keys could flood the orchestrator or its database with fetches.
 	refreshSpacing = 100 * time.Millisecond
 )
 
-// Keyring is what a verifier needs to know.
+// Keyring is the public keys and revocations that tokens are checked against.
 type Keyring struct {
 	Keys []ed25519.PublicKey `json:"keys"`
-	// Revoked lists the ids of tokens that would otherwise still hold.
+	// Revoked lists the ids of revoked tokens that may not have expired yet.
 	Revoked []string `json:"revoked,omitempty"`
 }
 
-// Verifier checks tokens, and remembers the good ones so that a signature is checked once.
+// Verifier checks tokens, and caches the valid ones so that each signature is checked only once.
 type Verifier struct {
 	fetch func(context.Context) (Keyring, error)
 
@@ -37,8 +38,8 @@ type Verifier struct {
 	refreshedAt time.Time
 }
 
-// NewVerifier returns a verifier that calls fetch when it meets a key that it does not
-// know. So a new key can sign at once.
+// NewVerifier returns a verifier that calls fetch when a token names an unknown key, so that tokens signed by a
+// new key are accepted at once.
 func NewVerifier(fetch func(context.Context) (Keyring, error)) *Verifier {
 	return &Verifier{fetch: fetch, remembered: map[[2]string]Claims{}}
 }
@@ -50,7 +51,7 @@ func (v *Verifier) Keyring() Keyring {
 	return v.ring
 }
 
-// Refresh fetches the keyring, unless a fetch has begun and ended since the call.
+// Refresh fetches the keyring. It skips the fetch if another one started after this call and has succeeded.
 func (v *Verifier) Refresh(ctx context.Context) error {
 	asked := time.Now()
 	v.refreshing.Lock()
