@@ -21,24 +21,25 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// appliedName holds the configuration in force, with its pull credentials.
+// appliedName is the file that stores the applied configuration, including its pull credentials.
 const appliedName = "configuration.json"
 
 // configurer takes configurations from the orchestrator and applies them one at a time.
 type configurer struct {
 	node *node
 	ack  atomic.Pointer[specs.Acknowledgement]
-	// capabilitiesChanged asks for a fetch once the orchestrator has heard of the change.
+	// capabilitiesChanged makes the next heartbeat reply trigger a fetch, because the orchestrator derives the
+	// configuration partly from the node's capabilities.
 	capabilitiesChanged atomic.Bool
 	fetch, arrived      wakeup.Signal
 
 	mu sync.Mutex
 	// latest is the newest configuration that was verified.
 	latest nodeapi.OrderedConfig
-	// abort ends the application of an older one.
+	// abort cancels the attempt to apply a configuration, when a newer one arrives.
 	abort context.CancelFunc
 
-	// The rest belongs to run.
+	// Once run has started, only its goroutine uses the fields below.
 	applied   specs.Configuration
 	rejected  specs.Configuration
 	inference inferenceState
@@ -48,8 +49,8 @@ func (c *configurer) path() string {
 	return filepath.Join(c.node.currentPolicy().Local.Storage.StateDir, appliedName)
 }
 
-// restore puts the last applied configuration in force, for the sandboxes that are adopted
-// before the orchestrator answers.
+// restore loads the last applied configuration from disk, so that sandboxes adopted after a restart have their
+// policy before the orchestrator answers.
 func (c *configurer) restore(n *node) error {
 	c.node, c.fetch, c.arrived, c.abort = n, wakeup.NewSignal(), wakeup.NewSignal(), func() {}
 	if err := statefile.Load(c.path(), specs.PayloadVersion, &c.applied); err != nil && !errors.Is(err, fs.ErrNotExist) {
@@ -59,7 +60,8 @@ func (c *configurer) restore(n *node) error {
 	return nil
 }
 
-// receive checks a configuration's signer, addressee and order, and queues it.
+// receive queues a configuration, after checking that the orchestrator signed it for this node and that it is
+// not older than the latest one.
 func (c *configurer) receive(ctx context.Context, signed nodeapi.SignedConfig) error {
 	id := c.node.currentPolicy().Local.Node.ID
 	claims, err := c.node.uplink.Verify(ctx, signed.Token, token.ForConfig(id))
@@ -120,7 +122,7 @@ func (c *configurer) heardOf(head string) {
 	}
 }
 
-// poll fetches the configuration when told of one, on a timer, and in time to renew
+// poll fetches the configuration when c.fetch is signalled, at each poll interval, and early enough to renew
 // short-lived pull tokens.
 func (c *configurer) poll(ctx context.Context) {
 	for {
@@ -139,8 +141,8 @@ func (c *configurer) poll(ctx context.Context) {
 	}
 }
 
-// run applies first and all that follows, until ctx ends. It closes settled when the
-// first attempt to start Ollama has ended.
+// run applies first, the initial configuration, and then each later one, until ctx ends. It closes settled when
+// the first attempt to start Ollama has ended.
 func (c *configurer) run(ctx context.Context, first specs.Configuration, settled chan<- struct{}) {
 	defer c.inference.stop()
 	c.consider(ctx, first, true)
@@ -161,7 +163,7 @@ func (c *configurer) run(ctx context.Context, first specs.Configuration, settled
 	}
 }
 
-// sameSettings ignores tokens that expire, which change with each issue.
+// sameSettings compares two configurations. It ignores expiring pull tokens, which differ in every fetch.
 func sameSettings(a, b specs.Configuration) bool {
 	for _, config := range []*specs.Configuration{&a, &b} {
 		fleetconfig.Credentials(&config.Settings, func(_ string, credential *specs.PullCredential) {
@@ -190,7 +192,8 @@ func (c *configurer) consider(ctx context.Context, config specs.Configuration, a
 		attempt, abort := context.WithCancel(ctx)
 		defer abort()
 		c.mu.Lock()
-		if c.abort = abort; !atStart && c.latest.ConfigVersion != config.ConfigVersion { // a newer one came meanwhile
+		// A newer configuration may have arrived before abort was set.
+		if c.abort = abort; !atStart && c.latest.ConfigVersion != config.ConfigVersion {
 			abort()
 		}
 		c.mu.Unlock()
@@ -211,7 +214,8 @@ func (c *configurer) consider(ctx context.Context, config specs.Configuration, a
 
 const dynamicDisabled = "dynamic_config_disabled"
 
-// withFreshTokens keeps a node able to pull while it refuses newer configurations.
+// withFreshTokens returns applied with its expiring pull tokens renewed from newer, so that a node that rejects
+// newer can still pull.
 func withFreshTokens(applied, newer specs.Configuration) specs.Configuration {
 	fleetconfig.Credentials(&newer.Settings, func(address string, fresh *specs.PullCredential) {
 		fleetconfig.Credentials(&applied.Settings, func(same string, stale *specs.PullCredential) {

@@ -25,8 +25,8 @@ var engineFixes = map[string]string{
 	"docker": "Start Docker (systemctl start docker) and join the docker group, or correct DOCKER_HOST.",
 }
 
-// Diagnose checks this machine for the node of a node.yaml, which may be running. With no
-// configPath it checks it for `cynode dev` on runtime.
+// Diagnose checks whether this machine can run the node that configPath describes. It is safe while that node
+// runs. With no configPath, it checks whether `cynode dev` can run with the engine named by runtime.
 func Diagnose(ctx context.Context, configPath, runtime string) (findings []Finding) {
 	config := nodeconfig.Defaults()
 	config.Sandbox.Runtime, config.Sandbox.AllowUnenforcedLimits = runtime, true
@@ -70,7 +70,7 @@ func checkEngine(ctx context.Context, config nodeconfig.Config, machine hostinfo
 		return []Finding{doctor.Failed("engine", err, "Set TMPDIR to a folder that you can write.")}
 	}
 	defer os.RemoveAll(scratch)
-	config.Storage.StateDir = scratch // a running node owns the real one
+	config.Storage.StateDir = scratch // a running node may be using the real state folder
 	containers, err := connect(ctx, config, slog.New(slog.DiscardHandler))
 	if err != nil {
 		return []Finding{doctor.Failed("engine", err, engineFixes[config.Sandbox.Runtime])}

@@ -11,8 +11,8 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// inferenceState is what Ollama's supervisor was last asked for. Asking may mean a long
-// pull, so it happens in the background unless a configuration depends on the answer.
+// inferenceState tracks the last request to Ollama's supervisor. A request may mean a long pull, so it runs in
+// the background, except when its result decides whether a configuration is accepted.
 type inferenceState struct {
 	asked  *ollama.Desired
 	cancel context.CancelFunc
@@ -41,7 +41,7 @@ func (c *configurer) desired(ctx context.Context, policy admission.Policy) ollam
 	} else {
 		want.Variant = "cpu"
 	}
-	// An image from one of the fleet's registries has that registry's name in the engine.
+	// The engine stores an image pulled from one of the fleet's registries under that registry's name.
 	if found, err := c.node.images.Find(ctx, policy, want.Image); err == nil {
 		want.Image = found.Name
 	}
@@ -51,7 +51,7 @@ func (c *configurer) desired(ctx context.Context, policy admission.Policy) ollam
 func (c *configurer) ensureOllamaImage(ctx context.Context, name string) error {
 	found, err := c.node.images.Ensure(ctx, c.node.currentPolicy(), name)
 	if err == nil && found.Name != name {
-		c.arrived.Send() // so that it is asked for by that name
+		c.arrived.Send() // reapply the configuration, so that Ollama is started by the image's new name
 		return errPulledAsOther
 	}
 	return err
@@ -59,8 +59,8 @@ func (c *configurer) ensureOllamaImage(ctx context.Context, name string) error {
 
 var errPulledAsOther = errors.New("it was pulled from one of the fleet's registries, and starts next")
 
-// keepOllama has Ollama follow the policy in force. A failure is reported in heartbeats,
-// and sandboxes work without it.
+// keepOllama makes Ollama match the current policy, in the background. A failure is reported in heartbeats, and
+// sandboxes keep working without Ollama.
 func (c *configurer) keepOllama(ctx context.Context) {
 	state, policy := &c.inference, c.node.currentPolicy()
 	want := c.desired(ctx, policy)
@@ -80,8 +80,8 @@ func (c *configurer) keepOllama(ctx context.Context) {
 	}()
 }
 
-// switchOllama tries the Ollama of new settings, if it is another than the one in force.
-// On failure the old one runs on.
+// switchOllama starts the Ollama that new settings ask for, if its image or variant differs from the current
+// one. On failure the old Ollama stays in use.
 func (c *configurer) switchOllama(ctx context.Context, settings specs.Settings, atStart bool) (status specs.AckStatus, kind string, err error) {
 	current := c.node.currentPolicy()
 	trial := current

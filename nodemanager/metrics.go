@@ -35,7 +35,7 @@ func (n *node) newMetrics() nodeMetrics {
 	}
 }
 
-// record counts what a sandbox did, and queues it for the audit log.
+// record counts a sandbox's inference or egress request, and queues the event for the audit log.
 func (n *node) record(event nodeapi.Event) {
 	n.metrics.events.WithLabelValues(event.Action, event.Outcome).Inc()
 	n.metrics.tokens.WithLabelValues("prompt").Add(float64(max(0, event.PromptTokens)))

@@ -7,7 +7,7 @@ import (
 	"github.com/cynode-dev/cynode/nodemanager/internal/nodeconfig"
 )
 
-// reload puts node.yaml's new content in force. A file with errors changes nothing.
+// reload rereads node.yaml and applies it. A file with errors changes nothing.
 func (n *node) reload() {
 	config, warnings, err := load(n.options.ConfigPath, true)
 	if err == nil {
@@ -30,7 +30,7 @@ func (n *node) reload() {
 	n.logger.Info("node.yaml was reloaded")
 }
 
-// keepUntilRestart undoes the changes that a running node cannot make, and names them.
+// keepUntilRestart reverts the settings in config that a running node cannot change, and returns their keys.
 func keepUntilRestart(config *nodeconfig.Config, running nodeconfig.Config) (keys []string) {
 	keep(&keys, "orchestrator", &config.Orchestrator, running.Orchestrator)
 	keep(&keys, "node.id", &config.Node.ID, running.Node.ID)

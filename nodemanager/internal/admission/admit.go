@@ -13,7 +13,7 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// Grant is what a job gets.
+// Grant is the image, resources and permissions that an admitted job gets.
 type Grant struct {
 	Image       string
 	Limits      engine.Limits

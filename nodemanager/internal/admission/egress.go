@@ -31,7 +31,8 @@ func (p Policy) sides() [2]egressSide {
 	}
 }
 
-// DefaultNetwork is the stricter of the defaults that are stated, and none if neither is.
+// DefaultNetwork returns the stricter of the defaults in node.yaml and the pushed policy, or NetworkNone if
+// neither sets a default.
 func (p Policy) DefaultNetwork() specs.Network {
 	sides := p.sides()
 	for _, network := range byStrictness {
@@ -42,7 +43,8 @@ func (p Policy) DefaultNetwork() specs.Network {
 	return specs.NetworkNone
 }
 
-// allowNetwork refuses more than a side's stated default, unless that side lists domains.
+// allowNetwork refuses a network that is more open than the default in node.yaml or in the pushed policy. A
+// default is not a limit if the same source also sets allowed_egress_domains.
 func (p Policy) allowNetwork(network specs.Network) error {
 	for _, side := range p.sides() {
 		if side.byDefault != "" && side.domains.items == nil && slices.Index(byStrictness, network) > slices.Index(byStrictness, side.byDefault) {
@@ -96,14 +98,14 @@ func (p Policy) egress(req specs.CreateRequest) (Egress, error) {
 	return asked, nil
 }
 
-// AllowEgress decides on one connection, so a tightened policy binds running jobs too.
-// A namedService may be at a private address.
+// AllowEgress is called for each connection, so a tightened policy also applies to running jobs. namedService
+// is true for a destination in allowed_services, which may have a private address.
 func (p Policy) AllowEgress(job Egress, host string, port int) (namedService bool, err error) {
 	if job.Network == specs.NetworkNone {
 		return false, denied("this sandbox's network is none")
 	}
 	if slices.ContainsFunc(p.Pushed.Policy.Sandbox.AllowedServices, func(service string) bool { return fleetconfig.IsService(service, host, port) }) {
-		// The node's own list bounds what a push can open.
+		// node.yaml's allowed_egress_domains also limits the services that a pushed policy can allow.
 		if own := p.sides()[0].domains; own.lacks(func(pattern string) bool { return fleetconfig.DomainCovers(pattern, host) }) {
 			return false, denied("%s is not in %s", host, own.key)
 		}

@@ -15,13 +15,13 @@ import (
 const (
 	maxHostBytes = 253
 	maxAddresses = 16
-	// fallbackDelay is how long one address has before the next is tried beside it.
+	// fallbackDelay is how long dial waits for one address before it tries the next in parallel.
 	fallbackDelay = 300 * time.Millisecond
 )
 
 var hostName = regexp.MustCompile(`^[a-z0-9_-]{1,63}(\.[a-z0-9_-]{1,63})*$`)
 
-// destination returns the request's host in the one spelling that policy sees.
+// destination returns the request's host and port. The host is normalized, so that policy sees only one spelling.
 func destination(r *http.Request) (string, int, *failure) {
 	portText := r.URL.Port()
 	if r.Method != http.MethodConnect {
@@ -63,7 +63,7 @@ func (p *Proxy) resolve(ctx context.Context, host string) ([]netip.Addr, *failur
 	return interleave(found), nil
 }
 
-// interleave alternates IPv4 and IPv6, so that a dead route for one costs one delay.
+// interleave alternates IPv4 and IPv6 addresses, so that a broken route for one family costs only one fallbackDelay.
 func interleave(found []netip.Addr) []netip.Addr {
 	var first, second, mixed []netip.Addr
 	for _, address := range found {
@@ -84,7 +84,7 @@ func interleave(found []netip.Addr) []netip.Addr {
 	return mixed[:min(len(mixed), maxAddresses)]
 }
 
-// dial connects to the first of the checked addresses to answer.
+// dial connects to whichever address answers first. The caller must have checked the addresses.
 func (p *Proxy) dial(ctx context.Context, addresses []netip.Addr, decision *Decision) (net.Conn, *failure) {
 	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()

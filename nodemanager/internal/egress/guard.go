@@ -12,7 +12,7 @@ var (
 	nat64      = netip.MustParsePrefix("64:ff9b::/96")
 	sixToFour  = netip.MustParsePrefix("2002::/16")
 
-	// specialRanges are those that netip has no predicate for.
+	// specialRanges are the non-public ranges that netip has no predicate for.
 	specialRanges = map[netip.Prefix]string{
 		netip.MustParsePrefix("0.0.0.0/8"):        "an unspecified address",
 		netip.MustParsePrefix("100.64.0.0/10"):    "a carrier-grade NAT address",
@@ -38,14 +38,14 @@ func (p *Proxy) guard(host string, addresses []netip.Addr) *failure {
 			kind = "one of the node's own addresses"
 		}
 		if kind != "" {
-			// The address is left out: it would map the node's network for the sandbox.
+			// The error omits the address, which would let the sandbox map the node's network.
 			return fail(http.StatusForbidden, "%s is at %s; only policy.sandbox.allowed_services can open that", host, kind)
 		}
 	}
 	return nil
 }
 
-// embeddedIPv4 returns the IPv4 address that an IPv6 one leads to, or else the address itself.
+// embeddedIPv4 returns the IPv4 address inside a NAT64, 6to4 or IPv4-mapped address, or else the address itself.
 func embeddedIPv4(address netip.Addr) netip.Addr {
 	bytes := address.As16()
 	switch {
@@ -57,7 +57,7 @@ func embeddedIPv4(address netip.Addr) netip.Addr {
 	return address.Unmap()
 }
 
-// classify says what kind of address this is, or nothing for a public one.
+// classify describes a non-public address for an error message. It returns "" for a public address.
 func classify(address netip.Addr) string {
 	switch {
 	case address.IsLoopback():

@@ -20,7 +20,7 @@ import (
 
 const (
 	maxConnectionsPerJob = 128
-	// A job's requests are paced, since each one costs a look-up and an audit record.
+	// Each job is rate-limited, since every request costs a DNS look-up and an audit record.
 	requestsPerSecond = 200
 	requestBurst      = 1000
 
@@ -39,7 +39,7 @@ type Dialer interface {
 	DialContext(ctx context.Context, network, address string) (net.Conn, error)
 }
 
-// Options configures a Proxy. Each field defaults to the host's own.
+// Options configures a Proxy. Unset fields default to the host's network and to slog.Default().
 type Options struct {
 	Resolver Resolver
 	Dialer   Dialer
@@ -50,21 +50,21 @@ type Options struct {
 
 // Job is one sandbox's policy.
 type Job struct {
-	// Allow refuses a destination with an error, which the sandbox sees. host is an IP
-	// address without brackets, or a lower-case ASCII name without a final dot. A
-	// namedService is one that the operator named, and may be at a private address.
+	// Allow returns an error, which the sandbox sees, to refuse a destination. host is an IP address without
+	// brackets, or a lower-case ASCII name without a final dot. namedService is true for a service that the
+	// operator listed, which may have a private address.
 	Allow func(host string, port int) (namedService bool, err error)
 	// Record, if set, is called once per request, before any data passes. It must not block.
 	Record func(Decision)
 }
 
-// Decision is what became of one request. It holds no path, query or header.
+// Decision is the outcome of one request. It holds no path, query or header.
 type Decision struct {
 	Host string
 	Port int
 	// Allowed is true if policy let the request through, even if the host was unreachable.
 	Allowed bool
-	// Address is the one connected to, if any.
+	// Address is the IP address and port that the proxy connected to, if any.
 	Address string
 	// Reason is why the request was refused or failed.
 	Reason string
@@ -88,8 +88,8 @@ func New(options Options) *Proxy {
 	return &Proxy{options}
 }
 
-// Handler serves one job. Call it once per job: the job's limits belong to its handler.
-// Closing an http.Server does not end tunnels; ending its BaseContext does.
+// Handler returns the handler for one job. Call it once per job, because the handler tracks the job's limits.
+// Closing the http.Server does not end CONNECT tunnels; cancel its BaseContext for that.
 func (p *Proxy) Handler(job Job) http.Handler {
 	return &handler{
 		Proxy: p,
@@ -106,7 +106,7 @@ type handler struct {
 	slots chan struct{}
 }
 
-// failure is a request that does not go through.
+// failure is the HTTP status and reason for a refused or failed request.
 type failure struct {
 	status int
 	reason string
@@ -154,7 +154,7 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 func (h *handler) connect(ctx context.Context, decision *Decision) (net.Conn, *failure) {
-	// Policy comes before the look-up, or names alone could carry data out.
+	// Check the policy before the DNS look-up, or a sandbox could leak data in the names that it asks for.
 	namedService, err := h.job.Allow(decision.Host, decision.Port)
 	if known, ok := errors.AsType[*specs.Error](err); ok {
 		return nil, fail(http.StatusForbidden, "%s", known.Message)

@@ -20,7 +20,7 @@ const (
 	refusalTimeout      = 10 * time.Second
 )
 
-// watchedConn puts off an idle timer whenever data passes either way.
+// watchedConn resets an idle timer on every read and write.
 type watchedConn struct {
 	net.Conn
 	idle *time.Timer
@@ -70,8 +70,8 @@ func (h *handler) tunnel(ctx context.Context, w http.ResponseWriter, upstream *w
 	group.Wait()
 }
 
-// refuseTunnel puts the reason in the status line too, the only part of a refused CONNECT
-// that clients such as pip show. It reports whether it could.
+// refuseTunnel refuses a CONNECT with the reason in the status line too, which is the only part that clients
+// such as pip show. It returns false if it cannot hijack the connection.
 func refuseTunnel(w http.ResponseWriter, failed *failure) bool {
 	client, _, err := http.NewResponseController(w).Hijack()
 	if err != nil {
@@ -95,7 +95,7 @@ func refuseTunnel(w http.ResponseWriter, failed *failure) bool {
 // each hop is checked.
 func (h *handler) forward(w http.ResponseWriter, r *http.Request, upstream net.Conn) {
 	control := http.NewResponseController(w)
-	// Cancelling alone would not free a handler that is blocked on the sandbox.
+	// Cancelling the context does not interrupt a blocked read from or write to the sandbox, but a deadline does.
 	defer context.AfterFunc(r.Context(), func() {
 		_ = control.SetReadDeadline(time.Now())
 		_ = control.SetWriteDeadline(time.Now())

@@ -16,7 +16,8 @@ import (
 const pciDevices = "sys/bus/pci/devices"
 
 var (
-	// Other makers' display devices, such as a server's management chip, compute nothing.
+	// vendors maps PCI vendor IDs to names. Other vendors' display devices, such as a server's management chip,
+	// cannot run models.
 	vendors    = map[string]string{"0x10de": specs.VendorNVIDIA, "0x1002": specs.VendorAMD, "0x1022": specs.VendorAMD, "0x8086": specs.VendorIntel}
 	npuDrivers = []string{"intel_vpu", "amdxdna"}
 )
@@ -35,7 +36,7 @@ func (m Machine) megabytes(path string) int64 {
 	return size >> 20
 }
 
-// accelerators lists the devices that have a driver to compute with.
+// accelerators lists the GPUs and NPUs that are bound to a driver that supports compute.
 func (m Machine) accelerators(ctx context.Context) (gpu, npu specs.Accelerators) {
 	gpus := m.nvidia(ctx)
 	var npus []specs.Accelerator
@@ -58,7 +59,8 @@ func (m Machine) accelerators(ctx context.Context) (gpu, npu specs.Accelerators)
 		case driver == "i915", driver == "xe":
 			gpus = append(gpus, device)
 		case driver == "nvidia" && strings.HasPrefix(class, "0x03"):
-			// nvidia-smi knows more, and writes the PCI domain with eight digits.
+			// Prefer nvidia-smi's entry, which has more detail. Match by suffix, because nvidia-smi pads the
+			// PCI domain to eight digits.
 			if !slices.ContainsFunc(gpus, func(known specs.Accelerator) bool { return strings.HasSuffix(known.DeviceID, entry.Name()) }) {
 				gpus = append(gpus, device)
 			}
@@ -77,7 +79,7 @@ func (m Machine) nvidia(ctx context.Context) (gpus []specs.Accelerator) {
 	table.TrimLeadingSpace, table.FieldsPerRecord = true, strings.Count(fields, ",")+1
 	rows, _ := table.ReadAll()
 	for _, row := range rows {
-		// Devices that share the host's memory give [N/A].
+		// Devices that share the host's memory report [N/A], which leaves these zero.
 		total, _ := strconv.ParseInt(row[2], 10, 64)
 		free, _ := strconv.ParseInt(row[3], 10, 64)
 		gpus = append(gpus, specs.Accelerator{

@@ -19,7 +19,7 @@ func (m Machine) has(ctx context.Context, program string) bool {
 	return !errors.Is(err, exec.ErrNotFound)
 }
 
-// CheckCgroups says whether the engine enforces a sandbox's limits, and what would make it.
+// CheckCgroups reports whether the engine enforces a sandbox's limits and, if not, how to fix that.
 func (m Machine) CheckCgroups(info engine.Info) doctor.Finding {
 	version, fix := "cgroup v2", "Turn on those controllers in the kernel, and seccomp in the engine."
 	switch {
@@ -54,7 +54,7 @@ func (m Machine) CheckRootless(ctx context.Context, name, uid string) (findings 
 	return findings
 }
 
-// CheckGPUs says what keeps each GPU from Ollama's container.
+// CheckGPUs reports, for each GPU, anything that prevents Ollama's container from using it.
 func (m Machine) CheckGPUs(ctx context.Context, runtime string) (findings []doctor.Finding) {
 	gpus, _ := m.accelerators(ctx)
 	for _, gpu := range gpus.Devices {

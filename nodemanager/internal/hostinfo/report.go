@@ -24,14 +24,14 @@ import (
 
 const toolTimeout = 10 * time.Second
 
-// Machine is where facts are read from.
+// Machine is the file system and the programs that host facts are read from. Tests can substitute both.
 type Machine struct {
 	Root fs.FS
 	// Run returns a program's output.
 	Run func(ctx context.Context, program string, args ...string) ([]byte, error)
 }
 
-// This is the machine that the node runs on.
+// This returns the machine that the node runs on.
 func This() Machine {
 	return Machine{Root: os.DirFS("/"), Run: func(ctx context.Context, program string, args ...string) ([]byte, error) {
 		ctx, cancel := context.WithTimeout(ctx, toolTimeout)
@@ -42,7 +42,7 @@ func This() Machine {
 	}}
 }
 
-// read returns "" for a fact that the machine does not give.
+// read returns a file's trimmed content, or "" if the file cannot be read.
 func (m Machine) read(path string) string {
 	content, _ := fs.ReadFile(m.Root, path)
 	return strings.TrimSpace(string(content))
@@ -62,7 +62,7 @@ func (m Machine) lookup(path, separator, key string) string {
 func (m Machine) Report(ctx context.Context, config nodeconfig.Config, info engine.Info) specs.CapabilityReport {
 	ramKB, _ := strconv.ParseInt(strings.TrimSuffix(m.lookup("proc/meminfo", ":", "MemTotal"), " kB"), 10, 64)
 	var disk syscall.Statfs_t
-	_ = syscall.Statfs(config.Storage.CacheDir, &disk) // unknown reads as none free
+	_ = syscall.Statfs(config.Storage.CacheDir, &disk) // on failure, the report shows no free space
 	sandboxes, inference := config.Sandbox.Mode != nodeconfig.ModeDisabled, config.ServesInference()
 	report := specs.CapabilityReport{
 		Version: specs.PayloadVersion, ReportedAt: time.Now().UTC(),
@@ -84,7 +84,7 @@ func (m Machine) Report(ctx context.Context, config nodeconfig.Config, info engi
 		Inference: specs.InferenceCapability{Supported: inference, Mode: nodeconfig.ModeDisabled, ExistingService: config.Inference.OllamaURL != "", CPUOnly: !*config.Inference.AllowGPU},
 		WorkerAPI: specs.WorkerAPI{BaseURL: config.WorkerAPI.PublicBaseURL, PreviewDomain: config.WorkerAPI.PreviewDomain},
 	}
-	if inference { // a sandbox-only node reports no accelerators
+	if inference { // a node without inference reports no accelerators
 		report.Inference.Mode = nodeconfig.ModeAllow
 		report.GPU, report.NPU = m.accelerators(ctx)
 	}
@@ -108,7 +108,7 @@ func features(info engine.Info) []string {
 	return slices.DeleteFunc(all, func(feature string) bool { return slices.Contains(info.Unenforced, feature) })
 }
 
-// Hash sums up a report's lasting facts.
+// Hash returns a hash of a report, without the fields that change in normal operation, such as free space.
 func Hash(report specs.CapabilityReport) string {
 	report.ReportedAt, report.Hash, report.Compute.StorageFreeMB = time.Time{}, "", 0
 	report.Network.OrchestratorReachable, report.Inference.Running = false, false

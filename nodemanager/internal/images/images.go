@@ -1,4 +1,4 @@
-// Package images makes images present in the engine, from the fleet's registries first.
+// Package images finds images in the engine and pulls missing ones, trying the fleet's registries first.
 package images
 
 import (
@@ -29,7 +29,7 @@ const (
 type Images struct {
 	engine engine.Images
 	logger *slog.Logger
-	// life bounds pulls, which outlast the calls that start them.
+	// life is the context for pulls, which continue after the call that started them has ended.
 	life   context.Context
 	onPull func()
 	pulls  singleflight.Group
@@ -44,7 +44,8 @@ func New(life context.Context, store engine.Images, logger *slog.Logger, onPull 
 // Found is an image in the engine.
 type Found struct {
 	engine.Image
-	// Name is what the engine calls it: a registry of the fleet, if it came from one.
+	// Name is the image's name in the engine. It starts with a fleet registry's host if the image was pulled
+	// from there.
 	Name string
 }
 
@@ -54,7 +55,8 @@ func sources(policy admission.Policy, name string) ([]engine.Pull, error) {
 	if err != nil {
 		return nil, specs.Errorf(specs.CodeInvalidArgument, "%v", fleetconfig.CheckImage(name))
 	}
-	if reference.Domain(image) == "localhost" { // Podman's name for what was built here
+	// Podman names locally built images localhost/...
+	if reference.Domain(image) == "localhost" {
 		return nil, nil
 	}
 	version := strings.TrimPrefix(image.String(), image.Name())

@@ -28,7 +28,7 @@ var (
 	pinShape      = regexp.MustCompile(`^(sha256(:|//?))?(([[:xdigit:]]{2}:?){32}|[A-Za-z0-9+/]{43}=)$|^$`)
 )
 
-// check runs before the defaults are filled in, while it can tell what was written.
+// check validates the file. It runs before the defaults are filled in, so that it sees only what the file sets.
 func (c *Config) check(r *yamlconfig.Report) {
 	if c.Version != formatVersion {
 		r.Addf("version", "%d is unknown; this release reads version %d", c.Version, formatVersion)
@@ -130,9 +130,9 @@ func (c *Config) checkListener(r *yamlconfig.Report) {
 	}
 }
 
-// Production lists what should not be so on a machine that matters.
+// Production lists the settings that are unsafe in production.
 func (c Config) Production() (findings []string) {
-	address, _ := url.Parse(c.Orchestrator.URL) // it was checked
+	address, _ := url.Parse(c.Orchestrator.URL) // Parse has validated the URL
 	s := c.Sandbox
 	for _, rule := range []struct {
 		broken bool

@@ -1,4 +1,4 @@
-// Package nodeconfig is node.yaml.
+// Package nodeconfig defines, reads and validates node.yaml.
 package nodeconfig
 
 import (
@@ -7,7 +7,7 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// Config is the whole file. Its doc tags are the reference.
+// Config is the whole of node.yaml. The reference in docs/node-yaml.md is generated from its doc tags.
 type Config struct {
 	Version      int              `json:"version" doc:"The format's version, 1."`
 	Orchestrator Orchestrator     `json:"orchestrator"`

@@ -20,8 +20,8 @@ const (
 	defaultPort   = 12090
 )
 
-// Parse reads node.yaml's content and fills in the defaults. path names the file and is the
-// base of relative paths. Unless toRun is set, a named file that is absent is a warning.
+// Parse reads node.yaml's content and fills in the defaults. path names the file in messages, and relative
+// paths start from its folder. A missing CA bundle is an error if toRun is set, and otherwise a warning.
 func Parse(path string, data []byte, toRun bool) (config Config, warnings []string, err error) {
 	report := yamlconfig.Decode(path, data, &config)
 	o := &config.Orchestrator
@@ -32,7 +32,7 @@ func Parse(path string, data []byte, toRun bool) (config Config, warnings []stri
 		yamlconfig.Path(path, named)
 	}
 	yamlconfig.Exists(report, "orchestrator.tls.ca_bundle_path", o.TLS.CABundlePath, toRun)
-	// A node that has joined needs neither.
+	// These two are only warnings, because a node that has already joined needs neither file.
 	yamlconfig.Exists(report, "orchestrator.registration_psk_file", o.RegistrationPSKFile, false)
 	yamlconfig.Exists(report, "orchestrator.join_token_file", o.JoinTokenFile, false)
 	config.check(report)
@@ -41,7 +41,7 @@ func Parse(path string, data []byte, toRun bool) (config Config, warnings []stri
 	return config, report.Warnings, report.Err()
 }
 
-// Defaults returns the settings of a file that says nothing.
+// Defaults returns a Config with every setting at its default.
 func Defaults() (config Config) {
 	config.fillDefaults()
 	return config
@@ -100,12 +100,12 @@ func (c Config) ServesInference() bool {
 	return c.Inference.Mode == ModeAllow && c.Sandbox.Mode != ModeSandboxOnly
 }
 
-// PSK returns the registration key as it is now, or "".
+// PSK reads the pre-shared registration key from its file or variable on each call. It returns "" if none is set.
 func (o Orchestrator) PSK() (string, error) {
 	return secret("registration_psk_file", o.RegistrationPSKFile, cmp.Or(o.RegistrationPSKEnv, "CYNODE_REGISTER_PSK"))
 }
 
-// JoinToken returns the join token as it is now, or "".
+// JoinToken reads the join token from its file or variable on each call. It returns "" if none is set.
 func (o Orchestrator) JoinToken() (string, error) {
 	return secret("join_token_file", o.JoinTokenFile, cmp.Or(o.JoinTokenEnv, "CYNODE_JOIN_TOKEN"))
 }

@@ -14,11 +14,11 @@ import (
 
 const maxModels = 256
 
-// Apply makes Ollama match want, and returns once it answers. Models arrive later, in Run.
+// Apply makes Ollama match want, and returns once Ollama answers. Run fetches the models afterwards.
 //
-// If an Ollama was working, any failure leaves it and its Desired in force; the error wraps
-// ErrRolledBack if it had to be put back. If none was, want stays in force and Run keeps
-// trying. Stopping Ollama, or replacing one that is not running, needs no allowRestart.
+// If Ollama was working before, a failure keeps the previous container and Desired; the error wraps
+// ErrRolledBack if that container had to be started again. If Ollama was not working, want is kept and Run
+// keeps trying. allowRestart is not needed to stop Ollama, or to replace a container that is not running.
 func (s *Supervisor) Apply(ctx context.Context, want Desired, allowRestart bool) error {
 	if err := s.validate(want); err != nil {
 		return err
@@ -116,12 +116,12 @@ func (s *Supervisor) switchTo(ctx context.Context, want Desired) error {
 	return fmt.Errorf("%w: %w", ErrRolledBack, cause)
 }
 
-// adopt reports whether the node's container runs and answers. One that this Supervisor did
-// not start becomes the Desired in force, so that it can be kept or restored.
+// adopt reports whether the node's Ollama container runs and answers. If this Supervisor did not start the
+// container, its settings become the current Desired, so that it can be kept or rolled back to.
 func (s *Supervisor) adopt(ctx context.Context, want Desired) bool {
 	service, err := s.inspect(ctx)
 	if err != nil && !errors.Is(err, engine.ErrNotFound) {
-		return s.Status().Running // the container may well outlive the engine's API
+		return s.Status().Running // the container may still be running while the engine's API is down
 	}
 	found, target, ok := readLabels(service.Labels)
 	if !ok || !service.Running || found.ModelsDir != s.options.ModelsDir {
@@ -161,7 +161,7 @@ func (s *Supervisor) probeExternal(ctx context.Context) error {
 	return err
 }
 
-// parseBaseURL never quotes text, which could hold a password.
+// parseBaseURL parses an http or https URL. Its errors never quote text, which could hold a password.
 func parseBaseURL(text string) (*url.URL, error) {
 	parsed, err := url.Parse(strings.TrimRight(strings.TrimSpace(text), "/"))
 	if err != nil || parsed.Host == "" || (parsed.Scheme != "http" && parsed.Scheme != "https") {
@@ -182,7 +182,7 @@ func (s *Supervisor) current() (desired Desired, proven bool) {
 func (s *Supervisor) setDesired(want Desired, proven bool) {
 	s.update(func() {
 		old := s.desired
-		// A new credential alone does not end a download, since each request takes the latest.
+		// A new credential alone does not cancel a download, since each request reads the latest credential.
 		overtaken := !want.Enabled || old.Cache.CacheURL != want.Cache.CacheURL ||
 			old.AllowPublicDownloads != want.AllowPublicDownloads ||
 			slices.ContainsFunc(old.Models, func(name string) bool { return !slices.Contains(want.Models, name) })
@@ -197,7 +197,7 @@ func (s *Supervisor) setDesired(want Desired, proven bool) {
 	s.wakeModels()
 }
 
-// exclusively runs change with the watch loop kept off the container.
+// exclusively runs change while the watch loop is blocked from touching the container.
 func (s *Supervisor) exclusively(ctx context.Context, change func() error) error {
 	s.mu.Lock()
 	s.applyWaiting = true

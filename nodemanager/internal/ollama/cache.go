@@ -24,12 +24,12 @@ import (
 
 const (
 	maxLayers = 64
-	// maxSmallBlobBytes bounds what is read into memory: all but weights.
+	// maxSmallBlobBytes limits the manifest and the blobs that are read into memory, which is all but the weights.
 	maxSmallBlobBytes = 4 << 20
 )
 
-// copyFromCache moves a model from an OCI registry into Ollama. Ollama's own pull cannot
-// present our credential, so the node fetches and hands over through Ollama's API.
+// copyFromCache copies a model from an OCI registry into Ollama. Ollama's own pull cannot send our credential,
+// so the node downloads the model and uploads it through Ollama's API.
 func (s *Supervisor) copyFromCache(ctx context.Context, client *api.Client, cacheURL string, name model.Name, p *progress) error {
 	repository, err := s.openRepository(cacheURL, name)
 	if err != nil {
@@ -51,7 +51,7 @@ func (s *Supervisor) copyFromCache(ctx context.Context, client *api.Client, cach
 	return errors.New(message)
 }
 
-// credential returns the latest credential, unless the cache has moved since a fetch began.
+// credential returns the latest credential for cacheURL, or none if the configuration now names another cache.
 func (s *Supervisor) credential(cacheURL string) specs.PullCredential {
 	if desired, _ := s.current(); desired.Cache.CacheURL == cacheURL {
 		return desired.Cache.PullCredential

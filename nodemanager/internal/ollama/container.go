@@ -20,11 +20,11 @@ const (
 	logTailBytes  = 1500
 )
 
-// replace removes the node's container, if any, and starts d's. The engine refuses a second
+// replace removes the node's Ollama container, if any, and starts one for d. The engine refuses a second
 // container of the same name, so there are never two.
 func (s *Supervisor) replace(ctx context.Context, d Desired) error {
 	s.options.Logger.Info("starting Ollama", "image", d.Image)
-	// An earlier failure stays on show until this attempt has a result.
+	// Status keeps the earlier error until this attempt has a result.
 	s.update(func() { s.status = Status{Error: s.status.Error} })
 	if err := s.start(ctx, d); err != nil {
 		err = fmt.Errorf("start %s: %w", d.Image, err)
@@ -48,7 +48,7 @@ func (s *Supervisor) start(ctx context.Context, d Desired) error {
 	if err != nil {
 		return fmt.Errorf("find a free port: %w", err)
 	}
-	// A create that is abandoned half-way could finish after the clean-up.
+	// Do not cancel the create with ctx: the engine would carry on, and could finish after the clean-up.
 	startCtx, cancel := context.WithTimeout(context.WithoutCancel(ctx), engineTimeout)
 	defer cancel()
 	if err := s.options.Engine.StartService(startCtx, s.serviceSpec(s.launchOf(d), target)); err != nil {

@@ -38,7 +38,8 @@ func (in *installer) install(ctx context.Context, name model.Name, manifest ocis
 		switch kind := strings.TrimPrefix(layer.MediaType, layerTypePrefix); kind {
 		case "model", "projector":
 			file := kind + ".gguf"
-			if seen[kind]++; counts[layer.MediaType] > 1 { // Ollama knows a split file's parts by this pattern
+			// Ollama recognizes the parts of a split file by this naming pattern.
+			if seen[kind]++; counts[layer.MediaType] > 1 {
 				file = fmt.Sprintf("%s-%05d-of-%05d.gguf", kind, seen[kind], counts[layer.MediaType])
 			}
 			request.Files[file] = layer.Digest.String()
@@ -129,7 +130,8 @@ func (in *installer) upload(ctx context.Context, blob ocispec.Descriptor) error 
 	return err
 }
 
-// copyVerified fails before the upload ends, so Ollama never keeps a corrupt blob.
+// copyVerified copies a blob and checks its digest. A mismatch aborts the upload before it completes, so Ollama
+// never keeps a corrupt blob.
 func (in *installer) copyVerified(to io.Writer, from io.Reader, blob ocispec.Descriptor) error {
 	const reportBytes = 256 << 10
 	verified := content.NewVerifyReader(from, blob)

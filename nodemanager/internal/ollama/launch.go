@@ -18,8 +18,8 @@ const (
 	modelsMount   = "/models"
 )
 
-// launch is all that cannot change without a new container. It is kept in a label, so that
-// a restarted node knows what runs and how to restore it.
+// launch holds the settings that cannot change without a new container. It is stored in a container label, so
+// that a restarted node knows what is running and can roll back to it.
 type launch struct {
 	Version   int      `json:"version"`
 	Image     string   `json:"image"`
@@ -44,7 +44,8 @@ func (s *Supervisor) serviceSpec(l launch, target *url.URL) engine.ServiceSpec {
 	case "vulkan":
 		env["OLLAMA_VULKAN"], env["OLLAMA_IGPU_ENABLE"] = "1", "1"
 	}
-	// For public pulls. HTTP_PROXY would catch Ollama's calls to its own runners.
+	// Pass on the proxy settings for public pulls. HTTP_PROXY is left out, because it would also capture
+	// Ollama's calls to its own runner processes.
 	for _, name := range []string{"HTTPS_PROXY", "https_proxy", "NO_PROXY", "no_proxy"} {
 		if value := os.Getenv(name); value != "" {
 			env[name] = value
@@ -74,8 +75,8 @@ func readLabels(labels map[string]string) (found launch, target *url.URL, ok boo
 	return found, &url.URL{Scheme: "http", Host: net.JoinHostPort("127.0.0.1", labels[labelPort])}, true
 }
 
-// freeAddress picks a loopback port. Should another process take it first, the start fails
-// and the next one picks again.
+// freeAddress picks a free loopback port. If another process takes the port first, Ollama fails to start and
+// the next attempt picks a new port.
 func freeAddress() (*url.URL, error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {

@@ -17,7 +17,7 @@ import (
 const (
 	maxFetchBackoff  = 10 * time.Minute
 	progressInterval = 2 * time.Second
-	// stallTimeout also covers Ollama hashing a large model, which shows no progress.
+	// stallTimeout is long because Ollama reports no progress while it hashes a large model.
 	stallTimeout = 15 * time.Minute
 )
 
@@ -50,7 +50,7 @@ func (s *Supervisor) keepModels(ctx context.Context) {
 	}
 }
 
-// missingModels needs the lock.
+// missingModels lists the desired models that Ollama lacks. The caller must hold s.mu.
 func (s *Supervisor) missingModels() []string {
 	var missing []string
 	for _, name := range s.desired.Models {
@@ -62,7 +62,7 @@ func (s *Supervisor) missingModels() []string {
 	return missing
 }
 
-// fetchNext reports whether any model was due.
+// fetchNext fetches one missing model whose back-off has passed. It reports whether there was such a model.
 func (s *Supervisor) fetchNext(ctx context.Context) bool {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
@@ -82,7 +82,7 @@ func (s *Supervisor) fetchNext(ctx context.Context) bool {
 		return true
 	}
 	s.update(func() {
-		// A success backs off too, in case Ollama does not list what it took.
+		// Back off after a success too, or a model that Ollama accepts but does not list would be fetched in a loop.
 		outcome := modelError{backoff: min(max(2*s.modelErrors[name].backoff, s.timing.watch), maxFetchBackoff)}
 		outcome.retryAt = time.Now().Add(outcome.backoff)
 		if err != nil {
@@ -106,7 +106,7 @@ func (s *Supervisor) refresh(ctx context.Context) {
 	}
 	defer func() { <-s.changing }()
 	if target, err := s.Target(); err == nil {
-		_ = s.probe(ctx, target) // a failure is the watch loop's to handle
+		_ = s.probe(ctx, target) // the watch loop handles failures
 	}
 }
 
@@ -146,7 +146,7 @@ func (s *Supervisor) fetch(ctx context.Context, client *api.Client, name string,
 	return nil
 }
 
-// progress logs a download now and then, and ends one that stalls.
+// progress logs a download's progress at intervals, and cancels the download if it stalls.
 type progress struct {
 	logger   *slog.Logger
 	stall    *time.Timer

@@ -35,7 +35,7 @@ type Engine interface {
 
 // Options configures a Supervisor.
 type Options struct {
-	// Engine may be nil with an ExternalURL.
+	// Engine may be nil if ExternalURL is set.
 	Engine Engine
 	NodeID string
 	// ModelsDir is the host folder that keeps models from one container to the next.
@@ -58,7 +58,7 @@ type Desired struct {
 	Devices []string
 	NVIDIA  bool
 
-	// Changes to the rest need no restart.
+	// The fields below can change without a restart of Ollama.
 	Models               []string
 	Cache                specs.ModelCache
 	AllowPublicDownloads bool
@@ -79,19 +79,19 @@ type Supervisor struct {
 	name    string
 	http    *http.Client
 	timing  timing
-	// applying admits one Apply or Remove. changing admits one of them or the watch loop
-	// to the container, and is not held while Apply fetches an image.
+	// applying and changing are locks. applying is held for a whole Apply or Remove. changing is held by those
+	// or by the watch loop while they work on the container, but not while Apply fetches an image.
 	applying, changing chan struct{}
 	modelsChanged      chan struct{}
 
 	mu      sync.Mutex
 	desired Desired
-	// proven is set once desired's container has answered, which makes it worth restoring.
+	// proven is set once the container for desired has answered. Only a proven Desired is rolled back to.
 	proven      bool
 	target      *url.URL
 	status      Status // without the models' errors
 	modelErrors map[string]modelError
-	// cancelWatch and cancelFetch end the background work that a new Desired overtakes.
+	// cancelWatch and cancelFetch cancel the health check and the download that a new Desired makes obsolete.
 	cancelWatch, cancelFetch context.CancelFunc
 	applyWaiting             bool
 }
@@ -99,7 +99,7 @@ type Supervisor struct {
 type timing struct {
 	// watch is the time between checks, and the first back-off.
 	watch time.Duration
-	// answer is how long a running container may stay silent.
+	// answer is how long a running container may fail to answer before it counts as down.
 	answer time.Duration
 }
 
@@ -130,7 +130,7 @@ func (s *Supervisor) Run(ctx context.Context) {
 	group.Wait()
 }
 
-// Status asks nothing of Ollama or the engine.
+// Status returns the last known status, without calling Ollama or the engine.
 func (s *Supervisor) Status() Status {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -152,7 +152,7 @@ func (s *Supervisor) statusLocked() Status {
 	return status
 }
 
-// Target returns Ollama's URL. Its error is fit to show to a sandbox.
+// Target returns Ollama's URL. Its error is safe to show to a sandbox.
 func (s *Supervisor) Target() (*url.URL, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -164,12 +164,12 @@ func (s *Supervisor) Target() (*url.URL, error) {
 	case s.status.Error == "":
 		return nil, errors.New("this node's Ollama is starting; try again shortly")
 	}
-	// Later lines hold the container's log.
+	// Show only the first line, because later lines may hold the container's log.
 	cause, _, _ := strings.Cut(s.status.Error, "\n")
 	return nil, fmt.Errorf("this node's Ollama is not running: %s", cause)
 }
 
-// update changes the state under the lock, and announces what that did to Status.
+// update runs change under the lock. If Status changed, it wakes the model fetcher and calls OnChange.
 func (s *Supervisor) update(change func()) {
 	s.mu.Lock()
 	before := s.statusLocked()

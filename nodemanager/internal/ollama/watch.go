@@ -13,7 +13,7 @@ const (
 	stableAfter = time.Minute
 )
 
-// watcher is the watch loop's memory.
+// watcher is the state that the watch loop keeps between checks.
 type watcher struct {
 	*Supervisor
 	silentSince time.Time
@@ -59,7 +59,8 @@ func (w *watcher) check(ctx context.Context) {
 	}
 }
 
-// healthy bears with a running container that is slow to answer: it may be short of CPU.
+// healthy probes Ollama. A running container that does not answer still counts as healthy for timing.answer,
+// because it may only be short of CPU.
 func (w *watcher) healthy(ctx context.Context) bool {
 	target, err := w.Target()
 	if err != nil {

@@ -28,12 +28,12 @@ const (
 	removalTimeout = 2 * time.Minute
 )
 
-// record is saved before its image is made and removed after it, so no crash leaks an image.
-// One whose ExpiresAt has passed or is unset is to be removed.
+// record describes a snapshot on disk. It is saved before the image is made and deleted after the image is
+// removed, so a crash cannot leak an image. Sweep removes a snapshot whose ExpiresAt is past or unset.
 type record struct {
 	Version int `json:"version"`
 	specs.Snapshot
-	// Parent is the snapshot that the sandbox was a copy of. Its layer lies under this one.
+	// Parent is the snapshot that the sandbox was created from, if any. This snapshot's image builds on its layer.
 	Parent  string `json:"parent,omitempty"`
 	ImageID string `json:"image_id"`
 	User    string `json:"user"`
@@ -51,14 +51,15 @@ type Store struct {
 	logger *slog.Logger
 	life   context.Context
 	wake   wakeup.Signal
-	// making lets one snapshot at a time load the disk, and keeps the sweep off it.
+	// making is a lock. It allows one snapshot at a time, to limit disk load, and keeps Sweep from removing a
+	// snapshot that is still being made.
 	making chan struct{}
 
 	mu      sync.Mutex
 	records map[string]record
 }
 
-// Open loads the records in dir. life bounds the making of snapshots, which outlasts calls.
+// Open loads the records in dir. life is the context for making snapshots, which continues after a call has ended.
 func Open(life context.Context, dir string, containers engine.Engine, logger *slog.Logger) (*Store, error) {
 	s := &Store{dir: dir, engine: containers, logger: logger, life: life, wake: wakeup.NewSignal(), making: make(chan struct{}, 1), records: map[string]record{}}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
@@ -108,7 +109,7 @@ type Order struct {
 	MaxTotalMB      int
 }
 
-// Take makes a snapshot. A repeated order gets the same one.
+// Take makes a snapshot. Repeating an order with the same ID returns the same snapshot.
 func (s *Store) Take(order Order) (specs.Snapshot, error) {
 	if !ids.Valid(order.ID) {
 		return specs.Snapshot{}, specs.Errorf(specs.CodeInvalidArgument, "the call was assigned no snapshot id")
@@ -178,7 +179,7 @@ func (s *Store) List() (live []specs.Snapshot) {
 	return live
 }
 
-// Delete ends a snapshot at once. Its image goes when no sandbox runs on it.
+// Delete makes a snapshot unusable at once. Sweep removes its image when nothing uses the image any more.
 func (s *Store) Delete(id string) error {
 	r := s.get(id)
 	if !r.live() {
@@ -188,15 +189,15 @@ func (s *Store) Delete(id string) error {
 	return s.save(r)
 }
 
-// PodRemoved tells the store that an image may have become free.
+// PodRemoved wakes Sweep, since the pod may have been the last user of a deleted snapshot's image.
 func (s *Store) PodRemoved() { s.wake.Send() }
 
-// Sweep removes the images of ended snapshots, until ctx ends.
+// Sweep removes expired and deleted snapshots, until ctx ends.
 func (s *Store) Sweep(ctx context.Context) {
 	for pause := time.Duration(0); s.wake.Sleep(ctx, pause); {
 		pause = sweepInterval
 		s.making <- struct{}{}
-		// Newest first, as a fork's snapshot lies on top of its parent.
+		// Go newest first, because a parent cannot be removed before the snapshots that build on it.
 		for _, r := range slices.Backward(s.all()) {
 			if r.live() {
 				pause = min(pause, time.Until(r.ExpiresAt))
@@ -210,13 +211,14 @@ func (s *Store) Sweep(ctx context.Context) {
 
 func (s *Store) remove(ctx context.Context, r record) error {
 	id := r.SnapshotID
-	// The engine would only take its name away, and its size would no longer be counted.
+	// For a parent, the engine would only remove the tag. The layer would stay on disk, but no longer count
+	// toward the size limit.
 	if slices.ContainsFunc(s.all(), func(other record) bool { return other.Parent == id }) {
 		return errors.New("another snapshot lies on it")
 	}
 	ctx, cancel := context.WithTimeout(ctx, removalTimeout)
 	defer cancel()
-	// An engine may go on with a commit whose caller has died.
+	// The engine may finish a commit after its caller has died, so a missing image may still appear.
 	mayAppear := r.ImageID == "" && time.Since(r.CreatedAt) < 4*operations.SnapshotTimeout
 	if err := s.engine.RemoveImage(ctx, imageName(id)); err != nil && (mayAppear || !errors.Is(err, engine.ErrNotFound)) {
 		return err

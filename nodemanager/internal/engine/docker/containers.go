@@ -36,7 +36,7 @@ func (d *docker) container(name, image string, mounts []engine.Mount, devices []
 		}},
 	}
 	for _, m := range mounts {
-		if m.Relabel && d.selinux { // only this older syntax can relabel
+		if m.Relabel && d.selinux { // only Binds, the older syntax, can relabel for SELinux
 			options := "z"
 			if m.ReadOnly {
 				options = "ro,z"
@@ -46,7 +46,7 @@ func (d *docker) container(name, image string, mounts []engine.Mount, devices []
 		}
 		host.Mounts = append(host.Mounts, mount.Mount{
 			Type: mount.TypeBind, Source: m.Source, Target: m.Target, ReadOnly: m.ReadOnly,
-			// The mounts inside a read-only one would stay writable.
+			// A read-only bind is not recursive, because mounts nested inside it would stay writable.
 			BindOptions: &mount.BindOptions{NonRecursive: m.ReadOnly},
 		})
 	}
@@ -57,7 +57,7 @@ func (d *docker) container(name, image string, mounts []engine.Mount, devices []
 	return client.ContainerCreateOptions{Name: name, Config: config, HostConfig: host}
 }
 
-// limit leaves out what Info reports as unenforced.
+// limit sets a container's resource limits, except those that Info reports as unenforced.
 func (d *docker) limit(host *container.HostConfig, limits engine.Limits) {
 	if limits.CPUCores > 0 && d.enforces("cpu") {
 		host.CPUQuota, host.CPUPeriod = rules.CPUQuota(limits.CPUCores), rules.CPUPeriod

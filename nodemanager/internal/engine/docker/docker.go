@@ -85,7 +85,7 @@ func securityOption(host system.Info, name string) string {
 
 func (d *docker) enforces(limit string) bool { return !slices.Contains(d.info.Unenforced, limit) }
 
-// wrap says what was being done, and adds the engine package's sentinel if one fits.
+// wrap prefixes err with what was being done, and adds engine.ErrUnavailable or engine.ErrNotFound if either fits.
 func wrap(err error, doing string) error {
 	var broken *net.OpError
 	switch {

@@ -30,7 +30,7 @@ func (d *docker) InspectImage(ctx context.Context, ref string) (engine.Image, er
 	return image, nil
 }
 
-// ListImages spells names in full, as Podman does.
+// ListImages returns fully qualified names, as Podman does.
 func (d *docker) ListImages(ctx context.Context) ([]string, error) {
 	listed, err := d.api.ImageList(ctx, client.ImageListOptions{})
 	if err != nil {
@@ -39,7 +39,8 @@ func (d *docker) ListImages(ctx context.Context) ([]string, error) {
 	var names []string
 	for _, image := range listed.Items {
 		for _, tag := range image.RepoTags {
-			if name, err := reference.ParseNormalizedNamed(tag); err == nil { // not <none>:<none>
+			// Untagged images are listed as <none>:<none>, which does not parse.
+			if name, err := reference.ParseNormalizedNamed(tag); err == nil {
 				names = append(names, name.String())
 			}
 		}
@@ -47,7 +48,7 @@ func (d *docker) ListImages(ctx context.Context) ([]string, error) {
 	return names, nil
 }
 
-// PullImage cannot act on PlainHTTP: only the daemon's insecure-registries allow that.
+// PullImage cannot honour PlainHTTP: Docker uses plain HTTP only for the insecure-registries in its daemon.json.
 func (d *docker) PullImage(ctx context.Context, pull engine.Pull) error {
 	err := d.pull(ctx, pull)
 	if err != nil && pull.PlainHTTP && strings.Contains(err.Error(), "HTTP response to HTTPS client") {

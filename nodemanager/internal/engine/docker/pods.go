@@ -12,7 +12,8 @@ import (
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine/internal/rules"
 )
 
-// labelPod holds a pod together, since its sandbox container may be renamed.
+// labelPod names the pod that a container belongs to. Container names cannot serve for this, because the
+// sandbox container may be renamed.
 const labelPod = "cynode.pod"
 
 func labelsOf(pod engine.PodSpec, role string) map[string]string {

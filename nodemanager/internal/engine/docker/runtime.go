@@ -11,7 +11,8 @@ import (
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine/internal/rules"
 )
 
-// checkRuntime says what daemon.json lacks for an OCI runtime, which a request cannot add.
+// checkRuntime checks that Docker's daemon.json defines the OCI runtime with the flags that we need. The API
+// cannot add a runtime or its flags.
 func checkRuntime(host system.Info, name string) error {
 	if name == "" {
 		return nil

@@ -16,8 +16,8 @@ import (
 
 const maxAccountsBytes = 1 << 20
 
-// giveFolder makes user the owner of a folder that Docker would leave to root. It finds the
-// ids itself, because the API's CopyUIDGID fails for numeric users and for user:group.
+// giveFolder makes user the owner of a folder that Docker would create as root. It looks up the uid and gid
+// itself, because the API's CopyUIDGID fails for numeric users and for user:group.
 func (d *docker) giveFolder(container, folder, user string) step {
 	return func(ctx context.Context) error {
 		uid, gid, err := d.resolveUser(ctx, container, user)
@@ -33,7 +33,8 @@ func (d *docker) giveFolder(container, folder, user string) step {
 	}
 }
 
-// resolveUser gives 0 for a name that the image lacks; the start then fails and says why.
+// resolveUser returns 0 for a name that the image does not define. Starting the container then fails with an
+// error that says so.
 func (d *docker) resolveUser(ctx context.Context, container, user string) (uid, gid int, err error) {
 	user, group, _ := strings.Cut(user, ":")
 	if _, notNumber := strconv.Atoi(user); notNumber != nil || group == "" {
@@ -65,7 +66,7 @@ func (d *docker) resolveUser(ctx context.Context, container, user string) (uid, 
 // findAccount returns the fields of the line with that name or id, or nil.
 func (d *docker) findAccount(ctx context.Context, container, file, account string) ([]string, error) {
 	reply, err := d.api.CopyFromContainer(ctx, container, client.CopyFromContainerOptions{SourcePath: file})
-	if err == nil && reply.Stat.LinkTarget != "" { // the target is fully resolved
+	if err == nil && reply.Stat.LinkTarget != "" { // Docker resolves LinkTarget fully, so one hop is enough
 		reply.Content.Close()
 		reply, err = d.api.CopyFromContainer(ctx, container, client.CopyFromContainerOptions{SourcePath: reply.Stat.LinkTarget})
 	}

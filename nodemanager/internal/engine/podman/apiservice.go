@@ -26,8 +26,8 @@ const (
 	logTailBytes = 2000
 )
 
-// apiService is a `podman system service` of our own, started whenever a request finds none.
-// Both ends name its socket through /proc, so the folder's path may be of any length.
+// apiService is a `podman system service` process that we run, started on demand and restarted if it dies. Both
+// sides reach its socket through /proc, which avoids the length limit on unix socket paths.
 type apiService struct {
 	program string
 	flags   []string
@@ -95,8 +95,8 @@ func (s *apiService) dial(ctx context.Context) (net.Conn, error) {
 	}
 }
 
-// ensure returns the live service, or nil during the pause before a restart. It fails if the
-// one that the caller awaited has exited.
+// ensure returns the running process, starting it if needed, or nil during the pause before a restart. It fails
+// if awaited, the process whose start the caller was waiting for, has exited.
 func (s *apiService) ensure(awaited *process) (*process, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -130,18 +130,18 @@ func (s *apiService) start() (*process, error) {
 		return nil, err
 	}
 	defer log.Close()
-	// A fresh name, because a predecessor that is still shutting down unlinks its own.
+	// Use a new socket name, because an earlier service that is still shutting down will unlink its own socket.
 	name := rand.Text() + ".sock"
 	cmd := exec.Command(s.program, append(slices.Clone(s.flags), "system", "service", "--time=0", "unix:///proc/self/cwd/"+name)...)
 	cmd.Dir, cmd.Stdout, cmd.Stderr = s.dir.Name(), log, log
 	cmd.Env = slices.DeleteFunc(os.Environ(), func(entry string) bool { return !podmanNeeds(entry) })
-	// Its own session keeps Ctrl-C from it while we still have containers to remove.
+	// A separate session shields the service from Ctrl-C, since we still need it to remove containers.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Pdeathsig: syscall.SIGTERM}
 
 	p := &process{cmd: cmd, socket: s.path(name), started: time.Now(), exited: make(chan struct{})}
 	started := make(chan error)
 	go func() {
-		// Pdeathsig fires when the parent thread ends, so this one is kept.
+		// Pdeathsig fires when the thread that started the child ends, so hold this thread until the service exits.
 		runtime.LockOSThread()
 		defer runtime.UnlockOSThread()
 		defer close(p.exited)
@@ -178,7 +178,7 @@ func (s *apiService) close() error {
 		select {
 		case <-p.exited:
 		case <-time.After(stopTimeout):
-			// Rootless Podman may be two processes. Containers are in other groups.
+			// Kill the process group, since rootless Podman may be two processes. Containers are in other groups.
 			_ = syscall.Kill(-p.cmd.Process.Pid, syscall.SIGKILL)
 			<-p.exited
 		}
@@ -196,7 +196,8 @@ func (p *process) alive() bool {
 	}
 }
 
-// podmanNeeds is an allowlist, because any other variable may hold a secret.
+// podmanNeeds reports whether to pass an environment variable on to Podman. It is an allowlist, because other
+// variables may hold secrets.
 func podmanNeeds(entry string) bool {
 	name, _, _ := strings.Cut(entry, "=")
 	switch name {

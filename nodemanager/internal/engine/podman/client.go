@@ -117,7 +117,7 @@ func unreachable(ctx context.Context, err error) error {
 	return fmt.Errorf("%w: podman: %w", engine.ErrUnavailable, err)
 }
 
-// apiError is a refusal by Podman.
+// apiError is an error response from Podman.
 type apiError struct {
 	status  int
 	Cause   string `json:"cause"`
@@ -135,7 +135,7 @@ func readError(resp *http.Response) error {
 
 func (e *apiError) Error() string { return e.Message }
 
-// Is looks at the cause too, because Podman 4.3 answers 500 for many of these.
+// Is matches on the cause as well as the status, because Podman 4.3 answers 500 for many of these errors.
 func (e *apiError) Is(target error) bool {
 	switch target {
 	case engine.ErrNotFound:

@@ -13,7 +13,8 @@ import (
 )
 
 func (p *podman) CommitSandbox(ctx context.Context, pod, ref string, admit func(int64) error) (engine.Image, error) {
-	filter, _ := json.Marshal(map[string][]string{"pod": {pod}, "label": {engine.LabelRole + "=" + rules.RoleSandbox}}) // strings always encode
+	// Strings always encode.
+	filter, _ := json.Marshal(map[string][]string{"pod": {pod}, "label": {engine.LabelRole + "=" + rules.RoleSandbox}})
 	var listed []struct {
 		ID   string
 		Size struct{ RWSize int64 }

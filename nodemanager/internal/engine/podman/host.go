@@ -20,7 +20,7 @@ const (
 	maxProcesses = 1 << 22
 )
 
-// host is what a container's specification has to allow for.
+// host holds the facts about this machine that container specifications depend on.
 type host struct {
 	info    engine.Info
 	rlimits []rlimit
@@ -39,8 +39,8 @@ type systemInfo struct {
 }
 
 func (s systemInfo) host(service unix.Ucred) host {
-	// Podman's defaults fail where it may not raise a hard limit, so stay within both the
-	// service's limits and ours: under socket activation the socket's owner is systemd.
+	// Podman's default rlimits fail where it may not raise a hard limit, so stay within the service's limits.
+	// Check our own limits too, because under socket activation the peer is systemd and not the service.
 	processes := []string{"self", strconv.Itoa(int(service.Pid))}
 	files := hardLimit(processes, "Max open files", maxOpenFiles)
 	tasks := hardLimit(processes, "Max processes", maxProcesses)

@@ -12,14 +12,15 @@ import (
 
 const (
 	maxCachedImages = 256
-	// settleTime is above any file system's time step, within which two changes look like one.
+	// settleTime is how old the index must be before the cache is used. It covers the coarsest file timestamps,
+	// under which two changes close together get the same modification time.
 	settleTime = 2 * time.Second
 )
 
-// imageCache remembers inspections while the storage's index of images is unchanged. One
-// would be a third of a warm create.
+// imageCache caches image inspections for as long as Podman's images.json is unchanged. An inspection would
+// otherwise take a third of the time of a create from the warm pool.
 type imageCache struct {
-	// index is "" where images may come from other stores too.
+	// index is the path of images.json. It is "", which turns the cache off, if Podman has additional image stores.
 	index string
 
 	mu       sync.Mutex
@@ -53,7 +54,8 @@ func (c *imageCache) get(ref string, inspect func() (engine.Image, error)) (engi
 	}
 	if image, err = inspect(); err == nil {
 		c.mu.Lock()
-		images[ref] = image // after a change meanwhile, nobody reads this map again
+		// If the cache was reset meanwhile, this writes to the discarded map, which is harmless.
+		images[ref] = image
 		c.mu.Unlock()
 	}
 	return image, err

@@ -29,7 +29,7 @@ func (p *podman) inspectImage(ctx context.Context, ref string) (engine.Image, er
 func (p *podman) ListImages(ctx context.Context) ([]string, error) {
 	var images []struct{ RepoTags []string }
 	var err error
-	for range 5 { // it fails when an image is removed meanwhile
+	for range 5 { // retry, because listing fails if an image is removed meanwhile
 		if err = p.get(ctx, "/images/json", nil, &images); err == nil {
 			break
 		}

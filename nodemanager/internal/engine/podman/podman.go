@@ -24,7 +24,7 @@ const (
 type Options struct {
 	// StateDir holds the socket and the log of a service that Connect starts.
 	StateDir string
-	// OCIRuntime, if set, runs sandboxes.
+	// OCIRuntime, if set, names the OCI runtime for sandbox containers.
 	OCIRuntime string
 	Logger     *slog.Logger
 }
@@ -39,9 +39,9 @@ type podman struct {
 	forRuntime *apiService
 }
 
-// Connect reaches Podman at CONTAINER_HOST, else at the user's usual socket, else through a
-// service that it starts and that ends with this process. It also starts one, on the same
-// storage, beside a service whose runtime cannot work here.
+// Connect reaches Podman at CONTAINER_HOST, else at the user's usual socket, else by starting its own service,
+// which ends with this process. If the existing service's OCI runtime cannot work on this host, Connect also
+// starts its own service, on the same storage.
 func Connect(ctx context.Context, options Options) (engine.Engine, error) {
 	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
 	defer cancel()
@@ -130,8 +130,8 @@ func socketDialer(path string) dialFunc {
 	return func(ctx context.Context) (net.Conn, error) { return dialSocket(ctx, path) }
 }
 
-// Info checks that Podman answers. The description dates from Connect, because Podman runs
-// the package manager to make one.
+// Info checks that Podman answers, and returns the description cached by Connect. A fresh one is slow, because
+// Podman runs the package manager to make it.
 func (p *podman) Info(ctx context.Context) (engine.Info, error) {
 	if err := p.ping(ctx); err != nil {
 		return engine.Info{}, err

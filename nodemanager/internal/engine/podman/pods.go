@@ -25,7 +25,7 @@ func (p *podman) CreatePod(ctx context.Context, spec engine.PodSpec) error {
 	pod := podSpec{Name: spec.Name, Labels: rules.WithRole(spec.Labels, rules.RolePod), NoInfra: true}
 	sandbox := p.host.sandbox(spec)
 	if p.forRuntime != nil {
-		// Otherwise the runtime looks for an infra container to join.
+		// Without this annotation, the OCI runtime looks for an infra container to join.
 		sandbox.Annotations["io.kubernetes.cri-o.ContainerType"] = "sandbox"
 	}
 	steps := []step{
@@ -95,7 +95,8 @@ func (c client) start(name string) step {
 	}
 }
 
-// giveFolder relies on Podman giving what it unpacks to the container's user.
+// giveFolder makes the container's user the owner of folder, by uploading an archive that contains the folder.
+// With copyUIDGID, Podman gives unpacked files to that user.
 func (p *podman) giveFolder(container, folder string) step {
 	return func(ctx context.Context) error {
 		archive, err := rules.FolderArchive(folder, 0, 0)
@@ -110,8 +111,8 @@ func (p *podman) giveFolder(container, folder string) step {
 }
 
 func (p *podman) RemovePod(ctx context.Context, name string) error {
-	// A forced removal stops containers one by one; this kills them together. If it fails,
-	// the removal does the job or says why not.
+	// A forced removal stops containers one by one, so kill them all at once first. An error here is ignored:
+	// the removal then stops them or reports why it cannot.
 	_ = p.call(ctx, request{method: http.MethodPost, path: resource("pods", name) + "/kill", query: url.Values{"signal": {"SIGKILL"}}}, nil)
 	query := url.Values{"force": {"true"}, "timeout": {"0"}}
 	err := p.call(ctx, request{method: http.MethodDelete, path: resource("pods", name), query: query}, nil)

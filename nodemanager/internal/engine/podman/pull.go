@@ -31,14 +31,15 @@ func (p *podman) PullImage(ctx context.Context, pull engine.Pull) error {
 	return nil
 }
 
-// pull returns the image's id. It takes a password, but no token.
+// pull pulls an image and returns its id. It supports a user name and password, but not a bearer token.
 func (p *podman) pull(ctx context.Context, pull engine.Pull) (string, error) {
 	r := request{method: http.MethodPost, path: "/images/pull", query: url.Values{"reference": {pull.Ref}}}
 	if pull.PlainHTTP {
 		r.query.Set("tlsVerify", "false")
 	}
 	if pull.Username != "" {
-		auth, _ := json.Marshal(map[string]string{"username": pull.Username, "password": pull.Secret}) // strings always encode
+		// Strings always encode.
+		auth, _ := json.Marshal(map[string]string{"username": pull.Username, "password": pull.Secret})
 		r.header = http.Header{"X-Registry-Auth": {base64.URLEncoding.EncodeToString(auth)}}
 	}
 	body, err := p.open(ctx, r)

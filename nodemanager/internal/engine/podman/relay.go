@@ -18,9 +18,9 @@ import (
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 )
 
-// pullWithToken works around an API that takes no bearer token: Podman pulls from a relay on
-// loopback that adds it, and the image is then renamed. Manifests pass unchanged, so Podman
-// checks and records the registry's own digests.
+// pullWithToken pulls with a bearer token, which Podman's API does not accept. Podman pulls from a relay on
+// loopback that adds the token, and the image is then renamed. Manifests pass unchanged, so Podman checks and
+// records the registry's own digests.
 func (p *podman) pullWithToken(ctx context.Context, ref reference.Named, pull engine.Pull) error {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
@@ -53,7 +53,8 @@ func (p *podman) pullWithToken(ctx context.Context, ref reference.Named, pull en
 }
 
 func (p *podman) rename(ctx context.Context, id, from string, to reference.Named) error {
-	// Podman finds NAME@DIGEST in any image that has the digest and some tag of that name.
+	// A digest cannot be a tag, so make a tag from it. Podman resolves NAME@DIGEST to any image that has the
+	// digest and any tag under NAME.
 	var tag string
 	switch to := to.(type) {
 	case reference.Digested:
@@ -63,11 +64,11 @@ func (p *podman) rename(ctx context.Context, id, from string, to reference.Named
 	}
 	query := url.Values{"repo": {to.Name()}, "tag": {tag}}
 	err := p.call(ctx, request{method: http.MethodPost, path: resource("images", id) + "/tag", query: query}, nil)
-	// Of an image with several names, this removes only the one.
+	// The image now has two names, so this removes only the relay's name and keeps the image.
 	return errors.Join(err, p.RemoveImage(ctx, from))
 }
 
-// relay serves reads of one repository to whoever has its password.
+// relay is a read-only proxy to one repository, for clients that have its password.
 type relay struct {
 	ref             reference.Named
 	token, password string
@@ -112,7 +113,8 @@ func (r *relay) forward(w http.ResponseWriter, req *http.Request) {
 	_, _ = io.Copy(w, resp.Body) // Podman checks lengths and digests
 }
 
-// fetch follows redirects to blob stores; net/http keeps the token from other hosts.
+// fetch sends req to the registry and follows redirects to blob stores. net/http does not send the token on to
+// other hosts.
 func (r *relay) fetch(req *http.Request, scheme string) (*http.Response, error) {
 	target := url.URL{Scheme: scheme, Host: reference.Domain(r.ref), Path: req.URL.Path}
 	if target.Host == "docker.io" {

@@ -19,9 +19,9 @@ func hasHybridControllers() bool {
 	return err == nil && len(bytes.TrimSpace(controllers)) > 0
 }
 
-// flagsBeside returns the flags for one more service on the present one's storage. Before
-// Podman 6 a request cannot choose its runtime, so each runtime needs a service. All of them
-// see and manage all that we create.
+// flagsBeside returns the flags for another Podman service that shares the current service's storage. Before
+// Podman 6 a request cannot choose its OCI runtime, so each runtime needs its own service. Sharing the storage
+// lets every service see and manage all our containers.
 func (p *podman) flagsBeside(ctx context.Context, system systemInfo) ([]string, error) {
 	if p.own != nil {
 		return nil, nil
@@ -32,7 +32,8 @@ func (p *podman) flagsBeside(ctx context.Context, system systemInfo) ([]string, 
 	return append(system.Store.flags(), "--cgroup-manager="+system.Host.CgroupManager), nil
 }
 
-// addRuntime starts the service for sandboxes. Sidecars and Ollama keep the usual runtime.
+// addRuntime starts a second service, which runs sandboxes with options.OCIRuntime. Sidecars and Ollama keep
+// the default runtime.
 func (p *podman) addRuntime(ctx context.Context, options Options, beside []string) (err error) {
 	flags := append(slices.Clone(beside), "--runtime="+options.OCIRuntime)
 	for _, flag := range rules.RuntimeFlags(options.OCIRuntime) {
@@ -66,7 +67,8 @@ type storage struct {
 	GraphOptions       map[string]storageOption
 }
 
-// flags opens the same storage. Podman finds its driver and other folders in the database there.
+// flags returns the flags that make another Podman use this storage. Podman reads the driver and its other
+// folders from the database in that storage.
 func (s storage) flags() []string {
 	flags := []string{"--root=" + s.GraphRoot, "--runroot=" + s.RunRoot}
 	for name, value := range s.GraphOptions {
@@ -77,7 +79,7 @@ func (s storage) flags() []string {
 	return flags
 }
 
-// storageOption is reported as a string or, for a program, as an object.
+// storageOption is a storage option's value. Podman reports it as a string or, if it names a program, as an object.
 type storageOption string
 
 func (o *storageOption) UnmarshalJSON(data []byte) error {

@@ -44,7 +44,7 @@ func (p *podman) InspectService(ctx context.Context, name string) (engine.Servic
 }
 
 func (p *podman) RemoveService(ctx context.Context, name string) error {
-	// Releases differ on the name of the option for volumes.
+	// Podman releases differ on whether the option is "v" or "volumes", so send both.
 	query := url.Values{"force": {"true"}, "timeout": {"0"}, "v": {"true"}, "volumes": {"true"}}
 	err := p.call(ctx, request{method: http.MethodDelete, path: resource("containers", name), query: query}, nil)
 	if err != nil && !errors.Is(err, engine.ErrNotFound) {

@@ -7,8 +7,8 @@ import (
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine/internal/rules"
 )
 
-// containerSpec is the part of libpod's SpecGenerator that we use. Podman ignores a field that
-// it does not know, and fills an absent one from containers.conf: hence the explicit falses.
+// containerSpec is the part of libpod's SpecGenerator that we use. Podman ignores unknown fields and fills
+// absent ones from containers.conf, so most booleans are sent even when false.
 type containerSpec struct {
 	Name             string            `json:"name"`
 	Pod              string            `json:"pod,omitempty"`
@@ -129,7 +129,8 @@ func (h host) container(name, image string, mounts []engine.Mount, devices []str
 	return c
 }
 
-// resources leaves out what Info reports as unenforced, which on cgroup v2 would fail the start.
+// resources converts limits to Podman's form. It omits those that Info reports as unenforced, because on cgroup
+// v2 they would make the container fail to start.
 func (h host) resources(limits engine.Limits) *resources {
 	var r resources
 	if limits.CPUCores > 0 && h.enforces("cpu") {

@@ -1,4 +1,4 @@
-// Package rules holds what Podman and Docker must do alike.
+// Package rules holds the behaviour that the Podman and Docker engines share.
 package rules
 
 import (
@@ -20,14 +20,14 @@ const (
 )
 
 const (
-	// SidecarUser is nobody, by number because the sidecar's image has no /etc/passwd.
+	// SidecarUser is the user "nobody", given by number because the sidecar's image has no /etc/passwd.
 	SidecarUser = "65534:65534"
 	// MaxLogFileBytes bounds the log that an engine stores for a container.
 	MaxLogFileBytes = 4 << 20
 	// CPUPeriod is the scheduling period in microseconds.
 	CPUPeriod = 100_000
 
-	minCPUQuota = 1000 // the kernel's
+	minCPUQuota = 1000 // the kernel's minimum, in microseconds
 	// createTimeout leaves room for the vfs storage driver, which copies the whole image.
 	createTimeout  = 5 * time.Minute
 	cleanupTimeout = time.Minute
@@ -63,8 +63,8 @@ func IsRoot(user string) bool {
 	return name == "" || name == "root" || name == "0"
 }
 
-// Capabilities returns what package managers, tar and compilers need as root. Other users get
-// none: Podman would make them ambient, and so make the user root in all but name.
+// Capabilities returns the Linux capabilities that package managers, tar and compilers need as root. Other
+// users get none, because Podman would make them ambient, which would give the user root's powers.
 func Capabilities(image engine.Image) []string {
 	if !IsRoot(image.User) {
 		return nil
@@ -75,8 +75,8 @@ func Capabilities(image engine.Image) []string {
 // CPUQuota converts cores to microseconds in each CPUPeriod.
 func CPUQuota(cores float64) int64 { return max(int64(cores*CPUPeriod), minCPUQuota) }
 
-// Create runs steps in order, and calls undo unless all succeed while ctx lives. A step is
-// never interrupted, since the engine would carry on and might finish after undo.
+// Create runs steps in order, and calls undo if a step fails or ctx ends. A running step is not cancelled with
+// ctx, because the engine would carry on and might finish the step after undo.
 func Create(ctx context.Context, undo func(context.Context) error, steps ...func(context.Context) error) error {
 	if err := ctx.Err(); err != nil {
 		return err
@@ -107,7 +107,7 @@ func cleanUp(ctx context.Context, undo func(context.Context) error) error {
 	return nil
 }
 
-// Together makes one step of two that run side by side.
+// Together returns a step that runs a and b concurrently.
 func Together(a, b func(context.Context) error) func(context.Context) error {
 	return func(ctx context.Context) error {
 		done := make(chan error, 1)
@@ -120,9 +120,9 @@ func Together(a, b func(context.Context) error) func(context.Context) error {
 	}
 }
 
-// RuntimeFlags returns the flags that an OCI runtime needs. gVisor must let the guest dial
-// the node, leave files in the container's layer, where a snapshot finds them, and look for
-// no network to take over.
+// RuntimeFlags returns the flags that an OCI runtime needs. For gVisor, they let the guest dial the node's unix
+// sockets, keep written files in the container's layer, where a snapshot finds them, and stop gVisor from
+// looking for network interfaces to take over.
 func RuntimeFlags(program string) []string {
 	if program == "runsc" {
 		return []string{"host-uds=open", "overlay2=none", "network=none"}

@@ -16,7 +16,7 @@ const (
 	progressInterval = 500 * time.Millisecond
 )
 
-// ReadLog returns the end of a log in the framing that both engines use.
+// ReadLog decodes the multiplexed log stream that both engines send, and returns its last maxLogBytes.
 func ReadLog(framed io.Reader) (string, error) {
 	var end tail
 	_, err := stdcopy.StdCopy(&end, &end, framed)

@@ -10,8 +10,8 @@ import (
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 )
 
-// MustGiveWorkdir reports whether the working folder has to be handed to the image's user.
-// One that lies in a mount belongs to the host and is left alone.
+// MustGiveWorkdir reports whether the image's user has to be made the owner of the workdir. A workdir inside a
+// mount belongs to the host and is left alone.
 func MustGiveWorkdir(spec engine.SandboxSpec) bool {
 	workdir := path.Clean(spec.Workdir)
 	if IsRoot(spec.Image.User) || spec.Workdir == "" || workdir == "/" || workdir == path.Clean(spec.Image.Workdir) {
