@@ -15,8 +15,8 @@ import (
 
 var quiet = slog.New(slog.DiscardHandler)
 
-// Backup saves the whole state, as of one moment, in a new file. Orchestrators may be
-// running. The file is a SQLite database, whatever the fleet's own is.
+// Backup saves a consistent copy of the whole state in a new file. Orchestrators may be running. The file is a
+// SQLite database, even if the fleet uses PostgreSQL.
 func Backup(ctx context.Context, config Config, path string) error {
 	config = config.withDefaults()
 	if _, err := os.Lstat(path); err == nil {
@@ -47,7 +47,7 @@ func Backup(ctx context.Context, config Config, path string) error {
 	})
 }
 
-// Restore fills an empty database, of either kind, from a backup of this or an earlier release.
+// Restore fills an empty SQLite or PostgreSQL database from a backup made by this or an earlier release.
 func Restore(ctx context.Context, config Config, path string) error {
 	config = config.withDefaults()
 	unlock, err := statefile.Lock(config.StateDir)
@@ -56,7 +56,7 @@ func Restore(ctx context.Context, config Config, path string) error {
 	}
 	defer unlock()
 	return inScratch(config.StateDir, func(scratch string) error {
-		// Opening migrates, so it gets a copy.
+		// Work on a copy, because opening a database migrates it.
 		if err := copyFile(path, scratch); err != nil {
 			return err
 		}
@@ -82,7 +82,7 @@ func Restore(ctx context.Context, config Config, path string) error {
 	})
 }
 
-// inScratch gives use a path in a private folder under dir, which it then removes.
+// inScratch calls use with a file path in a new private folder under dir, and then removes the folder.
 func inScratch(dir string, use func(path string) error) error {
 	folder, err := os.MkdirTemp(dir, ".cynode-backup-")
 	if err != nil {

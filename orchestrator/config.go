@@ -49,8 +49,8 @@ type Config struct {
 	Metrics metrics.Config   `json:"metrics,omitzero"`
 }
 
-// ParseConfig reads the content of an orchestrator's file. path names it, and is the base
-// of relative paths. A named file that is absent is only a warning.
+// ParseConfig reads the content of an orchestrator's configuration file. path names the file in messages, and
+// relative paths start from its folder. A setting that names a missing file gives only a warning.
 func ParseConfig(path string, data []byte) (c Config, warnings []string, err error) {
 	r := yamlconfig.Decode(path, data, &c)
 	if c.Version != configVersion {
@@ -124,9 +124,9 @@ func (c Config) databaseURL() (string, error) {
 	return cmp.Or(c.DatabaseURL, os.Getenv("CYNODE_DATABASE_URL")), nil
 }
 
-// Production lists what should not be so for a fleet that matters.
+// Production lists the settings that are unsafe in production.
 func (c Config) Production() (findings []string) {
-	psk, _ := c.psk() // a file that is not here cannot be judged
+	psk, _ := c.psk() // if the file cannot be read here, its length is not checked
 	for _, rule := range []struct {
 		broken bool
 		text   string

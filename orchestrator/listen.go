@@ -37,7 +37,7 @@ func addressesOf(config Config, bound net.Addr) (a addresses) {
 	}
 	if host == "" || net.ParseIP(host).IsUnspecified() {
 		local, outer = "127.0.0.1", ""
-		own, _ := net.InterfaceAddrs() // without them, loopback is left
+		own, _ := net.InterfaceAddrs() // on failure, only loopback is used
 		for _, address := range own {
 			if network, ok := address.(*net.IPNet); ok {
 				a.hosts = append(a.hosts, network.IP.String())
@@ -65,8 +65,8 @@ func addressesOf(config Config, bound net.Addr) (a addresses) {
 	return a
 }
 
-// serverTLS shows the operator's certificate, if there is one, to all but those who ask
-// for the fleet's own name: other replicas, and nodes that joined by a token.
+// serverTLS serves the operator's certificate, if there is one. Clients that ask for pki.OrchestratorName, such
+// as other replicas and nodes that joined by a token, get the certificate from the fleet's CA instead.
 func serverTLS(config Config, identity *auth.Identity) (*tls.Config, error) {
 	operators := &certificateFile{certPath: config.TLS.CertFile, keyPath: config.TLS.KeyFile}
 	if operators.certPath != "" {
@@ -90,8 +90,8 @@ type certificateFile struct {
 	modified time.Time
 }
 
-// load rereads the files when they change. While they do not match, as in the middle of a
-// renewal, the old pair serves.
+// load rereads the certificate and key when the certificate file changes. If they do not match, as in the
+// middle of a renewal, it keeps returning the old pair.
 func (f *certificateFile) load() (*tls.Certificate, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()

@@ -16,7 +16,7 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// An address may fail to log in failureBurst times, and then failuresPerSecond.
+// An address may fail to log in failureBurst times in a burst, and after that failuresPerSecond times a second.
 const (
 	failureBurst      = 50
 	failuresPerSecond = 1
@@ -32,15 +32,15 @@ var (
 	errTooManyFailures = specs.Errorf(specs.CodeBusy, "too many failed logins from this address; wait, and check the token")
 )
 
-// rules is who may call what.
+// rules builds the authentication and authorization checks for the orchestrator's routes.
 type rules struct {
 	*server
 	routes          *rest.Server
 	failures, calls auth.Limiter
 }
 
-// guard makes a rule that checks Origin, and audits and limits failed logins. Tokens are
-// too long to guess, so a good one passes even from an address that has failed often.
+// guard wraps identify in a rule that checks Origin, and audits and rate-limits failed logins. Tokens are too
+// long to guess, so a valid token is accepted even from an address that is over the limit.
 func (g *rules) guard(identify rest.Rule) rest.Rule {
 	return func(r *http.Request) (ctx context.Context, err error) {
 		if err = g.routes.CheckOrigin(r); err == nil {
@@ -82,7 +82,8 @@ func (g *rules) agent() rest.Rule {
 	})
 }
 
-// whileValid ends a WebSocket with its token, since its caller can go on acting through it.
+// whileValid returns a context that ends when the token is revoked or expires. A WebSocket needs this, because
+// its caller could otherwise keep using it without authenticating again.
 func (g *rules) whileValid(ctx context.Context, secret string) context.Context {
 	ctx, cancel := context.WithCancelCause(ctx)
 	go func() {
@@ -121,14 +122,15 @@ func (g *rules) replica() rest.Rule {
 	})
 }
 
-// registering leaves the credential, which is in the body, to the handler.
+// registering is the rule for node registration. The credential is in the body, so the handler checks it.
 func (g *rules) registering() rest.Rule {
 	return g.guard(func(r *http.Request) (context.Context, error) {
 		return callingAddress.With(r.Context(), rest.AddressOf(r)), nil
 	})
 }
 
-// mayTryPSK is asked before a PSK is compared, since a PSK may be short enough to guess.
+// mayTryPSK refuses an address that has failed too often. It is called before a PSK is compared, because unlike
+// a token, a PSK may be short enough to guess.
 func (g *rules) mayTryPSK(ctx context.Context) error {
 	if g.failures.Bucket(callingAddress.From(ctx), failuresPerSecond, failureBurst).Tokens() < 1 {
 		return errTooManyFailures

@@ -54,14 +54,15 @@ func (s *server) purge(ctx context.Context) {
 	hours := func(n float64) time.Duration { return time.Duration(n * float64(time.Hour)) }
 	keep := store.Retention{Logs: hours(s.config.Retention.LogHours), MaxCommands: s.config.Retention.MaxCommands, Audit: hours(24 * s.config.Retention.AuditDays)}
 	for backoff.Sleep(ctx, min(purgeInterval, keep.Logs)) {
-		// Refreshing drops the keys and revocations that have run out.
+		// Refresh drops retired keys and expired revocations from memory.
 		if err := errors.Join(s.store.Purge(ctx, keep), s.keys.Refresh(ctx)); err != nil && ctx.Err() == nil {
 			s.logger.Warn("old records were not purged", "error", err)
 		}
 	}
 }
 
-// followReplicas polls the database, which unlike a notification cannot be missed.
+// followReplicas picks up other replicas' new keys, pushes and cancelled calls. It polls the database, because
+// a notification could be missed.
 func (s *server) followReplicas(ctx context.Context) {
 	handled := map[string]bool{}
 	for backoff.Sleep(ctx, replicaInterval) {
@@ -70,7 +71,7 @@ func (s *server) followReplicas(ctx context.Context) {
 			_, err = s.configs.Layers(ctx)
 		}
 		if err != nil {
-			continue // the watch on the nodes logs an outage
+			continue // the fleet's watch loop already logs a database outage
 		}
 		if keys, err := s.store.Cancellations(ctx, time.Now().Add(-token.Skew)); err == nil {
 			recent := map[string]bool{}

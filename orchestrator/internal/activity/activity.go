@@ -16,11 +16,11 @@ import (
 const (
 	interval   = 5 * time.Second
 	maxSamples = int(time.Hour / interval)
-	// maxTimes is the size of the random sample of an interval's calls.
+	// maxTimes is how many call durations are kept in each interval, as a random sample for the percentiles.
 	maxTimes = 1024
 )
 
-// History is ready as its zero value.
+// History holds the samples. Its zero value is ready to use.
 type History struct {
 	mu              sync.Mutex
 	samples         []adminapi.Sample
@@ -43,7 +43,7 @@ func (h *History) Observe(took time.Duration, failed bool) {
 	}
 }
 
-// Run takes samples until ctx ends. While the database is down, the last totals stand.
+// Run takes samples until ctx ends. While the database is down, samples repeat the last known totals.
 func (h *History) Run(ctx context.Context, db *store.Store) {
 	for ok := true; ok; ok = backoff.Sleep(ctx, interval) {
 		totals, err := db.Totals(ctx)

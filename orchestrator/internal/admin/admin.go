@@ -19,7 +19,7 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// latestCommands is how many commands describe a sandbox.
+// latestCommands is how many recent commands a sandbox's details include.
 const latestCommands = 50
 
 // API is the admin endpoints.
@@ -32,7 +32,7 @@ type API struct {
 	Router  *routing.Router
 	Audit   *audit.Log
 	History *activity.History
-	// URL is where nodes reach the orchestrator, and Pin how they recognize it.
+	// URL is where nodes reach the orchestrator. Pin is the hash by which they verify its certificate.
 	URL, Pin string
 }
 
@@ -80,7 +80,7 @@ func audited[Req, Res any](a *API, action string, act func(context.Context, Req)
 			record.NodeID = req.NodeID
 		case adminapi.DelegationRequest:
 			record.SandboxID = req.SandboxID
-		case adminapi.TokenName: // it may be a secret, pasted in place of an id
+		case adminapi.TokenName: // the value may be a secret, pasted in place of an id
 			record.Detail = fmt.Sprintf("%.30s", withoutSecret(req.Token))
 		case rest.None:
 		default:

@@ -16,7 +16,7 @@ import (
 
 const maxPushBytes = 256 << 10
 
-// proposal reads the settings in a request's body, beside the target's current ones.
+// proposal returns the settings in a request's body, with hidden secrets restored, and the target's current revision.
 func (a *API) proposal(c echo.Context, target adminapi.Target) (proposed specs.Settings, current adminapi.Revision, err error) {
 	document, err := rest.ReadBody(c.Response(), c.Request(), maxPushBytes)
 	if err != nil {

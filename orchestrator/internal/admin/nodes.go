@@ -67,7 +67,8 @@ func (a *API) getNode(ctx context.Context, req adminapi.NodeName) (adminapi.Node
 	return describeNode(node, layers), nil
 }
 
-// afterChange describes a node, which also explains a change that found none.
+// afterChange returns the node after a change that returned err. For store.ErrNotFound it still calls getNode,
+// which gives the proper error if the node does not exist.
 func (a *API) afterChange(ctx context.Context, req adminapi.NodeName, err error) (adminapi.Node, error) {
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
 		return adminapi.Node{}, err

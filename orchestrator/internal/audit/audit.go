@@ -1,5 +1,4 @@
-// Package audit writes the record of each call: before it is acted on, and again with
-// what became of it.
+// Package audit records each call in the audit log before the call is acted on, and adds its outcome afterwards.
 package audit
 
 import (
@@ -41,7 +40,8 @@ func (l *Log) New(ctx context.Context, action string) *Record {
 // Begin makes the record durable. If it fails, the call must not go ahead.
 func (r *Record) Begin() error { return r.began(r.log.Store.Audit(r.withTask())) }
 
-// BeginWith is Begin by a commit of the caller's own, whose failure it returns as it is.
+// BeginWith is like Begin, but commit writes the record, so that it can share the caller's transaction.
+// commit's error is returned unchanged.
 func (r *Record) BeginWith(commit func(adminapi.AuditRecord) error) error {
 	err := commit(r.withTask())
 	r.begun = r.begun || err == nil
@@ -53,7 +53,7 @@ func (r *Record) BeginCommand(command string) error {
 	return r.began(r.log.Store.AuditCommand(r.withTask(), command))
 }
 
-// withTask gives a call that belongs to no task one of its own.
+// withTask returns the record, first giving it a new task id if the call has none.
 func (r *Record) withTask() adminapi.AuditRecord {
 	if r.TaskID == "" {
 		r.TaskID = ids.New("task")
@@ -69,7 +69,7 @@ func (r *Record) began(err error) error {
 	return nil
 }
 
-// End notes what became of a call. An Outcome that was set stands unless err is a failure.
+// End records a call's outcome. If err is nil, an Outcome that the caller has set is kept.
 func (r *Record) End(err error) {
 	if !r.begun {
 		_ = r.Refuse(err)

@@ -18,7 +18,7 @@ type Identity struct {
 	issuedAt time.Time
 }
 
-// Certificate returns the certificate, issuing a new one after a third of its life.
+// Certificate returns the current certificate, issuing a new one once a third of its lifetime has passed.
 func (i *Identity) Certificate() (*tls.Certificate, error) {
 	i.mu.Lock()
 	defer i.mu.Unlock()
@@ -27,13 +27,13 @@ func (i *Identity) Certificate() (*tls.Certificate, error) {
 		if err != nil {
 			return nil, err
 		}
-		// Without the monotonic reading, which stands still while a machine sleeps.
+		// Round(0) strips the monotonic clock reading, which does not advance while the machine is suspended.
 		i.current, i.issuedAt = issued, time.Now().Round(0)
 	}
 	return i.current, nil
 }
 
-// ClientConfig calls the holder of the fleet's certificate for serverName.
+// ClientConfig returns mutual TLS settings for calling a server that the fleet's CA certified as serverName.
 func (i *Identity) ClientConfig(serverName string) *tls.Config {
 	return &tls.Config{
 		MinVersion: tls.VersionTLS13, RootCAs: i.Authority.Pool(), ServerName: serverName,

@@ -75,7 +75,7 @@ func (k *Keys) load(ctx context.Context) (ring token.Keyring, err error) {
 	return ring, err
 }
 
-// Current returns the keyring, with whatever another replica has just changed.
+// Current returns the keyring, reloading it first if the database has a newer version.
 func (k *Keys) Current(ctx context.Context) (token.Keyring, error) {
 	heads, err := k.store.Heads(ctx)
 	if err == nil && heads.Keyring != k.loaded.Load() {
@@ -89,7 +89,7 @@ func (k *Keys) Current(ctx context.Context) (token.Keyring, error) {
 // Sign makes a token with the current key.
 func (k *Keys) Sign(claims token.Claims) (string, error) { return token.Sign(*k.signer.Load(), claims) }
 
-// Rotate signs with a new key. Unless revokeOld is set, what the old ones signed holds on.
+// Rotate switches to a new signing key. Unless revokeOld is set, tokens signed by the old keys stay valid.
 func (k *Keys) Rotate(ctx context.Context, revokeOld bool) error {
 	public, private, err := ed25519.GenerateKey(rand.Reader)
 	if err != nil {
@@ -105,7 +105,7 @@ func (k *Keys) Rotate(ctx context.Context, revokeOld bool) error {
 	return k.Refresh(ctx)
 }
 
-// Revoke ends a signed token.
+// Revoke revokes the signed token with that id.
 func (k *Keys) Revoke(ctx context.Context, id string) error {
 	if err := k.store.RevokeSigned(ctx, id, time.Now().Add(token.MaxLifetime+2*token.Skew)); err != nil {
 		return err

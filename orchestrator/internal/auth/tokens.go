@@ -1,5 +1,4 @@
-// Package auth knows the orchestrator's callers: their tokens, and the keys that sign for
-// the fleet.
+// Package auth authenticates the orchestrator's callers by their tokens, and holds the fleet's signing keys.
 package auth
 
 import (
@@ -29,7 +28,7 @@ const (
 	maxQuota            = 1_000_000
 	maxTTLSeconds       = 10 * 365 * 24 * 3600
 	delegationLifetime  = 12 * time.Hour
-	// operators owns the sandboxes that admins create.
+	// operators is the owner of the sandboxes that admins create.
 	operators = "operators"
 )
 
@@ -38,8 +37,8 @@ var Caller = new(callctx.Key[adminapi.Token])
 
 var prefixes = map[adminapi.Role]string{adminapi.RoleAgent: token.AgentPrefix, adminapi.RoleAdmin: token.AdminPrefix, adminapi.RoleJoin: token.JoinPrefix}
 
-// Tokens issues and checks the tokens of agents, admins and joining nodes. Each check
-// reads the database, so a revocation holds at once on every replica.
+// Tokens issues and checks the tokens of agents, admins and joining nodes. Each check reads the database, so a
+// revocation takes effect at once on every replica.
 type Tokens struct{ Store *store.Store }
 
 // hash needs no salt or stretching: a secret holds 130 random bits.
@@ -93,8 +92,8 @@ func describe(req adminapi.TokenRequest) (adminapi.Token, error) {
 	return described, operations.CheckName("name", req.Name)
 }
 
-// Delegate gives an admin an agent token for an owner's sandboxes, or with no owner for
-// the operators' own. Revoking the admin's token revokes it too.
+// Delegate gives an admin an agent token that acts as owner, or as operators if owner is empty. Revoking the
+// admin's token revokes the delegated token too.
 func (t Tokens) Delegate(admin adminapi.Token, owner string) (adminapi.IssuedToken, error) {
 	return t.issue(adminapi.Token{
 		ID: admin.ID + "." + ids.New("tok"), Name: admin.Name, Role: adminapi.RoleAgent, Owner: cmp.Or(owner, operators),
@@ -109,8 +108,8 @@ func derivedLifetime(from adminapi.Token) time.Duration {
 	return max(time.Millisecond, min(delegationLifetime, time.Until(from.ExpiresAt)))
 }
 
-// OpenSession gives an admin a short-lived token for a browser. A session that opens another
-// ends by that, so a link that holds one works once.
+// OpenSession gives an admin a short-lived token for a browser. If the caller's token is itself a session
+// token, it is revoked, so a login link that contains one works only once.
 func (t Tokens) OpenSession(ctx context.Context, admin adminapi.Token) (adminapi.IssuedToken, error) {
 	if err := t.CloseSession(ctx, admin); err != nil {
 		return adminapi.IssuedToken{}, err
@@ -119,7 +118,7 @@ func (t Tokens) OpenSession(ctx context.Context, admin adminapi.Token) (adminapi
 	return t.issue(adminapi.Token{ID: root + "." + ids.New("tok"), Name: admin.Name, Role: adminapi.RoleAdmin, Owner: admin.Owner}, derivedLifetime(admin), true)
 }
 
-// CloseSession revokes a token if it is a session's.
+// CloseSession revokes the admin's token if it is a session token, and otherwise does nothing.
 func (t Tokens) CloseSession(ctx context.Context, admin adminapi.Token) error {
 	if !strings.Contains(admin.ID, ".") {
 		return nil
@@ -131,7 +130,7 @@ func (t Tokens) CloseSession(ctx context.Context, admin adminapi.Token) error {
 	return err
 }
 
-// Find finds a token by its id, or by a name that one alone has.
+// Find finds a token by its id, or by its name if no other token has that name.
 func (t Tokens) Find(ctx context.Context, name string) (adminapi.Token, error) {
 	found, err := t.Store.TokensNamed(ctx, name)
 	switch {
@@ -145,14 +144,15 @@ func (t Tokens) Find(ctx context.Context, name string) (adminapi.Token, error) {
 	return found[0], nil
 }
 
-// Identify returns the token of a secret, if it holds.
+// Identify returns the token that a secret belongs to, or an error if it is unknown, revoked or expired.
 func (t Tokens) Identify(ctx context.Context, secret string) (adminapi.Token, error) {
 	if secret == "" {
 		return adminapi.Token{}, specs.Errorf(specs.CodeUnauthorized, "no token; send Authorization: Bearer TOKEN")
 	}
 	found, err := t.Store.TokenByHash(ctx, hash(secret))
 	err = standing(found, err)
-	// A session or a delegation has its maker's id before a dot, and falls with it.
+	// The id of a session or delegated token is its parent token's id, a dot and a suffix. Such a token is
+	// valid only while its parent is.
 	for id := found.ID; err == nil && strings.Contains(id, "."); {
 		id = id[:strings.LastIndex(id, ".")]
 		err = standing(t.Store.Token(ctx, id))

@@ -34,7 +34,7 @@ type Configs struct {
 	Keys   *auth.Keys
 	Links  *links.Links
 	Logger *slog.Logger
-	// Defaults lie under every push.
+	// Defaults are the base settings, which pushes override.
 	Defaults     specs.Settings
 	Orchestrator specs.Orchestrator
 	// Pushed wakes Deliver.
@@ -49,7 +49,7 @@ type Layers struct {
 	revisions map[adminapi.Target]adminapi.Revision
 }
 
-// Head returns the latest revision that this replica has seen.
+// Head returns the version of the latest revision that this replica has seen.
 func (c *Configs) Head() string { return c.current.Load().Head }
 
 // Layers returns the layers as the database has them now.
@@ -70,8 +70,8 @@ func (c *Configs) Layers(ctx context.Context) (*Layers, error) {
 	return layers, nil
 }
 
-// applying lists a node's layers from the bottom up: the fleet's, its labels' in the
-// order of their names, and its own.
+// applying lists the revisions that apply to a node, lowest priority first: the fleet's, those of its labels in
+// alphabetical order, and the node's own.
 func (l *Layers) applying(node specs.NodeIdentity) (found []adminapi.Revision) {
 	targets := []adminapi.Target{{}}
 	for _, label := range slices.Sorted(slices.Values(node.Labels)) {
@@ -131,7 +131,7 @@ func (c *Configs) SignedFor(ctx context.Context, nodeID string) (nodeapi.SignedC
 	return c.Signed(layers, node.Capabilities)
 }
 
-// chooseBackend fills in what the operator left open from a node's capabilities.
+// chooseBackend uses a node's capabilities to fill in the backend settings that the operator left unset.
 func chooseBackend(backend specs.InferenceBackend, report specs.CapabilityReport) specs.InferenceBackend {
 	backend.Enabled = new(report.Inference.Supported && (backend.Enabled == nil || *backend.Enabled))
 	has := func(match func(specs.Accelerator) bool) bool { return slices.ContainsFunc(report.GPU.Devices, match) }

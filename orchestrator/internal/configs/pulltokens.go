@@ -14,13 +14,13 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// pullTokenLifetime leaves a large pull time to finish. Nodes renew at half of it.
+// pullTokenLifetime leaves a large pull time to finish. Nodes fetch a new token once half of it has passed.
 const pullTokenLifetime = time.Hour
 
 // pullClaims follows the token specification of the OCI distribution registry.
 type pullClaims struct {
 	jwt.RegisteredClaims
-	// Audience hides the embedded list, which registries before version 3 reject.
+	// Audience shadows the embedded field, which encodes as a list. Registries before version 3 accept only a string.
 	Audience string       `json:"aud"`
 	Access   []pullAccess `json:"access"`
 }

@@ -47,7 +47,7 @@ func (c *Configs) Current(ctx context.Context, target adminapi.Target) (adminapi
 	return current, nil
 }
 
-// Push stores a revision on top of base, and has it delivered.
+// Push stores a revision and triggers its delivery. It fails unless base is the target's current version.
 func (c *Configs) Push(ctx context.Context, revision adminapi.Revision, base string) (adminapi.Revision, error) {
 	if _, err := c.Current(ctx, revision.Target); err != nil {
 		return adminapi.Revision{}, err
@@ -91,7 +91,7 @@ func (c *Configs) Rollback(ctx context.Context, req adminapi.RollbackRequest) (a
 	if current.ConfigVersion == "" {
 		return adminapi.Revision{}, specs.Errorf(specs.CodeNotFound, "nothing has been pushed to that target")
 	}
-	if req.To == "" { // before the first push there were no settings
+	if req.To == "" { // use the previous revision, or empty settings if there is none
 		before, err := c.Store.Revisions(ctx, &req.Target, current.ConfigVersion, 1)
 		if err != nil {
 			return adminapi.Revision{}, err
@@ -101,8 +101,8 @@ func (c *Configs) Rollback(ctx context.Context, req adminapi.RollbackRequest) (a
 	return c.Push(ctx, adminapi.Revision{Target: req.Target, Settings: earlier.Settings, RollbackOf: earlier.ConfigVersion}, cmp.Or(req.BaseVersion, current.ConfigVersion))
 }
 
-// Deliver sends each push to the nodes that it concerns, until ctx ends. A node that it
-// misses learns of the push from its next heartbeat.
+// Deliver sends each push to the nodes that it affects, until ctx ends. A node that cannot be reached learns of
+// the push from its next heartbeat.
 func (c *Configs) Deliver(ctx context.Context) {
 	for {
 		select {

@@ -1,4 +1,4 @@
-// Package preview serves sandboxes' web servers, each on a secret host of its own.
+// Package preview proxies to web servers in sandboxes. Each preview has its own secret host name.
 package preview
 
 import (
@@ -32,10 +32,11 @@ import (
 
 const (
 	labelPrefix = "preview-"
-	// A preview may take requestsPerSecond, and requestBurst at once, on each replica.
+	// The rate limit of each preview, on each replica.
 	requestsPerSecond = 500
 	requestBurst      = 2000
-	// maxConnections is for each port, below a sandbox's own limit. More requests wait.
+	// maxConnections limits the connections to one port, and is below the limit for a whole sandbox. Further
+	// requests wait.
 	maxConnections = 48
 	idleTimeout    = 15 * time.Second
 	headerTimeout  = 5 * time.Minute
@@ -47,7 +48,7 @@ var hostShape = regexp.MustCompile(`^` + labelPrefix + `[a-z2-7]{26}\.`)
 // NewURL returns a new secret address under domain, with the scheme and port of publicURL,
 // and the key to store it under.
 func NewURL(publicURL, domain string) (address, key string) {
-	public, _ := url.Parse(publicURL) // it was checked
+	public, _ := url.Parse(publicURL) // the configuration has validated the URL
 	host := labelPrefix + strings.ToLower(rand.Text()) + "." + domain
 	key = keyOf(host)
 	if public.Port() != "" {
@@ -62,7 +63,7 @@ func keyOf(host string) string {
 	return hex.EncodeToString(sum[:])
 }
 
-// Gateway takes every request for a preview's host, so that no such host serves the API.
+// Gateway handles every request whose host looks like a preview's, so that the API is never served on such a host.
 type Gateway struct {
 	api               http.Handler
 	store             *store.Store
@@ -83,7 +84,7 @@ var currentVisit = new(callctx.Key[visit])
 
 func (v visit) local() string { return "localhost:" + strconv.Itoa(v.Port) }
 
-// NewGateway passes other requests to api.
+// NewGateway returns a Gateway that passes requests for all other hosts to api.
 func NewGateway(api http.Handler, auditLog *audit.Log, dial func(context.Context, specs.PortRequest) (net.Conn, error), publicURL string) *Gateway {
 	g := &Gateway{api: api, store: auditLog.Store, audit: auditLog}
 	g.scheme, _, _ = strings.Cut(publicURL, ":")
@@ -129,8 +130,8 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// record audits one visit a minute, so that strangers cannot fill the log. The minute
-// starts once the record is durable, and other visits wait for that.
+// record audits at most one visit a minute for each preview, so that visitors cannot fill the audit log. The
+// minute starts once the record is durable, and concurrent visits wait until then.
 func (g *Gateway) record(r *http.Request, key string, visited store.Preview) error {
 	_, err, _ := g.recording.Do(key, func() (any, error) {
 		due := g.records.Bucket(key, 1.0/60, 1)
@@ -152,7 +153,7 @@ func (g *Gateway) record(r *http.Request, key string, visited store.Preview) err
 // rewrite makes a request look local, as development servers refuse other hosts and origins.
 func rewrite(r *httputil.ProxyRequest) {
 	v := currentVisit.From(r.In.Context())
-	// Connections are pooled by this host.
+	// The transport pools connections by URL host, so the host must be unique to the sandbox and port.
 	r.Out.URL.Scheme, r.Out.URL.Host = "http", v.SandboxID+":"+strconv.Itoa(v.Port)
 	r.Out.URL.RawQuery, r.Out.Host = r.In.URL.RawQuery, v.local()
 	header := r.Out.Header
@@ -166,7 +167,8 @@ func rewrite(r *httputil.ProxyRequest) {
 	}
 }
 
-// adapt keeps redirects on the preview, and its address and cookies from other hosts.
+// adapt points redirects to localhost back at the preview. It also keeps the preview's secret address and its
+// cookies from reaching other hosts.
 func adapt(response *http.Response) error {
 	v, header := currentVisit.From(response.Request.Context()), response.Header
 	if to, err := url.Parse(header.Get("Location")); err == nil && (to.Host == v.local() || to.Host == "127.0.0.1:"+strconv.Itoa(v.Port)) {
@@ -178,7 +180,7 @@ func adapt(response *http.Response) error {
 	}
 	header.Set("Referrer-Policy", "same-origin")
 	header.Set("X-Robots-Tag", "noindex")
-	header.Del("Clear-Site-Data") // it would reach the whole registered domain
+	header.Del("Clear-Site-Data") // this header would affect every host of the registered domain
 	return nil
 }
 

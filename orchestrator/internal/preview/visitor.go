@@ -9,7 +9,8 @@ import (
 	"github.com/cynode-dev/cynode/internal/api/rest"
 )
 
-// visitor keeps a stranger from holding a connection by stalling, or beyond ctx.
+// visitor is the ResponseWriter for a preview request. It keeps a client from holding the connection open by
+// not reading, or after ctx has ended.
 type visitor struct {
 	rest.TimeoutWriter
 	ctx context.Context
@@ -17,7 +18,8 @@ type visitor struct {
 
 func (v visitor) Flush() { _, _ = v.Write(nil) }
 
-// Hijack hides CloseWrite, after which the proxy would wait for the visitor to close too.
+// Hijack returns a connection that closes when ctx ends. The connection hides CloseWrite, because the proxy
+// would otherwise only half-close it and then wait for the visitor to close too.
 func (v visitor) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 	conn, buffered, err := http.NewResponseController(v.ResponseWriter).Hijack()
 	if err != nil {

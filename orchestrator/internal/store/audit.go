@@ -34,7 +34,7 @@ func insertAudit(r adminapi.AuditRecord) statement {
 	}
 }
 
-// Audit returns once records are durable. One that is there already is left as it is.
+// Audit writes records and returns once they are durable. A record whose id is already stored is skipped.
 func (s *Store) Audit(records ...adminapi.AuditRecord) error {
 	statements := make([]statement, len(records))
 	for i, record := range records {
@@ -43,7 +43,7 @@ func (s *Store) Audit(records ...adminapi.AuditRecord) error {
 	return s.journal.commit(statements...)
 }
 
-// CompleteAudit adds, in due course, what became of a call.
+// CompleteAudit adds a call's outcome to its record. The write is deferred.
 func (s *Store) CompleteAudit(r adminapi.AuditRecord) {
 	s.journal.later(statement{
 		`UPDATE audit SET outcome = $1, error = $2, duration_ms = $3, sandbox_id = $4, node_id = $5, task_id = $6 WHERE id = $7`,
@@ -51,7 +51,7 @@ func (s *Store) CompleteAudit(r adminapi.AuditRecord) {
 	})
 }
 
-// AuditRecords lists records, newest first. The cursor is the id of the last one of the page before.
+// AuditRecords lists records, newest first. The cursor is the id of the previous page's last record.
 func (s *Store) AuditRecords(ctx context.Context, by adminapi.AuditQuery) ([]adminapi.AuditRecord, error) {
 	if err := s.journal.commit(); err != nil {
 		return nil, err

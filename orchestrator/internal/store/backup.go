@@ -15,7 +15,7 @@ import (
 // rowsPerInsert keeps the widest table within both dialects' limits on parameters.
 const rowsPerInsert = 200
 
-// tables lists all that CopyTo copies. A test holds it against the schema.
+// tables lists every table that CopyTo copies. A test checks the list against the schema.
 var tables = []string{
 	"secrets", "signing_keys", "revoked_tokens", "tokens", "owners", "nodes", "node_traits", "leases", "sandboxes",
 	"commands", "audit", "revisions", "heads", "cancellations", "snapshots", "previews",
@@ -30,7 +30,7 @@ func (s *Store) HasFleet(ctx context.Context) (bool, error) {
 	return keys > 0, err
 }
 
-// CopyTo copies everything, as of one moment, into an empty store of either dialect: all or nothing.
+// CopyTo copies a consistent snapshot of every table into an empty store of either dialect, in one transaction.
 func (s *Store) CopyTo(ctx context.Context, target *Store) error {
 	if used, err := target.HasFleet(ctx); used || err != nil {
 		return cmp.Or(err, ErrInUse)
@@ -98,8 +98,8 @@ func scanAny(rows *sql.Rows, columns []*sql.ColumnType) ([]any, error) {
 	return values, err
 }
 
-// MarkRestored puts a backup ahead of all that nodes have seen since, as they refuse an older
-// configuration or lease. Every node counts as last seen now.
+// MarkRestored advances a backup's configuration version and lease generations past any that nodes have seen
+// since it was made, because nodes refuse older ones. It also marks every node as seen just now.
 func (s *Store) MarkRestored(ctx context.Context) error {
 	current, err := s.CurrentRevisions(ctx)
 	if err == nil {

@@ -15,7 +15,7 @@ type Command struct {
 	adminapi.Command
 	SandboxID      string
 	Stdout, Stderr []byte
-	// EndCursor is where the whole output ends, in the node's terms.
+	// EndCursor is the node's log cursor for the end of the whole output, including any part that is not kept.
 	EndCursor string
 }
 
@@ -25,7 +25,7 @@ func commandColumns(c *Command) []any {
 
 const selectCommands = `SELECT id, sandbox_id, command, started_at, status, exit_code, duration_ms, stdout, stderr, end_cursor FROM commands`
 
-// AuditCommand is Audit for a call that starts a command, which joins the log in the same commit.
+// AuditCommand is Audit for a call that starts a command. It stores the command in the same commit.
 func (s *Store) AuditCommand(record adminapi.AuditRecord, command string) error {
 	return s.journal.commit(insertAudit(record), statement{
 		`INSERT INTO commands (id, sandbox_id, command, started_at) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING`,
@@ -33,7 +33,7 @@ func (s *Store) AuditCommand(record adminapi.AuditRecord, command string) error 
 	})
 }
 
-// SaveCommand stores, in due course, how a command stands, unless it is known to have ended.
+// SaveCommand updates a command's status and output, unless it is already stored as ended. The write is deferred.
 func (s *Store) SaveCommand(c Command) {
 	s.journal.later(statement{
 		`UPDATE commands SET status = $1, exit_code = $2, duration_ms = $3, stdout = $4, stderr = $5, end_cursor = $6 WHERE id = $7 AND status = 'running'`,
@@ -41,17 +41,18 @@ func (s *Store) SaveCommand(c Command) {
 	})
 }
 
-// LoseCommand notes, in due course, that a running command went with its sandbox.
+// LoseCommand marks a running command as killed, for when its sandbox has ended or no longer knows the command.
+// The write is deferred.
 func (s *Store) LoseCommand(id string) {
 	s.journal.later(statement{`UPDATE commands SET status = $1 WHERE id = $2 AND status = 'running'`, []any{string(specs.StatusKilled), id}})
 }
 
-// ForgetCommand removes, in due course, a command that never started.
+// ForgetCommand removes a command that never started. The write is deferred.
 func (s *Store) ForgetCommand(id string) {
 	s.journal.later(statement{`DELETE FROM commands WHERE id = $1`, []any{id}})
 }
 
-// Commands lists a sandbox's commands from an id on, that one included.
+// Commands lists a sandbox's commands in id order, starting with the id from.
 func (s *Store) Commands(ctx context.Context, sandboxID, from string, limit int) ([]Command, error) {
 	if err := s.journal.commit(); err != nil {
 		return nil, err
@@ -59,8 +60,8 @@ func (s *Store) Commands(ctx context.Context, sandboxID, from string, limit int)
 	return list(ctx, s, commandColumns, selectCommands+` WHERE sandbox_id = $1 AND id >= $2 ORDER BY id LIMIT $3`, sandboxID, Text(from, 1024), limit)
 }
 
-// RunningCommands lists the commands, started before a time, whose end is not on record:
-// those of a sandbox, or with no sandboxID of all.
+// RunningCommands lists the commands that started before the given time and are still stored as running. An
+// empty sandboxID means every sandbox.
 func (s *Store) RunningCommands(ctx context.Context, sandboxID string, before time.Time) ([]Command, error) {
 	f := filter{conditions: []string{"status = 'running'"}}
 	f.add("started_at < " + f.param(millis(before)))

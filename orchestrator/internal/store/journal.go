@@ -33,7 +33,8 @@ type journal struct {
 
 type entry struct {
 	statements []statement
-	// turn is nil for a deferred write. It gets errLead or the write's result.
+	// turn receives the write's result, preceded by errLead if this writer must commit. It is nil for a
+	// deferred write.
 	turn chan error
 }
 
@@ -42,8 +43,8 @@ var errLead = errors.New("lead")
 
 func newJournal(db database, logger *slog.Logger) *journal { return &journal{db: db, logger: logger} }
 
-// commit returns once statements, and all that were deferred before, are durable. The
-// callers take turns to write, so a lone one waits for no other goroutine.
+// commit returns once statements, and all earlier deferred writes, are durable. There is no writer goroutine:
+// callers take turns to write everything pending, so a lone caller writes without a hand-off.
 func (j *journal) commit(statements ...statement) error {
 	own := entry{statements, make(chan error, 1)}
 	j.mu.Lock()
@@ -77,7 +78,8 @@ func (j *journal) later(statements ...statement) {
 
 func (j *journal) schedule(delay time.Duration) {
 	if j.timer == nil {
-		j.timer = time.AfterFunc(delay, func() { _ = j.commit() }) // what fails is kept or logged
+		// Deferred writes that fail are retried or logged, so the error can be ignored.
+		j.timer = time.AfterFunc(delay, func() { _ = j.commit() })
 	}
 }
 
@@ -105,15 +107,16 @@ func (j *journal) lead() {
 	}
 }
 
-// write answers a group's writers, and returns the deferred entries to try again.
+// write commits a group of entries and sends each waiting writer its result. It returns the deferred entries to
+// retry.
 func (j *journal) write(group []entry) (retry []entry) {
 	var all []statement
 	for _, e := range group {
 		all = append(all, e.statements...)
 	}
 	groupErr := j.run(all)
-	// If the database answers, one statement may have failed the rest. A timeout would
-	// only repeat itself for each.
+	// If the database is up, one bad statement may have failed the whole group, so retry each entry separately.
+	// Skip that after a timeout, since each entry would time out in turn.
 	separately := groupErr != nil && !errors.Is(groupErr, context.DeadlineExceeded) && j.run([]statement{{query: "SELECT 1"}}) == nil
 	for _, e := range group {
 		err := groupErr

@@ -8,18 +8,18 @@ import (
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
 )
 
-// Heads changes whenever replicas have something to reload.
+// Heads holds the current versions of the configuration and the keyring. Replicas poll it to learn when to reload.
 type Heads struct {
 	ConfigVersion string
 	Keyring       int64
 }
 
-// Heads reads them.
+// Heads returns the current versions.
 func (s *Store) Heads(ctx context.Context) (Heads, error) {
 	return get(ctx, s, func(h *Heads) []any { return []any{&h.ConfigVersion, &h.Keyring} }, `SELECT config_version, keyring FROM heads`)
 }
 
-// Secret returns a secret, storing candidate as it if there is none yet.
+// Secret returns the named secret. If there is none yet, it stores candidate first.
 func (s *Store) Secret(ctx context.Context, name string, candidate []byte) ([]byte, error) {
 	if err := s.journal.commit(statement{`INSERT INTO secrets VALUES ($1, $2) ON CONFLICT DO NOTHING`, []any{name, candidate}}); err != nil {
 		return nil, err
@@ -33,7 +33,7 @@ type SigningKey struct {
 	Seed []byte
 }
 
-// SigningKeys returns the keys that are still believed, the one that signs first.
+// SigningKeys returns the keys that have not retired. The first is the current signing key.
 func (s *Store) SigningKeys(ctx context.Context) ([]SigningKey, error) {
 	columns := func(k *SigningKey) []any {
 		return []any{&k.ID, &k.Seed, timeColumn{&k.CreatedAt}, timeColumn{&k.RetiresAt}}
@@ -50,7 +50,7 @@ func (s *Store) changeKeyring(ctx context.Context, change func(tx) error) error 
 	})
 }
 
-// AddSigningKey makes a key the one that signs. The others are believed until retireOthers.
+// AddSigningKey stores a new current signing key. Older keys are accepted until retireOthers at the latest.
 func (s *Store) AddSigningKey(ctx context.Context, id string, seed []byte, retireOthers time.Time) error {
 	return s.changeKeyring(ctx, func(t tx) error {
 		return errors.Join(
@@ -60,7 +60,8 @@ func (s *Store) AddSigningKey(ctx context.Context, id string, seed []byte, retir
 	})
 }
 
-// RevokeSigned lists a signed token's id as revoked until it has expired anyway.
+// RevokeSigned lists a signed token's id as revoked. The entry lasts until the given time, by which the token
+// must have expired.
 func (s *Store) RevokeSigned(ctx context.Context, id string, until time.Time) error {
 	return s.changeKeyring(ctx, func(t tx) error {
 		return t.exec(`INSERT INTO revoked_tokens VALUES ($1, $2) ON CONFLICT DO NOTHING`, id, millis(until))
@@ -77,7 +78,7 @@ func (s *Store) PostCancellation(key string) {
 	s.journal.later(statement{`INSERT INTO cancellations VALUES ($1, $2) ON CONFLICT DO NOTHING`, []any{key, now()}})
 }
 
-// Cancellations returns the keys that were posted since then.
+// Cancellations returns the keys of the calls that were cancelled at or after since.
 func (s *Store) Cancellations(ctx context.Context, since time.Time) ([]string, error) {
 	return list(ctx, s, single[string], `SELECT key FROM cancellations WHERE at >= $1 LIMIT 10000`, millis(since))
 }

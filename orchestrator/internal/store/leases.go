@@ -40,8 +40,8 @@ func (s *Store) AcquireLease(ctx context.Context, resource, holder string, ttl t
 	return s.lease(ctx, acquireLease, resource, holder, ttl)
 }
 
-// ShareLease returns the holder's lease as it is while it has long to run, and otherwise
-// acquires it. Calls that mean the same then do not make each other stale.
+// ShareLease returns the holder's lease unchanged if more than half of ttl remains, and otherwise acquires it.
+// Concurrent repeats of one call then share a generation, instead of fencing each other out.
 func (s *Store) ShareLease(ctx context.Context, resource, holder string, ttl time.Duration) (callctx.Lease, error) {
 	lease, err := get(ctx, s, leaseColumns, `SELECT resource_id, holder_id, generation, expires_at FROM leases
 		WHERE resource_id = $1 AND holder_id = $2 AND expires_at > $3`, resource, holder, now()+ttl.Milliseconds()/2)

@@ -7,15 +7,15 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// Preview is where a preview's host leads.
+// Preview is the sandbox and port that a preview's host name leads to.
 type Preview struct {
 	specs.PortRequest
 	TaskID    string
 	ExpiresAt time.Time
 }
 
-// AddPreview stores a preview under the hash of its host. It returns ErrQuota if the
-// sandbox has limit of them.
+// AddPreview stores a preview under the hash of its host. It returns ErrQuota if the sandbox already has limit
+// previews.
 func (s *Store) AddPreview(ctx context.Context, owner, hostHash string, p Preview, limit int) error {
 	return s.change(ctx, func(t tx) error {
 		if err := t.withinQuota(owner, limit, `SELECT COUNT(*) FROM previews WHERE sandbox_id = $1 AND expires_at > $2`, p.SandboxID); err != nil {

@@ -60,7 +60,7 @@ func (s *Store) AddRevision(ctx context.Context, r adminapi.Revision, base strin
 		if err != nil {
 			return err
 		}
-		// Another replica's clock may be ahead.
+		// The version must sort after the last one, even if that came from a replica whose clock is ahead.
 		r.ConfigVersion = ulid.MustNew(max(ulid.Now(), last.Time()+1), ulid.DefaultEntropy()).String()
 		return errors.Join(
 			t.exec(`INSERT INTO revisions VALUES ($1, $2, $3, $4, $5, $6)`, r.ConfigVersion, targetText(r.Target), toJSON(r.Settings), r.Author, millis(r.CreatedAt), r.RollbackOf),
@@ -70,7 +70,7 @@ func (s *Store) AddRevision(ctx context.Context, r adminapi.Revision, base strin
 	return r, err
 }
 
-// Revisions lists the revisions before a version, newest first: a target's, or with nil all.
+// Revisions lists a target's revisions older than the version before, newest first. A nil target means every target.
 func (s *Store) Revisions(ctx context.Context, target *adminapi.Target, before string, limit int) ([]adminapi.Revision, error) {
 	var f filter
 	if target != nil {

@@ -10,7 +10,8 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// LeaseTTL covers a lifecycle call's way to its node, and the skew between their clocks.
+// LeaseTTL is how long a fencing lease lasts: long enough for a lifecycle call to reach its node, allowing for
+// clock skew.
 const LeaseTTL = 2 * time.Minute
 
 // Why Reserve may refuse.
@@ -20,11 +21,11 @@ var (
 	ErrNodeFull  = errors.New("the node has no room")
 )
 
-// Sandbox is a sandbox's record, with the way to its node.
+// Sandbox is a sandbox's record, with the route to its node.
 type Sandbox struct {
 	adminapi.Sandbox
-	// Resource names the record and its lease. It is the sandbox's id too, unless the node
-	// answered with a warm pod, which has an id already.
+	// Resource is the id of the record and of its lease. It equals the sandbox's id, unless the node used a
+	// warm pod, which already had an id.
 	Resource string
 	Owner    string
 	Node     Route
@@ -81,8 +82,8 @@ func (s *Store) Sandboxes(ctx context.Context, by SandboxFilter) ([]Sandbox, err
 	return list(ctx, s, sandboxColumns, query, f.args...)
 }
 
-// Reserve records a sandbox as creating, takes its place on the node and in its owner's
-// quota, and grants the node its lease: all or nothing. Audit records share the commit.
+// Reserve does all this in one transaction: it stores a sandbox as creating, counts it against the node's
+// capacity and the owner's quota, grants the node the sandbox's lease, and writes the audit records.
 func (s *Store) Reserve(ctx context.Context, r Sandbox, quota int, records ...adminapi.AuditRecord) (lease callctx.Lease, err error) {
 	err = s.change(ctx, func(t tx) error {
 		for _, record := range records {
@@ -121,8 +122,8 @@ func (s *Store) Extend(resource string, expiresAt time.Time) {
 	s.journal.later(statement{`UPDATE sandboxes SET expires_at = $1 WHERE resource_id = $2 AND expires_at < $1 AND ended_at = 0`, []any{millis(expiresAt), resource}})
 }
 
-// End gives a live sandbox a final state and frees its place and its lease. It returns the
-// last lease, which lets the node destroy it, or ErrNotFound if it had ended.
+// End gives a live sandbox a final state, and frees its node slot, its quota and its lease. It returns a final
+// lease, with which the node can destroy the sandbox, or ErrNotFound if the sandbox had already ended.
 func (s *Store) End(ctx context.Context, r Sandbox, state specs.State) (lease callctx.Lease, err error) {
 	err = s.change(ctx, func(t tx) error {
 		lease, err = t.end(r, state)
@@ -151,7 +152,7 @@ func (s *Store) Abandon(ctx context.Context, r Sandbox) error {
 		if _, err := t.end(r, specs.StateDestroyed); err != nil {
 			return err
 		}
-		// Only a node's report of success sets the workdir.
+		// An empty workdir means not yet created, since only a node's report of success sets the workdir.
 		if err := t.must(ErrNotFound, `DELETE FROM sandboxes WHERE resource_id = $1 AND workdir = ''`, r.Resource); err != nil {
 			return err
 		}

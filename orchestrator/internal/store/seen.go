@@ -11,14 +11,14 @@ import (
 // seenChunk bounds the parameters of one statement.
 const seenChunk = 512
 
-// seenNodes gathers heartbeats, so that a large fleet's do not queue ahead of calls' writes.
+// seenNodes batches heartbeats, so that in a large fleet their writes do not delay the writes of API calls.
 type seenNodes struct {
 	mu  sync.Mutex
 	ids map[string]bool
 }
 
-// MarkSeen notes a heartbeat for the next SaveSeen. One that brings a node back is
-// written at once.
+// MarkSeen queues a heartbeat for the next SaveSeen. A heartbeat from an offline node is written at once, to
+// bring the node back online.
 func (s *Store) MarkSeen(node Standing) error {
 	if !node.Online {
 		return s.saveSeen(context.Background(), []string{node.NodeID})
@@ -49,7 +49,7 @@ func (s *Store) SaveSeen(ctx context.Context) error {
 func (s *Store) saveSeen(ctx context.Context, ids []string) error {
 	var f filter
 	at := f.param(now())
-	// Padded to a power of two, so that there are few statements to prepare.
+	// Repeat ids to pad the list to a power of two, so that there are few distinct statements to prepare.
 	var places []string
 	for i := 0; i < len(ids) || i&(i-1) != 0; i++ {
 		places = append(places, f.param(ids[i%len(ids)]))

@@ -12,8 +12,8 @@ func snapshotColumns(s *specs.Snapshot) []any {
 	return []any{&s.SnapshotID, &s.NodeID, &s.SandboxID, &s.TaskID, &s.Image, &s.SizeBytes, timeColumn{&s.CreatedAt}, timeColumn{&s.ExpiresAt}}
 }
 
-// withinQuota returns ErrQuota unless count, a query of key and the present time, gives less
-// than quota. Locking the owner's row orders the transactions that ask.
+// withinQuota runs the query count, with key and the current time as parameters, and returns ErrQuota if the
+// result has reached quota. It locks the owner's row first, so that concurrent checks run one at a time.
 func (t tx) withinQuota(owner string, quota int, count, key string) error {
 	if err := t.exec(`UPDATE owners SET used = used WHERE id = $1`, owner); err != nil {
 		return err

@@ -16,11 +16,11 @@ import (
 
 const (
 	sqliteReaders = 4
-	// maxPrepared bounds the statement cache, since filters make many texts.
+	// maxPrepared bounds the statement cache, since filters can produce many different queries.
 	maxPrepared = 512
 )
 
-// sqlite has many readers and one writer, which queues here and not on a file lock.
+// sqlite has several read connections and one write connection. Writers queue on a mutex, not on SQLite's file lock.
 type sqlite struct {
 	pool    *sql.DB
 	reading *prepared
@@ -31,7 +31,7 @@ type sqlite struct {
 
 // OpenSQLite opens or creates a database file.
 func OpenSQLite(ctx context.Context, path string, logger *slog.Logger) (*Store, error) {
-	// It holds keys, and SQLite gives its other files the mode of this one.
+	// Create the file as private, since it holds keys. SQLite gives its WAL and shared-memory files the same mode.
 	file, err := os.OpenFile(path, os.O_CREATE|os.O_RDWR, 0o600)
 	if err != nil {
 		return nil, err
@@ -93,8 +93,8 @@ func (db *sqlite) close() error {
 	return errors.Join(db.writer.Close(), db.pool.Close())
 }
 
-// prepared parses each statement once. It drops the contexts, as watching one costs a
-// goroutine for each statement and a local file does not hang.
+// prepared caches prepared statements. It ignores contexts, because watching a context costs a goroutine for
+// each statement, and a local file does not hang.
 type prepared struct {
 	on interface {
 		session
@@ -113,7 +113,8 @@ func (p *prepared) lookup(query string) *sql.Stmt {
 		if p.statements == nil {
 			p.statements = map[string]*sql.Stmt{}
 		}
-		known, _ = p.on.PrepareContext(context.Background(), query) // running it will give the error
+		// If this fails, the query runs unprepared and reports the error then.
+		known, _ = p.on.PrepareContext(context.Background(), query)
 		p.statements[query] = known
 	}
 	return known

@@ -45,9 +45,9 @@ type statement struct {
 // database is what differs between the dialects.
 type database interface {
 	reader() session
-	// snapshot reads as of one moment, and holds up no writer.
+	// snapshot begins a transaction that reads a consistent view and blocks no writer.
 	snapshot(ctx context.Context) (*sql.Tx, error)
-	// transact commits durably.
+	// transact runs change in a transaction and commits it durably.
 	transact(ctx context.Context, change func(session) error) error
 	// batch commits statements together, in as few round trips as it can.
 	batch(ctx context.Context, statements []statement) error
@@ -96,8 +96,8 @@ func migrate(ctx context.Context, dialect goose.Dialect, db *sql.DB, options ...
 	return err
 }
 
-// bounded detaches ctx from its caller: a statement that is cut off halfway costs its
-// connection, and leaves a commit in doubt.
+// bounded replaces ctx's cancellation with queryTimeout. Cancelling a statement halfway would close its
+// connection, and leave it unknown whether a commit happened.
 func bounded(ctx context.Context) (context.Context, context.CancelFunc) {
 	return context.WithTimeout(context.WithoutCancel(ctx), queryTimeout)
 }
@@ -125,7 +125,7 @@ func (t tx) exec(query string, args ...any) error {
 	return err
 }
 
-// must returns otherwise if the statement changes no row.
+// must runs a statement, and returns the error otherwise if no row changed.
 func (t tx) must(otherwise error, query string, args ...any) error {
 	result, err := t.ExecContext(t.ctx, query, args...)
 	if err != nil {
@@ -198,7 +198,7 @@ func (f *filter) addIfSet(comparison, value string) {
 	}
 }
 
-// page ends a query.
+// page returns the WHERE, ORDER BY and LIMIT clauses that end a query.
 func (f *filter) page(order string, limit int) string {
 	return " WHERE " + strings.Join(append(f.conditions, "TRUE"), " AND ") + " ORDER BY " + order + " LIMIT " + f.param(limit)
 }
@@ -220,7 +220,7 @@ func millis(t time.Time) int64 {
 
 func now() int64 { return time.Now().UnixMilli() }
 
-// firstID is less than every ID with that prefix that was made at t or later.
+// firstID returns a lower bound for the IDs with that prefix that were made at t or later.
 func firstID(prefix string, t time.Time) string {
 	var id ulid.ULID
 	_ = id.SetTime(uint64(max(t.UnixMilli(), 0))) // fails only after the year 10889

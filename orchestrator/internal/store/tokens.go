@@ -25,12 +25,12 @@ func (s *Store) AddToken(t adminapi.Token, hash string, transient bool) error {
 	})
 }
 
-// TokenByHash finds a token, whether or not it still holds.
+// TokenByHash finds a token by the hash of its secret, even if it is revoked or expired.
 func (s *Store) TokenByHash(ctx context.Context, hash string) (adminapi.Token, error) {
 	return get(ctx, s, tokenColumns, selectTokens+` WHERE hash = $1`, hash)
 }
 
-// TokensNamed finds the token with an id, or those with a name that are not revoked.
+// TokensNamed returns the token whose id is name, and the unrevoked, non-transient tokens with that name.
 func (s *Store) TokensNamed(ctx context.Context, name string) ([]adminapi.Token, error) {
 	return list(ctx, s, tokenColumns, selectTokens+` WHERE id = $1 OR (name = $1 AND revoked_at = 0 AND NOT transient) ORDER BY id LIMIT 100`, Text(name, 1024))
 }
@@ -48,7 +48,7 @@ func (s *Store) Token(ctx context.Context, id string) (adminapi.Token, error) {
 	return get(ctx, s, tokenColumns, selectTokens+` WHERE id = $1`, id)
 }
 
-// RevokeToken ends a token. It returns ErrNotFound if that had been done.
+// RevokeToken revokes a token. It returns ErrNotFound if the token is unknown or already revoked.
 func (s *Store) RevokeToken(ctx context.Context, id string) error {
 	return s.changeOne(ctx, `UPDATE tokens SET revoked_at = $1 WHERE revoked_at = 0 AND id = $2`, now(), id)
 }
