@@ -1,4 +1,5 @@
-# Settings for `cynode config push`. Each node applies the stricter of these and its node.yaml.
+# Example settings for `cynode config push`; docs/config-push.md lists every key.
+# Where a node's own node.yaml is stricter than these settings, its node.yaml wins.
 # yaml-language-server: $schema=../specs/settings.schema.json
 inference_backend:
   models: [llama3.2]
@@ -10,7 +11,7 @@ policy:
 
 sandbox_registries:
   - registry_url: https://registry.example.com
-    # The orchestrator signs short-lived tokens; see docs/registries.md.
+    # Nodes pull with short-lived tokens that the orchestrator signs; see docs/registries.md.
     issue_token:
       service: registry.example.com
       repositories: [sandboxes/python]

@@ -1,12 +1,14 @@
-# For `cynode orchestrator --config`. Only version is required; see docs/orchestrator.md.
+# An example file for `cynode orchestrator --config`.
+# Only version is required; docs/orchestrator.md lists every key.
 # yaml-language-server: $schema=../specs/orchestrator.schema.json
 version: 1
 
-# Off loopback it serves TLS, from its own CA unless tls.cert_file is given.
+# On any address other than loopback the orchestrator serves TLS. Its certificate comes from
+# the fleet's own CA, unless tls.cert_file is set.
 listen: 0.0.0.0:12080
 public_url: https://orchestrator.example.com:12080
 
-# Without this it keeps a SQLite database in its state folder.
+# A file that holds the PostgreSQL URL. Without it the orchestrator uses SQLite, in its state folder.
 database_url_file: /etc/cynode/database-url
 
 retention:
