@@ -63,7 +63,8 @@ type exchange struct {
 
 var currentExchange = new(callctx.Key[*exchange])
 
-// NewHandler serves service.
+// NewHandler serves service. It also lists the tools of every other interface in package specs that
+// service implements.
 func NewHandler(service specs.Service, options Options) *Handler {
 	h := &Handler{service: service, options: options, gate: operations.Gate{Allow: options.Allow, Refused: options.Refused, Observe: options.Observe}}
 	hooks := new(server.Hooks)
@@ -103,7 +104,10 @@ func (h *Handler) instructions(ctx context.Context) string {
 }
 
 func (h *Handler) list(ctx context.Context) []mcpgo.Tool {
-	listed := slices.DeleteFunc(slices.Clone(tools()), func(tool mcpgo.Tool) bool { return h.options.Lists != nil && !h.options.Lists(ctx, tool.Name) })
+	listed := slices.DeleteFunc(slices.Clone(tools()), func(tool mcpgo.Tool) bool {
+		hidden := h.options.Lists != nil && !h.options.Lists(ctx, tool.Name)
+		return hidden || !operations.ByTool(tool.Name).ServedBy(h.service)
+	})
 	if currentExchange.From(ctx).request.URL.Query().Get("tool_names") == "underscore" {
 		for i := range listed {
 			listed[i].Name = strings.ReplaceAll(listed[i].Name, ".", "_")
@@ -145,7 +149,8 @@ func (h *Handler) callTool(ctx context.Context, request mcpgo.CallToolRequest) (
 		ctx = callctx.Progress.With(ctx, h.progressSender(ctx, meta.ProgressToken))
 	}
 	values, err := arguments.Parse(request.Params.RawArguments)
-	result, err := h.gate.Invoke(ctx, h.service, operations.ByTool(request.Params.Name), values, err)
+	call := operations.Call{Operation: operations.ByTool(request.Params.Name), Values: values, ReadErr: err}
+	result, err := h.gate.Invoke(ctx, h.service, call)
 	if err != nil {
 		if specs.CodeOf(err) == specs.CodeInternal && !rest.Cancelled(err) {
 			h.options.Logger.Error("call failed", "tool", request.Params.Name, "request_id", callctx.RequestID.From(ctx), "error", err)

@@ -37,6 +37,7 @@ var advice = map[specs.Code]string{
 	specs.CodeFileTooLarge:       "Move the data in smaller parts.",
 	specs.CodeNotFound:           "Use an ID from a list tool.",
 	specs.CodeConflict:           "Resolve that first, then call again.",
+	specs.CodeUnsupported:        "Do without it, or create a new sandbox. If that fails too, ask the user to upgrade the node.",
 	specs.CodeInternal:           "Try again; if it fails again, tell the user.",
 }
 

@@ -20,7 +20,7 @@ var tools = sync.OnceValue(func() (all []mcpgo.Tool) {
 	return all
 })
 
-func toolOf(op *operations.Op) mcpgo.Tool {
+func toolOf(op *operations.Operation) mcpgo.Tool {
 	forModels := func(field arguments.Field) bool { return !field.NotForModels }
 	// Clients check a failure against the output schema too, so it requires nothing.
 	output := arguments.SchemaOf(op.Result, forModels)
@@ -32,7 +32,7 @@ func toolOf(op *operations.Op) mcpgo.Tool {
 		ReadOnlyHint:    new(op.Effect == operations.Reads),
 		DestructiveHint: new(op.Effect == operations.Replaces || op.Effect == operations.Acts),
 		IdempotentHint:  new(op.Effect == operations.Reads || op.Effect == operations.Replaces),
-		OpenWorldHint:   new(op == operations.Exec || op == operations.Run), // a command may have egress
+		OpenWorldHint:   new(op.OpenWorld),
 	}}
 	tool.RawInputSchema, _ = json.Marshal(arguments.SchemaOf(op.Request, forModels)) // plain fields cannot fail
 	tool.RawOutputSchema, _ = json.Marshal(output)

@@ -24,7 +24,7 @@ func TestEveryRouteOfANodeNeedsASignedToken(t *testing.T) {
 	}
 	server := n.routes()
 	// Besides these there are only /healthz and three methods of /mcp, so the OpenAPI document has them all.
-	if got, want := len(server.Routes()), len(operations.All)+len(nodeapi.NodeRoutes)+4; got != want {
+	if got, want := len(server.Routes()), len(operations.All())+len(nodeapi.NodeRoutes)+4; got != want {
 		t.Errorf("%d routes, want %d", got, want)
 	}
 	for _, route := range server.Routes() {

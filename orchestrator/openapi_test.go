@@ -124,7 +124,7 @@ func describeAPI() *apiDocument {
 	for name, description := range map[string]string{"agent": "An agent token.", "admin": "An admin token.", "node": "A node's JWT.", "signed": "A token that an orchestrator signed for this server."} {
 		d.Components.Schemes[name] = apiScheme{"http", "bearer", description}
 	}
-	for _, op := range operations.All {
+	for _, op := range operations.All() {
 		d.add(rest.Route{
 			Method: op.Method, Path: op.Path, Description: op.Description, BodyType: op.BodyType, ReplyType: op.ReplyType, Request: op.Request, Result: op.Result,
 		}, "sandboxes", "agent", "signed")

@@ -31,6 +31,7 @@ const (
 	CodeFileTooLarge       Code = "file_too_large"
 	CodeNotFound           Code = "not_found"
 	CodeConflict           Code = "conflict"
+	CodeUnsupported        Code = "unsupported"
 	CodeInternal           Code = "internal"
 )
 

@@ -11,8 +11,9 @@ import (
 	"io"
 )
 
-// Service is the sandbox API. A node implements it on containers, the orchestrator by
-// routing to nodes. Its method set is fixed; later groups get interfaces of their own.
+// Service is the sandbox API. A node implements it on containers, the orchestrator by routing to
+// nodes. It never gains a method, nor do the interfaces in it, so that other implementations keep
+// compiling. Later operations get small interfaces of their own, which a Service may also implement.
 type Service interface {
 	Lifecycle
 	Commands

@@ -122,6 +122,7 @@ func (n *simulated) register(ctx context.Context, psk, baseURL string, labels []
 // twelfth or when asked, and an acknowledgement at once.
 func (n *simulated) report(ctx context.Context, acknowledged func()) {
 	status := &nodeapi.Status{Capacity: 100, Images: []string{"docker.io/library/python:3.12-slim"}}
+	status.SetOperations(func(string) bool { return true })
 	pause := rand.N(5 * time.Second)
 	for beats, wanted := rand.IntN(12), false; n.changed.Sleep(ctx, pause); beats++ {
 		n.mu.Lock()

@@ -106,17 +106,17 @@ var lifecycleCases = []testCase{
 	{"another owner's sandbox does not exist", func(t *testing.T, x target) {
 		ctx, id := t.Context(), x.shared.SandboxID
 		other := x.orchestrator.Agent(t, "other")
-		for _, op := range operations.All {
+		for _, op := range operations.All() {
 			values := map[string]string{}
 			for _, field := range arguments.Fields(op.Request) {
 				if field.Required {
 					values[field.Name] = map[bool]string{true: id, false: "644"}[field.Name == "sandbox_id"]
 				}
 			}
-			if values["sandbox_id"] == "" || op == operations.Terminal || op == operations.Connect { // WebSockets are tried below
+			if values["sandbox_id"] == "" || op == operations.Terminal.Operation || op == operations.Connect.Operation { // WebSockets are tried below
 				continue
 			}
-			if op == operations.Exec || op == operations.ExecStream {
+			if op == operations.Exec.Operation || op == operations.ExecStream.Operation {
 				values["command"] = "true"
 			}
 			path, query := strings.NewReplacer(":sandbox_id", id, ":exec_id", "644").Replace(op.Path), url.Values{}

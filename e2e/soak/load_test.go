@@ -42,7 +42,7 @@ func (l *load) count() int {
 }
 
 // once calls a tool on the replicas in turn. A fault may make it fail, but never by losing the sandbox.
-func (l *load) once(ctx context.Context, op *operations.Op, request, result any) error {
+func (l *load) once(ctx context.Context, op *operations.Operation, request, result any) error {
 	l.mu.Lock()
 	l.calls++
 	replica, id := l.services[l.calls%len(l.services)], ids.New("req")
@@ -57,14 +57,14 @@ func (l *load) once(ctx context.Context, op *operations.Op, request, result any)
 	case specs.CodeInternal, specs.CodeNodeUnavailable, specs.CodeNoCapacity, specs.CodeBusy:
 		l.failed++
 	default:
-		if l.failed++; op != operations.Create { // nothing was promised yet
+		if l.failed++; op != operations.Create.Operation { // nothing was promised yet
 			l.t.Errorf("%s %+v: %v", op.Tool, request, err)
 		}
 	}
 	return err
 }
 
-func (l *load) untilAcknowledged(ctx context.Context, op *operations.Op, request, result any) (err error) {
+func (l *load) untilAcknowledged(ctx context.Context, op *operations.Operation, request, result any) (err error) {
 	for range maxAttempts {
 		if err = l.once(ctx, op, request, result); err == nil || l.t.Failed() || !backoff.Sleep(ctx, 100*time.Millisecond) {
 			return err

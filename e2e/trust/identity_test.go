@@ -223,8 +223,8 @@ func TestAgentTokens(t *testing.T) {
 
 	narrow := create("narrow", "--tools", "sandbox_list")
 	rig.Equal(t, "tools listed", len(rig.Must(rig.ConnectMCP(t, narrow, "/mcp", rig.NewestProtocol, nil).ListTools(ctx, nil))(t).Tools), 1)
-	for _, op := range operations.All {
-		if op == operations.List {
+	for _, op := range operations.All() {
+		if op == operations.List.Operation {
 			rig.Check(t, list(narrow))
 			continue
 		}

@@ -44,7 +44,7 @@ func ConnectMCP(t testing.TB, client *rest.Client, path, protocol string, option
 	if got := session.InitializeResult().ProtocolVersion; got != protocol {
 		t.Fatalf("negotiated protocol %s, want %s", got, protocol)
 	}
-	return Session{session, func(ctx context.Context, op *operations.Op, request, result any) error {
+	return Session{session, func(ctx context.Context, op *operations.Operation, request, result any) error {
 		if op.RESTOnly {
 			return client.Call(ctx, op, request, result)
 		}

@@ -117,20 +117,6 @@ type Heartbeat struct {
 	Events       []Event                 `json:"events,omitempty"`
 }
 
-// Status is what a node can do at present.
-type Status struct {
-	Release string `json:"release"`
-	// Capacity is the most sandboxes that the node takes. If it is zero, Refusal says why.
-	Capacity     int      `json:"capacity"`
-	Refusal      string   `json:"refusal,omitempty"`
-	DefaultImage string   `json:"default_image,omitempty"`
-	Images       []string `json:"images,omitempty"`
-	Inference    bool     `json:"inference"`
-	// InferenceError says why Ollama is not running, or which models are missing.
-	InferenceError string   `json:"inference_error,omitempty"`
-	Models         []string `json:"models,omitempty"`
-}
-
 // Inventory is a node's live sandboxes, and those that it ended by itself lately.
 type Inventory struct {
 	Sandboxes []Held `json:"sandboxes"`

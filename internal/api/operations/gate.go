@@ -9,7 +9,7 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// Gate stands between an adapter and its service. No operation is served but through it.
+// Gate stands between an adapter, such as MCP or REST, and its service. Every call goes through it.
 type Gate struct {
 	// Allow says whether the caller may use a tool at all.
 	Allow func(ctx context.Context, tool string) error
@@ -20,30 +20,40 @@ type Gate struct {
 	Observe func(ctx context.Context, tool string, took time.Duration, err error)
 }
 
-// Pass runs serve if the caller may use op. readErr is a failure to get values.
-func (g Gate) Pass(ctx context.Context, op *Op, values arguments.Values, readErr error, serve func() error) (err error) {
+// Call is a call as an adapter received it.
+type Call struct {
+	*Operation
+	Values arguments.Values
+	// ReadErr is the adapter's failure to read Values, if any.
+	ReadErr error
+}
+
+// Pass runs serve if the caller may make call and service has its operation.
+func (g Gate) Pass(ctx context.Context, service any, call Call, serve func() error) (err error) {
 	if began := time.Now(); g.Observe != nil {
-		defer func() { g.Observe(ctx, op.Tool, time.Since(began), err) }()
+		defer func() { g.Observe(ctx, call.Tool, time.Since(began), err) }()
 	}
-	refusal := g.Allow(ctx, op.Tool)
-	if refusal == nil {
-		refusal = readErr
-	}
-	if refusal == nil {
-		err := serve()
-		if _, refused := errors.AsType[Refusal](err); !refused {
-			return err
+	refusal := g.Allow(ctx, call.Tool)
+	switch {
+	case refusal != nil:
+	case !call.ServedBy(service):
+		refusal = specs.Errorf(specs.CodeUnsupported, "this server does not have %s", call.Name)
+	case call.ReadErr != nil:
+		refusal = call.ReadErr
+	default:
+		refusal = serve()
+		if _, refused := errors.AsType[Refusal](refusal); !refused {
+			return refusal
 		}
-		refusal = err
 	}
-	g.Refused(ctx, op.Tool, values.Text("sandbox_id"), values.Text("task_id"), refusal)
+	g.Refused(ctx, call.Tool, call.Values.Text("sandbox_id"), call.Values.Text("task_id"), refusal)
 	return refusal
 }
 
 // Invoke passes a call that is not a stream to service.
-func (g Gate) Invoke(ctx context.Context, service specs.Service, op *Op, values arguments.Values, readErr error) (result any, err error) {
-	err = g.Pass(ctx, op, values, readErr, func() error {
-		result, err = op.Invoke(ctx, service, values)
+func (g Gate) Invoke(ctx context.Context, service any, call Call) (result any, err error) {
+	err = g.Pass(ctx, service, call, func() error {
+		result, err = call.invoke(ctx, service, call.Values)
 		return err
 	})
 	return result, err

@@ -7,16 +7,17 @@ import (
 
 // The limits on a call's arguments and results.
 const (
-	MaxRequestBytes = 16 << 20
-	MaxNameBytes    = 128
-	MaxPathBytes    = 4096
-	MaxGlobBytes    = 256
-	MaxGlobGroups   = 4
-	MaxListItems    = 64
-	MaxEnvBytes     = 128 << 10
-	MaxCommandBytes = 128<<10 - 1 // Linux's limit on one argument
-	MaxStdinBytes   = 4 << 20
-	MaxPutBytes     = 7 << 20 // under 10 MiB as base64
+	MaxRequestBytes   = 16 << 20
+	MaxNameBytes      = 128
+	MaxPathBytes      = 4096
+	maxReferenceBytes = 512 // the name of an image or a model
+	MaxGlobBytes      = 256
+	MaxGlobGroups     = 4
+	MaxListItems      = 64
+	MaxEnvBytes       = 128 << 10
+	MaxCommandBytes   = 128<<10 - 1 // Linux's limit on one argument
+	MaxStdinBytes     = 4 << 20
+	MaxPutBytes       = 7 << 20 // under 10 MiB as base64
 
 	DefaultOutputBytes = 32 << 10
 	MaxOutputBytes     = 1 << 20

@@ -130,7 +130,7 @@ func (c *Client) Do(ctx context.Context, r Request, result any) error {
 }
 
 // Call makes a sandbox operation that is not a stream.
-func (c *Client) Call(ctx context.Context, op *operations.Op, request, result any) error {
+func (c *Client) Call(ctx context.Context, op *operations.Operation, request, result any) error {
 	return c.Do(ctx, Request{Method: op.Method, Path: op.Path, Arguments: request}, result)
 }
 
@@ -143,7 +143,7 @@ type service struct {
 }
 
 func (s service) ExecStream(ctx context.Context, req specs.ExecRequest, emit func(specs.ExecEvent) error) error {
-	stream, err := s.open(ctx, operations.ExecStream, req)
+	stream, err := s.open(ctx, operations.ExecStream.Operation, req)
 	if err != nil {
 		return err
 	}
@@ -155,11 +155,11 @@ func (s service) ExecStream(ctx context.Context, req specs.ExecRequest, emit fun
 	return nil
 }
 
-func (s service) open(ctx context.Context, op *operations.Op, req any) (io.ReadCloser, error) {
+func (s service) open(ctx context.Context, op *operations.Operation, req any) (io.ReadCloser, error) {
 	return s.client.Open(ctx, Request{Method: op.Method, Path: op.Path, Arguments: req})
 }
 
-func (s service) upload(ctx context.Context, op *operations.Op, req any, body io.Reader) (written specs.Written, err error) {
+func (s service) upload(ctx context.Context, op *operations.Operation, req any, body io.Reader) (written specs.Written, err error) {
 	err = s.client.Do(ctx, Request{Method: op.Method, Path: op.Path, Arguments: req, Body: largeWrites{body}, BodyType: op.BodyType}, &written)
 	return written, err
 }
@@ -173,17 +173,17 @@ func (l largeWrites) WriteTo(w io.Writer) (int64, error) {
 }
 
 func (s service) Upload(ctx context.Context, req specs.UploadRequest, content io.Reader) (specs.Written, error) {
-	return s.upload(ctx, operations.Upload, req, content)
+	return s.upload(ctx, operations.Upload.Operation, req, content)
 }
 
 func (s service) UploadFolder(ctx context.Context, req specs.PathRequest, archive io.Reader) (specs.Written, error) {
-	return s.upload(ctx, operations.UploadFolder, req, archive)
+	return s.upload(ctx, operations.UploadFolder.Operation, req, archive)
 }
 
 func (s service) Download(ctx context.Context, req specs.PathRequest) (io.ReadCloser, error) {
-	return s.open(ctx, operations.Download, req)
+	return s.open(ctx, operations.Download.Operation, req)
 }
 
 func (s service) DownloadFolder(ctx context.Context, req specs.PathRequest) (io.ReadCloser, error) {
-	return s.open(ctx, operations.DownloadFolder, req)
+	return s.open(ctx, operations.DownloadFolder.Operation, req)
 }

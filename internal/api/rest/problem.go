@@ -44,6 +44,7 @@ var statuses = map[specs.Code]int{
 	specs.CodeImageUnavailable:   http.StatusUnprocessableEntity,
 	specs.CodeResourceLimit:      http.StatusUnprocessableEntity,
 	specs.CodeBusy:               http.StatusTooManyRequests,
+	specs.CodeUnsupported:        http.StatusNotImplemented,
 	specs.CodeNoCapacity:         http.StatusServiceUnavailable,
 	specs.CodeRuntimeUnavailable: http.StatusServiceUnavailable,
 	specs.CodeNodeUnavailable:    http.StatusServiceUnavailable,

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"io"
 	"net/http"
+	"slices"
 
 	"github.com/labstack/echo/v4"
 
@@ -24,34 +25,70 @@ type Sandboxes struct {
 	MaxRequestBytes func() int64
 }
 
-// Mount adds the routes to server.
+// streamHandler serves one of the operations that move data of any size.
+type streamHandler struct {
+	op    *operations.Operation
+	serve func(echo.Context, arguments.Values) error
+}
+
+func handleStream[Req any](stream operations.Stream[Req], serve func(echo.Context, Req) error) streamHandler {
+	return streamHandler{stream.Operation, func(c echo.Context, values arguments.Values) error {
+		req, err := stream.Read(values)
+		if err != nil {
+			return err
+		}
+		return serve(c, req)
+	}}
+}
+
+// Mount adds a route for every operation to server.
 func (s Sandboxes) Mount(server *Server, rule Rule) {
-	streams := map[*operations.Op]func(echo.Context, arguments.Values) error{
-		operations.ExecStream:     reading(s.execStream),
-		operations.Upload:         reading(uploading(s.Service.Upload)),
-		operations.UploadFolder:   reading(uploading(s.Service.UploadFolder)),
-		operations.Download:       reading(downloading(operations.Bytes, s.Service.Download)),
-		operations.DownloadFolder: reading(downloading(operations.Tar, s.Service.DownloadFolder)),
-		operations.Terminal:       reading(s.terminal),
-		operations.Connect:        reading(s.connect),
+	streams := []streamHandler{
+		handleStream(operations.ExecStream, s.execStream),
+		handleStream(operations.Upload, uploading(s.Service.Upload)),
+		handleStream(operations.UploadFolder, uploading(s.Service.UploadFolder)),
+		handleStream(operations.Download, downloading(operations.Bytes, s.Service.Download)),
+		handleStream(operations.DownloadFolder, downloading(operations.Tar, s.Service.DownloadFolder)),
+		handleStream(operations.Terminal, s.terminal),
+		handleStream(operations.Connect, s.connect),
 	}
-	for _, op := range operations.All {
-		server.Handle(op.Method, op.Path, rule, func(c echo.Context) error {
-			ctx, bodyLimit := c.Request().Context(), s.MaxRequestBytes()
-			if op.BodyType != "" {
-				bodyLimit = 0
-			}
-			values, err := valuesOf(c, bodyLimit)
-			if op.Invoke == nil {
-				return s.Gate.Pass(ctx, op, values, err, func() error { return streams[op](c, values) })
-			}
-			result, err := s.Gate.Invoke(ctx, s.Service, op, values, err)
-			if err != nil {
-				return err
-			}
-			return writeJSON(c, result)
-		})
+	for _, op := range operations.All() {
+		if !op.IsStream() {
+			server.Handle(op.Method, op.Path, rule, s.unaryRoute(op))
+			continue
+		}
+		found := slices.IndexFunc(streams, func(handler streamHandler) bool { return handler.op == op })
+		if found < 0 {
+			panic("the stream " + op.Name + " has no REST handler")
+		}
+		server.Handle(op.Method, op.Path, rule, s.streamRoute(streams[found]))
 	}
+}
+
+func (s Sandboxes) unaryRoute(op *operations.Operation) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		result, err := s.Gate.Invoke(c.Request().Context(), s.Service, s.readCall(c, op))
+		if err != nil {
+			return err
+		}
+		return writeJSON(c, result)
+	}
+}
+
+func (s Sandboxes) streamRoute(handler streamHandler) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		call := s.readCall(c, handler.op)
+		return s.Gate.Pass(c.Request().Context(), s.Service, call, func() error { return handler.serve(c, call.Values) })
+	}
+}
+
+func (s Sandboxes) readCall(c echo.Context, op *operations.Operation) operations.Call {
+	bodyLimit := s.MaxRequestBytes()
+	if op.BodyType != "" { // the body is content, not arguments
+		bodyLimit = 0
+	}
+	values, err := valuesOf(c, bodyLimit)
+	return operations.Call{Operation: op, Values: values, ReadErr: err}
 }
 
 // valuesOf gathers a request's arguments from its path, its query and, unless bodyLimit
@@ -89,16 +126,6 @@ func writeJSON(c echo.Context, value any) error {
 	return nil
 }
 
-func reading[Req any](serve func(echo.Context, Req) error) func(echo.Context, arguments.Values) error {
-	return func(c echo.Context, values arguments.Values) error {
-		req, err := operations.Read[Req](values)
-		if err != nil {
-			return operations.Refusal{Err: err}
-		}
-		return serve(c, req)
-	}
-}
-
 func uploading[Req any](upload func(context.Context, Req, io.Reader) (specs.Written, error)) func(echo.Context, Req) error {
 	return func(c echo.Context, req Req) error {
 		// Not through c.Response: Echo reuses it, and a failed upload may still be reading.
@@ -131,9 +158,6 @@ func downloading(mediaType string, download func(context.Context, specs.PathRequ
 }
 
 func (s Sandboxes) execStream(c echo.Context, req specs.ExecRequest) error {
-	if req.WaitSeconds != nil || req.MaxOutputBytes != 0 {
-		return operations.Refusal{Err: specs.Errorf(specs.CodeInvalidArgument, "a stream gives all output up to the command's end; leave out wait_seconds and max_output_bytes")}
-	}
 	c.Response().Header().Set("Content-Type", operations.NDJSON)
 	var line []byte
 	emit := func(event specs.ExecEvent) error {

@@ -136,11 +136,10 @@ func (p Policy) SnapshotTTL(seconds int) (time.Duration, error) {
 	return time.Duration(seconds) * time.Second, err
 }
 
-// AllowTool says whether the node serves a tool. Those with which the orchestrator keeps its
-// books always pass.
+// AllowTool says why the node does not serve a tool, or is nil.
 func (p Policy) AllowTool(tool string) error {
-	bookkeeping := tool == operations.Status.Tool || tool == operations.Destroy.Tool || tool == operations.DeleteSnapshot.Tool
-	if tools := p.Local.WorkerAPI.AllowedTools; tools != nil && !slices.Contains(tools, tool) && !bookkeeping {
+	listed := p.Local.WorkerAPI.AllowedTools == nil || slices.Contains(p.Local.WorkerAPI.AllowedTools, tool)
+	if !listed && !operations.ByTool(tool).AlwaysServed {
 		return denied("this node does not serve %s (%s)", tool, local("worker_api.allowed_tools"))
 	}
 	return nil

@@ -60,7 +60,8 @@ func (f *Fleet) saveReports(ctx context.Context, id string, beat nodeapi.Heartbe
 	if status := beat.Status; status != nil {
 		node.Status = *status
 		node.Status.Capacity = min(max(status.Capacity, 0), maxCapacity)
-		node.Status.Images, node.Status.Models = status.Images[:min(len(status.Images), maxListed)], status.Models[:min(len(status.Models), maxListed)]
+		node.Status.Images, node.Status.Models = clipped(status.Images), clipped(status.Models)
+		node.Status.Operations, node.Status.WithheldTools = clipped(status.Operations), clipped(status.WithheldTools)
 	}
 	if beat.Ack != nil {
 		if err := nodeapi.CheckVersion("acknowledgement", beat.Ack.Version); err != nil {

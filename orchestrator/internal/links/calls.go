@@ -13,7 +13,7 @@ import (
 
 // Tools makes sandbox operations on the node: over MCP, or over REST where MCP has none.
 func (l *Link) Tools() operations.Caller {
-	return func(ctx context.Context, op *operations.Op, request, result any) error {
+	return func(ctx context.Context, op *operations.Operation, request, result any) error {
 		return l.With(ctx, string(op.Scope), func(client *rest.Client) error {
 			if op.RESTOnly {
 				return client.Call(ctx, op, request, result)

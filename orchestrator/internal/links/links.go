@@ -29,6 +29,9 @@ const (
 
 // Links holds a Link for each node that has been called.
 type Links struct {
+	// Dial connects to a node that has an address of its own. New sets it to dial TCP.
+	Dial func(ctx context.Context, network, address string) (net.Conn, error)
+
 	store    *store.Store
 	keys     *auth.Keys
 	identity *auth.Identity
@@ -44,8 +47,14 @@ type Links struct {
 // New returns Links with no connection yet.
 func New(db *store.Store, keys *auth.Keys, identity *auth.Identity, ownURL string) *Links {
 	return &Links{
-		store: db, keys: keys, identity: identity, ownURL: ownURL, links: map[string]*Link{}, tunnels: map[string]openTunnel{},
-		relays: &http.Transport{TLSClientConfig: identity.ClientConfig(pki.OrchestratorName), DisableKeepAlives: true},
+		Dial:     new(net.Dialer).DialContext,
+		store:    db,
+		keys:     keys,
+		identity: identity,
+		ownURL:   ownURL,
+		links:    map[string]*Link{},
+		tunnels:  map[string]openTunnel{},
+		relays:   &http.Transport{TLSClientConfig: identity.ClientConfig(pki.OrchestratorName), DisableKeepAlives: true},
 	}
 }
 
@@ -80,7 +89,7 @@ func (l *Links) To(route store.Route) *Link {
 	}
 	link := &Link{nodeID: route.NodeID, key: route.Key, baseURL: baseURL, keys: l.keys, tokens: map[string]signed{}}
 	link.cut, link.cutOff = context.WithCancel(context.Background())
-	dial := (&net.Dialer{}).DialContext
+	dial := l.Dial
 	if route.BaseURL == "" {
 		dial = func(ctx context.Context, _, _ string) (net.Conn, error) { return l.dialTunnel(ctx, route.NodeID) }
 	}

@@ -4,10 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"math/rand/v2"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
@@ -16,7 +13,6 @@ import (
 	"github.com/cynode-dev/cynode/internal/ids"
 	"github.com/cynode-dev/cynode/orchestrator/internal/audit"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
-	"github.com/cynode-dev/cynode/orchestrator/internal/fleet"
 	"github.com/cynode-dev/cynode/orchestrator/internal/links"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 	"github.com/cynode-dev/cynode/specs"
@@ -31,13 +27,25 @@ const (
 	maxPlacementRounds = 64
 )
 
-// refusals are the failures after which another node is tried, the most telling first.
+// refusals are the failures after which another node is tried. If every node refuses, the caller
+// gets the refusal that comes first here, as it is the most useful.
 var refusals = []specs.Code{
-	specs.CodePolicyDenied, specs.CodeImageUnavailable, specs.CodeRuntimeUnavailable, specs.CodeNoCapacity, specs.CodeLeaseRejected, specs.CodeNodeUnavailable,
+	specs.CodePolicyDenied,
+	specs.CodeUnsupported,
+	specs.CodeImageUnavailable,
+	specs.CodeRuntimeUnavailable,
+	specs.CodeNoCapacity,
+	specs.CodeLeaseRejected,
+	specs.CodeNodeUnavailable,
 }
 
 // Create places a sandbox, or returns the job's live one.
-func (r *Router) Create(ctx context.Context, req specs.CreateRequest) (_ specs.Sandbox, err error) {
+func (r *Router) Create(ctx context.Context, req specs.CreateRequest) (specs.Sandbox, error) {
+	return r.create(ctx, req)
+}
+
+// create is Create on a node that also serves what the caller is known to need later.
+func (r *Router) create(ctx context.Context, req specs.CreateRequest, later ...operations.Feature) (_ specs.Sandbox, err error) {
 	findable := req.JobID != ""
 	req.TaskID, req.JobID = cmp.Or(req.TaskID, ids.New("task")), cmp.Or(req.JobID, ids.New("job"))
 	audited := r.Audit.New(ctx, operations.Create.Tool)
@@ -47,7 +55,7 @@ func (r *Router) Create(ctx context.Context, req specs.CreateRequest) (_ specs.S
 	// by its job_id.
 	work, done := r.detached(ctx)
 	defer done()
-	placed, err := r.place(work, req, audited)
+	placed, err := r.place(work, req, append(operations.Create.FeaturesUsedBy(req), later...), audited)
 	if err != nil {
 		return specs.Sandbox{}, err
 	}
@@ -58,8 +66,11 @@ func (r *Router) Create(ctx context.Context, req specs.CreateRequest) (_ specs.S
 	return placed.Sandbox.Sandbox, nil
 }
 
-// place begins the audit record before it calls any node: with the reservation, if it can.
-func (r *Router) place(ctx context.Context, req specs.CreateRequest, audited *audit.Record) (store.Sandbox, error) {
+// place asks one node after another to take the job. The audit record is durable before any node is
+// called; for a new sandbox it shares the commit of the reservation.
+func (r *Router) place(
+	ctx context.Context, req specs.CreateRequest, needs []operations.Feature, audited *audit.Record,
+) (store.Sandbox, error) {
 	caller := auth.Caller.From(ctx)
 	var asked []string
 	var refusal error
@@ -75,7 +86,7 @@ func (r *Router) place(ctx context.Context, req specs.CreateRequest, audited *au
 		} else if !errors.Is(err, store.ErrNotFound) {
 			return existing, auth.Unavailable(err)
 		}
-		node, err := r.choose(ctx, req, asked)
+		node, err := r.choose(ctx, req, needs, asked)
 		if err != nil || len(asked) == maxNodesAsked {
 			return store.Sandbox{}, cmp.Or(refusal, err)
 		}
@@ -113,7 +124,7 @@ func (r *Router) place(ctx context.Context, req specs.CreateRequest, audited *au
 func (r *Router) createOn(ctx context.Context, record store.Sandbox, lease callctx.Lease, req specs.CreateRequest) (store.Sandbox, error) {
 	ctx, cancel := context.WithTimeout(callctx.Assigned.With(ctx, callctx.Assignment{Lease: lease}), createTimeout)
 	defer cancel()
-	node := operations.Caller((&target{Sandbox: record, links: r.Links}).call)
+	node := operations.Caller((&target{Sandbox: record, router: r}).call)
 	made, err := node.Create(ctx, req)
 	// Where the node cannot be reached at all, another is quicker than waiting.
 	if specs.CodeOf(err) == specs.CodeNodeUnavailable && !errors.Is(err, links.ErrUnsent) {
@@ -140,7 +151,7 @@ func (r *Router) createOn(ctx context.Context, record store.Sandbox, lease callc
 func (r *Router) resume(ctx context.Context, record store.Sandbox, req specs.CreateRequest) (store.Sandbox, error) {
 	if record.State != specs.StateCreating {
 		var err error
-		record.Sandbox.Sandbox, err = r.status(ctx, &target{Sandbox: record, links: r.Links})
+		record.Sandbox.Sandbox, err = r.status(ctx, &target{Sandbox: record, router: r})
 		if err == nil && record.State.Ended() {
 			err = store.ErrNotFound
 		}
@@ -155,77 +166,4 @@ func (r *Router) resume(ctx context.Context, record store.Sandbox, req specs.Cre
 		record.State = specs.StateDestroyed
 	}
 	return record, err
-}
-
-func requiredTraits(req specs.CreateRequest) (traits []string) {
-	for _, label := range req.NodeLabels {
-		traits = append(traits, fleet.LabelPrefix+label)
-	}
-	if req.Model != "" {
-		traits = append(traits, fleet.ModelTrait(req.Model))
-	} else if operations.NeedsInference(req) {
-		traits = append(traits, fleet.InferenceTrait)
-	}
-	return traits
-}
-
-// choose picks a node that has not been asked: one that has the image if it can, and
-// among those one with much room.
-func (r *Router) choose(ctx context.Context, req specs.CreateRequest, asked []string) (store.Route, error) {
-	if req.SnapshotID != "" {
-		return r.chooseForFork(ctx, req, asked)
-	}
-	required := requiredTraits(req)
-	wishes := [][]string{required}
-	if req.Image != "" {
-		wishes = [][]string{append(slices.Clone(required), fleet.ImageTrait(req.Image)), required}
-	}
-	for _, traits := range wishes {
-		nodes, err := r.Store.Candidates(ctx, store.Wish{Traits: traits}, len(asked)+4)
-		if err != nil {
-			return store.Route{}, auth.Unavailable(err)
-		}
-		nodes = slices.DeleteFunc(nodes, func(node store.Candidate) bool { return slices.Contains(asked, node.NodeID) })
-		if len(nodes) > 0 {
-			// Ties are broken at random, so concurrent creates do not all lock the same node's row.
-			most := nodes[0].Room
-			nodes = slices.DeleteFunc(nodes, func(node store.Candidate) bool { return node.Room < most })
-			return nodes[rand.IntN(len(nodes))].Route, nil
-		}
-	}
-	return store.Route{}, r.whyNoNode(ctx, required)
-}
-
-func (r *Router) whyNoNode(ctx context.Context, traits []string) error {
-	full, err := r.Store.Candidates(ctx, store.Wish{Traits: traits, Full: true}, 1)
-	if err != nil {
-		return auth.Unavailable(err)
-	}
-	if len(full) > 0 {
-		if node, err := r.Store.Node(ctx, full[0].NodeID); err == nil && node.Status.Refusal != "" {
-			return specs.Errorf(specs.CodeNoCapacity, "no node takes the job; node %s: %s", node.NodeID, node.Status.Refusal)
-		}
-		return specs.Errorf(specs.CodeNoCapacity, "every node that could take the job is full (sandbox.max_concurrency)")
-	}
-	if len(traits) == 0 {
-		return specs.Errorf(specs.CodeNoCapacity, "no node is online and taking sandboxes")
-	}
-	reason := fmt.Sprintf("no node that takes sandboxes has %s", strings.Join(traits, " and "))
-	if last := traits[len(traits)-1]; !strings.HasPrefix(last, fleet.LabelPrefix) {
-		reason += r.inferenceHint(ctx)
-	}
-	return specs.Errorf(specs.CodeNoCapacity, "%s", reason)
-}
-
-func (r *Router) inferenceHint(ctx context.Context) string {
-	if models := r.present(ctx, fleet.ModelPrefix); len(models) > 0 {
-		return "; the models present are " + strings.Join(models, ", ")
-	}
-	nodes, _ := r.Store.Nodes(ctx, "", maxNodesAsked)
-	for _, node := range nodes {
-		if node.Online && node.Status.InferenceError != "" {
-			return fmt.Sprintf("; node %s: %s", node.NodeID, node.Status.InferenceError)
-		}
-	}
-	return ""
 }

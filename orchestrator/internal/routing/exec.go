@@ -20,7 +20,13 @@ import (
 
 func starting(req specs.ExecRequest) intent {
 	command := cmp.Or(req.Command, strings.Join(req.Argv, " "), `""`)
-	return intent{op: operations.Exec, sandboxID: req.SandboxID, detail: command, command: command, execID: ids.New(store.CommandPrefix)}
+	return intent{
+		tool:      operations.Exec.Tool,
+		sandboxID: req.SandboxID,
+		detail:    command,
+		command:   command,
+		execID:    ids.New(store.CommandPrefix),
+	}
 }
 
 // Exec runs a command. If the caller cancels while it waits, the command is killed.
@@ -30,7 +36,7 @@ func (r *Router) Exec(ctx context.Context, req specs.ExecRequest) (specs.ExecRes
 		work, done := r.start(ctx, t, in.execID)
 		waitUntil := time.Now().Add(operations.WaitOf(req.WaitSeconds))
 		// A repeated attempt waits only for what is left.
-		node := retrying(func(ctx context.Context, op *operations.Op, _, result any) error {
+		node := retrying(func(ctx context.Context, op *operations.Operation, _, result any) error {
 			req.WaitSeconds = new(max(0, time.Until(waitUntil).Seconds()))
 			return t.call(ctx, op, req, result)
 		}, time.Until(waitUntil))
@@ -97,7 +103,7 @@ func (r *Router) ExecStream(ctx context.Context, req specs.ExecRequest, emit fun
 		defer hangUp()
 		work, done := r.start(watching, t, in.execID)
 		started := false
-		err := t.link().With(work, string(operations.ScopeExec), func(client *rest.Client) error {
+		err := t.stream(work, operations.ExecStream.Operation, req, func(client *rest.Client) error {
 			return client.Service().ExecStream(work, req, func(event specs.ExecEvent) error {
 				started = true
 				if event.Type == specs.EventEnded {
@@ -122,13 +128,19 @@ func (r *Router) ExecStream(ctx context.Context, req specs.ExecRequest, emit fun
 
 // WriteStdin feeds a running command.
 func (r *Router) WriteStdin(ctx context.Context, req specs.StdinRequest) (specs.StdinResult, error) {
-	in := intent{op: operations.WriteStdin, sandboxID: req.SandboxID, execID: req.ExecID, detail: fmt.Sprint("(", len(req.Data), " bytes of standard input)")}
+	in := intent{
+		tool:      operations.WriteStdin.Tool,
+		sandboxID: req.SandboxID,
+		execID:    req.ExecID,
+		detail:    fmt.Sprint("(", len(req.Data), " bytes of standard input)"),
+	}
 	return serve(ctx, r, in, func(t *target) (specs.StdinResult, error) { return t.node(0).WriteStdin(ctx, req) })
 }
 
 // Kill signals a command's tree.
 func (r *Router) Kill(ctx context.Context, req specs.KillRequest) (specs.KillResult, error) {
-	return serve(ctx, r, intent{op: operations.Kill, sandboxID: req.SandboxID, execID: req.ExecID, detail: req.Signal}, func(t *target) (specs.KillResult, error) {
+	in := intent{tool: operations.Kill.Tool, sandboxID: req.SandboxID, execID: req.ExecID, detail: req.Signal}
+	return serve(ctx, r, in, func(t *target) (specs.KillResult, error) {
 		return t.node(0).Kill(ctx, req)
 	})
 }

@@ -24,7 +24,8 @@ const maxPreviews = 64
 
 // ExposePort makes a URL for a port of a sandbox.
 func (r *Router) ExposePort(ctx context.Context, req specs.ExposePortRequest) (specs.Preview, error) {
-	return serve(ctx, r, intent{op: operations.ExposePort, sandboxID: req.SandboxID, detail: fmt.Sprint("port ", req.Port)}, func(t *target) (specs.Preview, error) {
+	in := intent{tool: operations.ExposePort.Tool, sandboxID: req.SandboxID, detail: fmt.Sprint("port ", req.Port)}
+	return serve(ctx, r, in, func(t *target) (specs.Preview, error) {
 		node, err := r.Store.Node(ctx, t.NodeID)
 		if err != nil {
 			return specs.Preview{}, auth.Unavailable(err)
@@ -52,7 +53,12 @@ func (r *Router) ExposePort(ctx context.Context, req specs.ExposePortRequest) (s
 
 // Connect opens a connection to a port of a sandbox.
 func (r *Router) Connect(ctx context.Context, req specs.PortRequest) (io.ReadWriteCloser, error) {
-	return serve(ctx, r, intent{op: operations.Connect, sandboxID: req.SandboxID, detail: fmt.Sprint("connection to port ", req.Port)}, func(t *target) (io.ReadWriteCloser, error) {
+	in := intent{
+		tool:      operations.Connect.Tool,
+		sandboxID: req.SandboxID,
+		detail:    fmt.Sprint("connection to port ", req.Port),
+	}
+	return serve(ctx, r, in, func(t *target) (io.ReadWriteCloser, error) {
 		return t.dial(ctx, req)
 	})
 }
@@ -63,7 +69,7 @@ func (r *Router) DialPreview(ctx context.Context, req specs.PortRequest) (net.Co
 	if err != nil {
 		return nil, auth.Unavailable(err)
 	}
-	t := &target{Sandbox: found, links: r.Links}
+	t := &target{Sandbox: found, router: r}
 	if err := t.usable(); err != nil {
 		return nil, err
 	}
@@ -73,7 +79,7 @@ func (r *Router) DialPreview(ctx context.Context, req specs.PortRequest) (net.Co
 func (t *target) dial(ctx context.Context, req specs.PortRequest) (socket *rest.Socket, err error) {
 	ctx, cancel := context.WithTimeout(ctx, nodeTimeout)
 	defer cancel()
-	err = t.link().With(ctx, string(operations.Connect.Scope), func(client *rest.Client) error {
+	err = t.stream(ctx, operations.Connect.Operation, req, func(client *rest.Client) error {
 		socket, err = client.Dial(ctx, operations.Connect.Path, req)
 		return err
 	})
@@ -85,7 +91,7 @@ func (r *Router) Terminal(ctx context.Context, req specs.TerminalRequest, input 
 	in := starting(specs.ExecRequest{SandboxID: req.SandboxID, Command: "(terminal) " + cmp.Or(req.Command, "shell")})
 	_, err := serve(ctx, r, in, func(t *target) (struct{}, error) {
 		started := false
-		err := t.link().With(ctx, string(operations.ScopeExec), func(client *rest.Client) error {
+		err := t.stream(ctx, operations.Terminal.Operation, req, func(client *rest.Client) error {
 			return client.Service().Terminal(callctx.Assigned.With(ctx, callctx.Assignment{ExecID: in.execID}), req, input, func(event specs.ExecEvent) error {
 				if started = true; event.Type == specs.EventEnded {
 					t.record.Outcome = string(event.Status)

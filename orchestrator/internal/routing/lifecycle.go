@@ -28,7 +28,8 @@ var agentPage = adminapi.Page{Limit: operations.SandboxPageSize}
 
 // Status asks the node, and falls back on the record.
 func (r *Router) Status(ctx context.Context, req specs.SandboxRequest) (specs.Sandbox, error) {
-	return serve(ctx, r, intent{op: operations.Status, sandboxID: req.SandboxID, anyState: true}, func(t *target) (specs.Sandbox, error) {
+	in := intent{tool: operations.Status.Tool, sandboxID: req.SandboxID, anyState: true}
+	return serve(ctx, r, in, func(t *target) (specs.Sandbox, error) {
 		return r.status(ctx, t)
 	})
 }
@@ -58,7 +59,8 @@ func (r *Router) status(ctx context.Context, t *target) (specs.Sandbox, error) {
 
 // Renew extends a sandbox's TTL.
 func (r *Router) Renew(ctx context.Context, req specs.RenewRequest) (specs.Sandbox, error) {
-	return serve(ctx, r, intent{op: operations.Renew, sandboxID: req.SandboxID}, func(t *target) (renewed specs.Sandbox, err error) {
+	in := intent{tool: operations.Renew.Tool, sandboxID: req.SandboxID}
+	return serve(ctx, r, in, func(t *target) (renewed specs.Sandbox, err error) {
 		for range leaseAttempts {
 			lease, leaseErr := r.Store.RenewLease(ctx, t.Resource, t.NodeID, store.LeaseTTL)
 			if errors.Is(leaseErr, store.ErrConflict) {
@@ -103,7 +105,8 @@ func (r *Router) List(ctx context.Context, req specs.ListRequest) (specs.Sandbox
 
 // Destroy ends a sandbox. Doing so again is no error.
 func (r *Router) Destroy(ctx context.Context, req specs.SandboxRequest) (specs.DestroyResult, error) {
-	return serve(ctx, r, intent{op: operations.Destroy, sandboxID: req.SandboxID, anyState: true}, func(t *target) (specs.DestroyResult, error) {
+	in := intent{tool: operations.Destroy.Tool, sandboxID: req.SandboxID, anyState: true}
+	return serve(ctx, r, in, func(t *target) (specs.DestroyResult, error) {
 		if t.State.Ended() {
 			return specs.DestroyResult{SandboxID: t.SandboxID, State: t.State}, nil
 		}
@@ -151,7 +154,8 @@ func (r *Router) Run(ctx context.Context, req specs.RunRequest) (specs.ExecResul
 	record := r.Audit.New(ctx, operations.Run.Tool)
 	record.TaskID, record.Detail = cmp.Or(req.TaskID, ids.New("task")), req.Language
 	return audit.Do(record, func() (specs.ExecResult, error) {
-		sandbox, err := r.Create(ctx, specs.CreateRequest{TaskID: record.TaskID, Image: req.Image})
+		job := specs.CreateRequest{TaskID: record.TaskID, Image: req.Image}
+		sandbox, err := r.create(ctx, job, operations.PutFile.Feature(), operations.Exec.Feature())
 		if err != nil {
 			return specs.ExecResult{}, err
 		}

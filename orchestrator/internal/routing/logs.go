@@ -34,7 +34,8 @@ func liveOrStored[Res any](ctx context.Context, r *Router, t *target, live, stor
 
 // Wait returns a command's result.
 func (r *Router) Wait(ctx context.Context, req specs.WaitRequest) (specs.ExecResult, error) {
-	return serve(ctx, r, intent{op: operations.Wait, sandboxID: req.SandboxID, execID: req.ExecID, anyState: true}, func(t *target) (specs.ExecResult, error) {
+	in := intent{tool: operations.Wait.Tool, sandboxID: req.SandboxID, execID: req.ExecID, anyState: true}
+	return serve(ctx, r, in, func(t *target) (specs.ExecResult, error) {
 		return liveOrStored(ctx, r, t, func() (specs.ExecResult, error) { return t.node(operations.WaitOf(req.WaitSeconds)).Wait(ctx, req) },
 			func() (specs.ExecResult, error) {
 				command, err := r.storedCommand(ctx, req.SandboxID, req.ExecID)
@@ -51,7 +52,8 @@ func (r *Router) Wait(ctx context.Context, req specs.WaitRequest) (specs.ExecRes
 
 // StreamLogs reads output, also after the sandbox has ended.
 func (r *Router) StreamLogs(ctx context.Context, req specs.LogsRequest) (specs.Logs, error) {
-	return serve(ctx, r, intent{op: operations.StreamLogs, sandboxID: req.SandboxID, execID: req.ExecID, anyState: true}, func(t *target) (specs.Logs, error) {
+	in := intent{tool: operations.StreamLogs.Tool, sandboxID: req.SandboxID, execID: req.ExecID, anyState: true}
+	return serve(ctx, r, in, func(t *target) (specs.Logs, error) {
 		stored := func() (specs.Logs, error) { return r.storedLogs(ctx, req) }
 		if strings.Contains(req.Cursor, storedMark) {
 			return stored()
@@ -164,7 +166,8 @@ func wholeRunes(data []byte, limit int) []byte {
 
 // ListCommands pages through a sandbox's commands.
 func (r *Router) ListCommands(ctx context.Context, req adminapi.CommandQuery) (adminapi.CommandList, error) {
-	return serve(ctx, r, intent{op: operations.StreamLogs, sandboxID: req.SandboxID, anyState: true}, func(*target) (page adminapi.CommandList, err error) {
+	in := intent{tool: operations.StreamLogs.Tool, sandboxID: req.SandboxID, anyState: true}
+	return serve(ctx, r, in, func(*target) (page adminapi.CommandList, err error) {
 		size, err := req.Size()
 		if err != nil {
 			return page, err

@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/cynode-dev/cynode/internal/api/operations"
-	"github.com/cynode-dev/cynode/internal/backoff"
 	"github.com/cynode-dev/cynode/orchestrator/internal/audit"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 	"github.com/cynode-dev/cynode/orchestrator/internal/fleet"
@@ -19,14 +18,7 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-const (
-	// nodeTimeout is how long a node may take beyond what a call asked it to wait.
-	nodeTimeout = 90 * time.Second
-	// retryWindow carries a call across a restart of its node or a new tunnel.
-	retryWindow = 10 * time.Second
-)
-
-// Router implements specs.Service. A call's context ends when its caller cancels it.
+// Router serves every operation. A call's context ends when its caller cancels it.
 type Router struct {
 	Store  *store.Store
 	Links  *links.Links
@@ -55,20 +47,6 @@ func (r *Router) Refused(ctx context.Context, tool, sandboxID, taskID string, re
 	_ = record.Refuse(reason)
 }
 
-// target is the sandbox that a call is for, with the call's audit record.
-type target struct {
-	store.Sandbox
-	record *audit.Record
-	links  *links.Links
-}
-
-// link is looked up for each attempt, since one that was cut stays so.
-func (t *target) link() *links.Link { return t.links.To(t.Node) }
-
-func (t *target) call(ctx context.Context, op *operations.Op, request, result any) error {
-	return t.link().Tools()(ctx, op, request, result)
-}
-
 // locate finds a sandbox of the caller's, and notes it in record.
 func (r *Router) locate(ctx context.Context, record *audit.Record, id string) (*target, error) {
 	record.SandboxID = id
@@ -82,27 +60,12 @@ func (r *Router) locate(ctx context.Context, record *audit.Record, id string) (*
 	if err != nil || found.Owner != auth.Caller.From(ctx).Owner {
 		return nil, specs.Errorf(specs.CodeSandboxNotFound, "you have no sandbox %.80q", id)
 	}
-	return &target{Sandbox: found, record: record, links: r.Links}, nil
-}
-
-// usable says why a sandbox's node cannot be asked about it.
-func (t *target) usable() error {
-	switch {
-	case t.State == specs.StateDestroyed:
-		return specs.Errorf(specs.CodeSandboxDestroyed, "sandbox %s was destroyed", t.SandboxID)
-	case t.State == specs.StateExpired:
-		return specs.Errorf(specs.CodeSandboxExpired, "sandbox %s expired after %d seconds without use", t.SandboxID, t.TTLSeconds)
-	case t.State == specs.StateCreating:
-		return specs.Errorf(specs.CodeBusy, "sandbox %s is still being created", t.SandboxID)
-	case !t.Node.Online:
-		return specs.Errorf(specs.CodeNodeUnavailable, "sandbox %s is unhealthy: its node %s is offline", t.SandboxID, t.NodeID)
-	}
-	return nil
+	return &target{Sandbox: found, record: record, router: r}, nil
 }
 
 // intent describes a call for the audit log.
 type intent struct {
-	op                *operations.Op
+	tool              string
 	sandboxID, detail string
 	// execID is the command that the call is about. With command set, the call starts it.
 	execID, command string
@@ -110,9 +73,10 @@ type intent struct {
 	anyState bool
 }
 
-// serve runs act on a sandbox of the caller's, once the call's audit record is durable.
+// serve is the one gate for calls to a sandbox. It runs act if the caller owns the sandbox, and
+// only once the call's audit record is durable.
 func serve[Res any](ctx context.Context, r *Router, in intent, act func(*target) (Res, error)) (result Res, err error) {
-	record := r.Audit.New(ctx, in.op.Tool)
+	record := r.Audit.New(ctx, in.tool)
 	record.Detail, record.ExecID = in.detail, in.execID
 	t, err := r.locate(ctx, record, in.sandboxID)
 	if err == nil && !in.anyState {
@@ -132,45 +96,21 @@ func serve[Res any](ctx context.Context, r *Router, in intent, act func(*target)
 	result, err = act(t)
 	err = r.Fleet.Learn(ctx, t.Sandbox, err)
 	// The node enforces the TTL. This copy is for listing, and for when the node is offline.
-	if expiry := time.Now().Add(time.Duration(t.TTLSeconds) * time.Second); t.usable() == nil && expiry.Sub(t.ExpiresAt) > time.Second {
+	expiry := time.Now().Add(time.Duration(t.TTLSeconds) * time.Second)
+	if t.usable() == nil && expiry.Sub(t.ExpiresAt) > time.Second {
 		r.Store.Extend(t.Resource, expiry)
 	}
 	record.End(err)
 	return result, err
 }
 
-// node calls the sandbox's node, which may take wait to answer.
-func (t *target) node(wait time.Duration) operations.Caller {
-	return retrying(t.call, wait)
-}
-
-// retrying repeats a call that did not get through. A command or a create carries its id,
-// so only a delete, a move, a signal or input could act twice; those are not repeated once sent.
-func retrying(call operations.Caller, wait time.Duration) operations.Caller {
-	return func(ctx context.Context, op *operations.Op, request, result any) error {
-		ctx, cancel := context.WithTimeout(ctx, wait+nodeTimeout)
-		defer cancel()
-		repeatable := op != operations.DeleteFile && op != operations.MoveFile && op != operations.Kill && op != operations.WriteStdin
-		pause := backoff.Backoff{Min: 20 * time.Millisecond, Max: 500 * time.Millisecond}
-		var giveUp time.Time
-		mayHaveArrived := false
-		for {
-			err := call(ctx, op, request, result)
-			if specs.CodeOf(err) != specs.CodeNodeUnavailable {
-				return err
-			}
-			if giveUp.IsZero() {
-				giveUp = time.Now().Add(retryWindow)
-			}
-			mayHaveArrived = mayHaveArrived || !errors.Is(err, links.ErrUnsent)
-			if mayHaveArrived {
-				err = specs.AsError(err)
-			}
-			if (mayHaveArrived && !repeatable) || time.Now().After(giveUp) || !pause.Wait(ctx) {
-				return err
-			}
-		}
-	}
+// forward serves a call by passing it to the sandbox's node as it is. detail goes into the audit log.
+func forward[Req, Res any](
+	ctx context.Context, r *Router, op operations.Unary[Req, Res], req Req, sandboxID, detail string,
+) (Res, error) {
+	return serve(ctx, r, intent{tool: op.Tool, sandboxID: sandboxID, detail: detail}, func(t *target) (Res, error) {
+		return op.Call(ctx, t.node(0), req)
+	})
 }
 
 // detached returns a context that outlives the call's cancellation, but not the orchestrator.

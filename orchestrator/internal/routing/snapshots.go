@@ -19,7 +19,8 @@ import (
 // finds the snapshot in its list.
 func (r *Router) Snapshot(ctx context.Context, req specs.SnapshotRequest) (specs.Snapshot, error) {
 	id := ids.New("snap")
-	return serve(ctx, r, intent{op: operations.Snapshot, sandboxID: req.SandboxID, detail: id}, func(t *target) (specs.Snapshot, error) {
+	in := intent{tool: operations.Snapshot.Tool, sandboxID: req.SandboxID, detail: id}
+	return serve(ctx, r, in, func(t *target) (specs.Snapshot, error) {
 		now, quota := time.Now().UTC().Truncate(time.Millisecond), auth.Caller.From(ctx).MaxSnapshots
 		snapshot := specs.Snapshot{
 			SnapshotID: id, SandboxID: t.SandboxID, TaskID: t.TaskID, NodeID: t.NodeID, Image: t.Image, CreatedAt: now, ExpiresAt: now.Add(2 * operations.SnapshotTimeout),
@@ -86,20 +87,4 @@ func (r *Router) DeleteSnapshot(ctx context.Context, req specs.SnapshotName) (sp
 		}
 		return req, nil
 	})
-}
-
-// chooseForFork returns the node of a request's snapshot, if it can take the job.
-func (r *Router) chooseForFork(ctx context.Context, req specs.CreateRequest, asked []string) (store.Route, error) {
-	snapshot, err := r.ownSnapshot(ctx, req.SnapshotID)
-	if err != nil {
-		return store.Route{}, err
-	}
-	nodes, err := r.Store.Candidates(ctx, store.Wish{NodeID: snapshot.NodeID, Traits: requiredTraits(req)}, 1)
-	if err != nil {
-		return store.Route{}, auth.Unavailable(err)
-	}
-	if len(nodes) == 0 || len(asked) > 0 {
-		return store.Route{}, specs.Errorf(specs.CodeNoCapacity, "the snapshot is on node %s, which is full, draining, offline or without what the job asks for", snapshot.NodeID)
-	}
-	return nodes[0].Route, nil
 }

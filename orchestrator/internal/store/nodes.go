@@ -71,10 +71,6 @@ func (s *Store) Nodes(ctx context.Context, after string, limit int) ([]Node, err
 	return list(ctx, s, nodeColumns, query, f.args...)
 }
 
-func (f *filter) requireTrait(trait string) {
-	f.add("EXISTS (SELECT 1 FROM node_traits t WHERE t.node_id = n.id AND t.trait = " + f.param(trait) + ")")
-}
-
 // ErrTokenSpent means that a join token was used or revoked in the meantime.
 var ErrTokenSpent = errors.New("the join token has been used")
 
@@ -145,40 +141,6 @@ func (s *Store) DeleteNode(ctx context.Context, id string) error {
 	return s.change(ctx, func(t tx) error {
 		return errors.Join(t.exec(`DELETE FROM node_traits WHERE node_id = $1`, id), t.exec(`DELETE FROM snapshots WHERE node_id = $1`, id), t.exec(`DELETE FROM nodes WHERE id = $1`, id))
 	})
-}
-
-// Candidate is a node with its number of free places.
-type Candidate struct {
-	Route
-	Room int
-}
-
-// Wish says what a node must be: one with all Traits, and if NodeID is set, that one.
-type Wish struct {
-	NodeID string
-	Traits []string
-	// Full asks for nodes that have no room.
-	Full bool
-}
-
-// Candidates returns up to limit nodes that take sandboxes, those with the most room first.
-func (s *Store) Candidates(ctx context.Context, wish Wish, limit int) ([]Candidate, error) {
-	f := filter{conditions: []string{"online AND NOT draining", "used - capacity < 0"}}
-	f.addIfSet("id =", wish.NodeID)
-	if wish.Full {
-		f.conditions[1] = "used - capacity >= 0"
-	}
-	for _, trait := range wish.Traits {
-		f.requireTrait(trait)
-	}
-	query := `SELECT ` + routeFields + `, capacity - used FROM nodes n` + f.page("used - capacity", limit)
-	return list(ctx, s, func(c *Candidate) []any { return append(routeColumns(&c.Route), &c.Room) }, query, f.args...)
-}
-
-// Traits lists the traits with a prefix that online nodes have.
-func (s *Store) Traits(ctx context.Context, prefix string, limit int) ([]string, error) {
-	return list(ctx, s, single[string], `SELECT DISTINCT t.trait FROM node_traits t JOIN nodes n ON n.id = t.node_id
-		WHERE n.online AND t.trait LIKE $1 ORDER BY t.trait LIMIT $2`, prefix+"%", limit)
 }
 
 // Totals sums up the fleet.
