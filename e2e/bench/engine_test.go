@@ -14,6 +14,7 @@ import (
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
 	"github.com/cynode-dev/cynode/internal/ids"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 )
 
@@ -69,7 +70,7 @@ func (d direct) do(method, path string, body io.Reader, answer io.Writer) error 
 }
 
 func (d direct) post(b *testing.B, path, format string, args ...any) {
-	rig.Check(b, d.do(http.MethodPost, path, strings.NewReader(fmt.Sprintf(format, args...)), io.Discard))
+	expect.NoError(b, d.do(http.MethodPost, path, strings.NewReader(fmt.Sprintf(format, args...)), io.Discard))
 }
 
 // exec runs `true` and reads its exit code.

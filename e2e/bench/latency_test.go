@@ -15,6 +15,7 @@ import (
 	"testing"
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -61,13 +62,13 @@ func BenchmarkLatency(b *testing.B) {
 
 func (s stand) commands(box rig.Box, container string) {
 	ours := func(int) error {
-		return rig.ErrOf(s.session.Exec(s.Context(), specs.ExecRequest{SandboxID: box.SandboxID, Command: "true"}))
+		return expect.ErrOf(s.session.Exec(s.Context(), specs.ExecRequest{SandboxID: box.SandboxID, Command: "true"}))
 	}
 	theirs := func(int) error { return s.direct.exec(container) }
 	var cynode, baseline samples
 	for range 10 { // in turns, so that both see the same machine
-		cynode = append(cynode, repeat(100, func() { rig.Check(s, ours(0)) })...)
-		baseline = append(baseline, repeat(6, func() { rig.Check(s, theirs(0)) })...)
+		cynode = append(cynode, repeat(100, func() { expect.NoError(s, ours(0)) })...)
+		baseline = append(baseline, repeat(6, func() { expect.NoError(s, theirs(0)) })...)
 	}
 	faster("exec `true`", cynode, baseline)
 	rate, baseRate := together(s.B, callers, 3000, ours), together(s.B, callers, 96, theirs)
@@ -77,25 +78,25 @@ func (s stand) commands(box rig.Box, container string) {
 func (s stand) files(box rig.Box, container string) {
 	var archive bytes.Buffer
 	packer := tar.NewWriter(&archive)
-	rig.Check(s, packer.WriteHeader(&tar.Header{Name: "file", Mode: 0o644, Size: fileSize}))
+	expect.NoError(s, packer.WriteHeader(&tar.Header{Name: "file", Mode: 0o644, Size: fileSize}))
 	start := archive.Len()
-	rig.Must(io.CopyN(packer, rand.NewChaCha8([32]byte{}), fileSize))(s)
-	rig.Check(s, packer.Close())
+	expect.Value(io.CopyN(packer, rand.NewChaCha8([32]byte{}), fileSize))(s)
+	expect.NoError(s, packer.Close())
 	var cynode, baseline samples
 	for i := range 5 {
 		s.touchMemory()
 		cynode.time(func() {
 			path := fmt.Sprint("file", i)
-			rig.Must(s.service.Upload(s.Context(), specs.UploadRequest{SandboxID: box.SandboxID, Path: path}, bytes.NewReader(archive.Bytes()[start:][:fileSize])))(s)
-			content := rig.Must(s.service.Download(s.Context(), specs.PathRequest{SandboxID: box.SandboxID, Path: path}))(s)
+			expect.Value(s.service.Upload(s.Context(), specs.UploadRequest{SandboxID: box.SandboxID, Path: path}, bytes.NewReader(archive.Bytes()[start:][:fileSize])))(s)
+			content := expect.Value(s.service.Download(s.Context(), specs.PathRequest{SandboxID: box.SandboxID, Path: path}))(s)
 			defer content.Close()
-			rig.Equal(s, "bytes", rig.Must(io.Copy(io.Discard, content))(s), fileSize)
+			expect.Equal(s, "bytes", expect.Value(io.Copy(io.Discard, content))(s), fileSize)
 		})
 		box.Sh(s, "rm file*")
 		s.touchMemory()
 		baseline.time(func() {
-			rig.Check(s, s.direct.do(http.MethodPut, "/containers/"+container+"/archive?path=/tmp", bytes.NewReader(archive.Bytes()), io.Discard))
-			rig.Check(s, s.direct.do(http.MethodGet, "/containers/"+container+"/archive?path=/tmp/file", nil, io.Discard))
+			expect.NoError(s, s.direct.do(http.MethodPut, "/containers/"+container+"/archive?path=/tmp", bytes.NewReader(archive.Bytes()), io.Discard))
+			expect.NoError(s, s.direct.do(http.MethodGet, "/containers/"+container+"/archive?path=/tmp/file", nil, io.Discard))
 		})
 		s.direct.CLI(s, "exec", container, "rm", "/tmp/file")
 	}
@@ -105,11 +106,11 @@ func (s stand) files(box rig.Box, container string) {
 // touchMemory uses and frees page cache. A virtual machine pays more for its first touch
 // of a page than either side does for the whole transfer.
 func (s stand) touchMemory() {
-	scratch := rig.Must(os.CreateTemp(s.TempDir(), ""))(s)
+	scratch := expect.Value(os.CreateTemp(s.TempDir(), ""))(s)
 	for block, i := make([]byte, 1<<20), 0; i < 3*fileSize>>20; i++ {
-		rig.Must(scratch.Write(block))(s)
+		expect.Value(scratch.Write(block))(s)
 	}
-	rig.Check(s, errors.Join(scratch.Close(), os.Remove(scratch.Name())))
+	expect.NoError(s, errors.Join(scratch.Close(), os.Remove(scratch.Name())))
 }
 
 // timeFirstTokens prints how many milliseconds each of 25 first tokens took.
@@ -132,9 +133,9 @@ func (s stand) firstToken() {
 	for range 12 {
 		for i, address := range []string{"localhost:11434", strings.TrimPrefix(s.ollama, "http://")} {
 			result := boxes[i].Exec(s, specs.ExecRequest{Argv: []string{"python3", "-c", timeFirstTokens, address}})
-			rig.Equal(s, "stderr", result.Stderr, "")
+			expect.Equal(s, "stderr", result.Stderr, "")
 			for took := range strings.FieldsSeq(result.Stdout) {
-				times[i] = append(times[i], rig.Must(strconv.ParseFloat(took, 64))(s))
+				times[i] = append(times[i], expect.Value(strconv.ParseFloat(took, 64))(s))
 			}
 		}
 	}
@@ -146,9 +147,9 @@ func (s stand) memory(box rig.Box) {
 	total := 0
 	for _, role := range []string{"sandbox", "sidecar"} {
 		pid := s.direct.CLI(s, "inspect", "--format", "{{.State.Pid}}", "cynode-"+box.SandboxID+"-"+role)
-		for line := range strings.Lines(string(rig.Must(os.ReadFile("/proc/" + pid + "/smaps_rollup"))(s))) {
+		for line := range strings.Lines(string(expect.Value(os.ReadFile("/proc/" + pid + "/smaps_rollup"))(s))) {
 			if fields := strings.Fields(line); fields[0] == "Private_Dirty:" || fields[0] == "Private_Clean:" {
-				total += rig.Must(strconv.Atoi(fields[1]))(s)
+				total += expect.Value(strconv.Atoi(fields[1]))(s)
 			}
 		}
 	}
@@ -175,7 +176,7 @@ func (s stand) warmCreates() {
 	var cynode, baseline samples
 	for i := range creates {
 		s.node.Await(s, "a warm pod", func() bool { return strings.Count(s.node.Log(), "a pod is warm") > i })
-		baseline.time(func() { rig.Check(s, s.direct.exec(s.direct.start(s.B, "", ""))) })
+		baseline.time(func() { expect.NoError(s, s.direct.exec(s.direct.start(s.B, "", ""))) })
 		s.direct.RemoveAll(s, baselineLabel)
 		cynode.time(func() { rig.Create(s, s.session, specs.CreateRequest{}).Sh(s, "true") })
 	}

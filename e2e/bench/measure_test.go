@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cynode-dev/cynode/e2e/internal/rig"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 )
 
 // samples is a set of times in milliseconds.
@@ -59,6 +59,6 @@ func together(b *testing.B, workers, n int, work func(i int) error) float64 {
 		})
 	}
 	group.Wait()
-	rig.Check(b, errors.Join(failures...))
+	expect.NoError(b, errors.Join(failures...))
 	return float64(n) / time.Since(began).Seconds()
 }

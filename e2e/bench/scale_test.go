@@ -15,6 +15,7 @@ import (
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
 	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/internal/wakeup"
 	"github.com/cynode-dev/cynode/specs"
@@ -40,7 +41,7 @@ func startFleet(b *testing.B, size int) *fleet {
 	database := testenv.Postgres(b)
 	f := &fleet{size: size, Orchestrator: rig.StartOrchestrator(b, rig.OrchestratorOptions{Plain: true, DatabaseURL: database, Set: []string{"heartbeat_seconds: 5"}})}
 	b.Cleanup(stop)
-	agent := rig.Must(adminapi.CreateToken.Call(ctx, f.Admin, adminapi.TokenRequest{Name: "bench", MaxSandboxes: 1_000_000}))(b)
+	agent := expect.Value(adminapi.CreateToken.Call(ctx, f.Admin, adminapi.TokenRequest{Name: "bench", MaxSandboxes: 1_000_000}))(b)
 	f.session = rig.ConnectMCP(b, f.As(agent.Secret), "/mcp", rig.NewestProtocol, nil)
 	var byID sync.Map
 	workers := httptest.NewServer(workerAPI(&byID))
@@ -57,9 +58,9 @@ func startFleet(b *testing.B, size int) *fleet {
 	})
 
 	// The past is written straight into the database.
-	db := rig.Must(pgx.Connect(ctx, database))(b)
+	db := expect.Value(pgx.Connect(ctx, database))(b)
 	defer db.Close(ctx)
-	rig.Must(db.Exec(ctx, fmt.Sprintf(`
+	expect.Value(db.Exec(ctx, fmt.Sprintf(`
 		INSERT INTO sandboxes (resource_id, id, owner, created_by, task_id, job_id, node_id, image, state, workdir, ttl_seconds, created_at, expires_at)
 		SELECT id, id, '%[1]s', 'bench', 'task-' || i, 'job-' || i, 'node-' || i %% %[2]d, 'python', 'running', '/workspace', 3600, 1, (extract(epoch FROM now()) + 3600) * 1000
 		FROM generate_series(0, %[3]d - 1) i, concat('sb-', lpad(i::text, 26, '0')) id;
@@ -68,7 +69,7 @@ func startFleet(b *testing.B, size int) *fleet {
 		INSERT INTO audit SELECT 'au-' || left('%[6]s', 4) || lpad(i::text, 22, '0'), 1, 'req', 'bench', '', 'sandbox.exec', 'task-' || i / 20, 'sb-' || lpad((i / 20)::text, 26, '0'),
 			'node-' || i %% %[2]d, '', 'true', 'exited', '', 3, '', 0, 0 FROM generate_series(0, %[5]d - 1) i;
 		ANALYZE`, agent.Owner, size, size*sandboxesPerNode, sandboxesPerNode, size*auditRowsPerNode, agent.ID[len("tok-"):])))(b)
-	rig.Must(db.Exec(ctx, "CHECKPOINT"))(b)
+	expect.Value(db.Exec(ctx, "CHECKPOINT"))(b)
 
 	for _, n := range nodes {
 		go n.report(ctx, func() { f.acks.Add(1) })
@@ -85,21 +86,21 @@ func (f *fleet) measure(b *testing.B) (all []samples, push samples) {
 	ctx := b.Context()
 	pick := func() int { return rand.IntN(f.size * (sandboxesPerNode - 2)) }
 	for _, call := range []func() error{
-		func() error { return rig.ErrOf(f.session.Create(ctx, specs.CreateRequest{})) },
+		func() error { return expect.ErrOf(f.session.Create(ctx, specs.CreateRequest{})) },
 		func() error {
-			return rig.ErrOf(f.session.Create(ctx, specs.CreateRequest{NodeLabels: []string{fmt.Sprint("zone-", rand.IntN(10))}, Image: "python:3.12-slim"}))
+			return expect.ErrOf(f.session.Create(ctx, specs.CreateRequest{NodeLabels: []string{fmt.Sprint("zone-", rand.IntN(10))}, Image: "python:3.12-slim"}))
 		},
 		func() error {
-			return rig.ErrOf(f.session.Exec(ctx, specs.ExecRequest{SandboxID: sandboxID(pick()), Command: "true"}))
+			return expect.ErrOf(f.session.Exec(ctx, specs.ExecRequest{SandboxID: sandboxID(pick()), Command: "true"}))
 		},
-		func() error { return rig.ErrOf(f.session.List(ctx, specs.ListRequest{Cursor: sandboxID(pick())})) },
-		func() error { return rig.ErrOf(adminapi.ListAudit.Call(ctx, f.Admin, adminapi.AuditQuery{})) },
+		func() error { return expect.ErrOf(f.session.List(ctx, specs.ListRequest{Cursor: sandboxID(pick())})) },
+		func() error { return expect.ErrOf(adminapi.ListAudit.Call(ctx, f.Admin, adminapi.AuditQuery{})) },
 		func() error {
-			return rig.ErrOf(adminapi.ListAudit.Call(ctx, f.Admin, adminapi.AuditQuery{TaskID: fmt.Sprint("task-", pick())}))
+			return expect.ErrOf(adminapi.ListAudit.Call(ctx, f.Admin, adminapi.AuditQuery{TaskID: fmt.Sprint("task-", pick())}))
 		},
-		func() error { return rig.ErrOf(adminapi.ListNodes.Call(ctx, f.Admin, adminapi.Page{})) },
+		func() error { return expect.ErrOf(adminapi.ListNodes.Call(ctx, f.Admin, adminapi.Page{})) },
 	} {
-		all = append(all, repeat(300, func() { rig.Check(b, call()) }))
+		all = append(all, repeat(300, func() { expect.NoError(b, call()) }))
 	}
 	for i := range 3 {
 		push.time(func() {

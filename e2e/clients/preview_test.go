@@ -13,6 +13,7 @@ import (
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -49,49 +50,49 @@ func preview(t *testing.T, engine testenv.Engine) {
 	}
 	// open asks the orchestrator for a preview's host, as a browser does after a lookup.
 	open := func(address, path string) *http.Response {
-		request := rig.Must(http.NewRequestWithContext(ctx, http.MethodGet, o.URL+path, nil))(t)
+		request := expect.Value(http.NewRequestWithContext(ctx, http.MethodGet, o.URL+path, nil))(t)
 		request.Host = rig.HostOf(t, address)
 		request.Header.Set("Authorization", "Bearer "+o.Token)
-		response := rig.Must(agent.Transport.RoundTrip(request))(t)
+		response := expect.Value(agent.Transport.RoundTrip(request))(t)
 		t.Cleanup(func() { _ = response.Body.Close() })
 		return response
 	}
 
-	site := rig.Must(expose(8000, 0))(t)
-	rig.Contains(t, site.URL, "."+cmp.Or(ownDomain, "localhost")+":")
-	rig.Equal(t, "listening before the server's start", site.Listening, false)
-	rig.Equal(t, "no server", open(site.URL, "/").StatusCode, http.StatusBadGateway)
-	box.Exec(t, specs.ExecRequest{Argv: []string{"python3", "-"}, Stdin: string(rig.Must(os.ReadFile("testdata/site.py"))(t)), WaitSeconds: new(0.0)})
+	site := expect.Value(expose(8000, 0))(t)
+	expect.Contains(t, site.URL, "."+cmp.Or(ownDomain, "localhost")+":")
+	expect.Equal(t, "listening before the server's start", site.Listening, false)
+	expect.Equal(t, "no server", open(site.URL, "/").StatusCode, http.StatusBadGateway)
+	box.Exec(t, specs.ExecRequest{Argv: []string{"python3", "-"}, Stdin: string(expect.Value(os.ReadFile("testdata/site.py"))(t)), WaitSeconds: new(0.0)})
 	rig.Await(t, "the server", func() bool { return open(site.URL, "/").StatusCode == http.StatusOK })
 	script(t, nil, "preview.mjs", site.URL, o.URL)
 
-	heard := string(rig.Must(io.ReadAll(open(site.URL, "/v1/admin/nodes?a=1;b").Body))(t))
-	rig.Contains(t, heard, "/v1/admin/nodes?a=1;b\n", "Host: localhost:8000")
-	rig.Equal(t, "a credential reached the sandbox", strings.Contains(strings.ToLower(heard), "cynode") || strings.Contains(heard, "Authorization"), false)
+	heard := string(expect.Value(io.ReadAll(open(site.URL, "/v1/admin/nodes?a=1;b").Body))(t))
+	expect.Contains(t, heard, "/v1/admin/nodes?a=1;b\n", "Host: localhost:8000")
+	expect.Equal(t, "a credential reached the sandbox", strings.Contains(strings.ToLower(heard), "cynode") || strings.Contains(heard, "Authorization"), false)
 	moved := open(site.URL, "/moved").Header
-	rig.Equal(t, "a redirect and a cookie", moved.Get("Location")+" "+moved.Get("Set-Cookie"), site.URL+"there a=1; Path=/")
+	expect.Equal(t, "a redirect and a cookie", moved.Get("Location")+" "+moved.Get("Set-Cookie"), site.URL+"there a=1; Path=/")
 	stream := bufio.NewReader(open(site.URL, "/stream").Body)
-	rig.Equal(t, "a stream's start", rig.Must(stream.ReadString('\n'))(t), "first\n")
+	expect.Equal(t, "a stream's start", expect.Value(stream.ReadString('\n'))(t), "first\n")
 	box.Sh(t, "touch go-on")
-	rig.Equal(t, "its rest", rig.Must(io.Copy(io.Discard, stream))(t), 5_000_000)
+	expect.Equal(t, "its rest", expect.Value(io.Copy(io.Discard, stream))(t), 5_000_000)
 
-	rig.Equal(t, "a guess", open("http://preview-"+strings.Repeat("a", 26)+".localhost", "/readyz").StatusCode, http.StatusNotFound)
-	rig.Refused(t, rig.ErrOf(expose(11434, 0)), specs.CodePolicyDenied)
-	rig.Refused(t, rig.ErrOf(expose(70000, 0)), specs.CodeInvalidArgument, "65535")
-	conn := rig.Must(agent.Service().Connect(ctx, specs.PortRequest{SandboxID: box.SandboxID, Port: 8000}))(t)
+	expect.Equal(t, "a guess", open("http://preview-"+strings.Repeat("a", 26)+".localhost", "/readyz").StatusCode, http.StatusNotFound)
+	expect.Refused(t, expect.ErrOf(expose(11434, 0)), specs.CodePolicyDenied)
+	expect.Refused(t, expect.ErrOf(expose(70000, 0)), specs.CodeInvalidArgument, "65535")
+	conn := expect.Value(agent.Service().Connect(ctx, specs.PortRequest{SandboxID: box.SandboxID, Port: 8000}))(t)
 	defer conn.Close()
-	rig.Must(io.WriteString(conn, "GET /direct HTTP/1.0\r\n\r\n"))(t)
-	rig.Contains(t, string(rig.Must(io.ReadAll(conn))(t)), "200 OK", "/direct")
-	brief := rig.Must(expose(8000, 1))(t)
-	rig.Equal(t, "listening", brief.Listening, true)
+	expect.Value(io.WriteString(conn, "GET /direct HTTP/1.0\r\n\r\n"))(t)
+	expect.Contains(t, string(expect.Value(io.ReadAll(conn))(t)), "200 OK", "/direct")
+	brief := expect.Value(expose(8000, 1))(t)
+	expect.Equal(t, "listening", brief.Listening, true)
 	rig.Await(t, "a preview to expire", func() bool { return open(brief.URL, "/").StatusCode == http.StatusNotFound })
 
 	box.Sh(t, "rm go-on")
 	unfinished := open(site.URL, "/stream").Body
-	rig.Must(session.Destroy(ctx, box.Ref()))(t)
+	expect.Value(session.Destroy(ctx, box.Ref()))(t)
 	_, _ = io.Copy(io.Discard, unfinished) // it must end
-	rig.Equal(t, "after the sandbox's end", open(site.URL, "/").StatusCode, http.StatusNotFound)
-	rig.Equal(t, "visits are on record", len(o.Audit(t, adminapi.AuditQuery{TaskID: box.TaskID, Action: "preview.visit", Actor: "127.0.0.1"})) > 0, true)
+	expect.Equal(t, "after the sandbox's end", open(site.URL, "/").StatusCode, http.StatusNotFound)
+	expect.Equal(t, "visits are on record", len(o.Audit(t, adminapi.AuditQuery{TaskID: box.TaskID, Action: "preview.visit", Actor: "127.0.0.1"})) > 0, true)
 	label, _, _ := strings.Cut(rig.HostOf(t, site.URL), ".")
-	rig.Equal(t, "the URL is on record", strings.Contains(o.CLI(t, "audit", "--json")+o.Log(), label), false)
+	expect.Equal(t, "the URL is on record", strings.Contains(o.CLI(t, "audit", "--json")+o.Log(), label), false)
 }

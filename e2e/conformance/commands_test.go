@@ -8,6 +8,7 @@ import (
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -26,7 +27,7 @@ func awaitCount(t *testing.T, box rig.Box, seconds int, want string) {
 func readLog(t *testing.T, api rig.API, req specs.LogsRequest) (all specs.Logs) {
 	t.Helper()
 	for {
-		logs := rig.Must(api.StreamLogs(t.Context(), req))(t)
+		logs := expect.Value(api.StreamLogs(t.Context(), req))(t)
 		logs.Stdout, logs.Stderr, logs.DroppedBytes = all.Stdout+logs.Stdout, all.Stderr+logs.Stderr, all.DroppedBytes+logs.DroppedBytes
 		if all, req.Cursor = logs, logs.NextCursor; logs.Status != specs.StatusRunning && !logs.More {
 			return all
@@ -37,38 +38,38 @@ func readLog(t *testing.T, api rig.API, req specs.LogsRequest) (all specs.Logs) 
 var commandCases = []testCase{
 	{"output and exit code", func(t *testing.T, x target) {
 		result := x.shared.Try(t, "printf abc; printf 'é\\n\\n' >&2; exit 3")
-		rig.Equal(t, "result", fmt.Sprintf("%s %d %q %q", result.Status, *result.ExitCode, result.Stdout, result.Stderr), `exited 3 "abc" "é\n\n"`)
+		expect.Equal(t, "result", fmt.Sprintf("%s %d %q %q", result.Status, *result.ExitCode, result.Stdout, result.Stderr), `exited 3 "abc" "é\n\n"`)
 	}},
 	{"shell syntax", func(t *testing.T, x target) {
-		rig.Equal(t, "here-document", x.shared.Sh(t, "cat <<'E'\na 'b' $c\nE\necho two > /dev/stdout"), "a 'b' $c\ntwo")
-		rig.Equal(t, "set -e", *x.shared.Try(t, "set -e; cd /tmp; false; echo no").ExitCode, 1)
-		rig.Equal(t, "the next call", x.shared.Sh(t, "pwd"), "/workspace")
+		expect.Equal(t, "here-document", x.shared.Sh(t, "cat <<'E'\na 'b' $c\nE\necho two > /dev/stdout"), "a 'b' $c\ntwo")
+		expect.Equal(t, "set -e", *x.shared.Try(t, "set -e; cd /tmp; false; echo no").ExitCode, 1)
+		expect.Equal(t, "the next call", x.shared.Sh(t, "pwd"), "/workspace")
 	}},
 	{"argv has no shell", func(t *testing.T, x target) {
-		rig.Equal(t, "stdout", x.shared.Exec(t, specs.ExecRequest{Argv: []string{"echo", "$A; *", ""}}).Stdout, "$A; * \n")
+		expect.Equal(t, "stdout", x.shared.Exec(t, specs.ExecRequest{Argv: []string{"echo", "$A; *", ""}}).Stdout, "$A; * \n")
 		missing := x.shared.Exec(t, specs.ExecRequest{Argv: []string{"nonesuch"}})
-		rig.Equal(t, "exit code", *missing.ExitCode, 127)
-		rig.Contains(t, missing.Stderr, "nonesuch", "not found")
+		expect.Equal(t, "exit code", *missing.ExitCode, 127)
+		expect.Contains(t, missing.Stderr, "nonesuch", "not found")
 	}},
 	{"stdin", func(t *testing.T, x target) {
-		rig.Equal(t, "none", x.shared.Sh(t, "cat"), "")
+		expect.Equal(t, "none", x.shared.Sh(t, "cat"), "")
 		large := strings.Repeat("x", 1<<20)
-		rig.Equal(t, "read", strings.TrimSpace(x.shared.Exec(t, specs.ExecRequest{Command: "wc -c", Stdin: large}).Stdout), "1048576")
-		rig.Equal(t, "unread", rig.Succeeded(x.shared.Exec(t, specs.ExecRequest{Command: "true", Stdin: large})), true)
+		expect.Equal(t, "read", strings.TrimSpace(x.shared.Exec(t, specs.ExecRequest{Command: "wc -c", Stdin: large}).Stdout), "1048576")
+		expect.Equal(t, "unread", rig.Succeeded(x.shared.Exec(t, specs.ExecRequest{Command: "true", Stdin: large})), true)
 	}},
 	{"cwd and env", func(t *testing.T, x target) {
 		result := x.shared.Exec(t, specs.ExecRequest{Command: "echo $PWD $A $JOB $BOTH $HOME", Cwd: "../tmp", Env: map[string]string{"BOTH": "call"}})
-		rig.Equal(t, "stdout", result.Stdout, "/tmp 1 j call /root\n")
-		rig.Refused(t, rig.ErrOf(x.api.Exec(t.Context(), specs.ExecRequest{SandboxID: x.shared.SandboxID, Command: "true", Cwd: "/absent"})), specs.CodeFileNotFound, "cwd /absent")
+		expect.Equal(t, "stdout", result.Stdout, "/tmp 1 j call /root\n")
+		expect.Refused(t, expect.ErrOf(x.api.Exec(t.Context(), specs.ExecRequest{SandboxID: x.shared.SandboxID, Command: "true", Cwd: "/absent"})), specs.CodeFileNotFound, "cwd /absent")
 	}},
 	{"bytes that are not UTF-8", func(t *testing.T, x target) {
 		result := x.shared.Try(t, `printf 'a\377b'`)
-		rig.Equal(t, "text", fmt.Sprint(rig.Succeeded(result), result.InvalidUTF8, result.Stdout), fmt.Sprint(true, true, "a\uFFFDb"))
-		rig.Equal(t, "exact bytes", string(result.StdoutBase64), map[bool]string{false: "a\377b"}[x.isMCP])
+		expect.Equal(t, "text", fmt.Sprint(rig.Succeeded(result), result.InvalidUTF8, result.Stdout), fmt.Sprint(true, true, "a\uFFFDb"))
+		expect.Equal(t, "exact bytes", string(result.StdoutBase64), map[bool]string{false: "a\377b"}[x.isMCP])
 	}},
 	{"a background child lives on and keeps writing", func(t *testing.T, x target) {
 		result := x.shared.Try(t, "rm -f go; (until [ -e go ]; do sleep 0.05; done; echo later) & echo hi")
-		rig.Equal(t, "result", fmt.Sprintf("%s %s", result.Status, result.Stdout), "exited hi\n")
+		expect.Equal(t, "result", fmt.Sprintf("%s %s", result.Status, result.Stdout), "exited hi\n")
 		x.shared.Sh(t, "touch go")
 		rig.Await(t, "the child's output", func() bool {
 			return readLog(t, x.api, specs.LogsRequest{SandboxID: x.shared.SandboxID, ExecID: result.ExecID, Cursor: result.NextCursor}).Stdout == "later\n"
@@ -78,9 +79,9 @@ var commandCases = []testCase{
 		x.shared.Sh(t, "setsid sleep 601 >/dev/null &")
 		result := x.shared.Exec(t, specs.ExecRequest{TimeoutSeconds: 2, Command: `trap '' TERM; echo before
 			(env -i setsid sleep 602 </dev/null >/dev/null 2>&1 &); (sleep 602; touch late) & sleep 602`})
-		rig.Equal(t, "result", fmt.Sprintf("%s %s", result.Status, result.Stdout), "timed_out before\n")
-		rig.Equal(t, "left", count(t, x.shared, 602), "0")
-		rig.Equal(t, "the other's daemon", count(t, x.shared, 601), "1")
+		expect.Equal(t, "result", fmt.Sprintf("%s %s", result.Status, result.Stdout), "timed_out before\n")
+		expect.Equal(t, "left", count(t, x.shared, 602), "0")
+		expect.Equal(t, "the other's daemon", count(t, x.shared, 601), "1")
 		x.shared.Sh(t, "test ! -e late")
 	}},
 	{"kill", func(t *testing.T, x target) {
@@ -89,11 +90,11 @@ var commandCases = []testCase{
 		}
 		id := x.shared.Background(t, "trap '' INT; (setsid sleep 603 &); sleep 603")
 		awaitCount(t, x.shared, 603, "2")
-		rig.Equal(t, "an ignored signal", rig.Must(kill(id, "sigint"))(t).Status, specs.StatusRunning)
-		rig.Equal(t, "status", rig.Must(kill(id, ""))(t).Status, specs.StatusKilled)
-		rig.Equal(t, "left", count(t, x.shared, 603), "0")
-		rig.Refused(t, rig.ErrOf(kill("ex-none", "")), specs.CodeExecNotFound)
-		rig.Refused(t, rig.ErrOf(kill(id, "GENTLY")), specs.CodeInvalidArgument, "GENTLY")
+		expect.Equal(t, "an ignored signal", expect.Value(kill(id, "sigint"))(t).Status, specs.StatusRunning)
+		expect.Equal(t, "status", expect.Value(kill(id, ""))(t).Status, specs.StatusKilled)
+		expect.Equal(t, "left", count(t, x.shared, 603), "0")
+		expect.Refused(t, expect.ErrOf(kill("ex-none", "")), specs.CodeExecNotFound)
+		expect.Refused(t, expect.ErrOf(kill(id, "GENTLY")), specs.CodeInvalidArgument, "GENTLY")
 	}},
 	{"cancelling kills that command alone", func(t *testing.T, x target) {
 		x.shared.Background(t, "sleep 604")
@@ -104,7 +105,7 @@ var commandCases = []testCase{
 		awaitCount(t, x.shared, 605, "2")
 		cancel()
 		awaitCount(t, x.shared, 605, "0")
-		rig.Equal(t, "the other", count(t, x.shared, 604), "1")
+		expect.Equal(t, "the other", count(t, x.shared, 604), "1")
 	}},
 	{"no zombies", func(t *testing.T, x target) {
 		x.shared.Sh(t, "for i in $(seq 50); do (sleep 0.1 &); done")
@@ -114,24 +115,24 @@ var commandCases = []testCase{
 	}},
 	{"signals spare the guest", func(t *testing.T, x target) {
 		x.shared.Try(t, "for s in TERM INT HUP QUIT SEGV ABRT PIPE STOP KILL; do kill -$s 1; done; kill -9 -1")
-		rig.Equal(t, "no signal is ignored or blocked", x.shared.Exec(t, specs.ExecRequest{Argv: []string{"grep", "-cE", "^Sig(Ign|Blk):.0+$", "/proc/self/status"}}).Stdout, "2\n")
+		expect.Equal(t, "no signal is ignored or blocked", x.shared.Exec(t, specs.ExecRequest{Argv: []string{"grep", "-cE", "^Sig(Ign|Blk):.0+$", "/proc/self/status"}}).Stdout, "2\n")
 	}},
 	{"a background command is read later from its start", func(t *testing.T, x target) {
 		id := x.shared.Background(t, "seq 100000; echo warn >&2; exit 7")
-		rig.Must(x.api.Wait(t.Context(), specs.WaitRequest{SandboxID: x.shared.SandboxID, ExecID: id}))(t)
+		expect.Value(x.api.Wait(t.Context(), specs.WaitRequest{SandboxID: x.shared.SandboxID, ExecID: id}))(t)
 		var want strings.Builder
 		for i := range 100000 {
 			fmt.Fprintln(&want, i+1)
 		}
 		logs := readLog(t, x.api, specs.LogsRequest{SandboxID: x.shared.SandboxID, ExecID: id, MaxOutputBytes: 200000})
-		rig.Equal(t, "stdout", logs.Stdout, want.String())
-		rig.Equal(t, "the rest", fmt.Sprint(logs.Stderr, *logs.ExitCode, logs.DroppedBytes), "warn\n7 0")
+		expect.Equal(t, "stdout", logs.Stdout, want.String())
+		expect.Equal(t, "the rest", fmt.Sprint(logs.Stderr, *logs.ExitCode, logs.DroppedBytes), "warn\n7 0")
 	}},
 	{"a wait ends and the command goes on", func(t *testing.T, x target) {
 		result := x.shared.Exec(t, specs.ExecRequest{Command: "rm -f on; touch waiting; until [ -e on ]; do sleep 0.05; done; echo done", WaitSeconds: new(0.1)})
-		rig.Equal(t, "result", fmt.Sprintf("%s %v", result.Status, result.ExitCode), "running <nil>")
+		expect.Equal(t, "result", fmt.Sprintf("%s %v", result.Status, result.ExitCode), "running <nil>")
 		x.shared.Sh(t, "until [ -e waiting ]; do sleep 0.05; done; touch on")
-		rig.Equal(t, "stdout", readLog(t, x.api, specs.LogsRequest{SandboxID: x.shared.SandboxID, ExecID: result.ExecID, Cursor: result.NextCursor}).Stdout, "done\n")
+		expect.Equal(t, "stdout", readLog(t, x.api, specs.LogsRequest{SandboxID: x.shared.SandboxID, ExecID: result.ExecID, Cursor: result.NextCursor}).Stdout, "done\n")
 	}},
 	{"long output keeps its head and tail", func(t *testing.T, x target) {
 		result := x.shared.Exec(t, specs.ExecRequest{Command: "echo head; dd if=/dev/zero bs=1000000 count=500 2>/dev/null; echo tail", WaitSeconds: new(600.0)})
@@ -139,7 +140,7 @@ var commandCases = []testCase{
 			t.Errorf("%d bytes, truncated %v", len(result.Stdout), result.StdoutTruncated)
 		}
 		cut := x.shared.Exec(t, specs.ExecRequest{Command: "yes é€ | head -n 5000", MaxOutputBytes: 101})
-		rig.Equal(t, "a cut between characters", fmt.Sprint(cut.StdoutTruncated, cut.InvalidUTF8, len(cut.Stdout) <= 101), "true false true")
+		expect.Equal(t, "a cut between characters", fmt.Sprint(cut.StdoutTruncated, cut.InvalidUTF8, len(cut.Stdout) <= 101), "true false true")
 	}},
 	{"bad arguments are named and audited", func(t *testing.T, x target) {
 		for word, req := range map[string]specs.ExecRequest{
@@ -147,10 +148,10 @@ var commandCases = []testCase{
 			"env": {Command: "a", Env: map[string]string{"A=": ""}}, "NUL": {Command: "a\x00"}, "timeout_seconds": {Command: "a", TimeoutSeconds: -1},
 		} {
 			req.SandboxID = x.shared.SandboxID
-			rig.Refused(t, rig.ErrOf(x.api.Exec(t.Context(), req)), specs.CodeInvalidArgument, word)
+			expect.Refused(t, expect.ErrOf(x.api.Exec(t.Context(), req)), specs.CodeInvalidArgument, word)
 		}
-		rig.Equal(t, "refusals with the task", len(x.orchestrator.Audit(t, adminapi.AuditQuery{TaskID: x.shared.TaskID, Outcome: string(specs.CodeInvalidArgument), Action: "sandbox.exec"})), 5)
-		rig.Refused(t, rig.ErrOf(x.api.Exec(t.Context(), specs.ExecRequest{SandboxID: x.shared.SandboxID, Command: "a", TimeoutSeconds: 1e6})), specs.CodePolicyDenied, "sandbox.timeouts.max_seconds")
+		expect.Equal(t, "refusals with the task", len(x.orchestrator.Audit(t, adminapi.AuditQuery{TaskID: x.shared.TaskID, Outcome: string(specs.CodeInvalidArgument), Action: "sandbox.exec"})), 5)
+		expect.Refused(t, expect.ErrOf(x.api.Exec(t.Context(), specs.ExecRequest{SandboxID: x.shared.SandboxID, Command: "a", TimeoutSeconds: 1e6})), specs.CodePolicyDenied, "sandbox.timeouts.max_seconds")
 	}},
 }
 
@@ -158,28 +159,28 @@ var limitCases = []testCase{
 	{"memory, processes and commands", func(t *testing.T, x target) {
 		box := x.create(t, specs.CreateRequest{MemoryMB: 64, MaxPIDs: 64, CPUCores: 0.9})
 		for _, hog := range []string{"tail /dev/zero", "tail /dev/zero; echo carried on"} {
-			rig.Equal(t, hog, box.Try(t, hog).Status, specs.StatusOOMKilled)
+			expect.Equal(t, hog, box.Try(t, hog).Status, specs.StatusOOMKilled)
 		}
-		rig.Equal(t, "a kill is no OOM kill", box.Try(t, "kill -9 $$").Status, specs.StatusKilled)
-		rig.Equal(t, "CPU quota", box.Sh(t, "cat /sys/fs/cgroup/cpu/cpu.cfs_quota_us /sys/fs/cgroup/cpu.max 2>/dev/null | cut -d' ' -f1"), "90000")
+		expect.Equal(t, "a kill is no OOM kill", box.Try(t, "kill -9 $$").Status, specs.StatusKilled)
+		expect.Equal(t, "CPU quota", box.Sh(t, "cat /sys/fs/cgroup/cpu/cpu.cfs_quota_us /sys/fs/cgroup/cpu.max 2>/dev/null | cut -d' ' -f1"), "90000")
 
 		// The shell spins, as it could not start a sleep of its own.
 		flood := box.Exec(t, specs.ExecRequest{TimeoutSeconds: 3, Command: "(for i in $(seq 200); do sleep 606 & done); while :; do (sleep 606 &); done & while :; do :; done"})
-		rig.Equal(t, "flood", flood.Status, specs.StatusTimedOut)
-		rig.Contains(t, flood.Stderr, "fork")
-		rig.Equal(t, "left", count(t, box, 606), "0")
+		expect.Equal(t, "flood", flood.Status, specs.StatusTimedOut)
+		expect.Contains(t, flood.Stderr, "fork")
+		expect.Equal(t, "left", count(t, box, 606), "0")
 
 		for range maxCommands {
 			box.Exec(t, specs.ExecRequest{Argv: []string{"sleep", "607"}, WaitSeconds: new(0.0)})
 		}
-		rig.Refused(t, rig.ErrOf(box.API.Exec(t.Context(), specs.ExecRequest{SandboxID: box.SandboxID, Command: "true"})), specs.CodeBusy, "sandbox.max_commands")
-		rig.Must(box.API.ListFiles(t.Context(), specs.ListFilesRequest{SandboxID: box.SandboxID}))(t)
+		expect.Refused(t, expect.ErrOf(box.API.Exec(t.Context(), specs.ExecRequest{SandboxID: box.SandboxID, Command: "true"})), specs.CodeBusy, "sandbox.max_commands")
+		expect.Value(box.API.ListFiles(t.Context(), specs.ListFilesRequest{SandboxID: box.SandboxID}))(t)
 	}},
 	{"confinement", func(t *testing.T, x target) {
-		rig.Equal(t, "status", x.shared.Sh(t, "grep -E '^(NoNewPrivs|Seccomp):' /proc/self/status | cut -f2 | xargs"), "1 2")
-		rig.Equal(t, "routes", x.shared.Sh(t, "tail -n +2 /proc/net/route"), "")
+		expect.Equal(t, "status", x.shared.Sh(t, "grep -E '^(NoNewPrivs|Seccomp):' /proc/self/status | cut -f2 | xargs"), "1 2")
+		expect.Equal(t, "routes", x.shared.Sh(t, "tail -n +2 /proc/net/route"), "")
 		for _, forbidden := range []string{"mount -t tmpfs none /tmp", "mknod /tmp/null c 1 3", "touch /.cynode/run/x", "rm /.cynode/run/guest.sock", "chmod 777 /.cynode/guest"} {
-			rig.Equal(t, forbidden, rig.Succeeded(x.shared.Try(t, forbidden)), false)
+			expect.Equal(t, forbidden, rig.Succeeded(x.shared.Try(t, forbidden)), false)
 		}
 		x.shared.Sh(t, "touch owned; chown 5:5 owned; tar cf o.tar owned; rm owned; tar xf o.tar; test $(stat -c %u owned) = 5")
 	}},

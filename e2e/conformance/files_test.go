@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -27,13 +28,13 @@ func get(t *testing.T, box rig.Box, path string, pageBytes int) (content []byte,
 	t.Helper()
 	encodings = map[string]int{}
 	for req := (specs.GetFileRequest{SandboxID: box.SandboxID, Path: path, MaxBytes: pageBytes}); ; {
-		page := rig.Must(box.API.GetFile(t.Context(), req))(t)
+		page := expect.Value(box.API.GetFile(t.Context(), req))(t)
 		data := []byte(page.Content)
 		if encodings[page.Encoding]++; page.Encoding == specs.EncodingBase64 {
-			data = rig.Must(base64.StdEncoding.DecodeString(page.Content))(t)
+			data = expect.Value(base64.StdEncoding.DecodeString(page.Content))(t)
 		}
 		if content, req.Offset = append(content, data...), page.NextOffset; !page.Truncated {
-			rig.Equal(t, "size_bytes", page.SizeBytes, int64(len(content)))
+			expect.Equal(t, "size_bytes", page.SizeBytes, int64(len(content)))
 			return content, encodings
 		}
 	}
@@ -50,36 +51,36 @@ var fileCases = []testCase{
 			every[i] = byte(i)
 		}
 		for path, content := range map[string][]byte{"a/b/every": every, "empty": {}, "/dev/shm/large": noise(1 << 20), "odd '$(name)'\n*": []byte("a\r\n")} {
-			rig.Equal(t, "size_bytes", rig.Must(put(t, x.shared, path, content))(t).SizeBytes, int64(len(content)))
+			expect.Equal(t, "size_bytes", expect.Value(put(t, x.shared, path, content))(t).SizeBytes, int64(len(content)))
 			if got, _ := get(t, x.shared, path, 0); !bytes.Equal(got, content) {
 				t.Errorf("%q changed", path)
 			}
 		}
-		rig.Equal(t, "a command's view of a tmpfs", x.shared.Sh(t, "wc -c < /dev/shm/large"), "1048576")
+		expect.Equal(t, "a command's view of a tmpfs", x.shared.Sh(t, "wc -c < /dev/shm/large"), "1048576")
 	}},
 	{"text is paged between characters", func(t *testing.T, x target) {
 		text := strings.Repeat("é€😀", 20)
-		rig.Must(x.api.PutFile(t.Context(), specs.PutFileRequest{SandboxID: x.shared.SandboxID, Path: "text", Content: text}))(t)
+		expect.Value(x.api.PutFile(t.Context(), specs.PutFileRequest{SandboxID: x.shared.SandboxID, Path: "text", Content: text}))(t)
 		got, encodings := get(t, x.shared, "text", 16)
-		rig.Equal(t, "text", string(got), text)
-		rig.Equal(t, "pages in base64", encodings[specs.EncodingBase64], 0)
+		expect.Equal(t, "text", string(got), text)
+		expect.Equal(t, "pages in base64", encodings[specs.EncodingBase64], 0)
 		unsized, _ := get(t, x.shared, "/proc/version", 0)
-		rig.Contains(t, string(unsized), "Linux")
+		expect.Contains(t, string(unsized), "Linux")
 	}},
 	{"a write replaces at one stroke, through a link, keeping the mode", func(t *testing.T, x target) {
-		rig.Must(x.api.PutFile(t.Context(), specs.PutFileRequest{SandboxID: x.shared.SandboxID, Path: "w/run", Content: "old", Mode: "750"}))(t)
+		expect.Value(x.api.PutFile(t.Context(), specs.PutFileRequest{SandboxID: x.shared.SandboxID, Path: "w/run", Content: "old", Mode: "750"}))(t)
 		x.shared.Sh(t, "cd w; ln run held; ln -s run link")
-		rig.Equal(t, "path", rig.Must(put(t, x.shared, "w/link", []byte("new")))(t).Path, "/workspace/w/link")
-		rig.Equal(t, "after", x.shared.Sh(t, "cd w; echo $(cat held run) $(stat -c %a run) $(readlink link) $(ls -A)"), "oldnew 750 run held link run")
+		expect.Equal(t, "path", expect.Value(put(t, x.shared, "w/link", []byte("new")))(t).Path, "/workspace/w/link")
+		expect.Equal(t, "after", x.shared.Sh(t, "cd w; echo $(cat held run) $(stat -c %a run) $(readlink link) $(ls -A)"), "oldnew 750 run held link run")
 	}},
 	{"no file type blocks", func(t *testing.T, x target) {
 		x.shared.Sh(t, "mkfifo fifo; ln -s loop loop")
 		for path, code := range map[string]specs.Code{"fifo": specs.CodeInvalidArgument, "/dev/zero": specs.CodeInvalidArgument, "loop": specs.CodeInvalidArgument, "/tmp": specs.CodePathIsDirectory} {
-			rig.Refused(t, rig.ErrOf(x.api.GetFile(t.Context(), specs.GetFileRequest{SandboxID: x.shared.SandboxID, Path: path})), code, path)
-			rig.Refused(t, rig.ErrOf(put(t, x.shared, path, []byte("x"))), code, path)
+			expect.Refused(t, expect.ErrOf(x.api.GetFile(t.Context(), specs.GetFileRequest{SandboxID: x.shared.SandboxID, Path: path})), code, path)
+			expect.Refused(t, expect.ErrOf(put(t, x.shared, path, []byte("x"))), code, path)
 		}
-		rig.Equal(t, "type", rig.Must(x.api.StatFile(t.Context(), at(x.shared, "fifo")))(t).Type, specs.TypeOther)
-		rig.Refused(t, rig.ErrOf(x.api.GetFile(t.Context(), specs.GetFileRequest{SandboxID: x.shared.SandboxID, Path: "absent"})), specs.CodeFileNotFound, "/workspace/absent")
+		expect.Equal(t, "type", expect.Value(x.api.StatFile(t.Context(), at(x.shared, "fifo")))(t).Type, specs.TypeOther)
+		expect.Refused(t, expect.ErrOf(x.api.GetFile(t.Context(), specs.GetFileRequest{SandboxID: x.shared.SandboxID, Path: "absent"})), specs.CodeFileNotFound, "/workspace/absent")
 	}},
 	{"list and glob", func(t *testing.T, x target) {
 		x.shared.Sh(t, "mkdir -p g/s/t many; touch g/a.py g/.b g/s/c.py g/s/t/d.py; ln -s .. g/s/up; cd many; seq 1100 | xargs touch")
@@ -88,32 +89,32 @@ var fileCases = []testCase{
 		}
 		for glob, want := range map[string]string{"": " .b a.py s", "*.py": " a.py", "**/*.py": " a.py s/c.py s/t/d.py", "/workspace/g/s/*.{py,go}": " s/c.py", "*.none": ""} {
 			got := ""
-			for _, entry := range rig.Must(list("g", glob))(t).Entries {
+			for _, entry := range expect.Value(list("g", glob))(t).Entries {
 				got += " " + strings.TrimPrefix(entry.Path, "/workspace/g/")
 			}
-			rig.Equal(t, glob, got, want)
+			expect.Equal(t, glob, got, want)
 		}
-		many := rig.Must(list("many", ""))(t)
-		rig.Equal(t, "a long list", fmt.Sprint(len(many.Entries), many.Truncated), "1000 true")
-		rig.Refused(t, rig.ErrOf(list("g", "[")), specs.CodeInvalidArgument, "glob")
-		rig.Refused(t, rig.ErrOf(list("absent", "")), specs.CodeFileNotFound)
+		many := expect.Value(list("many", ""))(t)
+		expect.Equal(t, "a long list", fmt.Sprint(len(many.Entries), many.Truncated), "1000 true")
+		expect.Refused(t, expect.ErrOf(list("g", "[")), specs.CodeInvalidArgument, "glob")
+		expect.Refused(t, expect.ErrOf(list("absent", "")), specs.CodeFileNotFound)
 	}},
 	{"stat, chmod, move and delete", func(t *testing.T, x target) {
 		ctx, id := t.Context(), x.shared.SandboxID
 		x.shared.Sh(t, "mkdir -p m/in; echo '{}' > m/in/f.json; touch -d '2020-01-02 03:04:05' m/in/f.json")
-		rig.Must(x.api.ChmodFile(ctx, specs.ChmodFileRequest{SandboxID: id, Path: "m", Mode: "0700", Recursive: true}))(t)
-		info := rig.Must(x.api.StatFile(ctx, at(x.shared, "m/in/f.json")))(t)
-		rig.Equal(t, "stat", fmt.Sprintln(info.Type, info.SizeBytes, info.Mode, info.MIMEType, info.ModifiedAt), "file 3 0700 application/json 2020-01-02 03:04:05 +0000 UTC\n")
-		moved := rig.Must(x.api.MoveFile(ctx, specs.MoveFileRequest{SandboxID: id, Path: "m", Destination: "/dev/shm/new/m"}))(t)
-		rig.Equal(t, "across file systems", x.shared.Sh(t, "test ! -e m && cat "+moved.Path+"/in/f.json"), "{}")
-		rig.Refused(t, rig.ErrOf(x.api.DeleteFile(ctx, specs.DeleteFileRequest{SandboxID: id, Path: moved.Path})), specs.CodePathIsDirectory, "recursive")
-		rig.Must(x.api.DeleteFile(ctx, specs.DeleteFileRequest{SandboxID: id, Path: moved.Path, Recursive: true}))(t)
-		rig.Refused(t, rig.ErrOf(x.api.StatFile(ctx, at(x.shared, moved.Path))), specs.CodeFileNotFound)
+		expect.Value(x.api.ChmodFile(ctx, specs.ChmodFileRequest{SandboxID: id, Path: "m", Mode: "0700", Recursive: true}))(t)
+		info := expect.Value(x.api.StatFile(ctx, at(x.shared, "m/in/f.json")))(t)
+		expect.Equal(t, "stat", fmt.Sprintln(info.Type, info.SizeBytes, info.Mode, info.MIMEType, info.ModifiedAt), "file 3 0700 application/json 2020-01-02 03:04:05 +0000 UTC\n")
+		moved := expect.Value(x.api.MoveFile(ctx, specs.MoveFileRequest{SandboxID: id, Path: "m", Destination: "/dev/shm/new/m"}))(t)
+		expect.Equal(t, "across file systems", x.shared.Sh(t, "test ! -e m && cat "+moved.Path+"/in/f.json"), "{}")
+		expect.Refused(t, expect.ErrOf(x.api.DeleteFile(ctx, specs.DeleteFileRequest{SandboxID: id, Path: moved.Path})), specs.CodePathIsDirectory, "recursive")
+		expect.Value(x.api.DeleteFile(ctx, specs.DeleteFileRequest{SandboxID: id, Path: moved.Path, Recursive: true}))(t)
+		expect.Refused(t, expect.ErrOf(x.api.StatFile(ctx, at(x.shared, moved.Path))), specs.CodeFileNotFound)
 	}},
 	{"an image's own user", func(t *testing.T, x target) {
 		box := x.create(t, specs.CreateRequest{Image: x.engine.NonRoot(t)})
-		rig.Must(put(t, box, "d/f", []byte("a")))(t)
-		rig.Equal(t, "append", box.Sh(t, "echo b >> d/f; echo $(cat d/f) $(id -u) $(stat -c %u d d/f)"), "ab 10001 10001 10001")
-		rig.Refused(t, rig.ErrOf(put(t, box, "/etc/passwd", nil)), specs.CodePermissionDenied, "/etc/passwd")
+		expect.Value(put(t, box, "d/f", []byte("a")))(t)
+		expect.Equal(t, "append", box.Sh(t, "echo b >> d/f; echo $(cat d/f) $(id -u) $(stat -c %u d d/f)"), "ab 10001 10001 10001")
+		expect.Refused(t, expect.ErrOf(put(t, box, "/etc/passwd", nil)), specs.CodePermissionDenied, "/etc/passwd")
 	}},
 }

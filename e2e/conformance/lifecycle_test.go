@@ -14,12 +14,13 @@ import (
 	"github.com/cynode-dev/cynode/internal/api/arguments"
 	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/specs"
 )
 
 func (x target) liveIn(t *testing.T, task string) []specs.Sandbox {
 	t.Helper()
-	return rig.Must(x.api.List(t.Context(), specs.ListRequest{TaskID: task}))(t).Sandboxes
+	return expect.Value(x.api.List(t.Context(), specs.ListRequest{TaskID: task}))(t).Sandboxes
 }
 
 var lifecycleCases = []testCase{
@@ -34,14 +35,14 @@ var lifecycleCases = []testCase{
 		racing.Wait()
 		created := 0
 		for i, answer := range answers {
-			rig.Check(t, failures[i])
-			rig.Equal(t, "sandbox", fmt.Sprintln(answer.SandboxID, answer.State, answer.Workdir), answers[0].SandboxID+" running /app\n")
+			expect.NoError(t, failures[i])
+			expect.Equal(t, "sandbox", fmt.Sprintln(answer.SandboxID, answer.State, answer.Workdir), answers[0].SandboxID+" running /app\n")
 			if answer.Created {
 				created++
 			}
 		}
-		rig.Equal(t, "created", created, 1)
-		rig.Equal(t, "listed", len(x.liveIn(t, req.TaskID)), 1)
+		expect.Equal(t, "created", created, 1)
+		expect.Equal(t, "listed", len(x.liveIn(t, req.TaskID)), 1)
 		box := rig.Box{Sandbox: answers[0], API: x.api}
 		if len(x.engine.Containers(t, "cynode.task_id="+req.TaskID)) == 0 {
 			t.Error("no container is labelled with the task")
@@ -51,36 +52,36 @@ var lifecycleCases = []testCase{
 		box.Sh(t, "until [ -e said ]; do sleep 0.05; done")
 
 		for range 2 {
-			rig.Equal(t, "state", rig.Must(x.api.Destroy(ctx, box.Ref()))(t).State, specs.StateDestroyed)
+			expect.Equal(t, "state", expect.Value(x.api.Destroy(ctx, box.Ref()))(t).State, specs.StateDestroyed)
 		}
-		rig.Equal(t, "status", rig.Must(x.api.Status(ctx, box.Ref()))(t).State, specs.StateDestroyed)
-		rig.Refused(t, rig.ErrOf(x.api.Exec(ctx, specs.ExecRequest{SandboxID: box.SandboxID, Command: "true"})), specs.CodeSandboxDestroyed)
-		rig.Refused(t, rig.ErrOf(put(t, box, "f", nil)), specs.CodeSandboxDestroyed)
+		expect.Equal(t, "status", expect.Value(x.api.Status(ctx, box.Ref()))(t).State, specs.StateDestroyed)
+		expect.Refused(t, expect.ErrOf(x.api.Exec(ctx, specs.ExecRequest{SandboxID: box.SandboxID, Command: "true"})), specs.CodeSandboxDestroyed)
+		expect.Refused(t, expect.ErrOf(put(t, box, "f", nil)), specs.CodeSandboxDestroyed)
 		logs := readLog(t, x.api, specs.LogsRequest{SandboxID: box.SandboxID, ExecID: first.ExecID})
-		rig.Equal(t, "a command's log", fmt.Sprint(logs.Stdout, logs.Stderr, *logs.ExitCode), "one\nerr\n4")
-		rig.Equal(t, "the status of one that was running", readLog(t, x.api, specs.LogsRequest{SandboxID: box.SandboxID, ExecID: second}).Status, specs.StatusKilled)
-		rig.Equal(t, "the whole log", readLog(t, x.api, specs.LogsRequest{SandboxID: box.SandboxID, MaxOutputBytes: 3}).Stdout, "one\ntwo\n")
-		commands := rig.Must(adminapi.ListCommands.Call(ctx, x.client, adminapi.CommandQuery{SandboxID: box.SandboxID}))(t).Commands
-		rig.Equal(t, "commands", fmt.Sprint(len(commands), " ", commands[1].Command), "3 echo two; touch said; sleep 608")
+		expect.Equal(t, "a command's log", fmt.Sprint(logs.Stdout, logs.Stderr, *logs.ExitCode), "one\nerr\n4")
+		expect.Equal(t, "the status of one that was running", readLog(t, x.api, specs.LogsRequest{SandboxID: box.SandboxID, ExecID: second}).Status, specs.StatusKilled)
+		expect.Equal(t, "the whole log", readLog(t, x.api, specs.LogsRequest{SandboxID: box.SandboxID, MaxOutputBytes: 3}).Stdout, "one\ntwo\n")
+		commands := expect.Value(adminapi.ListCommands.Call(ctx, x.client, adminapi.CommandQuery{SandboxID: box.SandboxID}))(t).Commands
+		expect.Equal(t, "commands", fmt.Sprint(len(commands), " ", commands[1].Command), "3 echo two; touch said; sleep 608")
 	}},
 	{"the TTL", func(t *testing.T, x target) {
 		ctx := t.Context()
 		box := x.create(t, specs.CreateRequest{TTLSeconds: 4})
 		id := box.Background(t, "sleep 5; echo outlived")
-		rig.Await(t, "the expiry", func() bool { return rig.Must(x.api.Status(ctx, box.Ref()))(t).State == specs.StateExpired })
-		rig.Equal(t, "a running command kept it", readLog(t, x.api, specs.LogsRequest{SandboxID: box.SandboxID, ExecID: id}).Stdout, "outlived\n")
-		rig.Refused(t, rig.ErrOf(x.api.Renew(ctx, specs.RenewRequest{SandboxID: box.SandboxID})), specs.CodeSandboxExpired)
+		rig.Await(t, "the expiry", func() bool { return expect.Value(x.api.Status(ctx, box.Ref()))(t).State == specs.StateExpired })
+		expect.Equal(t, "a running command kept it", readLog(t, x.api, specs.LogsRequest{SandboxID: box.SandboxID, ExecID: id}).Stdout, "outlived\n")
+		expect.Refused(t, expect.ErrOf(x.api.Renew(ctx, specs.RenewRequest{SandboxID: box.SandboxID})), specs.CodeSandboxExpired)
 
-		longer := rig.Must(x.api.Renew(ctx, specs.RenewRequest{SandboxID: x.shared.SandboxID, TTLSeconds: 3000}))(t)
-		after := rig.Must(x.api.Renew(ctx, specs.RenewRequest{SandboxID: x.shared.SandboxID, TTLSeconds: 1}))(t)
+		longer := expect.Value(x.api.Renew(ctx, specs.RenewRequest{SandboxID: x.shared.SandboxID, TTLSeconds: 3000}))(t)
+		after := expect.Value(x.api.Renew(ctx, specs.RenewRequest{SandboxID: x.shared.SandboxID, TTLSeconds: 1}))(t)
 		if longer.ExpiresAt.Sub(x.shared.ExpiresAt) < 2000*time.Second || after.ExpiresAt.Before(longer.ExpiresAt) {
 			t.Errorf("expiries: %v, %v, %v", x.shared.ExpiresAt, longer.ExpiresAt, after.ExpiresAt)
 		}
 	}},
 	{"run cleans up, also when cancelled", func(t *testing.T, x target) {
-		result := rig.Must(x.api.Run(t.Context(), specs.RunRequest{TaskID: "run", Language: "shell", Code: "cat\necho $((6 * 7))"}))(t)
-		rig.Equal(t, "stdout", result.Stdout, "42\n")
-		rig.Equal(t, "left", len(x.liveIn(t, "run")), 0)
+		result := expect.Value(x.api.Run(t.Context(), specs.RunRequest{TaskID: "run", Language: "shell", Code: "cat\necho $((6 * 7))"}))(t)
+		expect.Equal(t, "stdout", result.Stdout, "42\n")
+		expect.Equal(t, "left", len(x.liveIn(t, "run")), 0)
 		ctx, cancel := context.WithCancel(t.Context())
 		go func() {
 			_, _ = x.api.Run(ctx, specs.RunRequest{TaskID: "run", Language: "shell", Code: "sleep 609", TimeoutSeconds: 600})
@@ -94,14 +95,14 @@ var lifecycleCases = []testCase{
 	}},
 	{"an image with no shell", func(t *testing.T, x target) {
 		box := x.create(t, specs.CreateRequest{Image: x.engine.Shellless(t)})
-		rig.Must(put(t, box, "f", []byte("kept")))(t)
-		rig.Equal(t, "argv", box.Exec(t, specs.ExecRequest{Argv: []string{"cat", "f"}}).Stdout, "kept")
-		rig.Refused(t, rig.ErrOf(x.api.Exec(t.Context(), specs.ExecRequest{SandboxID: box.SandboxID, Command: "true"})), specs.CodeInvalidArgument, "no shell")
+		expect.Value(put(t, box, "f", []byte("kept")))(t)
+		expect.Equal(t, "argv", box.Exec(t, specs.ExecRequest{Argv: []string{"cat", "f"}}).Stdout, "kept")
+		expect.Refused(t, expect.ErrOf(x.api.Exec(t.Context(), specs.ExecRequest{SandboxID: box.SandboxID, Command: "true"})), specs.CodeInvalidArgument, "no shell")
 	}},
 	{"a failed create leaves nothing", func(t *testing.T, x target) {
-		rig.Refused(t, rig.ErrOf(x.api.Create(t.Context(), specs.CreateRequest{TaskID: "broken", Image: x.engine.Broken(t)})), specs.CodeRuntimeUnavailable, "could not start", "user")
-		rig.Refused(t, rig.ErrOf(x.api.Create(t.Context(), specs.CreateRequest{TaskID: "broken", Image: "localhost/absent"})), specs.CodeImageUnavailable, "localhost/absent")
-		rig.Equal(t, "left", len(x.engine.Containers(t, "cynode.task_id=broken"))+len(x.liveIn(t, "broken")), 0)
+		expect.Refused(t, expect.ErrOf(x.api.Create(t.Context(), specs.CreateRequest{TaskID: "broken", Image: x.engine.Broken(t)})), specs.CodeRuntimeUnavailable, "could not start", "user")
+		expect.Refused(t, expect.ErrOf(x.api.Create(t.Context(), specs.CreateRequest{TaskID: "broken", Image: "localhost/absent"})), specs.CodeImageUnavailable, "localhost/absent")
+		expect.Equal(t, "left", len(x.engine.Containers(t, "cynode.task_id=broken"))+len(x.liveIn(t, "broken")), 0)
 	}},
 	{"another owner's sandbox does not exist", func(t *testing.T, x target) {
 		ctx, id := t.Context(), x.shared.SandboxID
@@ -123,11 +124,11 @@ var lifecycleCases = []testCase{
 			for name, value := range values {
 				query.Set(name, value)
 			}
-			rig.Refused(t, rig.ErrOf(other.Open(ctx, rest.Request{Method: op.Method, Path: path + "?" + query.Encode(), Arguments: rest.None{}})), specs.CodeSandboxNotFound)
+			expect.Refused(t, expect.ErrOf(other.Open(ctx, rest.Request{Method: op.Method, Path: path + "?" + query.Encode(), Arguments: rest.None{}})), specs.CodeSandboxNotFound)
 		}
-		rig.Refused(t, other.Service().Terminal(ctx, specs.TerminalRequest{SandboxID: id}, nil, nil), specs.CodeSandboxNotFound)
-		rig.Refused(t, rig.ErrOf(other.Service().Connect(ctx, specs.PortRequest{SandboxID: id, Port: 80})), specs.CodeSandboxNotFound)
-		rig.Equal(t, "listed", len(rig.Must(other.Service().List(ctx, specs.ListRequest{}))(t).Sandboxes), 0)
-		rig.Equal(t, "state", rig.Must(x.api.Status(ctx, x.shared.Ref()))(t).State, specs.StateRunning)
+		expect.Refused(t, other.Service().Terminal(ctx, specs.TerminalRequest{SandboxID: id}, nil, nil), specs.CodeSandboxNotFound)
+		expect.Refused(t, expect.ErrOf(other.Service().Connect(ctx, specs.PortRequest{SandboxID: id, Port: 80})), specs.CodeSandboxNotFound)
+		expect.Equal(t, "listed", len(expect.Value(other.Service().List(ctx, specs.ListRequest{}))(t).Sandboxes), 0)
+		expect.Equal(t, "state", expect.Value(x.api.Status(ctx, x.shared.Ref()))(t).State, specs.StateRunning)
 	}},
 }

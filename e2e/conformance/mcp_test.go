@@ -13,6 +13,7 @@ import (
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -20,7 +21,7 @@ import (
 func (x target) callRaw(t *testing.T, tool, members string) (reply *mcp.CallToolResult, text string) {
 	t.Helper()
 	arguments := json.RawMessage(fmt.Sprintf(`{"sandbox_id": %q, %s}`, x.shared.SandboxID, members))
-	reply = rig.Must(x.api.(rig.Session).CallTool(t.Context(), &mcp.CallToolParams{Name: tool, Arguments: arguments}))(t)
+	reply = expect.Value(x.api.(rig.Session).CallTool(t.Context(), &mcp.CallToolParams{Name: tool, Arguments: arguments}))(t)
 	return reply, reply.Content[0].(*mcp.TextContent).Text
 }
 
@@ -28,33 +29,33 @@ var mcpCases = []testCase{
 	{"arguments are read as meant", func(t *testing.T, x target) {
 		reply, text := x.callRaw(t, "sandbox_exec", `"argv": "[\"sh\", \"-c\", \"echo $B '<&>'\"]", "timeout_seconds": "5", "env": "{\"B\":2}", "cwd": null, "stdin": ""`)
 		var result specs.ExecResult
-		rig.Check(t, rig.Decode(reply, &result))
-		rig.Equal(t, "stdout", result.Stdout, "2 <&>\n")
-		rig.Contains(t, text, `"stdout":"2 <&>\n"`, `"exit_code":0`)
+		expect.NoError(t, rig.Decode(reply, &result))
+		expect.Equal(t, "stdout", result.Stdout, "2 <&>\n")
+		expect.Contains(t, text, `"stdout":"2 <&>\n"`, `"exit_code":0`)
 		for members, word := range map[string]string{`"command": "true", "timeout_seconds": "soon"`: "timeout_seconds", `"cmd": "true"`: `"cmd"`} {
 			reply, text = x.callRaw(t, "sandbox.exec", members)
-			rig.Refused(t, rig.Decode(reply, nil), specs.CodeInvalidArgument, word)
-			rig.Contains(t, text, "invalid_argument", word, "call again")
+			expect.Refused(t, rig.Decode(reply, nil), specs.CodeInvalidArgument, word)
+			expect.Contains(t, text, "invalid_argument", word, "call again")
 		}
 	}},
 	{"both spellings are listed", func(t *testing.T, x target) {
 		for path, prefix := range map[string]string{"/mcp": "sandbox.", "/mcp?tool_names=underscore": "sandbox_"} {
 			session := rig.ConnectMCP(t, x.client, path, rig.OlderProtocol, nil)
-			listed := rig.Must(session.ListTools(t.Context(), nil))(t).Tools
-			rig.Equal(t, "tools", len(listed), 20)
+			listed := expect.Value(session.ListTools(t.Context(), nil))(t).Tools
+			expect.Equal(t, "tools", len(listed), 20)
 			for _, tool := range listed {
-				rig.Equal(t, tool.Name, strings.HasPrefix(tool.Name, prefix), true)
+				expect.Equal(t, tool.Name, strings.HasPrefix(tool.Name, prefix), true)
 			}
-			rig.Contains(t, session.InitializeResult().Instructions, "Default image: "+x.shared.Image)
+			expect.Contains(t, session.InitializeResult().Instructions, "Default image: "+x.shared.Image)
 		}
 	}},
 	{"a picture is image content", func(t *testing.T, x target) {
 		var picture bytes.Buffer
-		rig.Check(t, png.Encode(&picture, image.NewGray(image.Rect(0, 0, 4, 4))))
-		rig.Must(put(t, x.shared, "plot", picture.Bytes()))(t)
+		expect.NoError(t, png.Encode(&picture, image.NewGray(image.Rect(0, 0, 4, 4))))
+		expect.Value(put(t, x.shared, "plot", picture.Bytes()))(t)
 		reply, _ := x.callRaw(t, "sandbox.get_file", `"path": "plot"`)
 		content := reply.Content[1].(*mcp.ImageContent)
-		rig.Equal(t, "image", content.MIMEType+string(content.Data), "image/png"+picture.String())
+		expect.Equal(t, "image", content.MIMEType+string(content.Data), "image/png"+picture.String())
 	}},
 	{"live output as progress", func(t *testing.T, x target) {
 		for _, protocol := range []string{rig.NewestProtocol, rig.OlderProtocol} {
@@ -69,8 +70,8 @@ var mcpCases = []testCase{
 			}}
 			params.SetProgressToken("watch")
 			var result specs.ExecResult
-			rig.Check(t, rig.Decode(rig.Must(session.CallTool(t.Context(), params))(t), &result))
-			rig.Equal(t, protocol, result.Stdout, "first\nlast\n")
+			expect.NoError(t, rig.Decode(expect.Value(session.CallTool(t.Context(), params))(t), &result))
+			expect.Equal(t, protocol, result.Stdout, "first\nlast\n")
 		}
 	}},
 	{"a cancellation does not reach another client's call with the same id", func(t *testing.T, x target) {
@@ -86,7 +87,7 @@ var mcpCases = []testCase{
 		}
 		cancels[0]()
 		awaitCount(t, x.shared, 610, "0")
-		rig.Equal(t, "the other's", count(t, x.shared, 611), "1")
+		expect.Equal(t, "the other's", count(t, x.shared, 611), "1")
 		cancels[1]()
 		awaitCount(t, x.shared, 611, "0")
 	}},

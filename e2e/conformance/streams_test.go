@@ -19,6 +19,7 @@ import (
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
 	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -27,25 +28,25 @@ func archiveOf(t *testing.T, headers ...*tar.Header) io.Reader {
 	var archive bytes.Buffer
 	packer := tar.NewWriter(&archive)
 	for _, header := range headers {
-		rig.Check(t, packer.WriteHeader(header))
+		expect.NoError(t, packer.WriteHeader(header))
 	}
-	rig.Check(t, packer.Close())
+	expect.NoError(t, packer.Close())
 	return &archive
 }
 
 var streamCases = []testCase{
 	{"live output is exact", func(t *testing.T, x target) {
 		service, content := x.client.Service(), noise(12<<20)
-		rig.Must(service.Upload(t.Context(), specs.UploadRequest{SandboxID: x.shared.SandboxID, Path: "noise"}, bytes.NewReader(content)))(t)
+		expect.Value(service.Upload(t.Context(), specs.UploadRequest{SandboxID: x.shared.SandboxID, Path: "noise"}, bytes.NewReader(content)))(t)
 		streams := map[specs.EventType][]byte{}
 		var last specs.ExecEvent
-		rig.Check(t, service.ExecStream(t.Context(), specs.ExecRequest{SandboxID: x.shared.SandboxID, Command: "cat noise; cat >&2; sleep 612 & exit 5", StdinBase64: []byte("\xff\x00")}, func(event specs.ExecEvent) error {
+		expect.NoError(t, service.ExecStream(t.Context(), specs.ExecRequest{SandboxID: x.shared.SandboxID, Command: "cat noise; cat >&2; sleep 612 & exit 5", StdinBase64: []byte("\xff\x00")}, func(event specs.ExecEvent) error {
 			streams[event.Type], last = append(streams[event.Type], event.Data...), event
 			return nil
 		}))
-		rig.Equal(t, "stdout", sha256.Sum256(streams[specs.EventStdout]), sha256.Sum256(content))
-		rig.Equal(t, "the rest", fmt.Sprintf("%q %s %d", streams[specs.EventStderr], last.Status, *last.ExitCode), `"\xff\x00" exited 5`)
-		rig.Equal(t, "download", sha256.Sum256(rig.Must(io.ReadAll(rig.Must(service.Download(t.Context(), at(x.shared, "noise")))(t)))(t)), sha256.Sum256(content))
+		expect.Equal(t, "stdout", sha256.Sum256(streams[specs.EventStdout]), sha256.Sum256(content))
+		expect.Equal(t, "the rest", fmt.Sprintf("%q %s %d", streams[specs.EventStderr], last.Status, *last.ExitCode), `"\xff\x00" exited 5`)
+		expect.Equal(t, "download", sha256.Sum256(expect.Value(io.ReadAll(expect.Value(service.Download(t.Context(), at(x.shared, "noise")))(t)))(t)), sha256.Sum256(content))
 	}},
 	{"hanging up kills the command", func(t *testing.T, x target) {
 		hangUp := errors.New("enough")
@@ -56,25 +57,25 @@ var streamCases = []testCase{
 			}
 			return nil
 		})
-		rig.Equal(t, "error", err, hangUp)
+		expect.Equal(t, "error", err, hangUp)
 		awaitCount(t, x.shared, 613, "0")
 	}},
 	{"stalled readers block nothing", func(t *testing.T, x target) {
 		service := x.client.Service()
 		x.shared.Sh(t, "truncate -s 4G sparse")
 		for range 5 {
-			defer rig.Must(service.Download(t.Context(), at(x.shared, "sparse")))(t).Close()
+			defer expect.Value(service.Download(t.Context(), at(x.shared, "sparse")))(t).Close()
 		}
-		rig.Must(put(t, x.shared, "meanwhile", nil))(t)
+		expect.Value(put(t, x.shared, "meanwhile", nil))(t)
 		const size = 64 << 20
 		var seen, dropped int64
-		rig.Check(t, service.ExecStream(t.Context(), specs.ExecRequest{SandboxID: x.shared.SandboxID, Command: fmt.Sprint("head -c ", size, " /dev/zero; touch flowed")}, func(event specs.ExecEvent) error {
+		expect.NoError(t, service.ExecStream(t.Context(), specs.ExecRequest{SandboxID: x.shared.SandboxID, Command: fmt.Sprint("head -c ", size, " /dev/zero; touch flowed")}, func(event specs.ExecEvent) error {
 			if seen, dropped = seen+int64(len(event.Data)), dropped+event.DroppedBytes; event.Type == specs.EventStarted {
 				x.shared.Sh(t, "until [ -e flowed ]; do sleep 0.1; done")
 			}
 			return nil
 		}))
-		rig.Equal(t, "every byte is delivered or counted", fmt.Sprint(seen+dropped, dropped > 0), fmt.Sprint(size, true))
+		expect.Equal(t, "every byte is delivered or counted", fmt.Sprint(seen+dropped, dropped > 0), fmt.Sprint(size, true))
 	}},
 	{"a broken upload leaves the old file", func(t *testing.T, x target) {
 		x.shared.Sh(t, "mkdir u; echo old > u/f")
@@ -83,7 +84,7 @@ var streamCases = []testCase{
 			t.Fatal("it succeeded")
 		}
 		rig.Await(t, "the part's removal", func() bool { return x.shared.Sh(t, "echo $(ls -A u) $(head -c 9 u/f)") == "f old" })
-		rig.Refused(t, rig.ErrOf(x.client.Service().Upload(t.Context(), specs.UploadRequest{SandboxID: x.shared.SandboxID, Path: "u"}, bytes.NewReader(noise(8<<20)))), specs.CodePathIsDirectory)
+		expect.Refused(t, expect.ErrOf(x.client.Service().Upload(t.Context(), specs.UploadRequest{SandboxID: x.shared.SandboxID, Path: "u"}, bytes.NewReader(noise(8<<20)))), specs.CodePathIsDirectory)
 	}},
 	{"stalled uploads hold up no call", func(t *testing.T, x target) {
 		service := x.client.Service()
@@ -94,58 +95,58 @@ var streamCases = []testCase{
 			file := specs.UploadRequest{SandboxID: x.shared.SandboxID, Path: fmt.Sprint("slow/file", i)}
 			folder, archive := at(x.shared, fmt.Sprint("slow/folder", i)), archiveOf(t, &tar.Header{Name: "f"})
 			uploads.Go(func() error {
-				return rig.ErrOf(service.Upload(t.Context(), file, io.MultiReader(strings.NewReader("a"), stalled, strings.NewReader("b"))))
+				return expect.ErrOf(service.Upload(t.Context(), file, io.MultiReader(strings.NewReader("a"), stalled, strings.NewReader("b"))))
 			})
 			uploads.Go(func() error {
-				return rig.ErrOf(service.UploadFolder(t.Context(), folder, io.MultiReader(io.LimitReader(archive, 1), stalled, archive)))
+				return expect.ErrOf(service.UploadFolder(t.Context(), folder, io.MultiReader(io.LimitReader(archive, 1), stalled, archive)))
 			})
 		}
 		rig.Await(t, "six uploads under way", func() bool { return x.shared.Sh(t, "ls -A slow | wc -l") == "6" })
-		rig.Check(t, errors.Join(resume.Close(), uploads.Wait()))
-		rig.Equal(t, "what arrived", x.shared.Sh(t, "cat slow/file? slow/folder?/f"), "ababab")
+		expect.NoError(t, errors.Join(resume.Close(), uploads.Wait()))
+		expect.Equal(t, "what arrived", x.shared.Sh(t, "cat slow/file? slow/folder?/f"), "ababab")
 	}},
 	{"input given at the start takes no more", func(t *testing.T, x target) {
 		id := x.shared.Exec(t, specs.ExecRequest{Command: "until [ -e read ]; do sleep 0.1; done; wc -c", Stdin: strings.Repeat("x", 1<<20), WaitSeconds: new(0.0)}).ExecID
 		late := specs.StdinRequest{SandboxID: x.shared.SandboxID, ExecID: id, Data: []byte("more")}
-		rig.Equal(t, "the late write", rig.Must(x.api.WriteStdin(t.Context(), late))(t), specs.StdinResult{Closed: true})
+		expect.Equal(t, "the late write", expect.Value(x.api.WriteStdin(t.Context(), late))(t), specs.StdinResult{Closed: true})
 		x.shared.Sh(t, "touch read")
-		result := rig.Must(x.api.Wait(t.Context(), specs.WaitRequest{SandboxID: x.shared.SandboxID, ExecID: id}))(t)
-		rig.Equal(t, "bytes read", strings.TrimSpace(result.Stdout), "1048576")
+		result := expect.Value(x.api.Wait(t.Context(), specs.WaitRequest{SandboxID: x.shared.SandboxID, ExecID: id}))(t)
+		expect.Equal(t, "bytes read", strings.TrimSpace(result.Stdout), "1048576")
 	}},
 	{"folders in and out", func(t *testing.T, x target) {
 		source, back, outside := t.TempDir(), t.TempDir(), t.TempDir()
-		rig.Check(t, errors.Join(
+		expect.NoError(t, errors.Join(
 			os.MkdirAll(source+"/a/empty", 0o755), os.WriteFile(source+"/a/run", []byte("x\xff"), 0o755), os.WriteFile(source+"/a.b", nil, 0o644), os.Symlink("a/run", source+"/link"),
 		))
 		remote := x.shared.SandboxID + ":tree"
 		x.orchestrator.CLI(t, "sandbox", "cp", source, remote)
 		x.shared.Sh(t, "mkfifo tree/fifo; test -x tree/link; test -d tree/a/empty")
 		x.orchestrator.CLI(t, "sandbox", "cp", remote, back)
-		rig.Equal(t, "content", string(rig.Must(os.ReadFile(back+"/link"))(t)), "x\xff")
-		rig.Equal(t, "names", strings.ReplaceAll(fmt.Sprint(rig.Must(filepath.Glob(back+"/*"))(t)), back+"/", ""), "[a a.b link]")
+		expect.Equal(t, "content", string(expect.Value(os.ReadFile(back+"/link"))(t)), "x\xff")
+		expect.Equal(t, "names", strings.ReplaceAll(fmt.Sprint(expect.Value(filepath.Glob(back+"/*"))(t)), back+"/", ""), "[a a.b link]")
 
 		// One download plants a link, and the next has a folder in its place.
 		x.shared.Sh(t, "ln -s "+outside+" tree/trap")
 		x.orchestrator.CLI(t, "sandbox", "cp", remote, back)
 		x.shared.Sh(t, "rm tree/trap; mkdir tree/trap; touch tree/trap/escaped")
-		rig.Equal(t, "exit code", x.orchestrator.TryCLI(t, "", "sandbox", "cp", remote, back).Code, 1)
-		rig.Equal(t, "files outside", len(rig.Must(os.ReadDir(outside))(t)), 0)
+		expect.Equal(t, "exit code", x.orchestrator.TryCLI(t, "", "sandbox", "cp", remote, back).Code, 1)
+		expect.Equal(t, "files outside", len(expect.Value(os.ReadDir(outside))(t)), 0)
 
 		for _, archive := range []io.Reader{
 			archiveOf(t, &tar.Header{Name: "../escaped"}), strings.NewReader(strings.Repeat("not a tar ", 100)),
 			archiveOf(t, &tar.Header{Name: "up", Typeflag: tar.TypeSymlink, Linkname: ".."}, &tar.Header{Name: "up/escaped"}),
 		} {
-			rig.Refused(t, rig.ErrOf(x.client.Service().UploadFolder(t.Context(), at(x.shared, "tree"), archive)), specs.CodeInvalidArgument)
+			expect.Refused(t, expect.ErrOf(x.client.Service().UploadFolder(t.Context(), at(x.shared, "tree"), archive)), specs.CodeInvalidArgument)
 		}
 		x.shared.Sh(t, "test ! -e escaped")
 	}},
 	{"failures are problem documents", func(t *testing.T, x target) {
-		request := rig.Must(http.NewRequestWithContext(t.Context(), http.MethodGet, x.client.BaseURL+"/v1/sandboxes/none", nil))(t)
+		request := expect.Value(http.NewRequestWithContext(t.Context(), http.MethodGet, x.client.BaseURL+"/v1/sandboxes/none", nil))(t)
 		request.Header = rest.Header(t.Context(), x.client.Token)
-		response := rig.Must(x.client.Transport.RoundTrip(request))(t)
-		rig.Equal(t, "response", fmt.Sprint(response.StatusCode, " ", response.Header.Get("Content-Type")), "404 application/problem+json")
-		rig.Refused(t, rest.ReadProblem(response), specs.CodeSandboxNotFound)
+		response := expect.Value(x.client.Transport.RoundTrip(request))(t)
+		expect.Equal(t, "response", fmt.Sprint(response.StatusCode, " ", response.Header.Get("Content-Type")), "404 application/problem+json")
+		expect.Refused(t, rest.ReadProblem(response), specs.CodeSandboxNotFound)
 		large := specs.PutFileRequest{SandboxID: x.shared.SandboxID, Path: "f", Content: strings.Repeat("x", 17<<20)}
-		rig.Refused(t, rig.ErrOf(x.api.PutFile(t.Context(), large)), specs.CodeFileTooLarge, "upload")
+		expect.Refused(t, expect.ErrOf(x.api.PutFile(t.Context(), large)), specs.CodeFileTooLarge, "upload")
 	}},
 }

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -22,26 +23,26 @@ func TestPlainInstall(t *testing.T) {
 
 	t.Run("every kind of image", func(t *testing.T) {
 		for _, image := range []string{engine.Busybox(t), engine.Glibc(t), engine.NonRoot(t), engine.Shellless(t)} {
-			rig.Equal(t, image, o.TryCLI(t, "in\xff", "run", "--image", image, "--", "cat"), rig.Ran{Stdout: "in\xff"})
+			expect.Equal(t, image, o.TryCLI(t, "in\xff", "run", "--image", image, "--", "cat"), rig.Ran{Stdout: "in\xff"})
 		}
 	})
 	t.Run("the command line", func(t *testing.T) {
 		id := o.CLI(t, "sandbox", "create", "--task", "cli")
-		rig.Equal(t, "exec", o.TryCLI(t, "", "sandbox", "exec", id, "-e", "B=2", "--", "printf '\033[2J'$B; echo no >&2; exit 9"), rig.Ran{Stdout: "\033[2J2", Stderr: "no\n", Code: 9})
+		expect.Equal(t, "exec", o.TryCLI(t, "", "sandbox", "exec", id, "-e", "B=2", "--", "printf '\033[2J'$B; echo no >&2; exit 9"), rig.Ran{Stdout: "\033[2J2", Stderr: "no\n", Code: 9})
 		large := strings.Repeat("line\n", 2<<20)
-		rig.Equal(t, "large input", o.TryCLI(t, large, "sandbox", "exec", id, "--", "cat"), rig.Ran{Stdout: large})
-		rig.Equal(t, "unread input", o.TryCLI(t, large, "sandbox", "exec", id, "--", "head", "-1"), rig.Ran{Stdout: "line\n"})
-		rig.Equal(t, "empty input", o.TryCLI(t, "", "sandbox", "exec", id, "--", "wc", "-c"), rig.Ran{Stdout: "0\n"})
+		expect.Equal(t, "large input", o.TryCLI(t, large, "sandbox", "exec", id, "--", "cat"), rig.Ran{Stdout: large})
+		expect.Equal(t, "unread input", o.TryCLI(t, large, "sandbox", "exec", id, "--", "head", "-1"), rig.Ran{Stdout: "line\n"})
+		expect.Equal(t, "empty input", o.TryCLI(t, "", "sandbox", "exec", id, "--", "wc", "-c"), rig.Ran{Stdout: "0\n"})
 		endless := exec.CommandContext(t.Context(), o.Program, "--state-dir", o.Dir, "sandbox", "exec", id, "--", "head", "-1")
-		rig.Must(io.WriteString(rig.Must(endless.StdinPipe())(t), "first\n"))(t)
-		rig.Equal(t, "input that stays open", string(rig.Must(endless.Output())(t)), "first\n")
-		rig.Equal(t, "a timeout", o.TryCLI(t, "", "sandbox", "exec", id, "--timeout", "0.1", "--", "sleep", "9").Code, 124)
-		rig.Contains(t, o.CLI(t, "sandbox", "ls"), id, "running", "cli")
-		rig.Contains(t, o.CLI(t, "nodes"), node.ID, "online", "1/32")
-		rig.Contains(t, o.CLI(t, "sandbox", "rm", id), "destroyed")
+		expect.Value(io.WriteString(expect.Value(endless.StdinPipe())(t), "first\n"))(t)
+		expect.Equal(t, "input that stays open", string(expect.Value(endless.Output())(t)), "first\n")
+		expect.Equal(t, "a timeout", o.TryCLI(t, "", "sandbox", "exec", id, "--timeout", "0.1", "--", "sleep", "9").Code, 124)
+		expect.Contains(t, o.CLI(t, "sandbox", "ls"), id, "running", "cli")
+		expect.Contains(t, o.CLI(t, "nodes"), node.ID, "online", "1/32")
+		expect.Contains(t, o.CLI(t, "sandbox", "rm", id), "destroyed")
 		shown := o.CLI(t, "sandbox", "logs", "-f", id) + o.CLI(t, "audit", "--task", "cli")
-		rig.Contains(t, shown, `\x1b[2J2`, "sandbox.exec")
-		rig.Equal(t, "a raw control character", strings.Contains(shown, "\033"), false)
+		expect.Contains(t, shown, `\x1b[2J2`, "sandbox.exec")
+		expect.Equal(t, "a raw control character", strings.Contains(shown, "\033"), false)
 	})
 	t.Run("a gigabyte in flat memory", func(t *testing.T) {
 		const size, allowedMB = 1 << 30, 32
@@ -60,29 +61,29 @@ func TestPlainInstall(t *testing.T) {
 		}
 		flood := specs.ExecRequest{SandboxID: box.SandboxID, Command: "dd if=/dev/zero bs=1M count=1024 2>/dev/null"}
 		measure("output over MCP", func() {
-			rig.Equal(t, "truncated", rig.Must(rig.ConnectMCP(t, agent, "/mcp", rig.NewestProtocol, nil).Exec(ctx, flood))(t).StdoutTruncated, true)
+			expect.Equal(t, "truncated", expect.Value(rig.ConnectMCP(t, agent, "/mcp", rig.NewestProtocol, nil).Exec(ctx, flood))(t).StdoutTruncated, true)
 		})
 		measure("live output over REST", func() {
 			var got int64
-			rig.Check(t, service.ExecStream(ctx, flood, func(event specs.ExecEvent) error {
+			expect.NoError(t, service.ExecStream(ctx, flood, func(event specs.ExecEvent) error {
 				got += int64(len(event.Data)) + event.DroppedBytes
 				return nil
 			}))
-			rig.Equal(t, "bytes", got, size)
+			expect.Equal(t, "bytes", got, size)
 		})
 		sent, received := crc32.NewIEEE(), crc32.NewIEEE()
 		measure("a file in", func() {
 			content := io.TeeReader(io.LimitReader(rand.NewChaCha8([32]byte{}), size), sent)
-			rig.Equal(t, "bytes", rig.Must(service.Upload(ctx, specs.UploadRequest{SandboxID: box.SandboxID, Path: "big"}, content))(t).SizeBytes, size)
+			expect.Equal(t, "bytes", expect.Value(service.Upload(ctx, specs.UploadRequest{SandboxID: box.SandboxID, Path: "big"}, content))(t).SizeBytes, size)
 		})
 		measure("a file out", func() {
-			content := rig.Must(service.Download(ctx, specs.PathRequest{SandboxID: box.SandboxID, Path: "big"}))(t)
+			content := expect.Value(service.Download(ctx, specs.PathRequest{SandboxID: box.SandboxID, Path: "big"}))(t)
 			defer content.Close()
-			rig.Must(io.Copy(received, content))(t)
+			expect.Value(io.Copy(received, content))(t)
 		})
-		rig.Equal(t, "checksum", received.Sum32(), sent.Sum32())
+		expect.Equal(t, "checksum", received.Sum32(), sent.Sum32())
 		var guestKB int
-		rig.Must(fmt.Sscan(box.Sh(t, "grep VmHWM /proc/1/status | tr -dc 0-9"), &guestKB))(t)
+		expect.Value(fmt.Sscan(box.Sh(t, "grep VmHWM /proc/1/status | tr -dc 0-9"), &guestKB))(t)
 		if t.Logf("the guest's peak: %d MB", guestKB>>10); guestKB>>10 >= allowedMB {
 			t.Errorf("the guest took over %d MB", allowedMB)
 		}

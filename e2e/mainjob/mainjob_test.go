@@ -15,6 +15,7 @@ import (
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
 	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -51,20 +52,20 @@ func TestMainJob(t *testing.T) {
 func mainJob(t *testing.T, o *rig.Orchestrator, session rig.Session) {
 	ctx := t.Context()
 	box := rig.Create(t, session, specs.CreateRequest{Model: "tiny"})
-	rig.Equal(t, "inference_url", box.InferenceURL, "http://localhost:11434")
-	rig.Must(session.PutFile(ctx, specs.PutFileRequest{SandboxID: box.SandboxID, Path: "ask.py", Content: askTheModel}))(t)
+	expect.Equal(t, "inference_url", box.InferenceURL, "http://localhost:11434")
+	expect.Value(session.PutFile(ctx, specs.PutFileRequest{SandboxID: box.SandboxID, Path: "ask.py", Content: askTheModel}))(t)
 	box.Sh(t, "python3 ask.py && echo asked")
-	rig.Equal(t, "answer", rig.Must(session.GetFile(ctx, specs.GetFileRequest{SandboxID: box.SandboxID, Path: "answer.txt"}))(t).Content, "[True, True, True]")
-	rig.Equal(t, "log", rig.Must(session.StreamLogs(ctx, specs.LogsRequest{SandboxID: box.SandboxID}))(t).Stdout, "asked\n")
-	rig.Must(session.Destroy(ctx, box.Ref()))(t)
+	expect.Equal(t, "answer", expect.Value(session.GetFile(ctx, specs.GetFileRequest{SandboxID: box.SandboxID, Path: "answer.txt"}))(t).Content, "[True, True, True]")
+	expect.Equal(t, "log", expect.Value(session.StreamLogs(ctx, specs.LogsRequest{SandboxID: box.SandboxID}))(t).Stdout, "asked\n")
+	expect.Value(session.Destroy(ctx, box.Ref()))(t)
 
 	rig.Await(t, "the model calls' records", func() bool { return len(o.Audit(t, adminapi.AuditQuery{TaskID: box.TaskID, Action: "inference"})) == 2 })
 	var calls []string
 	for _, record := range o.Audit(t, adminapi.AuditQuery{TaskID: box.TaskID, Actor: "agent"}) {
 		calls = append([]string{strings.TrimPrefix(record.Action, "sandbox.") + ":" + record.Outcome}, calls...)
 	}
-	rig.Equal(t, "audit", strings.Join(calls, " "), "create:ok put_file:ok exec:exited get_file:ok stream_logs:ok destroy:ok")
-	rig.Equal(t, "the prompt is on record", strings.Contains(o.CLI(t, "audit", "--json"), "private prompt"), false)
+	expect.Equal(t, "audit", strings.Join(calls, " "), "create:ok put_file:ok exec:exited get_file:ok stream_logs:ok destroy:ok")
+	expect.Equal(t, "the prompt is on record", strings.Contains(o.CLI(t, "audit", "--json"), "private prompt"), false)
 }
 
 func isolation(t *testing.T, o *rig.Orchestrator, node *rig.Node, agent *rest.Client) {
@@ -72,51 +73,51 @@ func isolation(t *testing.T, o *rig.Orchestrator, node *rig.Node, agent *rest.Cl
 	b := rig.Create(t, agent.Service(), specs.CreateRequest{})
 	a.Sh(t, "touch mine /tmp/mine /dev/shm/mine; python3 -m http.server 8000 >/dev/null 2>&1 & until curl -s localhost:8000; do sleep 0.1; done")
 	for _, probe := range []string{"curl -s localhost:8000", "ls mine", "ls /tmp/mine", "ls /dev/shm/mine", "grep -q 'http[.]server' /proc/*/cmdline"} {
-		rig.Equal(t, probe, rig.Succeeded(b.Try(t, probe)), false)
+		expect.Equal(t, probe, rig.Succeeded(b.Try(t, probe)), false)
 	}
 	for route, status := range map[string]string{"-X DELETE localhost:11434/api/delete": "403", "localhost:11434/api/pull": "403", "localhost:11434/api/show": "200"} {
-		rig.Equal(t, route, a.Sh(t, `curl -s -o /dev/null -w '%{http_code}' -d '{"model":"tiny"}' `+route), status)
+		expect.Equal(t, route, a.Sh(t, `curl -s -o /dev/null -w '%{http_code}' -d '{"model":"tiny"}' `+route), status)
 	}
 	for _, name := range node.Engine.Containers(t, "cynode.sandbox_id="+a.SandboxID) {
 		inspected := node.Engine.CLI(t, "inspect", name) + a.Sh(t, "cat /proc/1/environ; env | grep -v PRIVATE")
-		rig.Contains(t, inspected, a.TaskID, a.JobID)
+		expect.Contains(t, inspected, a.TaskID, a.JobID)
 		for _, secret := range []string{o.PSK, o.Token, agent.Token, "the job's secret"} {
-			rig.Equal(t, name+" holds a secret", strings.Contains(inspected, secret), false)
+			expect.Equal(t, name+" holds a secret", strings.Contains(inspected, secret), false)
 		}
 	}
 }
 
 func refusals(t *testing.T, o *rig.Orchestrator, node *rig.Node, agent *rest.Client) {
 	post := func(url, token, origin string) int {
-		request := rig.Must(http.NewRequestWithContext(t.Context(), http.MethodPost, url+"/mcp", strings.NewReader(`{"jsonrpc":"2.0","id":1,"method":"tools/list"}`)))(t)
+		request := expect.Value(http.NewRequestWithContext(t.Context(), http.MethodPost, url+"/mcp", strings.NewReader(`{"jsonrpc":"2.0","id":1,"method":"tools/list"}`)))(t)
 		request.Header = rest.Header(t.Context(), token)
 		request.Header.Set("Content-Type", "application/json")
 		request.Header.Set("Origin", origin)
-		response := rig.Must(agent.Transport.RoundTrip(request))(t)
+		response := expect.Value(agent.Transport.RoundTrip(request))(t)
 		defer response.Body.Close()
 		return response.StatusCode
 	}
-	rig.Equal(t, "an agent", post(o.URL, agent.Token, ""), http.StatusOK)
-	rig.Equal(t, "no token", post(o.URL, "", ""), http.StatusUnauthorized)
-	rig.Equal(t, "an admin's token", post(o.URL, o.Token, ""), http.StatusForbidden)
-	rig.Equal(t, "a foreign Origin", post(o.URL, agent.Token, "https://example.com"), http.StatusForbidden)
+	expect.Equal(t, "an agent", post(o.URL, agent.Token, ""), http.StatusOK)
+	expect.Equal(t, "no token", post(o.URL, "", ""), http.StatusUnauthorized)
+	expect.Equal(t, "an admin's token", post(o.URL, o.Token, ""), http.StatusForbidden)
+	expect.Equal(t, "a foreign Origin", post(o.URL, agent.Token, "https://example.com"), http.StatusForbidden)
 	for name, token := range map[string]string{"no token": "", "an agent's token": agent.Token, "the PSK": o.PSK} {
-		rig.Equal(t, name+" at the node", post(node.URL, token, ""), http.StatusUnauthorized)
+		expect.Equal(t, name+" at the node", post(node.URL, token, ""), http.StatusUnauthorized)
 	}
 
 	stranger := o.LaunchNode(t, rig.NodeOptions{Engine: node.Engine, Env: []string{"CYNODE_REGISTER_PSK=a wrong key"}})
-	rig.Equal(t, "exit code", stranger.Wait(t), 1)
-	rig.Contains(t, stranger.Log(), "the PSK is wrong")
+	expect.Equal(t, "exit code", stranger.Wait(t), 1)
+	expect.Contains(t, stranger.Log(), "the PSK is wrong")
 	logins := o.Audit(t, adminapi.AuditQuery{Action: "login"})
-	rig.Equal(t, "refusals on record", len(logins), 4)
-	rig.Equal(t, "a task_id", logins[0].TaskID != "", true)
+	expect.Equal(t, "refusals on record", len(logins), 4)
+	expect.Equal(t, "a task_id", logins[0].TaskID != "", true)
 
 	written := o.Log() + node.Log() + stranger.Log()
-	for _, file := range rig.Must(filepath.Glob(o.Dir + "/cynode.db*"))(t) {
-		written += string(rig.Must(os.ReadFile(file))(t))
+	for _, file := range expect.Value(filepath.Glob(o.Dir + "/cynode.db*"))(t) {
+		written += string(expect.Value(os.ReadFile(file))(t))
 	}
 	for _, secret := range []string{o.PSK, o.Token, agent.Token, "a wrong key"} {
-		rig.Equal(t, "a secret in a log or the database", strings.Contains(written, secret), false)
+		expect.Equal(t, "a secret in a log or the database", strings.Contains(written, secret), false)
 	}
 }
 
@@ -131,7 +132,7 @@ func devAgent(t *testing.T, dev *rig.Process) rig.Session {
 			Headers map[string]string
 		} `json:"mcpServers"`
 	}
-	rig.Check(t, json.NewDecoder(bytes.NewReader(pasted)).Decode(&config))
+	expect.NoError(t, json.NewDecoder(bytes.NewReader(pasted)).Decode(&config))
 	server := config.Servers["cynode"]
 	client := &rest.Client{BaseURL: server.URL, Transport: http.DefaultTransport, Token: strings.TrimPrefix(server.Headers["Authorization"], "Bearer ")}
 	return rig.ConnectMCP(t, client, "", rig.NewestProtocol, nil)
@@ -145,11 +146,11 @@ func TestRootless(t *testing.T) {
 	dev := rig.Start(t, "cynode dev", func() *exec.Cmd { return user.Command(installed+"/cynode", args...) })
 	session := devAgent(t, dev)
 	box := rig.Create(t, session, specs.CreateRequest{Model: "tiny"})
-	rig.Must(session.PutFile(t.Context(), specs.PutFileRequest{SandboxID: box.SandboxID, Path: "ask", Content: `{"model":"tiny","prompt":"hi","stream":false}`}))(t)
+	expect.Value(session.PutFile(t.Context(), specs.PutFileRequest{SandboxID: box.SandboxID, Path: "ask", Content: `{"model":"tiny","prompt":"hi","stream":false}`}))(t)
 	box.Sh(t, "wget -qO answer --post-file ask $OLLAMA_BASE_URL/api/generate")
-	rig.Contains(t, rig.Must(session.GetFile(t.Context(), specs.GetFileRequest{SandboxID: box.SandboxID, Path: "answer"}))(t).Content, `"done":true`)
-	rig.Contains(t, strings.Join(strings.Fields(box.Sh(t, "cat /proc/self/uid_map")), " "), fmt.Sprint("0 ", user.Uid, " 1"))
+	expect.Contains(t, expect.Value(session.GetFile(t.Context(), specs.GetFileRequest{SandboxID: box.SandboxID, Path: "answer"}))(t).Content, `"done":true`)
+	expect.Contains(t, strings.Join(strings.Fields(box.Sh(t, "cat /proc/self/uid_map")), " "), fmt.Sprint("0 ", user.Uid, " 1"))
 	dev.Stop(t)
-	rig.Equal(t, "exit code", dev.Wait(t), 0)
-	rig.Equal(t, "containers left", len(user.Containers(t, "cynode.node_id="+box.NodeID)), 0)
+	expect.Equal(t, "exit code", dev.Wait(t), 0)
+	expect.Equal(t, "containers left", len(user.Containers(t, "cynode.node_id="+box.NodeID)), 0)
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -37,20 +38,20 @@ func TestWarmPool(t *testing.T) {
 			job := func(req specs.CreateRequest, check func(rig.Box)) {
 				box := rig.Create(t, service, req)
 				check(box)
-				rig.Must(service.Destroy(t.Context(), box.Ref()))(t)
+				expect.Value(service.Destroy(t.Context(), box.Ref()))(t)
 			}
 
 			first := warm()
 			job(specs.CreateRequest{TaskID: "my task", JobID: "one", Env: map[string]string{"JOB": "1"}}, func(box rig.Box) {
-				rig.Equal(t, "the pod", box.SandboxID, first)
-				rig.Equal(t, "environment and memory", box.Sh(t, "touch trace; echo $JOB; "+limits), "1\n2147483648")
+				expect.Equal(t, "the pod", box.SandboxID, first)
+				expect.Equal(t, "environment and memory", box.Sh(t, "touch trace; echo $JOB; "+limits), "1\n2147483648")
 				rig.Await(t, "the job's name", func() bool { return slices.Contains(engine.Containers(t, node.Label), "cynode-"+first+"-my_task-one") })
 			})
 			second := warm()
-			job(specs.CreateRequest{MemoryMB: 64}, func(box rig.Box) { rig.Equal(t, "other limits start cold", box.Sh(t, limits), "67108864") })
+			job(specs.CreateRequest{MemoryMB: 64}, func(box rig.Box) { expect.Equal(t, "other limits start cold", box.Sh(t, limits), "67108864") })
 			job(specs.CreateRequest{}, func(box rig.Box) {
-				rig.Equal(t, "the pod", box.SandboxID, second)
-				rig.Equal(t, "the first job's traces", box.Sh(t, "ls; echo $JOB"), "")
+				expect.Equal(t, "the pod", box.SandboxID, second)
+				expect.Equal(t, "the first job's traces", box.Sh(t, "ls; echo $JOB"), "")
 			})
 
 			warm()
@@ -58,14 +59,14 @@ func TestWarmPool(t *testing.T) {
 			node.Signal(t, syscall.SIGHUP)
 			afterReload := warm()
 			job(specs.CreateRequest{}, func(box rig.Box) {
-				rig.Equal(t, "after a change of policy", box.SandboxID+" "+box.Sh(t, limits), afterReload+" 134217728")
+				expect.Equal(t, "after a change of policy", box.SandboxID+" "+box.Sh(t, limits), afterReload+" 134217728")
 			})
 			warm()
 			engine.CLI(t, "tag", engine.WithWorkdir(t), image)
-			job(specs.CreateRequest{}, func(box rig.Box) { rig.Equal(t, "after a change of image", box.Sh(t, "pwd"), "/app") })
+			job(specs.CreateRequest{}, func(box rig.Box) { expect.Equal(t, "after a change of image", box.Sh(t, "pwd"), "/app") })
 
 			node.Stop(t)
-			rig.Equal(t, "containers left", strings.Join(engine.Containers(t, node.Label), " "), "")
+			expect.Equal(t, "containers left", strings.Join(engine.Containers(t, node.Label), " "), "")
 		})
 	}
 }

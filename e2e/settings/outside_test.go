@@ -12,6 +12,7 @@ import (
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -38,22 +39,22 @@ model_cache: {cache_url: "http://%[2]s", issue_token: {service: test, repositori
 			service := o.Agent(t, "agent").Service()
 
 			_, refusal := service.Create(ctx, specs.CreateRequest{Image: byPassword})
-			rig.Refused(t, refusal, specs.CodeImageUnavailable)
+			expect.Refused(t, refusal, specs.CodeImageUnavailable)
 			o.Push(t, adminapi.Target{}, settings(password))
 			// What was shown can be pushed again, and keeps its secret.
 			o.Push(t, adminapi.Target{}, o.CLI(t, "config", "show"))
-			rig.Equal(t, "the rotation", node.AwaitAck(t, rig.Must(adminapi.GetConfig.Call(ctx, o.Admin, adminapi.Target{}))(t)).Status, specs.AckApplied)
+			expect.Equal(t, "the rotation", node.AwaitAck(t, expect.Value(adminapi.GetConfig.Call(ctx, o.Admin, adminapi.Target{}))(t)).Status, specs.AckApplied)
 			node.AwaitReport(t, "the model", func(n adminapi.Node) bool { return slices.Contains(n.Models, "cached:latest") })
 			box := rig.Create(t, service, specs.CreateRequest{Image: byPassword, Model: "cached"})
-			rig.Contains(t, box.Sh(t, fmt.Sprintf(ask, "cached")), `"done":true`)
+			expect.Contains(t, box.Sh(t, fmt.Sprintf(ask, "cached")), `"done":true`)
 			// A name with no registry is sought in each, and the second has it.
 			rig.Create(t, service, specs.CreateRequest{Image: "team/b@" + digest}).Sh(t, "true")
-			rig.Refused(t, rig.ErrOf(service.Create(ctx, specs.CreateRequest{Image: unlisted})), specs.CodeImageUnavailable)
-			rig.Refused(t, rig.ErrOf(service.Create(ctx, specs.CreateRequest{Image: "127.0.0.1:1/public"})), specs.CodeImageUnavailable, "allow_public_downloads")
+			expect.Refused(t, expect.ErrOf(service.Create(ctx, specs.CreateRequest{Image: unlisted})), specs.CodeImageUnavailable)
+			expect.Refused(t, expect.ErrOf(service.Create(ctx, specs.CreateRequest{Image: "127.0.0.1:1/public"})), specs.CodeImageUnavailable, "allow_public_downloads")
 
 			saved := node.Dir + "/state/configuration.json"
-			rig.Equal(t, "the mode of the node's copy", rig.Must(os.Stat(saved))(t).Mode(), 0o600)
-			_, issued, _ := strings.Cut(string(rig.Must(os.ReadFile(saved))(t)), `"pull_token": "ey`)
+			expect.Equal(t, "the mode of the node's copy", expect.Value(os.Stat(saved))(t).Mode(), 0o600)
+			_, issued, _ := strings.Cut(string(expect.Value(os.ReadFile(saved))(t)), `"pull_token": "ey`)
 			visible := refusal.Error() + o.Log() + node.Log() + box.Sh(t, "cat /proc/1/environ; env; ls -R /.cynode")
 			for _, command := range []string{"nodes", "config show", "config history", "audit"} {
 				visible += o.CLI(t, append(strings.Fields(command), "--json")...)
@@ -62,7 +63,7 @@ model_cache: {cache_url: "http://%[2]s", issue_token: {service: test, repositori
 				visible += engine.CLI(t, "inspect", name)
 			}
 			for _, secret := range []string{stale, password, issued[:100]} {
-				rig.Equal(t, "a secret is visible", strings.Contains(visible, secret), false)
+				expect.Equal(t, "a secret is visible", strings.Contains(visible, secret), false)
 			}
 		})
 	}
@@ -98,18 +99,18 @@ func TestEgress(t *testing.T) {
 	viaProxy := map[string]string{"NO_PROXY": "", "no_proxy": ""}
 	box := rig.Create(t, service, specs.CreateRequest{Network: specs.NetworkRestricted, Env: viaProxy})
 
-	rig.Contains(t, box.Sh(t, "curl -sSf http://"+plain+"/tiny.py"), "installed")
-	rig.Equal(t, "git", box.Sh(t, "git -c http.sslVerify=false clone -q https://"+secure+"/repo.git && git -C repo log --format=%s"), "cloned")
-	rig.Equal(t, "pip", box.Sh(t, "python3 -m pip install -q --disable-pip-version-check --no-index --target . --trusted-host "+secure+" https://"+secure+"/tiny-1-py3-none-any.whl && python3 tiny.py"), "installed")
-	rig.Contains(t, box.Sh(t, "curl -s http://a.invalid/"), "restricted", "allowed_services")
+	expect.Contains(t, box.Sh(t, "curl -sSf http://"+plain+"/tiny.py"), "installed")
+	expect.Equal(t, "git", box.Sh(t, "git -c http.sslVerify=false clone -q https://"+secure+"/repo.git && git -C repo log --format=%s"), "cloned")
+	expect.Equal(t, "pip", box.Sh(t, "python3 -m pip install -q --disable-pip-version-check --no-index --target . --trusted-host "+secure+" https://"+secure+"/tiny-1-py3-none-any.whl && python3 tiny.py"), "installed")
+	expect.Contains(t, box.Sh(t, "curl -s http://a.invalid/"), "restricted", "allowed_services")
 	rig.Await(t, "the denial's record", func() bool {
 		return len(o.Audit(t, adminapi.AuditQuery{TaskID: box.TaskID, Action: "egress", Outcome: string(specs.CodePolicyDenied)})) == 1
 	})
 
 	listed := rig.Create(t, service, specs.CreateRequest{AllowedDomains: []string{"a.invalid"}})
-	rig.Contains(t, listed.Sh(t, "curl -s http://b.invalid/"), "allowed_domains")
-	rig.Refused(t, rig.ErrOf(service.Create(t.Context(), specs.CreateRequest{AllowedDomains: []string{"*"}})), specs.CodePolicyDenied, "policy.sandbox.allowed_egress_domains")
-	rig.Equal(t, "proxy variables with no network", rig.Create(t, service, specs.CreateRequest{}).Sh(t, "env | grep -ci proxy || true"), "0")
+	expect.Contains(t, listed.Sh(t, "curl -s http://b.invalid/"), "allowed_domains")
+	expect.Refused(t, expect.ErrOf(service.Create(t.Context(), specs.CreateRequest{AllowedDomains: []string{"*"}})), specs.CodePolicyDenied, "policy.sandbox.allowed_egress_domains")
+	expect.Equal(t, "proxy variables with no network", rig.Create(t, service, specs.CreateRequest{}).Sh(t, "env | grep -ci proxy || true"), "0")
 	node.AwaitAck(t, o.Push(t, adminapi.Target{}, "{}"))
-	rig.Contains(t, box.Sh(t, "curl -s http://"+plain+"/tiny.py"), "allowed_services")
+	expect.Contains(t, box.Sh(t, "curl -s http://"+plain+"/tiny.py"), "allowed_services")
 }

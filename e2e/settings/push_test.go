@@ -14,6 +14,7 @@ import (
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -50,38 +51,38 @@ func TestOllamaFollowsPushes(t *testing.T) {
 	inspect := func(format string) string { return engine.CLI(t, "inspect", "--format", format, theOllama(t, node)) }
 	newer, broken := engine.Ollama(t, "ENV RELEASE=2"), engine.Ollama(t, `CMD ["nonsense"]`)
 
-	rig.Equal(t, "a new image", node.AwaitAck(t, o.Push(t, own, "inference_backend: {image: "+newer+"}")).Status, specs.AckApplied)
-	rig.Contains(t, inspect("{{.Config.Env}}"), "RELEASE=2", "OLLAMA_NO_CLOUD=1", "OLLAMA_HOST=127.0.0.1:")
+	expect.Equal(t, "a new image", node.AwaitAck(t, o.Push(t, own, "inference_backend: {image: "+newer+"}")).Status, specs.AckApplied)
+	expect.Contains(t, inspect("{{.Config.Env}}"), "RELEASE=2", "OLLAMA_NO_CLOUD=1", "OLLAMA_HOST=127.0.0.1:")
 	ack := node.AwaitAck(t, o.Push(t, own, "inference_backend: {image: "+broken+"}\nconstraints: {max_job_timeout_seconds: 5}"))
-	rig.Equal(t, "a broken image", ack.Status, specs.AckRolledBack)
-	rig.Contains(t, ack.Error.Message+o.CLI(t, "config", "status"), "nonsense", "rolled_back")
-	rig.Contains(t, inspect("{{.Config.Env}}"), "RELEASE=2")
+	expect.Equal(t, "a broken image", ack.Status, specs.AckRolledBack)
+	expect.Contains(t, ack.Error.Message+o.CLI(t, "config", "status"), "nonsense", "rolled_back")
+	expect.Contains(t, inspect("{{.Config.Env}}"), "RELEASE=2")
 	answer := box.Exec(t, specs.ExecRequest{Command: "touch go; " + fmt.Sprintf(ask, "tiny"), TimeoutSeconds: 60}) // the rest of it is not in force either
-	rig.Contains(t, answer.Stdout, `"done":true`)
-	rig.Equal(t, "the command", rig.Must(service.Wait(ctx, specs.WaitRequest{SandboxID: box.SandboxID, ExecID: running}))(t).Stdout, "before\nafter\n")
-	rig.Contains(t, o.CLI(t, "config", "rollback", "--node", node.ID, "--wait", "60"), "applied")
+	expect.Contains(t, answer.Stdout, `"done":true`)
+	expect.Equal(t, "the command", expect.Value(service.Wait(ctx, specs.WaitRequest{SandboxID: box.SandboxID, ExecID: running}))(t).Stdout, "before\nafter\n")
+	expect.Contains(t, o.CLI(t, "config", "rollback", "--node", node.ID, "--wait", "60"), "applied")
 
 	rig.Await(t, "the model call's record", func() bool {
 		records := o.Audit(t, adminapi.AuditQuery{TaskID: box.TaskID, Action: "inference"})
 		return len(records) == 1 && records[0].Model == "tiny" && records[0].PromptTokens > 0 && records[0].CompletionTokens > 0
 	})
-	rig.Refused(t, rig.ErrOf(service.Create(ctx, specs.CreateRequest{Model: "absent"})), specs.CodeNoCapacity, "absent", "tiny")
+	expect.Refused(t, expect.ErrOf(service.Create(ctx, specs.CreateRequest{Model: "absent"})), specs.CodeNoCapacity, "absent", "tiny")
 
 	started := inspect("{{.Id}}")
 	node.Kill(t)
 	node.Restart(t)
-	rig.Equal(t, "the container after a crash of the node", inspect("{{.Id}}"), started)
-	rig.Contains(t, box.Sh(t, fmt.Sprintf(ask, "tiny")), `"done":true`)
-	pid := rig.Must(strconv.Atoi(inspect("{{.State.Pid}}")))(t)
-	rig.Check(t, syscall.Kill(pid, syscall.SIGKILL))
+	expect.Equal(t, "the container after a crash of the node", inspect("{{.Id}}"), started)
+	expect.Contains(t, box.Sh(t, fmt.Sprintf(ask, "tiny")), `"done":true`)
+	pid := expect.Value(strconv.Atoi(inspect("{{.State.Pid}}")))(t)
+	expect.NoError(t, syscall.Kill(pid, syscall.SIGKILL))
 	rig.Await(t, "a new Ollama", func() bool { return rig.Succeeded(box.Try(t, fmt.Sprintf(ask, "tiny"))) })
 
 	reload(t, node, "updates.allow_service_restart: false")
 	ack = node.AwaitAck(t, o.Push(t, own, "{}"))
-	rig.Equal(t, "without leave to restart", string(ack.Status)+" "+ack.Error.Type, "failed restart_forbidden")
+	expect.Equal(t, "without leave to restart", string(ack.Status)+" "+ack.Error.Type, "failed restart_forbidden")
 	reload(t, node, "sandbox.mode: sandbox_only")
 	rig.Await(t, "Ollama's removal", func() bool { return !strings.Contains(fmt.Sprint(engine.Containers(t, node.Label)), "ollama") })
-	rig.Equal(t, "inference_url", rig.Create(t, service, specs.CreateRequest{}).InferenceURL, "")
+	expect.Equal(t, "inference_url", rig.Create(t, service, specs.CreateRequest{}).InferenceURL, "")
 }
 
 func TestSandboxesWorkWhenOllamaCannotStart(t *testing.T) {
@@ -91,9 +92,9 @@ func TestSandboxesWorkWhenOllamaCannotStart(t *testing.T) {
 	node := o.StartNode(t, rig.NodeOptions{Engine: testenv.Docker(t), Set: []string{"inference.mode: allow"}})
 	node.AwaitReport(t, "the cause", func(n adminapi.Node) bool { return strings.Contains(n.InferenceError, "localhost/absent") })
 	service := o.Agent(t, "agent").Service()
-	rig.Refused(t, rig.ErrOf(service.Create(t.Context(), specs.CreateRequest{Inference: new(true)})), specs.CodeNoCapacity, "localhost/absent")
-	rig.Contains(t, rig.Create(t, service, specs.CreateRequest{}).Try(t, fmt.Sprintf(ask, "tiny")).Stderr, "503")
-	rig.Equal(t, "a push of policy", node.AwaitAck(t, o.Push(t, adminapi.Target{Node: node.ID}, "require_digest_pinning: true")).Status, specs.AckApplied)
+	expect.Refused(t, expect.ErrOf(service.Create(t.Context(), specs.CreateRequest{Inference: new(true)})), specs.CodeNoCapacity, "localhost/absent")
+	expect.Contains(t, rig.Create(t, service, specs.CreateRequest{}).Try(t, fmt.Sprintf(ask, "tiny")).Stderr, "503")
+	expect.Equal(t, "a push of policy", node.AwaitAck(t, o.Push(t, adminapi.Target{Node: node.ID}, "require_digest_pinning: true")).Status, specs.AckApplied)
 }
 
 func TestPolicyAndPlacement(t *testing.T) {
@@ -110,9 +111,9 @@ func TestPolicyAndPlacement(t *testing.T) {
 	service := o.Agent(t, "agent").Service()
 	refused := func(req specs.CreateRequest, code specs.Code, words ...string) {
 		t.Helper()
-		rig.Refused(t, rig.ErrOf(service.Create(ctx, req)), code, words...)
+		expect.Refused(t, expect.ErrOf(service.Create(ctx, req)), code, words...)
 	}
-	hostNetwork := rig.Must(os.Readlink("/proc/self/ns/net"))(t)
+	hostNetwork := expect.Value(os.Readlink("/proc/self/ns/net"))(t)
 	for key, test := range map[string]struct {
 		specs.CreateRequest
 		proof string
@@ -124,36 +125,36 @@ func TestPolicyAndPlacement(t *testing.T) {
 		"sandbox.security.allow_device_mounts": {specs.CreateRequest{Devices: []string{"/dev/kmsg"}}, "test -c /dev/kmsg"},
 	} {
 		box := rig.Create(t, service, test.CreateRequest)
-		rig.Equal(t, "the node for "+key, box.NodeID, lax.ID)
+		expect.Equal(t, "the node for "+key, box.NodeID, lax.ID)
 		box.Sh(t, test.proof)
 		refused(test.CreateRequest, specs.CodePolicyDenied, key)
 		refused(specs.CreateRequest{NodeLabels: []string{"lax"}}, specs.CodeNoCapacity, "sandbox.max_concurrency")
-		rig.Must(service.Destroy(ctx, box.Ref()))(t)
+		expect.Value(service.Destroy(ctx, box.Ref()))(t)
 	}
-	rig.Contains(t, string(rig.Must(os.ReadFile(lax.Dir+"/node.log"))(t)), `"msg":"the node is ready"`)
+	expect.Contains(t, string(expect.Value(os.ReadFile(lax.Dir+"/node.log"))(t)), `"msg":"the node is ready"`)
 
 	push := func(document string, flags ...string) rig.Ran {
 		return o.TryCLI(t, "", append([]string{"config", "push", rig.WriteFile(t, filepath.Join(t.TempDir(), "f"), document), "--wait", "60", "--json"}, flags...)...)
 	}
 	var first adminapi.Revision
-	rig.Check(t, json.Unmarshal([]byte(push("policy: {sandbox: {max_memory_mb: 512, allow_privileged: false}}").Stdout), &first))
-	rig.Equal(t, "a label's push", push(`{"policy": {"sandbox": {"max_pids": 9}}}`, "--label", "lax").Code, 0)
+	expect.NoError(t, json.Unmarshal([]byte(push("policy: {sandbox: {max_memory_mb: 512, allow_privileged: false}}").Stdout), &first))
+	expect.Equal(t, "a label's push", push(`{"policy": {"sandbox": {"max_pids": 9}}}`, "--label", "lax").Code, 0)
 	refused(specs.CreateRequest{MemoryMB: 128, NodeLabels: []string{"strict"}}, specs.CodePolicyDenied, "node.yaml")
 	refused(specs.CreateRequest{Privileged: true, NodeLabels: []string{"lax"}}, specs.CodePolicyDenied, "policy.sandbox.allow_privileged")
 	refused(specs.CreateRequest{MaxPIDs: 10, NodeLabels: []string{"lax"}}, specs.CodePolicyDenied, "policy.sandbox.max_pids")
-	rig.Equal(t, "a second push", push("constraints: {max_request_bytes: 4096}", "--base-version", first.ConfigVersion).Code, 0)
-	rig.Contains(t, push("{}", "--base-version", first.ConfigVersion).Stderr, "conflict")
-	rig.Contains(t, push("polcy: {}", "--label", "lax").Stderr, "line 1", "did you mean policy")
-	rig.Equal(t, "revisions", strings.Count(o.CLI(t, "config", "history"), "admin"), 3)
+	expect.Equal(t, "a second push", push("constraints: {max_request_bytes: 4096}", "--base-version", first.ConfigVersion).Code, 0)
+	expect.Contains(t, push("{}", "--base-version", first.ConfigVersion).Stderr, "conflict")
+	expect.Contains(t, push("polcy: {}", "--label", "lax").Stderr, "line 1", "did you mean policy")
+	expect.Equal(t, "revisions", strings.Count(o.CLI(t, "config", "history"), "admin"), 3)
 	box := rig.Create(t, service, specs.CreateRequest{MaxPIDs: 10})
-	rig.Refused(t, rig.ErrOf(service.PutFile(ctx, specs.PutFileRequest{SandboxID: box.SandboxID, Path: "f", Content: strings.Repeat("x", 5000)})), specs.CodeFileTooLarge, "4096")
+	expect.Refused(t, expect.ErrOf(service.PutFile(ctx, specs.PutFileRequest{SandboxID: box.SandboxID, Path: "f", Content: strings.Repeat("x", 5000)})), specs.CodeFileTooLarge, "4096")
 
 	reload(t, strict, "updates.enable_dynamic_config: false", "node.labels: [renamed]", "sandbox.mode: disabled")
 	strict.AwaitReport(t, "a new report", func(n adminapi.Node) bool {
 		return slices.Contains(n.Capabilities.Node.Labels, "renamed") && n.Capacity == 0
 	})
 	refused(specs.CreateRequest{NodeLabels: []string{"renamed"}}, specs.CodeNoCapacity, "sandbox.mode")
-	rig.Contains(t, strict.AwaitAck(t, o.Push(t, adminapi.Target{}, "{}")).Error.Message, "updates.enable_dynamic_config")
+	expect.Contains(t, strict.AwaitAck(t, o.Push(t, adminapi.Target{}, "{}")).Error.Message, "updates.enable_dynamic_config")
 	strict.Configure(t, "sandbox.mode: sideways")
 	strict.Signal(t, syscall.SIGHUP)
 	strict.AwaitLog(t, "the old settings stay")

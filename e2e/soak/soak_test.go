@@ -17,6 +17,7 @@ import (
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -124,7 +125,7 @@ func TestNothingIsLostToFaults(t *testing.T) {
 			node.Restart(t)
 			rig.Await(t, "no container but Ollama and a warm pod", func() bool { _, others = ollamas(t, node); return others <= i/2*2 })
 		} else {
-			rig.Equal(t, "Ollamas", count, 1-i/2)
+			expect.Equal(t, "Ollamas", count, 1-i/2)
 		}
 	}
 	audited := map[string]bool{}
@@ -136,6 +137,6 @@ func TestNothingIsLostToFaults(t *testing.T) {
 			t.Errorf("acknowledged call %s is not in the audit log", id)
 		}
 	}
-	rig.Equal(t, "live sandboxes", len(rig.Must(work.services[0].Service().List(t.Context(), specs.ListRequest{}))(t).Sandboxes), 0)
+	expect.Equal(t, "live sandboxes", len(expect.Value(work.services[0].Service().List(t.Context(), specs.ListRequest{}))(t).Sandboxes), 0)
 	t.Logf("seed %d: %d faults, %d calls acknowledged, %d failed, %d sandboxes checked", *seed, total, len(work.acknowledged), work.failed, work.sandboxes)
 }

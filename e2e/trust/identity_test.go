@@ -26,6 +26,7 @@ import (
 	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/api/rest"
 	"github.com/cynode-dev/cynode/internal/ids"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/internal/trust/pki"
 	"github.com/cynode-dev/cynode/internal/trust/token"
@@ -34,7 +35,7 @@ import (
 )
 
 func connectDB(t *testing.T, url string) *pgx.Conn {
-	db := rig.Must(pgx.Connect(t.Context(), url))(t)
+	db := expect.Value(pgx.Connect(t.Context(), url))(t)
 	t.Cleanup(func() { _ = db.Close(context.Background()) })
 	return db
 }
@@ -42,8 +43,10 @@ func connectDB(t *testing.T, url string) *pgx.Conn {
 // signer signs as the orchestrator does, with the key from its database.
 func signer(t *testing.T, db *pgx.Conn) func(token.Claims) string {
 	var seed []byte
-	rig.Check(t, db.QueryRow(t.Context(), "SELECT seed FROM signing_keys WHERE retires_at = 0").Scan(&seed))
-	return func(claims token.Claims) string { return rig.Must(token.Sign(ed25519.NewKeyFromSeed(seed), claims))(t) }
+	expect.NoError(t, db.QueryRow(t.Context(), "SELECT seed FROM signing_keys WHERE retires_at = 0").Scan(&seed))
+	return func(claims token.Claims) string {
+		return expect.Value(token.Sign(ed25519.NewKeyFromSeed(seed), claims))(t)
+	}
 }
 
 func TestANodeBelievesOnlyWhatIsSignedForIt(t *testing.T) {
@@ -55,15 +58,15 @@ func TestANodeBelievesOnlyWhatIsSignedForIt(t *testing.T) {
 	as := func(claims token.Claims) *rest.Client {
 		return &rest.Client{BaseURL: node.URL, Transport: o.Admin.Transport, Token: sign(claims)}
 	}
-	list := func(client *rest.Client) error { return rig.ErrOf(client.Service().List(ctx, specs.ListRequest{})) }
+	list := func(client *rest.Client) error { return expect.ErrOf(client.Service().List(ctx, specs.ListRequest{})) }
 	good := token.New(token.ForNode(node.ID), "orchestrator", 10*time.Minute, string(operations.ScopeLifecycle), nodeapi.ScopeConfig)
 	orchestrator := as(good)
-	rig.Check(t, list(orchestrator))
+	expect.NoError(t, list(orchestrator))
 
 	t.Run("audience and scope", func(t *testing.T) {
-		rig.Refused(t, list(as(token.New(token.ForNode("another"), "orchestrator", time.Minute, "lifecycle"))), specs.CodeUnauthorized)
-		rig.Refused(t, list(as(token.New(token.ForOrchestrator, node.ID, time.Minute, "lifecycle"))), specs.CodeUnauthorized)
-		rig.Refused(t, list(as(token.New(token.ForNode(node.ID), "orchestrator", time.Minute, "files"))), specs.CodeForbidden, "scope")
+		expect.Refused(t, list(as(token.New(token.ForNode("another"), "orchestrator", time.Minute, "lifecycle"))), specs.CodeUnauthorized)
+		expect.Refused(t, list(as(token.New(token.ForOrchestrator, node.ID, time.Minute, "lifecycle"))), specs.CodeUnauthorized)
+		expect.Refused(t, list(as(token.New(token.ForNode(node.ID), "orchestrator", time.Minute, "files"))), specs.CodeForbidden, "scope")
 	})
 	t.Run("leases", func(t *testing.T) {
 		lease := callctx.Lease{ResourceID: ids.New("sb"), HolderID: node.ID, Generation: 5, ExpiresAt: time.Now().Add(10 * time.Minute)}
@@ -71,8 +74,8 @@ func TestANodeBelievesOnlyWhatIsSignedForIt(t *testing.T) {
 			return callctx.Assigned.With(ctx, callctx.Assignment{Lease: lease})
 		}
 		box := rig.Create(t, o.Agent(t, "agent").Service(), specs.CreateRequest{})
-		rig.Refused(t, rig.ErrOf(box.API.Exec(ctx, specs.ExecRequest{SandboxID: box.SandboxID, Command: "true"})), specs.CodePolicyDenied, "worker_api.allowed_tools")
-		rig.Must(box.API.Renew(ctx, specs.RenewRequest{SandboxID: box.SandboxID}))(t)
+		expect.Refused(t, expect.ErrOf(box.API.Exec(ctx, specs.ExecRequest{SandboxID: box.SandboxID, Command: "true"})), specs.CodePolicyDenied, "worker_api.allowed_tools")
+		expect.Value(box.API.Renew(ctx, specs.RenewRequest{SandboxID: box.SandboxID}))(t)
 		for fault, change := range map[string]func(*callctx.Lease){
 			"missing": func(l *callctx.Lease) { *l = callctx.Lease{} }, "another node's": func(l *callctx.Lease) { l.HolderID = "another" }, "stale": func(l *callctx.Lease) { l.Generation = 1 },
 			"expired": func(l *callctx.Lease) { l.ExpiresAt = time.Now() }, "another sandbox's": func(l *callctx.Lease) { l.ResourceID = lease.ResourceID },
@@ -80,32 +83,32 @@ func TestANodeBelievesOnlyWhatIsSignedForIt(t *testing.T) {
 			bad := lease
 			bad.ResourceID = box.SandboxID
 			change(&bad)
-			rig.Refused(t, rig.ErrOf(orchestrator.Service().Destroy(under(bad), box.Ref())), specs.CodeLeaseRejected, fault)
+			expect.Refused(t, expect.ErrOf(orchestrator.Service().Destroy(under(bad), box.Ref())), specs.CodeLeaseRejected, fault)
 		}
-		rig.Equal(t, "state", rig.Must(box.API.Status(ctx, box.Ref()))(t).State, specs.StateRunning)
-		rig.Refused(t, rig.ErrOf(orchestrator.Service().Create(under(lease), specs.CreateRequest{})), specs.CodeInvalidArgument, "task_id")
+		expect.Equal(t, "state", expect.Value(box.API.Status(ctx, box.Ref()))(t).State, specs.StateRunning)
+		expect.Refused(t, expect.ErrOf(orchestrator.Service().Create(under(lease), specs.CreateRequest{})), specs.CodeInvalidArgument, "task_id")
 	})
 	t.Run("a configuration's signer, addressee and order", func(t *testing.T) {
 		pushed := o.Push(t, adminapi.Target{}, "constraints: {max_job_timeout_seconds: 99}")
 		node.AwaitAck(t, pushed)
 		push := func(sign func(token.Claims) string, addressee, head string) error {
 			claims := token.New(token.ForConfig(addressee), head, time.Minute)
-			claims.Payload = rig.Must(json.Marshal(nodeapi.OrderedConfig{Head: head, Configuration: specs.Configuration{Version: 1, NodeSlug: addressee, IssuedAt: time.Now()}}))(t)
-			return rig.ErrOf(nodeapi.PushConfig.Call(ctx, orchestrator, nodeapi.SignedConfig{Token: sign(claims)}))
+			claims.Payload = expect.Value(json.Marshal(nodeapi.OrderedConfig{Head: head, Configuration: specs.Configuration{Version: 1, NodeSlug: addressee, IssuedAt: time.Now()}}))(t)
+			return expect.ErrOf(nodeapi.PushConfig.Call(ctx, orchestrator, nodeapi.SignedConfig{Token: sign(claims)}))
 		}
 		forge := func(claims token.Claims) string {
-			return rig.Must(token.Sign(ed25519.NewKeyFromSeed(make([]byte, 32)), claims))(t)
+			return expect.Value(token.Sign(ed25519.NewKeyFromSeed(make([]byte, 32)), claims))(t)
 		}
-		rig.Refused(t, push(forge, node.ID, pushed.ConfigVersion), specs.CodeForbidden, "unknown key")
-		rig.Refused(t, push(sign, "another", pushed.ConfigVersion), specs.CodeForbidden, "audience")
-		rig.Refused(t, push(sign, node.ID, "0"), specs.CodeConflict, "older")
+		expect.Refused(t, push(forge, node.ID, pushed.ConfigVersion), specs.CodeForbidden, "unknown key")
+		expect.Refused(t, push(sign, "another", pushed.ConfigVersion), specs.CodeForbidden, "audience")
+		expect.Refused(t, push(sign, node.ID, "0"), specs.CodeConflict, "older")
 	})
 	t.Run("a revoked token", func(t *testing.T) {
-		rig.Contains(t, o.CLI(t, "token", "inspect", orchestrator.Token), good.ID, `"verified": false`)
-		rig.Contains(t, o.CLI(t, "token", "verify", orchestrator.Token), "Valid")
+		expect.Contains(t, o.CLI(t, "token", "inspect", orchestrator.Token), good.ID, `"verified": false`)
+		expect.Contains(t, o.CLI(t, "token", "verify", orchestrator.Token), "Valid")
 		o.CLI(t, "token", "revoke", good.ID)
-		rig.Refused(t, list(orchestrator), specs.CodeUnauthorized, "revoked")
-		rig.Contains(t, o.TryCLI(t, orchestrator.Token, "token", "verify", "-").Stderr, "revoked")
+		expect.Refused(t, list(orchestrator), specs.CodeUnauthorized, "revoked")
+		expect.Contains(t, o.TryCLI(t, orchestrator.Token, "token", "verify", "-").Stderr, "revoked")
 	})
 }
 
@@ -115,19 +118,19 @@ func TestJoiningOverTLS(t *testing.T) {
 	pskFile := rig.WriteFile(t, filepath.Join(t.TempDir(), "psk"), "\uFEFFfirst key\r\n")
 	o := rig.StartOrchestrator(t, rig.OrchestratorOptions{PSK: "first key", Set: []string{"tls.on_loopback: true", "registration_psk_file: " + pskFile}})
 	var keys adminapi.KeyList
-	rig.Check(t, json.Unmarshal([]byte(o.CLI(t, "keys", "--json")), &keys))
+	expect.NoError(t, json.Unmarshal([]byte(o.CLI(t, "keys", "--json")), &keys))
 	node := o.StartNode(t, rig.NodeOptions{Engine: engine, Set: []string{"orchestrator.tls.ca_bundle_path:", "orchestrator.tls.pinned_sha256: " + keys.PinnedSHA256}})
 	service := o.Agent(t, "agent").Service()
 	box := rig.Create(t, service, specs.CreateRequest{})
 
 	t.Run("a node wants the orchestrator's certificate", func(t *testing.T) {
 		stranger := &rest.Client{BaseURL: node.URL, Transport: &http.Transport{TLSClientConfig: &tls.Config{InsecureSkipVerify: true}}}
-		rig.Contains(t, fmt.Sprint(rig.ErrOf(stranger.Service().List(ctx, specs.ListRequest{}))), "certificate required")
+		expect.Contains(t, fmt.Sprint(expect.ErrOf(stranger.Service().List(ctx, specs.ListRequest{}))), "certificate required")
 	})
 	t.Run("the PSK takes over no node", func(t *testing.T) {
 		impostor := o.LaunchNode(t, rig.NodeOptions{Engine: testenv.Docker(t), ID: node.ID})
-		rig.Equal(t, "exit code", impostor.Wait(t), 1)
-		rig.Contains(t, impostor.Log(), "another key")
+		expect.Equal(t, "exit code", impostor.Wait(t), 1)
+		expect.Contains(t, impostor.Log(), "another key")
 		box.Sh(t, "true")
 	})
 	t.Run("the PSK is read anew", func(t *testing.T) {
@@ -163,7 +166,7 @@ func TestJoiningOverTLS(t *testing.T) {
 					failure <- nil
 					return
 				default:
-					if err := rig.ErrOf(service.Exec(ctx, specs.ExecRequest{SandboxID: box.SandboxID, Command: "true"})); err != nil {
+					if err := expect.ErrOf(service.Exec(ctx, specs.ExecRequest{SandboxID: box.SandboxID, Command: "true"})); err != nil {
 						failure <- err
 						return
 					}
@@ -173,18 +176,18 @@ func TestJoiningOverTLS(t *testing.T) {
 		o.CLI(t, "keys", "rotate")
 		o.CLI(t, "keys", "rotate", "--revoke-old")
 		close(stop)
-		rig.Check(t, <-failure)
-		rig.Equal(t, "keys", len(rig.Must(adminapi.ListKeys.Call(ctx, o.Admin, rest.None{}))(t).Keys), 1)
+		expect.NoError(t, <-failure)
+		expect.Equal(t, "keys", len(expect.Value(adminapi.ListKeys.Call(ctx, o.Admin, rest.None{}))(t).Keys), 1)
 		node.AwaitAck(t, o.Push(t, adminapi.Target{}, "{}")) // which needs a new JWT
 	})
 	t.Run("draining and revoking", func(t *testing.T) {
 		o.CLI(t, "nodes", "drain", node.ID)
-		rig.Refused(t, rig.ErrOf(service.Create(ctx, specs.CreateRequest{})), specs.CodeNoCapacity)
+		expect.Refused(t, expect.ErrOf(service.Create(ctx, specs.CreateRequest{})), specs.CodeNoCapacity)
 		box.Sh(t, "true")
 		o.CLI(t, "nodes", "undrain", node.ID)
 		rig.Create(t, service, specs.CreateRequest{})
 		o.CLI(t, "nodes", "revoke", node.ID)
-		rig.Equal(t, "state", rig.Must(service.Status(ctx, box.Ref()))(t).State, specs.StateDestroyed)
+		expect.Equal(t, "state", expect.Value(service.Status(ctx, box.Ref()))(t).State, specs.StateDestroyed)
 		node.AwaitLog(t, "was revoked")
 		rig.Await(t, "the pods' removal", func() bool { return len(engine.Containers(t, node.Label)) == 0 })
 	})
@@ -194,9 +197,9 @@ func TestAnOperatorsCertificate(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	issue := func() (bundle string) {
-		authority := rig.Must(pki.LoadAuthority(rig.Must(pki.NewAuthority("the operator's CA"))(t)))(t)
-		pair := rig.Must(authority.IssueOrchestrator([]string{"127.0.0.1"}))(t)
-		key := pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: rig.Must(x509.MarshalPKCS8PrivateKey(pair.PrivateKey))(t)})
+		authority := expect.Value(pki.LoadAuthority(expect.Value(pki.NewAuthority("the operator's CA"))(t)))(t)
+		pair := expect.Value(authority.IssueOrchestrator([]string{"127.0.0.1"}))(t)
+		key := pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: expect.Value(x509.MarshalPKCS8PrivateKey(pair.PrivateKey))(t)})
 		rig.WriteFile(t, dir+"/pair.pem", string(pki.PEM(pair.Certificate[0]))+string(key))
 		return rig.WriteFile(t, filepath.Join(t.TempDir(), "ca.pem"), string(pki.PEM(authority.Certificate.Raw)))
 	}
@@ -204,11 +207,11 @@ func TestAnOperatorsCertificate(t *testing.T) {
 	o := rig.StartOrchestrator(t, rig.OrchestratorOptions{Set: []string{"tls.cert_file: " + dir + "/pair.pem", "tls.key_file: " + dir + "/pair.pem"}})
 	trusts := func(bundle string) bool {
 		client := &rest.Client{BaseURL: o.URL, Token: o.Token, Transport: &http.Transport{DisableKeepAlives: true, TLSClientConfig: pki.ClientConfig("127.0.0.1", bundle, "")}}
-		return rig.ErrOf(adminapi.ListKeys.Call(t.Context(), client, rest.None{})) == nil
+		return expect.ErrOf(adminapi.ListKeys.Call(t.Context(), client, rest.None{})) == nil
 	}
-	rig.Equal(t, "the first", trusts(first), true)
+	expect.Equal(t, "the first", trusts(first), true)
 	second := issue()
-	rig.Equal(t, "after a renewal", fmt.Sprint(trusts(first), trusts(second)), "false true")
+	expect.Equal(t, "after a renewal", fmt.Sprint(trusts(first), trusts(second)), "false true")
 }
 
 func TestAgentTokens(t *testing.T) {
@@ -219,31 +222,31 @@ func TestAgentTokens(t *testing.T) {
 	create := func(flags ...string) *rest.Client {
 		return o.As(o.CLI(t, append([]string{"token", "create", "--name", flags[0]}, flags[1:]...)...))
 	}
-	list := func(client *rest.Client) error { return rig.ErrOf(client.Service().List(ctx, specs.ListRequest{})) }
+	list := func(client *rest.Client) error { return expect.ErrOf(client.Service().List(ctx, specs.ListRequest{})) }
 
 	narrow := create("narrow", "--tools", "sandbox_list")
-	rig.Equal(t, "tools listed", len(rig.Must(rig.ConnectMCP(t, narrow, "/mcp", rig.NewestProtocol, nil).ListTools(ctx, nil))(t).Tools), 1)
+	expect.Equal(t, "tools listed", len(expect.Value(rig.ConnectMCP(t, narrow, "/mcp", rig.NewestProtocol, nil).ListTools(ctx, nil))(t).Tools), 1)
 	for _, op := range operations.All() {
 		if op == operations.List.Operation {
-			rig.Check(t, list(narrow))
+			expect.NoError(t, list(narrow))
 			continue
 		}
-		rig.Refused(t, rig.ErrOf(narrow.Open(ctx, rest.Request{Method: op.Method, Path: op.Path, Arguments: rest.None{}})), specs.CodeForbidden, op.Tool)
+		expect.Refused(t, expect.ErrOf(narrow.Open(ctx, rest.Request{Method: op.Method, Path: op.Path, Arguments: rest.None{}})), specs.CodeForbidden, op.Tool)
 		tools := mcp.Client{URL: o.URL + "/mcp", Token: narrow.Token}
-		rig.Refused(t, tools.Call(ctx, op.Tool, rest.None{}, new(rest.None)), specs.CodeForbidden, op.Tool)
+		expect.Refused(t, tools.Call(ctx, op.Tool, rest.None{}, new(rest.None)), specs.CodeForbidden, op.Tool)
 	}
 
 	one := create("one", "--max-sandboxes", "1")
 	box := rig.Create(t, one.Service(), specs.CreateRequest{})
-	rig.Refused(t, rig.ErrOf(one.Service().Create(ctx, specs.CreateRequest{})), specs.CodeResourceLimit, "quota")
+	expect.Refused(t, expect.ErrOf(one.Service().Create(ctx, specs.CreateRequest{})), specs.CodeResourceLimit, "quota")
 	successor := create("two", "--replaces", "one")
 	o.CLI(t, "token", "revoke", "one")
-	rig.Refused(t, list(one), specs.CodeUnauthorized, "revoked")
-	rig.Must(successor.Service().Destroy(ctx, box.Ref()))(t)
+	expect.Refused(t, list(one), specs.CodeUnauthorized, "revoked")
+	expect.Value(successor.Service().Destroy(ctx, box.Ref()))(t)
 
 	slow := create("slow", "--rate", "0.001")
-	rig.Check(t, list(slow))
-	rig.Refused(t, list(slow), specs.CodeBusy, "rate_per_second")
+	expect.NoError(t, list(slow))
+	expect.Refused(t, list(slow), specs.CodeBusy, "rate_per_second")
 	brief := create("brief", "--ttl", "1")
 	rig.Await(t, "the expiry", func() bool { return specs.CodeOf(list(brief)) == specs.CodeUnauthorized })
 
@@ -253,5 +256,5 @@ func TestAgentTokens(t *testing.T) {
 		}
 		return specs.CodeOf(list(o.As("guess"))) == specs.CodeBusy
 	})
-	rig.Check(t, list(successor))
+	expect.NoError(t, list(successor))
 }

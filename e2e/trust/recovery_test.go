@@ -12,13 +12,14 @@ import (
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
 	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/specs"
 )
 
 func awaitState(t *testing.T, box rig.Box, want specs.State) {
 	t.Helper()
-	rig.Await(t, "the state "+string(want), func() bool { return rig.Must(box.API.Status(t.Context(), box.Ref()))(t).State == want })
+	rig.Await(t, "the state "+string(want), func() bool { return expect.Value(box.API.Status(t.Context(), box.Ref()))(t).State == want })
 }
 
 func awaitRemoval(t *testing.T, node *rig.Node, box rig.Box) {
@@ -38,13 +39,13 @@ func TestSandboxesOutliveTheDaemons(t *testing.T) {
 
 			node.Kill(t)
 			o.Kill(t)
-			rig.Check(t, os.RemoveAll(node.Dir+"/state/sandboxes/"+forgotten.SandboxID))
+			expect.NoError(t, os.RemoveAll(node.Dir+"/state/sandboxes/"+forgotten.SandboxID))
 			o.Start(t)
 			o.Connect(t)
 			node.Restart(t)
-			rig.Equal(t, "the job's environment", box.Sh(t, "touch go; echo $JOB"), "kept")
-			result := rig.Must(service.Wait(ctx, specs.WaitRequest{SandboxID: box.SandboxID, ExecID: id}))(t)
-			rig.Equal(t, "the command", fmt.Sprint(result.Stdout, *result.ExitCode), "before\nafter\n3")
+			expect.Equal(t, "the job's environment", box.Sh(t, "touch go; echo $JOB"), "kept")
+			result := expect.Value(service.Wait(ctx, specs.WaitRequest{SandboxID: box.SandboxID, ExecID: id}))(t)
+			expect.Equal(t, "the command", fmt.Sprint(result.Stdout, *result.ExitCode), "before\nafter\n3")
 			awaitRemoval(t, node, forgotten)
 			awaitState(t, forgotten, specs.StateDestroyed)
 
@@ -90,13 +91,13 @@ func TestReplicasAndANodeBehindNAT(t *testing.T) {
 	direct := rig.Box{Sandbox: box.Sandbox, API: agent.Service()}
 
 	t.Run("either replica serves calls, streams and pushes", func(t *testing.T) {
-		rig.Must(relayed.Service().Upload(ctx, specs.UploadRequest{SandboxID: box.SandboxID, Path: "f"}, strings.NewReader(strings.Repeat("x", 3<<20))))(t)
-		rig.Equal(t, "size", direct.Sh(t, "wc -c < f"), "3145728")
-		rig.Equal(t, "push", node.AwaitAck(t, second.Push(t, adminapi.Target{}, "{}")).Status, specs.AckApplied)
+		expect.Value(relayed.Service().Upload(ctx, specs.UploadRequest{SandboxID: box.SandboxID, Path: "f"}, strings.NewReader(strings.Repeat("x", 3<<20))))(t)
+		expect.Equal(t, "size", direct.Sh(t, "wc -c < f"), "3145728")
+		expect.Equal(t, "push", node.AwaitAck(t, second.Push(t, adminapi.Target{}, "{}")).Status, specs.AckApplied)
 		doomed := first.Agent(t, "doomed")
-		rig.Must(doomed.Service().List(ctx, specs.ListRequest{}))(t)
+		expect.Value(doomed.Service().List(ctx, specs.ListRequest{}))(t)
 		second.CLI(t, "token", "revoke", "doomed")
-		rig.Refused(t, rig.ErrOf(doomed.Service().List(ctx, specs.ListRequest{})), specs.CodeUnauthorized)
+		expect.Refused(t, expect.ErrOf(doomed.Service().List(ctx, specs.ListRequest{})), specs.CodeUnauthorized)
 	})
 	t.Run("a cancellation finds its call on another replica", func(t *testing.T) {
 		session := rig.ConnectMCP(t, &rest.Client{BaseURL: first.URL, Token: agent.Token, Transport: split{agent.Transport, rig.HostOf(t, second.URL)}}, "/mcp", rig.OlderProtocol, nil)
@@ -117,15 +118,15 @@ func TestReplicasAndANodeBehindNAT(t *testing.T) {
 		box.Sh(t, "until [ -e runs ]; do sleep 0.05; done")
 		wire.Each((*rig.Proxy).Reset)
 		box.Sh(t, "touch go")
-		rig.Equal(t, "stdout", (<-answered).Stdout, "ran\n")
+		expect.Equal(t, "stdout", (<-answered).Stdout, "ran\n")
 	})
 	t.Run("a partition", func(t *testing.T) {
 		doomed := rig.Create(t, relayed.Service(), specs.CreateRequest{})
 		wire.Each((*rig.Proxy).Cut)
 		node.AwaitReport(t, "being offline", func(n adminapi.Node) bool { return n.State == adminapi.NodeOffline })
 		awaitState(t, box, specs.StateUnhealthy)
-		rig.Refused(t, rig.ErrOf(box.API.Exec(ctx, specs.ExecRequest{SandboxID: box.SandboxID, Command: "true"})), specs.CodeNodeUnavailable)
-		rig.Equal(t, "state", rig.Must(box.API.Destroy(ctx, doomed.Ref()))(t).State, specs.StateDestroyed)
+		expect.Refused(t, expect.ErrOf(box.API.Exec(ctx, specs.ExecRequest{SandboxID: box.SandboxID, Command: "true"})), specs.CodeNodeUnavailable)
+		expect.Equal(t, "state", expect.Value(box.API.Destroy(ctx, doomed.Ref()))(t).State, specs.StateDestroyed)
 		wire.Each((*rig.Proxy).Heal)
 		node.AwaitLog(t, "the tunnel is dead")
 		awaitState(t, box, specs.StateRunning)
@@ -134,9 +135,9 @@ func TestReplicasAndANodeBehindNAT(t *testing.T) {
 	})
 	t.Run("no audit record, no call", func(t *testing.T) {
 		db := connectDB(t, options.DatabaseURL)
-		rig.Must(db.Exec(ctx, "ALTER TABLE audit ADD CONSTRAINT broken CHECK (FALSE) NOT VALID"))(t)
-		rig.Refused(t, rig.ErrOf(box.API.Exec(ctx, specs.ExecRequest{SandboxID: box.SandboxID, Command: "touch unaudited"})), specs.CodeInternal, "refused")
-		rig.Must(db.Exec(ctx, "ALTER TABLE audit DROP CONSTRAINT broken"))(t)
+		expect.Value(db.Exec(ctx, "ALTER TABLE audit ADD CONSTRAINT broken CHECK (FALSE) NOT VALID"))(t)
+		expect.Refused(t, expect.ErrOf(box.API.Exec(ctx, specs.ExecRequest{SandboxID: box.SandboxID, Command: "touch unaudited"})), specs.CodeInternal, "refused")
+		expect.Value(db.Exec(ctx, "ALTER TABLE audit DROP CONSTRAINT broken"))(t)
 		box.Sh(t, "test ! -e unaudited")
 	})
 }

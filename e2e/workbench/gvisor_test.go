@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -14,41 +15,41 @@ func TestGVisor(t *testing.T) {
 		ctx, o := t.Context(), rig.StartOrchestrator(t, rig.OrchestratorOptions{})
 		service, required := o.Agent(t, "agent").Service(), specs.CreateRequest{NodeLabels: []string{"oci_runtime:runsc"}}
 		o.StartNode(t, rig.NodeOptions{Engine: engine, Set: []string{"sandbox.max_concurrency: 100"}})
-		rig.Refused(t, rig.ErrOf(service.Create(ctx, required)), specs.CodeNoCapacity, "oci_runtime:runsc")
+		expect.Refused(t, expect.ErrOf(service.Create(ctx, required)), specs.CodeNoCapacity, "oci_runtime:runsc")
 		unknown := o.LaunchNode(t, rig.NodeOptions{Engine: engine, Set: []string{"sandbox.oci_runtime: absent"}})
-		rig.Equal(t, "a node whose runtime is absent", unknown.Wait(t), 1)
-		rig.Contains(t, unknown.Log(), "sandbox.oci_runtime")
+		expect.Equal(t, "a node whose runtime is absent", unknown.Wait(t), 1)
+		expect.Contains(t, unknown.Log(), "sandbox.oci_runtime")
 
 		node := o.StartNode(t, rig.NodeOptions{Engine: engine, Ollama: true, Set: []string{"sandbox.oci_runtime: runsc"}})
 		box := rig.Create(t, service, required)
-		rig.Contains(t, box.Sh(t, "dmesg"), "gVisor")
-		rig.Must(service.PutFile(ctx, specs.PutFileRequest{SandboxID: box.SandboxID, Path: "ask", Content: `{"model":"tiny","prompt":"hi","stream":false}`}))(t)
+		expect.Contains(t, box.Sh(t, "dmesg"), "gVisor")
+		expect.Value(service.PutFile(ctx, specs.PutFileRequest{SandboxID: box.SandboxID, Path: "ask", Content: `{"model":"tiny","prompt":"hi","stream":false}`}))(t)
 		box.Sh(t, "wget -qO answer --post-file ask $OLLAMA_BASE_URL/api/generate")
-		rig.Contains(t, rig.Must(service.GetFile(ctx, specs.GetFileRequest{SandboxID: box.SandboxID, Path: "answer"}))(t).Content, `"done":true`)
-		answer := rig.Must(service.Download(ctx, specs.PathRequest{SandboxID: box.SandboxID, Path: "answer"}))(t)
-		rig.Contains(t, string(rig.Must(io.ReadAll(answer))(t)), `"done":true`)
-		rig.Check(t, answer.Close())
+		expect.Contains(t, expect.Value(service.GetFile(ctx, specs.GetFileRequest{SandboxID: box.SandboxID, Path: "answer"}))(t).Content, `"done":true`)
+		answer := expect.Value(service.Download(ctx, specs.PathRequest{SandboxID: box.SandboxID, Path: "answer"}))(t)
+		expect.Contains(t, string(expect.Value(io.ReadAll(answer))(t)), `"done":true`)
+		expect.NoError(t, answer.Close())
 
-		rig.Equal(t, "a timeout", box.Exec(t, specs.ExecRequest{Command: "(setsid sleep 600 &); sleep 600", TimeoutSeconds: 2}).Status, specs.StatusTimedOut)
-		rig.Equal(t, "what it left", box.Try(t, "pidof sleep").Stdout, "")
+		expect.Equal(t, "a timeout", box.Exec(t, specs.ExecRequest{Command: "(setsid sleep 600 &); sleep 600", TimeoutSeconds: 2}).Status, specs.StatusTimedOut)
+		expect.Equal(t, "what it left", box.Try(t, "pidof sleep").Stdout, "")
 
 		box.Sh(t, "httpd -p 127.0.0.1:8000")
-		rig.Equal(t, "a preview", rig.Must(service.ExposePort(ctx, specs.ExposePortRequest{SandboxID: box.SandboxID, Port: 8000}))(t).Listening, true)
+		expect.Equal(t, "a preview", expect.Value(service.ExposePort(ctx, specs.ExposePortRequest{SandboxID: box.SandboxID, Port: 8000}))(t).Listening, true)
 		p := sitDown(t, o, box.SandboxID, "stty size; read word; echo got $word; exit 3")
 		p.sees("24 80")
 		p.types("this\r")
 		p.sees("got this")
-		rig.Equal(t, "a terminal's exit status", p.exitCode(), 3)
+		expect.Equal(t, "a terminal's exit status", p.exitCode(), 3)
 
 		node.Kill(t)
 		node.Restart(t)
-		snapshot := rig.Must(service.Snapshot(ctx, specs.SnapshotRequest{SandboxID: box.SandboxID}))(t)
+		snapshot := expect.Value(service.Snapshot(ctx, specs.SnapshotRequest{SandboxID: box.SandboxID}))(t)
 		fork := rig.Create(t, service, specs.CreateRequest{SnapshotID: snapshot.SnapshotID, MemoryMB: 128})
-		rig.Equal(t, "a fork", fork.Sh(t, "ls"), box.Sh(t, "ls"))
+		expect.Equal(t, "a fork", fork.Sh(t, "ls"), box.Sh(t, "ls"))
 		hog, err := service.Exec(ctx, specs.ExecRequest{SandboxID: fork.SandboxID, Command: "head -c 400000000 /dev/zero | tail -c 400000000 >/dev/null"})
-		rig.Equal(t, "a command outgrew memory_mb", err == nil && rig.Succeeded(hog), false)
-		rig.Must(service.Destroy(ctx, fork.Ref()))(t)
-		rig.Must(service.DeleteSnapshot(ctx, specs.SnapshotName{SnapshotID: snapshot.SnapshotID}))(t)
+		expect.Equal(t, "a command outgrew memory_mb", err == nil && rig.Succeeded(hog), false)
+		expect.Value(service.Destroy(ctx, fork.Ref()))(t)
+		expect.Value(service.DeleteSnapshot(ctx, specs.SnapshotName{SnapshotID: snapshot.SnapshotID}))(t)
 		rig.Await(t, "the image to go", func() bool { return !hasImage(t, engine, snapshot) })
 	})
 }

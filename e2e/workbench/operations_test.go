@@ -12,6 +12,7 @@ import (
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
 	"github.com/cynode-dev/cynode/internal/api/callctx"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -23,17 +24,17 @@ func TestMetricsLogsAndDoctor(t *testing.T) {
 	node := o.StartNode(t, rig.NodeOptions{Engine: testenv.Docker(t), Set: append(logging, "metrics.listen: "+addresses[1])})
 	service := o.Agent(t, "agent").Service()
 	box := rig.Create(t, service, specs.CreateRequest{})
-	rig.Refused(t, rig.ErrOf(service.GetFile(callctx.RequestID.With(t.Context(), "traced-1"), specs.GetFileRequest{SandboxID: box.SandboxID, Path: "absent"})), specs.CodeFileNotFound)
+	expect.Refused(t, expect.ErrOf(service.GetFile(callctx.RequestID.With(t.Context(), "traced-1"), specs.GetFileRequest{SandboxID: box.SandboxID, Path: "absent"})), specs.CodeFileNotFound)
 	for i, daemon := range []*rig.Process{o.Process, node.Process} {
 		daemon.AwaitLog(t, `"action":"sandbox.get_file","request_id":"traced-1"`)
 		var scraped string
 		daemon.Await(t, "a sandbox in the metrics", func() bool {
-			response := rig.Must(http.Get("http://" + addresses[i] + "/metrics"))(t)
+			response := expect.Value(http.Get("http://" + addresses[i] + "/metrics"))(t)
 			defer response.Body.Close()
-			scraped = string(rig.Must(io.ReadAll(response.Body))(t))
+			scraped = string(expect.Value(io.ReadAll(response.Body))(t))
 			return strings.Contains(scraped, "_sandboxes 1\n")
 		})
-		rig.Contains(t, scraped, `cynode_calls_total{outcome="file_not_found",tool="sandbox.get_file"} 1`, `cynode_call_duration_seconds_count{tool="sandbox.create"} 1`, "_capacity 32\n")
+		expect.Contains(t, scraped, `cynode_calls_total{outcome="file_not_found",tool="sandbox.get_file"} 1`, `cynode_call_duration_seconds_count{tool="sandbox.create"} 1`, "_capacity 32\n")
 	}
 
 	doctor := func(env ...string) (string, int) {
@@ -43,12 +44,12 @@ func TestMetricsLogsAndDoctor(t *testing.T) {
 		return strings.Join(strings.Fields(string(output)), " "), cmd.ProcessState.ExitCode()
 	}
 	report, code := doctor(node.Engine.Env...)
-	rig.Contains(t, report, "ok engine docker", "ok limits", "ok orchestrator", "ok clock")
-	rig.Equal(t, "a healthy machine's exit code", code, 0)
+	expect.Contains(t, report, "ok engine docker", "ok limits", "ok orchestrator", "ok clock")
+	expect.Equal(t, "a healthy machine's exit code", code, 0)
 	node.Configure(t, "orchestrator.tls.ca_bundle_path:")
 	report, code = doctor("DOCKER_HOST=unix://" + filepath.Join(t.TempDir(), "absent.sock"))
-	rig.Contains(t, report, "fault engine", "Fix: Start Docker", "fault orchestrator", "Fix: Join by a token")
-	rig.Equal(t, "a faulty machine's exit code", code, 1)
+	expect.Contains(t, report, "fault engine", "Fix: Start Docker", "fault orchestrator", "Fix: Join by a token")
+	expect.Equal(t, "a faulty machine's exit code", code, 1)
 }
 
 // TestBackupAndRestore moves a running fleet from SQLite to PostgreSQL and back.
@@ -65,25 +66,25 @@ func TestBackupAndRestore(t *testing.T) {
 	for _, url := range []string{testenv.Postgres(t), ""} {
 		file, dir := filepath.Join(t.TempDir(), "backup"), t.TempDir()
 		previous.CLI(t, "backup", file, "--database-url", previousURL)
-		rig.Equal(t, "the backup's mode", rig.Must(os.Stat(file))(t).Mode(), 0o600)
-		rig.Contains(t, previous.TryCLI(t, "", "backup", file).Stderr, "exists")
+		expect.Equal(t, "the backup's mode", expect.Value(os.Stat(file))(t).Mode(), 0o600)
+		expect.Contains(t, previous.TryCLI(t, "", "backup", file).Stderr, "exists")
 		renew := specs.RenewRequest{SandboxID: box.SandboxID}
 		for range 10 {
-			rig.Must(box.API.Renew(t.Context(), renew))(t)
+			expect.Value(box.API.Renew(t.Context(), renew))(t)
 		}
 		previous.Push(t, adminapi.Target{}, "policy: {sandbox: {max_concurrency: 9}}")
 		node.AwaitReport(t, "a push after the backup", func(n adminapi.Node) bool { return n.Capacity == 9 })
 		previous.Stop(t)
 
-		rig.Contains(t, previous.TryCLI(t, "", "restore", file, "--database-url", previousURL).Stderr, "not empty")
-		for _, junk := range []string{"", "no database", string(rig.Must(os.ReadFile(file))(t)[:9000])} {
-			rig.Contains(t, o.TryCLI(t, "", "restore", rig.WriteFile(t, file+".junk", junk), "--state-dir", dir).Stderr, "is no backup")
+		expect.Contains(t, previous.TryCLI(t, "", "restore", file, "--database-url", previousURL).Stderr, "not empty")
+		for _, junk := range []string{"", "no database", string(expect.Value(os.ReadFile(file))(t)[:9000])} {
+			expect.Contains(t, o.TryCLI(t, "", "restore", rig.WriteFile(t, file+".junk", junk), "--state-dir", dir).Stderr, "is no backup")
 		}
 		o.CLI(t, "restore", file, "--state-dir", dir, "--database-url", url)
 		previous, previousURL = rig.StartOrchestrator(t, rig.OrchestratorOptions{Listen: listen, Dir: dir, DatabaseURL: url, Set: []string{"tls.on_loopback: true"}}), url
 		node.AwaitReport(t, "the restored settings", func(n adminapi.Node) bool { return n.Capacity == 7 && n.Config.Status == specs.AckApplied })
-		rig.Equal(t, "the sandbox, by its old token", box.Sh(t, "head -c 4 file"), "kept")
-		rig.Must(box.API.Renew(t.Context(), renew))(t)
-		rig.Equal(t, "its create's record", len(o.Audit(t, adminapi.AuditQuery{Action: "sandbox.create"})), 1)
+		expect.Equal(t, "the sandbox, by its old token", box.Sh(t, "head -c 4 file"), "kept")
+		expect.Value(box.API.Renew(t.Context(), renew))(t)
+		expect.Equal(t, "its create's record", len(o.Audit(t, adminapi.AuditQuery{Action: "sandbox.create"})), 1)
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -45,12 +46,12 @@ func TestSnapshots(t *testing.T) {
 		take := func(box rig.Box, ttl int) (specs.Snapshot, error) {
 			return owner.Snapshot(ctx, specs.SnapshotRequest{SandboxID: box.SandboxID, TTLSeconds: ttl})
 		}
-		snapshot := rig.Must(take(origin, 0))(t)
+		snapshot := expect.Value(take(origin, 0))(t)
 		name, fork := specs.SnapshotName{SnapshotID: snapshot.SnapshotID}, specs.CreateRequest{SnapshotID: snapshot.SnapshotID}
-		rig.Equal(t, "the size is about that of the changes", snapshot.SizeBytes/500_000, 2)
-		rig.Equal(t, "the list", fmt.Sprint(rig.Must(owner.ListSnapshots(ctx, specs.ListSnapshotsRequest{}))(t).Snapshots), fmt.Sprint([]specs.Snapshot{snapshot}))
-		rig.Equal(t, "the job's environment in the image", strings.Contains(engine.CLI(t, "image", "inspect", imageOf(snapshot)), "the job's secret"), false)
-		rig.Equal(t, "its image", hasImage(t, engine, snapshot) && len(engine.Images(t, "label="+node.Label)) == 1, true)
+		expect.Equal(t, "the size is about that of the changes", snapshot.SizeBytes/500_000, 2)
+		expect.Equal(t, "the list", fmt.Sprint(expect.Value(owner.ListSnapshots(ctx, specs.ListSnapshotsRequest{}))(t).Snapshots), fmt.Sprint([]specs.Snapshot{snapshot}))
+		expect.Equal(t, "the job's environment in the image", strings.Contains(engine.CLI(t, "image", "inspect", imageOf(snapshot)), "the job's secret"), false)
+		expect.Equal(t, "its image", hasImage(t, engine, snapshot) && len(engine.Images(t, "label="+node.Label)) == 1, true)
 		sum := origin.Sh(t, "echo later >>lib; md5sum /tmp/blob")
 
 		// Placement must pass over a node with more room, and both daemons must remember.
@@ -66,50 +67,50 @@ func TestSnapshots(t *testing.T) {
 			forks[i].Sh(t, fmt.Sprint("echo ", i, " >>lib"))
 		}
 		for i, copied := range forks {
-			rig.Equal(t, "node and image", copied.NodeID+" "+copied.Image, node.ID+" "+origin.Image)
-			rig.Equal(t, "a fork", copied.Sh(t, `cat lib; md5sum /tmp/blob; id -u; echo "$A$PRIVATE"; pidof sleep || true`), fmt.Sprint("installed\n", i, "\n", sum, "\n10001\n1"))
+			expect.Equal(t, "node and image", copied.NodeID+" "+copied.Image, node.ID+" "+origin.Image)
+			expect.Equal(t, "a fork", copied.Sh(t, `cat lib; md5sum /tmp/blob; id -u; echo "$A$PRIVATE"; pidof sleep || true`), fmt.Sprint("installed\n", i, "\n", sum, "\n10001\n1"))
 		}
-		rig.Equal(t, "the origin", origin.Sh(t, "cat lib"), "installed\nlater")
+		expect.Equal(t, "the origin", origin.Sh(t, "cat lib"), "installed\nlater")
 
 		stranger := o.Agent(t, "stranger").Service()
-		rig.Refused(t, rig.ErrOf(stranger.Create(ctx, fork)), specs.CodeNotFound)
-		rig.Refused(t, rig.ErrOf(stranger.DeleteSnapshot(ctx, name)), specs.CodeNotFound)
-		rig.Refused(t, rig.ErrOf(stranger.Snapshot(ctx, specs.SnapshotRequest{SandboxID: origin.SandboxID})), specs.CodeSandboxNotFound)
-		rig.Equal(t, "a stranger's list", len(rig.Must(stranger.ListSnapshots(ctx, specs.ListSnapshotsRequest{}))(t).Snapshots), 0)
+		expect.Refused(t, expect.ErrOf(stranger.Create(ctx, fork)), specs.CodeNotFound)
+		expect.Refused(t, expect.ErrOf(stranger.DeleteSnapshot(ctx, name)), specs.CodeNotFound)
+		expect.Refused(t, expect.ErrOf(stranger.Snapshot(ctx, specs.SnapshotRequest{SandboxID: origin.SandboxID})), specs.CodeSandboxNotFound)
+		expect.Equal(t, "a stranger's list", len(expect.Value(stranger.ListSnapshots(ctx, specs.ListSnapshotsRequest{}))(t).Snapshots), 0)
 		for _, image := range []string{imageOf(snapshot), "docker.io/" + imageOf(snapshot)} {
-			rig.Refused(t, rig.ErrOf(stranger.Create(ctx, specs.CreateRequest{Image: image})), specs.CodePolicyDenied, "snapshot_id")
+			expect.Refused(t, expect.ErrOf(stranger.Create(ctx, specs.CreateRequest{Image: image})), specs.CodePolicyDenied, "snapshot_id")
 		}
 
 		origin.Sh(t, "head -c 9000000 /dev/zero >big")
-		rig.Refused(t, rig.ErrOf(take(origin, 0)), specs.CodeResourceLimit, "sandbox.snapshots.max_total_mb")
-		rig.Refused(t, rig.ErrOf(take(origin, 1<<30)), specs.CodePolicyDenied, "sandbox.snapshots.max_seconds")
-		brief := rig.Must(take(forks[0], 1))(t)
+		expect.Refused(t, expect.ErrOf(take(origin, 0)), specs.CodeResourceLimit, "sandbox.snapshots.max_total_mb")
+		expect.Refused(t, expect.ErrOf(take(origin, 1<<30)), specs.CodePolicyDenied, "sandbox.snapshots.max_seconds")
+		brief := expect.Value(take(forks[0], 1))(t)
 		rig.Await(t, "an expired snapshot's image to go", func() bool { return !hasImage(t, engine, brief) })
-		rig.Refused(t, rig.ErrOf(owner.Create(ctx, specs.CreateRequest{SnapshotID: brief.SnapshotID})), specs.CodeNotFound)
-		second := rig.Must(take(forks[1], 0))(t)
-		rig.Refused(t, rig.ErrOf(take(forks[2], 0)), specs.CodeResourceLimit, "max_snapshots")
+		expect.Refused(t, expect.ErrOf(owner.Create(ctx, specs.CreateRequest{SnapshotID: brief.SnapshotID})), specs.CodeNotFound)
+		second := expect.Value(take(forks[1], 0))(t)
+		expect.Refused(t, expect.ErrOf(take(forks[2], 0)), specs.CodeResourceLimit, "max_snapshots")
 		grandchild := rig.Create(t, owner, specs.CreateRequest{SnapshotID: second.SnapshotID})
-		rig.Equal(t, "a fork of a fork", grandchild.Sh(t, "cat lib"), "installed\n1")
+		expect.Equal(t, "a fork of a fork", grandchild.Sh(t, "cat lib"), "installed\n1")
 
 		node.Configure(t, "sandbox.allowed_images: [localhost/other]")
 		node.Signal(t, syscall.SIGHUP)
 		node.AwaitLog(t, "node.yaml was reloaded")
-		rig.Refused(t, rig.ErrOf(owner.Create(ctx, fork)), specs.CodePolicyDenied, "sandbox.allowed_images")
+		expect.Refused(t, expect.ErrOf(owner.Create(ctx, fork)), specs.CodePolicyDenied, "sandbox.allowed_images")
 
-		rig.Must(owner.DeleteSnapshot(ctx, name))(t)
-		rig.Refused(t, rig.ErrOf(owner.Create(ctx, fork)), specs.CodeNotFound)
-		rig.Equal(t, "a fork of a deleted snapshot", forks[2].Sh(t, "cat lib"), "installed\n2")
+		expect.Value(owner.DeleteSnapshot(ctx, name))(t)
+		expect.Refused(t, expect.ErrOf(owner.Create(ctx, fork)), specs.CodeNotFound)
+		expect.Equal(t, "a fork of a deleted snapshot", forks[2].Sh(t, "cat lib"), "installed\n2")
 		for _, box := range append(forks, grandchild) {
-			rig.Must(owner.Destroy(ctx, box.Ref()))(t)
+			expect.Value(owner.Destroy(ctx, box.Ref()))(t)
 		}
 		rig.Await(t, "the forks' removal", func() bool { return len(engine.Containers(t, "cynode.sandbox_id="+forks[1].SandboxID)) == 0 })
 		origin.Sh(t, "head -c 7000000 /dev/zero >big") // which would fit, but for the layer under the second
-		rig.Refused(t, rig.ErrOf(take(origin, 0)), specs.CodeResourceLimit, "sandbox.snapshots.max_total_mb")
+		expect.Refused(t, expect.ErrOf(take(origin, 0)), specs.CodeResourceLimit, "sandbox.snapshots.max_total_mb")
 		// The node must catch up with a deletion that it missed.
 		node.Stop(t)
-		rig.Must(owner.DeleteSnapshot(ctx, specs.SnapshotName{SnapshotID: second.SnapshotID}))(t)
+		expect.Value(owner.DeleteSnapshot(ctx, specs.SnapshotName{SnapshotID: second.SnapshotID}))(t)
 		node.Restart(t)
 		rig.Await(t, "the images to go", func() bool { return len(engine.Images(t, "label="+node.Label)) == 0 })
-		rig.Equal(t, "snapshots on record", len(o.Audit(t, adminapi.AuditQuery{Action: "sandbox.snapshot", Outcome: adminapi.OutcomeOK})), 3)
+		expect.Equal(t, "snapshots on record", len(o.Audit(t, adminapi.AuditQuery{Action: "sandbox.snapshot", Outcome: adminapi.OutcomeOK})), 3)
 	})
 }

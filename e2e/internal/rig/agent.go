@@ -3,7 +3,6 @@ package rig
 import (
 	"context"
 	"encoding/json"
-	"fmt"
 	"net/http"
 	"strings"
 	"testing"
@@ -12,6 +11,7 @@ import (
 
 	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -39,7 +39,7 @@ func (b bearer) RoundTrip(request *http.Request) (*http.Response, error) {
 func ConnectMCP(t testing.TB, client *rest.Client, path, protocol string, options *mcp.ClientOptions) Session {
 	t.Helper()
 	transport := &mcp.StreamableClientTransport{Endpoint: client.BaseURL + path, HTTPClient: &http.Client{Transport: bearer{client}}}
-	session := Must(mcp.NewClient(&mcp.Implementation{Name: "test", Version: "1"}, options).Connect(t.Context(), transport, &mcp.ClientSessionOptions{ProtocolVersion: protocol}))(t)
+	session := expect.Value(mcp.NewClient(&mcp.Implementation{Name: "test", Version: "1"}, options).Connect(t.Context(), transport, &mcp.ClientSessionOptions{ProtocolVersion: protocol}))(t)
 	t.Cleanup(func() { _ = session.Close() })
 	if got := session.InitializeResult().ProtocolVersion; got != protocol {
 		t.Fatalf("negotiated protocol %s, want %s", got, protocol)
@@ -88,7 +88,7 @@ type Box struct {
 // Create makes a sandbox, which is destroyed when the test ends.
 func Create(t testing.TB, api API, req specs.CreateRequest) Box {
 	t.Helper()
-	box := Box{Must(api.Create(t.Context(), req))(t), api}
+	box := Box{expect.Value(api.Create(t.Context(), req))(t), api}
 	t.Cleanup(func() { _, _ = api.Destroy(context.Background(), box.Ref()) })
 	return box
 }
@@ -100,7 +100,7 @@ func (b Box) Ref() specs.SandboxRequest { return specs.SandboxRequest{SandboxID:
 func (b Box) Exec(t testing.TB, req specs.ExecRequest) specs.ExecResult {
 	t.Helper()
 	req.SandboxID = b.SandboxID
-	return Must(b.API.Exec(t.Context(), req))(t)
+	return expect.Value(b.API.Exec(t.Context(), req))(t)
 }
 
 // Try runs a shell command that may fail.
@@ -128,36 +128,6 @@ func (b Box) Background(t testing.TB, command string) string {
 // Succeeded reports whether a command exited with 0.
 func Succeeded(result specs.ExecResult) bool {
 	return result.Status == specs.StatusExited && *result.ExitCode == 0
-}
-
-// Refused checks a failure's code, and that its message holds each of words.
-func Refused(t testing.TB, err error, code specs.Code, words ...string) {
-	t.Helper()
-	if specs.CodeOf(err) != code {
-		t.Fatalf("got %v, want the code %s", err, code)
-	}
-	Contains(t, err.Error(), words...)
-}
-
-// ErrOf drops a call's result.
-func ErrOf[T any](_ T, err error) error { return err }
-
-// Contains checks that text holds each of words.
-func Contains(t testing.TB, text string, words ...string) {
-	t.Helper()
-	for _, word := range words {
-		if !strings.Contains(text, word) {
-			t.Errorf("%.2000q does not hold %q", text, word)
-		}
-	}
-}
-
-// Equal checks one value.
-func Equal[T comparable](t testing.TB, what string, got, want T) {
-	t.Helper()
-	if got != want {
-		t.Errorf("%s: got %.500s, want %.500s", what, fmt.Sprintf("%#v", got), fmt.Sprintf("%#v", want))
-	}
 }
 
 // Wait is the sandbox API's, and not the SDK session's.

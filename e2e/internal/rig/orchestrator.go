@@ -14,6 +14,7 @@ import (
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
 	"github.com/cynode-dev/cynode/internal/api/rest"
 	"github.com/cynode-dev/cynode/internal/config/statefile"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/trust/pki"
 )
 
@@ -62,7 +63,7 @@ func (o *Orchestrator) Connect(t testing.TB) {
 		})
 		transport := &http.Transport{MaxIdleConnsPerHost: 64, DisableCompression: true}
 		if o.CAFile != "" {
-			transport.TLSClientConfig = pki.BundleConfig(Must(url.Parse(o.URL))(t).Hostname(), o.CAFile)
+			transport.TLSClientConfig = pki.BundleConfig(expect.Value(url.Parse(o.URL))(t).Hostname(), o.CAFile)
 		}
 		t.Cleanup(transport.CloseIdleConnections)
 		o.Admin = &rest.Client{BaseURL: o.URL, Token: o.Token, Transport: transport}
@@ -81,14 +82,14 @@ func (o *Orchestrator) As(token string) *rest.Client {
 // Agent returns a client with a new agent token.
 func (o *Orchestrator) Agent(t testing.TB, name string) *rest.Client {
 	t.Helper()
-	return o.As(Must(adminapi.CreateToken.Call(t.Context(), o.Admin, adminapi.TokenRequest{Name: name}))(t).Secret)
+	return o.As(expect.Value(adminapi.CreateToken.Call(t.Context(), o.Admin, adminapi.TokenRequest{Name: name}))(t).Secret)
 }
 
 // Audit returns the records that match, newest first.
 func (o *Orchestrator) Audit(t testing.TB, query adminapi.AuditQuery) (records []adminapi.AuditRecord) {
 	t.Helper()
 	for query.Limit = adminapi.MaxPageSize; ; {
-		page := Must(adminapi.ListAudit.Call(t.Context(), o.Admin, query))(t)
+		page := expect.Value(adminapi.ListAudit.Call(t.Context(), o.Admin, query))(t)
 		if records, query.Cursor = append(records, page.Records...), page.NextCursor; query.Cursor == "" {
 			return records
 		}
@@ -98,8 +99,8 @@ func (o *Orchestrator) Audit(t testing.TB, query adminapi.AuditQuery) (records [
 // Push replaces a target's settings by a document.
 func (o *Orchestrator) Push(t testing.TB, target adminapi.Target, document string) (pushed adminapi.Revision) {
 	t.Helper()
-	base := Must(adminapi.GetConfig.Call(t.Context(), o.Admin, target))(t).ConfigVersion
-	Check(t, o.Admin.Do(t.Context(), rest.Request{
+	base := expect.Value(adminapi.GetConfig.Call(t.Context(), o.Admin, target))(t).ConfigVersion
+	expect.NoError(t, o.Admin.Do(t.Context(), rest.Request{
 		Method: adminapi.PushConfig.Method, Path: adminapi.PushConfig.Path, Arguments: adminapi.PushRequest{Target: target, BaseVersion: base}, Body: strings.NewReader(document),
 	}, &pushed))
 	return pushed

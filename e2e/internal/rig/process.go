@@ -17,28 +17,12 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 )
 
 // hangTimeout only turns a hang into a failure. No test passes or fails by speed.
 const hangTimeout = 90 * time.Second
-
-// Must ends the test if err is set. Use it as Must(f())(t).
-func Must[T any](value T, err error) func(testing.TB) T {
-	return func(t testing.TB) T {
-		t.Helper()
-		Check(t, err)
-		return value
-	}
-}
-
-// Check ends the test if err is set.
-func Check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 // Await waits until condition holds.
 func Await(t testing.TB, what string, condition func() bool) {
@@ -52,7 +36,7 @@ func Await(t testing.TB, what string, condition func() bool) {
 func FreeAddress(t testing.TB) string {
 	t.Helper()
 	listener := listenOnLoopback(t)
-	Check(t, listener.Close())
+	expect.NoError(t, listener.Close())
 	return listener.Addr().String()
 }
 
@@ -113,9 +97,9 @@ var (
 func Program(t testing.TB, plain bool) string {
 	t.Helper()
 	if plain {
-		return Must(installPlain())(t)
+		return expect.Value(installPlain())(t)
 	}
-	return Must(installRace())(t)
+	return expect.Value(installRace())(t)
 }
 
 // Process is a daemon that can be killed and started again. It is stopped when the test
@@ -171,7 +155,7 @@ func (p *Process) Start(t testing.TB) {
 	t.Helper()
 	cmd, exited := p.prepare(), make(chan struct{})
 	cmd.Stdout, cmd.Stderr, cmd.WaitDelay = p, p, time.Second
-	Check(t, cmd.Start())
+	expect.NoError(t, cmd.Start())
 	go func() {
 		_ = cmd.Wait()
 		close(exited)
@@ -193,7 +177,7 @@ func (p *Process) Running() bool {
 func (p *Process) Signal(t testing.TB, signal syscall.Signal) {
 	t.Helper()
 	if err := p.cmd.Process.Signal(signal); !errors.Is(err, os.ErrProcessDone) {
-		Check(t, err)
+		expect.NoError(t, err)
 	}
 }
 
@@ -247,16 +231,16 @@ func (p *Process) AwaitLog(t testing.TB, text string) {
 // PeakMB returns the most memory that the process has held.
 func (p *Process) PeakMB(t testing.TB) float64 {
 	t.Helper()
-	status := Must(os.ReadFile(fmt.Sprintf("/proc/%d/status", p.cmd.Process.Pid)))(t)
+	status := expect.Value(os.ReadFile(fmt.Sprintf("/proc/%d/status", p.cmd.Process.Pid)))(t)
 	_, rest, _ := strings.Cut(string(status), "VmHWM:")
 	var kilobytes float64
-	Must(fmt.Sscan(rest, &kilobytes))(t)
+	expect.Value(fmt.Sscan(rest, &kilobytes))(t)
 	return kilobytes / 1024
 }
 
 // ResetPeakMB makes the peak what the process holds now, and returns that.
 func (p *Process) ResetPeakMB(t testing.TB) float64 {
 	t.Helper()
-	Check(t, os.WriteFile(fmt.Sprintf("/proc/%d/clear_refs", p.cmd.Process.Pid), []byte("5"), 0))
+	expect.NoError(t, os.WriteFile(fmt.Sprintf("/proc/%d/clear_refs", p.cmd.Process.Pid), []byte("5"), 0))
 	return p.PeakMB(t)
 }

@@ -6,6 +6,8 @@ import (
 	"net/url"
 	"sync"
 	"testing"
+
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 )
 
 // Proxy passes TCP connections to whichever of its targets answers, in turn. It can be
@@ -20,7 +22,7 @@ type Proxy struct {
 }
 
 // HostOf returns a URL's host and port.
-func HostOf(t testing.TB, address string) string { return Must(url.Parse(address))(t).Host }
+func HostOf(t testing.TB, address string) string { return expect.Value(url.Parse(address))(t).Host }
 
 // StartProxy serves until the test ends.
 func StartProxy(t testing.TB, targets ...string) *Proxy {

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 )
 
 // YAML turns lines such as "sandbox.timeouts.max_seconds: 5" into a document. A later line
@@ -35,6 +37,6 @@ func YAML(lines ...string) string {
 // WriteFile writes a private file and returns its path.
 func WriteFile(t testing.TB, path, content string) string {
 	t.Helper()
-	Check(t, os.WriteFile(path, []byte(content), 0o600))
+	expect.NoError(t, os.WriteFile(path, []byte(content), 0o600))
 	return path
 }
