@@ -3,6 +3,7 @@
 package guest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net"
@@ -26,7 +27,7 @@ const (
 )
 
 // guestCodes are the failures that a guest may claim. It must not be able to say, for
-// one, that its sandbox is gone.
+// example, that its sandbox is gone.
 var guestCodes = []specs.Code{
 	specs.CodeInvalidArgument, specs.CodeBusy, specs.CodeResourceLimit, specs.CodeExecNotFound,
 	specs.CodeFileNotFound, specs.CodePathIsDirectory, specs.CodePermissionDenied, specs.CodeFileTooLarge, specs.CodeNotFound,
@@ -94,7 +95,11 @@ func (c *Client) begin(ctx context.Context, req wire.Request, limit time.Duratio
 	default:
 		return nil, specs.Errorf(specs.CodeBusy, "%d calls to this sandbox are under way, which is the limit", maxCalls)
 	}
-	explain := func(err error) error { return c.explain(ctx, err) }
+	newer := newerParts(req.Op, req)
+	if req.Version = wire.Version; len(newer) > 0 {
+		req.Version = wire.StrictVersion
+	}
+	explain := func(err error) error { return cmp.Or(tooOld(err, newer), c.explain(ctx, err)) }
 	conn, err := c.connect(ctx)
 	if err != nil {
 		<-c.slots
@@ -117,7 +122,6 @@ func (c *Client) begin(ctx context.Context, req wire.Request, limit time.Duratio
 		hangUp()
 		<-c.slots
 	}}
-	req.Version = wire.Version
 	if err := x.QueueMessage(req); err != nil {
 		x.end()
 		return nil, explain(err)

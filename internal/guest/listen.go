@@ -31,7 +31,7 @@ func Listen(dir, name string) (net.Listener, error) {
 		return nil, err
 	}
 	listener.SetUnlinkOnClose(false)
-	if err := os.Chmod(path, 0o666); err != nil { // see above
+	if err := os.Chmod(path, 0o666); err != nil { // the pod's user may be anyone
 		return nil, errors.Join(err, listener.Close())
 	}
 	return listener, nil
@@ -53,7 +53,7 @@ func labelSocketsForContainers() (undo func()) {
 	}
 }
 
-// Limit makes a listener of Listen's wait while n of its connections are open.
+// Limit makes a listener from Listen stop accepting while n of its connections are open.
 func Limit(listener net.Listener, n int) net.Listener {
 	limited := &limitedListener{Listener: listener, slots: make(chan struct{}, n)}
 	limited.closed, limited.close = context.WithCancel(context.Background())
@@ -79,7 +79,7 @@ func (l *limitedListener) Accept() (net.Conn, error) {
 		<-l.slots
 		return nil, err
 	}
-	return limitedConn{conn.(*net.UnixConn), sync.OnceFunc(func() { <-l.slots })}, nil
+	return limitedConn{conn.(halfCloser), sync.OnceFunc(func() { <-l.slots })}, nil
 }
 
 func (l *limitedListener) Close() error {
@@ -87,12 +87,17 @@ func (l *limitedListener) Close() error {
 	return l.Listener.Close()
 }
 
+type halfCloser interface {
+	net.Conn
+	CloseWrite() error
+}
+
 type limitedConn struct {
-	*net.UnixConn
+	halfCloser
 	release func()
 }
 
 func (c limitedConn) Close() error {
 	c.release()
-	return c.UnixConn.Close()
+	return c.halfCloser.Close()
 }

@@ -1,5 +1,5 @@
-// Package server is the first process of a sandbox. It runs commands, reaps orphans, keeps
-// their output and does file I/O, all as the sandbox's user.
+// Package server is the first process of a sandbox. It serves the node's calls: it runs commands,
+// keeps their output, reaps orphans and does file I/O, all as the sandbox's user.
 package server
 
 import (
@@ -110,7 +110,10 @@ func (s *server) answer(socket string, orphanTimeout time.Duration) error {
 		}
 		c := &call{link: &link{Conn: socketConn}}
 		c.Conn = wire.NewConn(c.link)
-		if c.Receive(&c.Request) != nil {
+		if err := c.ReceiveRequest(&c.Request); err != nil {
+			if specs.CodeOf(err) == specs.CodeUnsupported {
+				_ = c.Fail(err) // the node may have hung up
+			}
 			_ = socketConn.Close()
 			continue
 		}
@@ -124,16 +127,13 @@ func (s *server) answer(socket string, orphanTimeout time.Duration) error {
 }
 
 func (s *server) serve(c *call) error {
-	if c.Version != wire.Version {
-		return specs.Errorf(specs.CodeRuntimeUnavailable, "the sandbox speaks guest protocol %d, not %d", wire.Version, c.Version)
-	}
 	c.Path = s.resolve(c.Path)
 	if handle, ok := commandHandlers[c.Op]; ok {
 		return handle(s.commands, c)
 	}
 	handle, ok := fileHandlers[c.Op]
 	if !ok {
-		return specs.Errorf(specs.CodeRuntimeUnavailable, "the sandbox was made by an older release that cannot %s; create a new one", c.Op)
+		return specs.Errorf(specs.CodeUnsupported, "the sandbox does not know the operation %s", c.Op)
 	}
 	c.Destination = s.resolve(c.Destination)
 	c.link.slots = s.disk

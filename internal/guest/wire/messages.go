@@ -6,9 +6,6 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// Version is the protocol that this build speaks.
-const Version = 1
-
 // Where the node's files appear in a pod's containers, and the sockets' names.
 const (
 	GuestPath = "/.cynode/guest"
@@ -60,7 +57,8 @@ const (
 	OpUnpack   Op = "unpack"   // entries as from OpPack → specs.Written
 )
 
-// Request opens a call. Each operation reads the fields that concern it.
+// Request opens a call. Each operation reads the fields that concern it. A new field must be left
+// out when it is zero, and a new meaning needs a new field: see StrictVersion.
 type Request struct {
 	Version int `json:"v"`
 	Op      Op  `json:"op"`
