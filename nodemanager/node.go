@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/cynode-dev/cynode/inferenceproxy"
+	"github.com/cynode-dev/cynode/internal/guest"
 	"github.com/cynode-dev/cynode/internal/telemetry/daemonlog"
 	"github.com/cynode-dev/cynode/internal/wakeup"
 	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
@@ -175,10 +176,25 @@ func (n *node) assemble(ctx context.Context, config nodeconfig.Config) (err erro
 	if err != nil {
 		return err
 	}
+	guestFile, err := sandboxes.StageGuest(config.Storage.ArtifactsDir)
+	if err != nil {
+		return err
+	}
 	n.Manager, err = sandboxes.New(sandboxes.Options{
-		NodeID: config.Node.ID, StateDir: config.Storage.StateDir, ArtifactsDir: config.Storage.ArtifactsDir, Engine: n.engine, Images: n.images, Snapshots: saved,
-		Policy: n.currentPolicy, Gateway: n.gateway, Egress: egress.New(egress.Options{Logger: n.logger}), HasModel: n.hasModel,
-		Record: n.record, OnChange: n.reporter.SandboxesChanged, Logger: n.logger,
+		NodeID:    config.Node.ID,
+		StateDir:  config.Storage.StateDir,
+		Guest:     guestFile,
+		Listen:    guest.Listen,
+		Engine:    n.engine,
+		Images:    n.images,
+		Snapshots: saved,
+		Policy:    n.currentPolicy,
+		Gateway:   n.gateway,
+		Egress:    egress.New(egress.Options{Logger: n.logger}),
+		HasModel:  n.hasModel,
+		Record:    n.record,
+		OnChange:  n.reporter.SandboxesChanged,
+		Logger:    n.logger,
 	})
 	return err
 }

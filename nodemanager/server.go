@@ -3,7 +3,6 @@ package nodemanager
 import (
 	"context"
 	"crypto/tls"
-	"encoding/json"
 	"fmt"
 	"net"
 	"net/http"
@@ -90,9 +89,9 @@ func (n *node) authenticate(r *http.Request) (context.Context, error) {
 	if err != nil {
 		return nil, specs.Errorf(specs.CodeUnauthorized, "a node takes only tokens that the orchestrator signed for it: %v", err)
 	}
-	var assignment callctx.Assignment
-	if header := r.Header.Get(callctx.AssignmentHeader); header != "" && json.Unmarshal([]byte(header), &assignment) != nil {
-		return nil, specs.Errorf(specs.CodeInvalidArgument, "the %s header is malformed", callctx.AssignmentHeader)
+	assignment, err := rest.AssignmentOf(r)
+	if err != nil {
+		return nil, err
 	}
 	return callClaims.With(callctx.Assigned.With(r.Context(), assignment), claims), nil
 }

@@ -69,8 +69,7 @@ func workerAPI(nodes *sync.Map) http.Handler {
 		switch {
 		case err != nil:
 		case r.PathValue("route") == "mcp":
-			var assignment callctx.Assignment
-			_ = json.Unmarshal([]byte(r.Header.Get(callctx.AssignmentHeader)), &assignment)
+			assignment, _ := rest.AssignmentOf(r)
 			tools.ServeHTTP(w, r.WithContext(callctx.Assigned.With(calledNode.With(r.Context(), n), assignment)))
 			return
 		default:

@@ -4,6 +4,7 @@ package rest
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"io"
 	"log/slog"
@@ -121,6 +122,14 @@ func Bearer(r *http.Request) string {
 		return ""
 	}
 	return strings.TrimSpace(token)
+}
+
+// AssignmentOf returns what the orchestrator has assigned to a request. It undoes Header.
+func AssignmentOf(r *http.Request) (assignment callctx.Assignment, _ error) {
+	if header := r.Header.Get(callctx.AssignmentHeader); header != "" && json.Unmarshal([]byte(header), &assignment) != nil {
+		return assignment, specs.Errorf(specs.CodeInvalidArgument, "the %s header is malformed", callctx.AssignmentHeader)
+	}
+	return assignment, nil
 }
 
 // AddressOf returns the address that a request's connection came from.

@@ -129,7 +129,7 @@ func (m *Manager) provide(ctx context.Context, job record, policy admission.Poli
 	return p, nil
 }
 
-// nameAfterJob does for a warm pod what labels do for others.
+// nameAfterJob puts the task and the job into a warm pod's name, since its labels cannot change.
 func (m *Manager) nameAfterJob(p *pod, job record) {
 	ctx, cancel := context.WithTimeout(p.life, engineTimeout)
 	defer cancel()
@@ -156,7 +156,7 @@ func environment(job record, jobEnv map[string]string) map[string]string {
 	return env
 }
 
-// complete makes a sandbox usable, or takes back its place.
+// complete makes a sandbox usable, or ends it if its pod did not start.
 func (m *Manager) complete(s *sandbox, p *pod, failure error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()

@@ -25,9 +25,9 @@ const (
 	SidecarRepository = "localhost/cynode-sidecar"
 )
 
-// guestFile is the guest program, copied to where pods can mount it. The copy is named
+// GuestFile is the guest program, copied to where pods can mount it. The copy is named
 // for its content, so an upgrade never changes what a running pod has.
-type guestFile struct {
+type GuestFile struct {
 	path, version string
 
 	importing sync.Mutex
@@ -48,7 +48,8 @@ func FindGuest() (string, error) {
 	return path, nil
 }
 
-func stageGuest(dir string) (*guestFile, error) {
+// StageGuest copies the guest program into dir, and removes older copies.
+func StageGuest(dir string) (*GuestFile, error) {
 	source, err := FindGuest()
 	if err != nil {
 		return nil, err
@@ -62,7 +63,7 @@ func stageGuest(dir string) (*guestFile, error) {
 		return nil, fmt.Errorf("%s is not a static program, so it cannot start in every image; build it without -race or -buildmode=pie", source)
 	}
 	sum := sha256.Sum256(program)
-	staged := &guestFile{version: hex.EncodeToString(sum[:8])}
+	staged := &GuestFile{version: hex.EncodeToString(sum[:8])}
 	staged.path = filepath.Join(dir, guestName+"-"+staged.version)
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
@@ -81,7 +82,7 @@ func stageGuest(dir string) (*guestFile, error) {
 }
 
 // sidecarImage returns an image that holds only the guest, making it if the engine lacks it.
-func (g *guestFile) sidecarImage(ctx context.Context, store engine.Images) (string, error) {
+func (g *GuestFile) sidecarImage(ctx context.Context, store engine.Images) (string, error) {
 	name := SidecarRepository + ":" + g.version
 	g.importing.Lock()
 	defer g.importing.Unlock()
@@ -106,8 +107,8 @@ func (g *guestFile) sidecarImage(ctx context.Context, store engine.Images) (stri
 	return name, err
 }
 
-// doubtImage makes the next pod check that the image is still there.
-func (g *guestFile) doubtImage() {
+// recheckImage makes the next pod check that the image is still there.
+func (g *GuestFile) recheckImage() {
 	g.importing.Lock()
 	defer g.importing.Unlock()
 	g.imported = false

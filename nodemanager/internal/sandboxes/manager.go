@@ -4,6 +4,7 @@ package sandboxes
 import (
 	"context"
 	"log/slog"
+	"net"
 	"os"
 	"path/filepath"
 	"sync"
@@ -24,20 +25,22 @@ import (
 const (
 	maxRemovals = 4
 	maxStarts   = 8
-	// maxEnded is how many ended sandboxes are remembered, to answer late calls truthfully.
+	// maxEnded is how many ended sandboxes are remembered, so that a late call learns how they ended.
 	maxEnded = 4096
 )
 
 // Options is what a Manager works with.
 type Options struct {
-	NodeID                 string
-	StateDir, ArtifactsDir string
-	Engine                 engine.Engine
-	Images                 *images.Images
-	Snapshots              *snapshots.Store
-	Policy                 func() admission.Policy
-	Gateway                *inferenceproxy.Gateway
-	Egress                 *egress.Proxy
+	NodeID, StateDir string
+	Guest            *GuestFile
+	// Listen opens one of a pod's sockets, as guest.Listen does.
+	Listen    func(dir, name string) (net.Listener, error)
+	Engine    engine.Engine
+	Images    *images.Images
+	Snapshots *snapshots.Store
+	Policy    func() admission.Policy
+	Gateway   *inferenceproxy.Gateway
+	Egress    *egress.Proxy
 	// HasModel says why the node cannot serve a model now, or with "" any at all.
 	HasModel func(model string) error
 	// Record takes an event for the audit log.
@@ -47,12 +50,11 @@ type Options struct {
 	Logger   *slog.Logger
 }
 
-// Manager implements specs.Service.
+// Manager serves every operation.
 type Manager struct {
 	Options
-	dir   string
-	guest *guestFile
-	pool  pool
+	dir  string
+	pool pool
 	// life ends with Close.
 	life context.Context
 	stop context.CancelFunc
@@ -62,17 +64,18 @@ type Manager struct {
 	tracked                  sync.Map
 	starts, removals         sync.WaitGroup
 	startSlots, removalSlots chan struct{}
-	suspicion                wakeup.Signal
+	// checkEngine has the records compared with the engine's pods now, after a guest failed to answer.
+	checkEngine wakeup.Signal
 	// lastCall is when a call last began or ended, in Unix nanoseconds.
 	lastCall atomic.Int64
 
-	// mu guards these and every sandbox's record.
+	// mu guards the fields below and every sandbox's record.
 	mu         sync.Mutex
 	byID       map[string]*sandbox
 	byResource map[string]*sandbox
 	ended      []*sandbox // oldest first
 	live       int
-	// closed says that removals may take no more work.
+	// closed says that Close is waiting for the removals, so no more may start.
 	closed bool
 }
 
@@ -81,18 +84,18 @@ var _ specs.Service = (*Manager)(nil)
 // New returns a Manager that has adopted the sandboxes of its state folder.
 func New(options Options) (*Manager, error) {
 	m := &Manager{
-		Options: options, dir: filepath.Join(options.StateDir, "sandboxes"), suspicion: wakeup.NewSignal(),
-		startSlots: make(chan struct{}, maxStarts), removalSlots: make(chan struct{}, maxRemovals),
-		byID: map[string]*sandbox{}, byResource: map[string]*sandbox{},
+		Options:      options,
+		dir:          filepath.Join(options.StateDir, "sandboxes"),
+		checkEngine:  wakeup.NewSignal(),
+		startSlots:   make(chan struct{}, maxStarts),
+		removalSlots: make(chan struct{}, maxRemovals),
+		byID:         map[string]*sandbox{},
+		byResource:   map[string]*sandbox{},
 	}
 	m.pool.init()
 	m.life, m.stop = context.WithCancel(context.Background())
-	// The sockets below are open to every user who can reach them.
+	// Any user who can reach a pod's sockets may connect, so this folder keeps other users out.
 	if err := os.MkdirAll(m.dir, 0o700); err != nil {
-		return nil, err
-	}
-	var err error
-	if m.guest, err = stageGuest(options.ArtifactsDir); err != nil {
 		return nil, err
 	}
 	return m, m.adopt()
@@ -108,7 +111,7 @@ func (m *Manager) Maintain(ctx context.Context) {
 	loops.Wait()
 }
 
-// Close lets go of the sandboxes, which run on unless destroy is set. It waits for
+// Close disconnects from the sandboxes, which keep running unless destroy is set. It waits for
 // removals that are under way.
 func (m *Manager) Close(destroy bool) {
 	m.mu.Lock()
@@ -132,7 +135,7 @@ func (m *Manager) Close(destroy bool) {
 	m.removals.Wait()
 }
 
-// Live counts the sandboxes that hold a place.
+// Live counts the sandboxes that count against the node's capacity.
 func (m *Manager) Live() int {
 	m.mu.Lock()
 	defer m.mu.Unlock()

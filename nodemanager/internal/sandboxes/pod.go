@@ -38,18 +38,19 @@ var sidecarLimits = engine.Limits{CPUCores: 1, MemoryMB: 64, PIDs: 64}
 type pod struct {
 	id, dir, workdir string
 	guest            *guest.Client
-	// presence is nil without a sidecar. sidecarUp closes when the sidecar first calls it.
+	// presence is the socket that the sidecar stays connected to; it is nil without a sidecar.
+	// sidecarUp closes when the sidecar first connects.
 	presence  net.Listener
 	sidecarUp chan struct{}
-	// life ends when the node lets go of the pod.
-	life  context.Context
-	letGo context.CancelFunc
+	// life ends when the node disconnects from the pod.
+	life    context.Context
+	endLife context.CancelFunc
 }
 
 func podName(id string) string { return "cynode-" + id }
 
-// blueprint is all that goes into a pod when it is made. What else a job has comes later,
-// through the guest and the sockets.
+// blueprint is all that is fixed when a pod is made. The rest of a job, such as its environment,
+// is applied later through the guest and the sockets.
 type blueprint struct {
 	admission.Grant
 	image   engine.Image
@@ -67,25 +68,25 @@ func (m *Manager) openPod(id, workdir string, sidecar bool) (*pod, error) {
 			return nil, err
 		}
 	}
-	listener, err := guest.Listen(filepath.Join(p.dir, guestDir), wire.GuestSocket)
+	listener, err := m.Listen(filepath.Join(p.dir, guestDir), wire.GuestSocket)
 	if err != nil {
 		return nil, err
 	}
 	if sidecar {
-		if p.presence, err = guest.Listen(filepath.Join(p.dir, sidecarDir), wire.SidecarSocket); err != nil {
+		if p.presence, err = m.Listen(filepath.Join(p.dir, sidecarDir), wire.SidecarSocket); err != nil {
 			return nil, errors.Join(err, listener.Close())
 		}
 	}
 	p.guest = guest.NewClient(listener)
-	p.life, p.letGo = context.WithCancel(context.Background())
+	p.life, p.endLife = context.WithCancel(context.Background())
 	if sidecar {
-		go p.keepSidecarCompany()
+		go p.holdSidecarConnection()
 	}
 	return p, nil
 }
 
-// keepSidecarCompany holds the connection by which the sidecar knows that the node lives.
-func (p *pod) keepSidecarCompany() {
+// holdSidecarConnection keeps open the connection that tells the sidecar that the node is running.
+func (p *pod) holdSidecarConnection() {
 	conn, err := p.presence.Accept()
 	if err != nil {
 		return
@@ -102,7 +103,7 @@ func (p *pod) release(reason error) {
 	if p.presence != nil {
 		_ = p.presence.Close()
 	}
-	p.letGo()
+	p.endLife()
 }
 
 // startPod returns once the pod's guest and sidecar answer. On failure nothing is left.
@@ -113,7 +114,7 @@ func (m *Manager) startPod(ctx context.Context, id string, plan blueprint, label
 	p, err := m.openPod(id, cmp.Or(plan.image.Workdir, defaultWorkdir), plan.sidecar)
 	if err == nil {
 		if err = m.launch(ctx, p, plan, labels); errors.Is(err, engine.ErrNotFound) && plan.sidecar {
-			m.guest.doubtImage() // someone pruned it
+			m.Guest.recheckImage() // someone pruned it
 			err = m.launch(ctx, p, plan, labels)
 		}
 		if err == nil {
@@ -137,7 +138,7 @@ func (m *Manager) launch(ctx context.Context, p *pod, plan blueprint, jobLabels 
 		Sandbox: engine.SandboxSpec{
 			Image: plan.image, Workdir: p.workdir, Devices: plan.Devices, Privileged: plan.Privileged, Limits: plan.Limits,
 			Entrypoint: []string{wire.GuestPath, "sandbox", wire.SocketDir, plan.orphanAfter.String()},
-			Mounts:     append([]engine.Mount{{Source: m.guest.path, Target: wire.GuestPath, ReadOnly: true, Relabel: true}, sockets(guestDir)}, plan.Mounts...),
+			Mounts:     append([]engine.Mount{{Source: m.Guest.path, Target: wire.GuestPath, ReadOnly: true, Relabel: true}, sockets(guestDir)}, plan.Mounts...),
 		},
 	}
 	spec.Sandbox.Limits.PIDs += wire.GuestThreads
@@ -148,7 +149,7 @@ func (m *Manager) launch(ctx context.Context, p *pod, plan blueprint, jobLabels 
 		inside.Target = wire.SidecarDir
 		spec.Sandbox.Mounts, spec.Sandbox.Entrypoint = append(spec.Sandbox.Mounts, inside), append(spec.Sandbox.Entrypoint, wire.SidecarDir)
 	} else if plan.sidecar {
-		image, err := m.guest.sidecarImage(ctx, m.Engine)
+		image, err := m.Guest.sidecarImage(ctx, m.Engine)
 		if err != nil {
 			return fmt.Errorf("make the sidecar's image: %w", err)
 		}
@@ -196,7 +197,7 @@ func (m *Manager) removeOnce(id string) error {
 	return err
 }
 
-// discard removes a pod in the background, trying until the node stops.
+// discard removes a pod in the background, retrying until the node stops.
 func (m *Manager) discard(id string) {
 	m.tracked.Store(id, true)
 	m.removals.Go(func() {

@@ -47,7 +47,7 @@ type kind struct {
 	sidecar bool
 }
 
-// pool holds started pods that no job has touched. They take no job's place.
+// pool holds started pods that no job has touched. They do not count against capacity.
 type pool struct {
 	mu     sync.Mutex
 	warm   map[shape][]*pod
@@ -59,7 +59,7 @@ func (p *pool) init() {
 	p.warm, p.recent, p.wake = map[shape][]*pod{}, map[kind]time.Time{}, wakeup.NewSignal()
 }
 
-// take returns a pod for plan, which then is the job's for good, or nil.
+// take returns a pod for plan, or nil. The pod never returns to the pool.
 func (p *pool) take(plan blueprint) *pod {
 	wanted, plain := shapeOf(plan)
 	p.mu.Lock()
@@ -74,7 +74,7 @@ func (p *pool) take(plan blueprint) *pod {
 	return pods[0]
 }
 
-// remember notes a cold start that a warm pod could have spared.
+// remember keeps a kind of pod warm from now on, after a job had to start it cold.
 func (p *pool) remember(policy admission.Policy, plan blueprint) {
 	usual, err := policy.Admit(specs.CreateRequest{Image: plan.Image})
 	if _, plain := shapeOf(plan); err != nil || !plain || usual.Limits != plan.Limits {
@@ -131,7 +131,7 @@ func (m *Manager) PolicyChanged() {
 	m.pool.wake.Send()
 }
 
-// awaitLull lets calls go first, as an engine's work competes with them for the processors.
+// awaitLull waits for a pause in calls, because the engine's work would compete with them for the CPU.
 func (m *Manager) awaitLull(ctx context.Context) {
 	for giveUp := time.Now().Add(maxLullWait); time.Now().Before(giveUp); {
 		quiet := time.Since(time.Unix(0, m.lastCall.Load()))

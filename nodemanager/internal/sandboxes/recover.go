@@ -62,7 +62,7 @@ func (m *Manager) adopt() error {
 }
 
 func (m *Manager) watch(ctx context.Context) {
-	for ok := true; ok; ok = backoff.Sleep(ctx, watchSpacing) && m.suspicion.Sleep(ctx, watchInterval) {
+	for ok := true; ok; ok = backoff.Sleep(ctx, watchSpacing) && m.checkEngine.Sleep(ctx, watchInterval) {
 		if err := m.compareWithEngine(ctx); err != nil && ctx.Err() == nil {
 			m.Logger.Warn("cannot list the pods", "error", err)
 		}

@@ -39,7 +39,8 @@ type sandbox struct {
 	failure error
 
 	calls int
-	// busyUntil is when the last command's timeout ends. A guest cannot claim work beyond it.
+	// busyUntil is when the last command's timeout ends. After that, a guest that claims to be busy
+	// is not believed.
 	busyUntil time.Time
 	reaper    *time.Timer
 }
@@ -98,7 +99,7 @@ func (m *Manager) use(id string, busyFor time.Duration) (_ *guest.Client, done f
 	}
 	return s.pod.guest, func(failure error) {
 		if specs.CodeOf(failure) == specs.CodeRuntimeUnavailable {
-			m.suspicion.Send()
+			m.checkEngine.Send()
 		}
 		m.mu.Lock()
 		defer m.mu.Unlock()
@@ -129,7 +130,7 @@ func (m *Manager) reap(s *sandbox) {
 		idle, err := s.pod.guest.Idle(ctx)
 		cancel()
 		m.mu.Lock()
-		// A guest that is too busy to answer is given the benefit of the doubt.
+		// A guest that does not answer while its container runs counts as busy.
 		if err == nil || s.State == specs.StateRunning {
 			s.extendTo(time.Now().Add(s.ttl() - max(idle, time.Since(s.busyUntil))))
 		}
@@ -160,12 +161,12 @@ func (m *Manager) end(s *sandbox, state specs.State) {
 		delete(m.byResource, m.ended[0].Resource)
 		m.ended = m.ended[1:]
 	}
-	if s.pod == nil { // its create will see this
+	if s.pod == nil { // still being created; the create discards its pod
 		return
 	}
 	s.reaper.Stop()
 	s.pod.release(s.unusable())
-	// Without its record, the pod is removed even if the node dies first.
+	// The record goes first: if the node dies now, its next start removes a pod that has none.
 	if err := os.Remove(filepath.Join(s.pod.dir, recordName)); err != nil {
 		m.Logger.Warn("a sandbox's record is not removed yet", "sandbox_id", s.SandboxID, "error", err)
 	}

@@ -38,7 +38,7 @@ func (m *Manager) serveSidecar(p *pod, job record) error {
 		},
 	})
 	for socket, handler := range map[string]http.Handler{wire.InferenceSocket: inference, wire.EgressSocket: outbound} {
-		listener, err := guest.Listen(filepath.Join(p.dir, sidecarDir), socket)
+		listener, err := m.Listen(filepath.Join(p.dir, sidecarDir), socket)
 		if err != nil {
 			return err
 		}

@@ -1,0 +1,81 @@
+package sandboxes
+
+import (
+	"os"
+	"path/filepath"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
+	"github.com/cynode-dev/cynode/internal/testkit/faults"
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+func TestARestartedNodeAdoptsASandboxWithItsCommand(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		n := startNode(t)
+		id := n.create(specs.CreateRequest{TTLSeconds: 60})
+		execID := n.exec(id, "sleep 150s")
+		n.shutDown()
+		advance(2 * time.Minute) // longer than the TTL, which must not count while the node is down
+		n.start()
+		result := expect.Value(n.Wait(t.Context(), specs.WaitRequest{SandboxID: id, ExecID: execID}))(t)
+		expect.Equal(t, "status", result.Status, specs.StatusExited)
+		expect.Equal(t, "live", n.Live(), 1)
+		expect.Equal(t, "pods made", n.engine.Calls("CreatePod"), 1)
+	})
+}
+
+func TestARemovalIsRetriedAndFinishedAfterARestart(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		n := startNode(t)
+		id := n.create(specs.CreateRequest{})
+		n.engine.Inject("RemovePod", faults.Fail(engine.ErrUnavailable))
+		expect.Value(n.Destroy(n.leased(id, 2), specs.SandboxRequest{SandboxID: id}))(t)
+		expect.Equal(t, "state", n.stateAfter(time.Minute, id), string(specs.CodeSandboxDestroyed))
+		if tries := n.engine.Calls("RemovePod"); tries < 6 || tries > 7 {
+			t.Errorf("%d tries in a minute, though the pauses double from a second", tries)
+		}
+		n.shutDown()
+		n.engine.Inject("RemovePod", nil)
+		n.start()
+		synctest.Wait()
+		expect.Equal(t, "pods left", len(n.engine.PodNames()), 0)
+		expect.Equal(t, "folders left", len(expect.Value(os.ReadDir(n.dir))(t)), 0)
+	})
+}
+
+func TestAPodWithoutAFolderIsRemovedAsAnOrphan(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		n := startNode(t)
+		lost, kept := n.create(specs.CreateRequest{}), n.create(specs.CreateRequest{})
+		n.shutDown()
+		expect.NoError(t, os.RemoveAll(filepath.Join(n.dir, lost)))
+		n.start()
+		expect.Equal(t, "the other sandbox", n.stateAfter(0, kept), running)
+		expect.Equal(t, "the orphan remains", n.engine.Pod(podName(lost)) != nil, false)
+	})
+}
+
+func TestAStoppedPodIsUnhealthyAndAVanishedOneIsDestroyed(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		n := startNode(t)
+		stopped, vanished := n.create(specs.CreateRequest{}), n.create(specs.CreateRequest{})
+		n.engine.Pod(podName(stopped)).Stop()
+		expect.NoError(t, n.engine.RemovePod(t.Context(), podName(vanished)))
+		expect.Equal(t, "stopped", n.stateAfter(watchInterval+watchSpacing, stopped), string(specs.StateUnhealthy))
+		expect.Equal(t, "vanished", n.stateAfter(0, vanished), string(specs.CodeSandboxDestroyed))
+		expect.Equal(t, "changes reported", n.changes.Load(), 2)
+	})
+}
+
+func TestAnEngineThatCannotListPodsEndsNoSandbox(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		n := startNode(t)
+		id := n.create(specs.CreateRequest{})
+		n.engine.Inject("ListPods", faults.Fail(engine.ErrUnavailable))
+		expect.Equal(t, "state", n.stateAfter(10*watchInterval, id), running)
+	})
+}
