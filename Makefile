@@ -5,7 +5,7 @@ VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 STATIC  := CGO_ENABLED=0 GOFLAGS="$(shell go env GOFLAGS 2>/dev/null) -trimpath"
 LDFLAGS := -s -w -X github.com/cynode-dev/cynode/internal/telemetry/version.Version=$(VERSION)
 
-.PHONY: build install package lint test test-deps demo clean
+.PHONY: build install package lint test test-field test-deps demo clean
 
 build:
 	$(STATIC) go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/cynode ./cmd/cynode-guest
@@ -26,11 +26,16 @@ package: build
 
 # With no flags, it shares compiled packages with the tests' plain `go install` and with Ollama.
 lint:
-	go vet $(PKGS)
+	go vet -tags field $(PKGS)
 	lint=$$(scripts/asset.sh golangci-lint) && "$$lint" run $(PKGS)
 
 test: test-deps
 	scripts/test-services.sh run go test -race -timeout 15m $(TESTFLAGS) $(PKGS)
+
+# The slow tests against things outside this commit. They need the git history.
+FIELD_PKGS ?= ./e2e/field/...
+test-field: test-deps
+	scripts/test-services.sh run go test -race -tags field -count=1 -timeout 25m $(TESTFLAGS) $(FIELD_PKGS)
 
 test-deps:
 	@scripts/install-deps.sh test

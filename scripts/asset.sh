@@ -1,13 +1,14 @@
 #!/usr/bin/env bash
 # Builds an asset unless it is cached, and prints its path. No container registry is used.
 #
-#   scripts/asset.sh golangci-lint | ollama | starter-image | ollama-image
+#   scripts/asset.sh golangci-lint | apidiff | ollama | starter-image | ollama-image | release-COMMIT
 set -euo pipefail
 shopt -s inherit_errexit
 cd "$(dirname "$0")/.."
 
 ollama_version=0.6.5 # later releases do not build with `go install`
 lint_version=2.15.0
+apidiff_version=0.0.0-20261121134650-e1094eeca1b5
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/cynode
 
 # Images are named for their recipes, so a changed recipe is built afresh.
@@ -22,6 +23,23 @@ go_install() {
 build_golangci-lint() {
 	go_install -ldflags='-s -w' "github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$lint_version"
 	mv "$work/golangci-lint" "$1"
+}
+
+build_apidiff() {
+	go_install "golang.org/x/exp/cmd/apidiff@v$apidiff_version"
+	mv "$work/apidiff" "$1"
+}
+
+# A release is a folder: that commit's source, with the programs that its own Makefile builds in bin/.
+build_release() {
+	local commit=${asset#release-}
+	if ! git cat-file -e "$commit^{commit}"; then
+		echo "This needs a git clone that has the commit $commit. In a shallow one, run: git fetch --unshallow" >&2
+		return 1
+	fi
+	mkdir "$1"
+	git archive "$commit" | tar -x -C "$1"
+	make --no-print-directory -C "$1" build VERSION="$commit"
 }
 
 build_ollama() {
@@ -39,13 +57,16 @@ build_ollama-image() {
 }
 
 asset=${1:-}
+builder=build_$asset
 case $asset in
 golangci-lint) file=golangci-lint-$lint_version-$(go env GOVERSION | cut -d' ' -f1) what="golangci-lint $lint_version (a few minutes)" ;;
+apidiff) file=apidiff-$apidiff_version-$(go env GOVERSION | cut -d' ' -f1) what=apidiff ;;
+release-?*) file=$asset builder=build_release what="the release ${asset#release-} (a few minutes)" ;;
 ollama) file=ollama-$ollama_version what="Ollama $ollama_version from source (a few minutes)" ;;
 starter-image) file=starter-$(recipe scripts/starter-image.sh).tar what="the starter image" ;;
 ollama-image) file=ollama-$ollama_version-$(recipe scripts/ollama-image.sh internal/testkit/tinymodel/{gguf,model,weights}.go).tar what="the Ollama image" ;;
 *)
-	echo "usage: $0 golangci-lint | ollama | starter-image | ollama-image" >&2
+	echo "usage: $0 golangci-lint | apidiff | ollama | starter-image | ollama-image | release-COMMIT" >&2
 	exit 2
 	;;
 esac
@@ -64,7 +85,7 @@ if [ ! -e "$cache/$file" ]; then
 		until read -rt 15 || [ $? -le 128 ]; do echo "  still building $asset (${SECONDS}s)"; done
 	)
 	trap 'rm -rf "$work"' EXIT
-	"build_$asset" "$work/result" >&2 8>&-
+	"$builder" "$work/result" >&2 8>&-
 	mv "$work/result" "$cache/$file"
 	echo "Built $asset in ${SECONDS}s" >&2
 fi

@@ -29,15 +29,17 @@ type Node struct {
 	*Process
 	Engine              testenv.Engine
 	ID, URL, Dir, Label string
-	orchestrator        *Orchestrator
-	lines               []string
+	// A change of Program holds from the next start.
+	Program      string
+	orchestrator *Orchestrator
+	lines        []string
 }
 
 // LaunchNode starts a node and does not wait for it.
 func (o *Orchestrator) LaunchNode(t testing.TB, options NodeOptions) *Node {
 	t.Helper()
 	n := &Node{Engine: options.Engine, ID: cmp.Or(options.ID, "test-"+strings.ToLower(rand.Text()[:8])), Dir: t.TempDir(), orchestrator: o}
-	n.Label = "cynode.node_id=" + n.ID
+	n.Label, n.Program = "cynode.node_id="+n.ID, o.Program
 	n.lines = []string{
 		"version: 1", "orchestrator.url: " + o.URL, "orchestrator.tls.ca_bundle_path: " + o.CAFile, "node.id: " + n.ID, "storage.state_dir: state",
 		"sandbox.runtime: " + n.Engine.Name, "sandbox.default_image: " + n.Engine.Busybox(t), "sandbox.warm_pool.size: 0", "inference.mode: disabled",
@@ -54,7 +56,7 @@ func (o *Orchestrator) LaunchNode(t testing.TB, options NodeOptions) *Node {
 	config := n.Configure(t, options.Set...)
 	t.Cleanup(func() { n.Engine.RemoveAll(t, n.Label) })
 	n.Process = Start(t, "node "+n.ID, func() *exec.Cmd {
-		cmd := exec.Command(o.Program, "node", "--config", config)
+		cmd := exec.Command(n.Program, "node", "--config", config)
 		cmd.Env = append(append(Environ("CYNODE_REGISTER_PSK="+o.PSK), n.Engine.Env...), options.Env...)
 		return cmd
 	})

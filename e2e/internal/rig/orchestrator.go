@@ -24,14 +24,16 @@ type OrchestratorOptions struct {
 	DatabaseURL, Listen, PSK, Dir string
 	// Set is lines for YAML.
 	Set []string
-	// Plain is for Program. The orchestrator's nodes and CLI use the same one.
-	Plain bool
+	// Program is the cynode that the orchestrator, its nodes and its CLI run. By default it is
+	// this commit's, with the race detector unless Plain is set.
+	Program string
+	Plain   bool
 }
 
 // QuickHeartbeat is a setting for tests that wait for a node to go offline.
 const QuickHeartbeat = "heartbeat_seconds: 1"
 
-// Orchestrator is a running `cynode orchestrator`.
+// Orchestrator is a running `cynode orchestrator`. A change of Program holds from its next start.
 type Orchestrator struct {
 	*Process
 	adminapi.ClientFile
@@ -42,7 +44,10 @@ type Orchestrator struct {
 // StartOrchestrator returns once the orchestrator is ready.
 func StartOrchestrator(t testing.TB, options OrchestratorOptions) *Orchestrator {
 	t.Helper()
-	o := &Orchestrator{Program: Program(t, options.Plain), Dir: cmp.Or(options.Dir, t.TempDir()), PSK: cmp.Or(options.PSK, rand.Text())}
+	if options.Program == "" {
+		options.Program = Program(t, options.Plain)
+	}
+	o := &Orchestrator{Program: options.Program, Dir: cmp.Or(options.Dir, t.TempDir()), PSK: cmp.Or(options.PSK, rand.Text())}
 	config := WriteFile(t, filepath.Join(t.TempDir(), "orchestrator.yaml"), YAML(append([]string{"version: 1", "heartbeat_seconds: 3"}, options.Set...)...))
 	args := []string{"orchestrator", "--config", config, "--state-dir", o.Dir, "--listen", cmp.Or(options.Listen, FreeAddress(t)), "--database-url", options.DatabaseURL}
 	o.Process = Start(t, "the orchestrator", func() *exec.Cmd {

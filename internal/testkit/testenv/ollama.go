@@ -4,10 +4,8 @@ import (
 	"bytes"
 	"net"
 	"net/http"
-	"os"
 	"os/exec"
 	"path/filepath"
-	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -19,7 +17,7 @@ import (
 // its URL. It ends with the test.
 func HostOllama(t testing.TB) string {
 	t.Helper()
-	binary, home := builtAsset(t, "ollama"), t.TempDir()
+	binary, home := Asset(t, "ollama"), t.TempDir()
 	models := filepath.Join(home, "models")
 	if err := tinymodel.New(0).Write(models); err != nil {
 		t.Fatal(err)
@@ -66,20 +64,4 @@ func HostOllama(t testing.TB) string {
 		case <-time.After(20 * time.Millisecond):
 		}
 	}
-}
-
-// builtAsset returns the path of one of scripts/asset.sh's products, building it if need be.
-func builtAsset(t testing.TB, name string) string {
-	t.Helper()
-	goMod, err := exec.Command("go", "env", "GOMOD").Output()
-	if err != nil {
-		t.Fatalf("find the module: %v", err)
-	}
-	build := exec.Command(filepath.Join(filepath.Dir(strings.TrimSpace(string(goMod))), "scripts", "asset.sh"), name)
-	build.Stderr = os.Stderr
-	path, err := build.Output()
-	if err != nil {
-		t.Fatalf("build %s (try `make test-deps`): %v", name, err)
-	}
-	return strings.TrimSpace(string(path))
 }

@@ -12,7 +12,7 @@ const assetPath = "ENV PATH=/usr/local/bin:/usr/bin:/bin"
 // Starter returns the demo's sandbox image, with sh, bash, BusyBox, python3, pip, curl and git.
 func (e Engine) Starter(t testing.TB) string {
 	t.Helper()
-	return e.Import(t, "starter", builtAsset(t, "starter-image"), assetPath, "ENV LANG=C.UTF-8", `CMD ["/bin/sh"]`)
+	return e.Import(t, "starter", Asset(t, "starter-image"), assetPath, "ENV LANG=C.UTF-8", `CMD ["/bin/sh"]`)
 }
 
 // Ollama returns an image with a real Ollama and the model "tiny". Further Dockerfile
@@ -20,7 +20,7 @@ func (e Engine) Starter(t testing.TB) string {
 func (e Engine) Ollama(t testing.TB, changes ...string) string {
 	t.Helper()
 	changes = append([]string{assetPath, "ENV HOME=/root", `ENTRYPOINT ["/bin/ollama"]`, `CMD ["serve"]`}, changes...)
-	return e.Import(t, "ollama", builtAsset(t, "ollama-image"), changes...)
+	return e.Import(t, "ollama", Asset(t, "ollama-image"), changes...)
 }
 
 // PushModel stores a tiny model that a node fetches as name:latest. Its weights differ from
