@@ -20,7 +20,7 @@ type nodeMetrics struct {
 func (n *node) newMetrics() nodeMetrics {
 	set := metrics.New()
 	set.Gauge("cynode_node_sandboxes", "Live sandboxes.", func() int { return n.Live() })
-	set.Gauge("cynode_node_capacity", "Places for sandboxes.", func() int { return n.Status().Capacity })
+	set.Gauge("cynode_node_capacity", "How many sandboxes the node can hold.", func() int { return n.Status().Capacity })
 	set.Gauge("cynode_node_warm_pods", "Started pods that wait for a job.", func() int { return n.Warm() })
 	set.Gauge("cynode_node_snapshots", "Live snapshots.", func() int { return len(n.Snapshots.List()) })
 	set.Gauge("cynode_node_ollama_up", "1 while Ollama answers.", func() int {

@@ -22,23 +22,23 @@ const (
 // Config is the orchestrator's settings, as its file has them. A zero field takes its default.
 type Config struct {
 	Version             int      `json:"version" doc:"The format's version, 1."`
-	Listen              string   `json:"listen,omitempty" doc:"host:port. Default 127.0.0.1:12080."`
+	Listen              string   `json:"listen,omitempty" doc:"The host:port to listen on. Default 127.0.0.1:12080."`
 	StateDir            string   `json:"state_dir,omitempty" doc:"Holds client.json, ca.pem and the SQLite database. Default /var/lib/cynode/orchestrator, or ~/.local/state/cynode/orchestrator for an ordinary user."`
-	PublicURL           string   `json:"public_url,omitempty" doc:"Where nodes and agents reach the fleet, such as a load balancer. Default: made from listen."`
-	ReplicaURL          string   `json:"replica_url,omitempty" doc:"Where other replicas reach this one. Default: made from listen."`
-	PreviewDomain       string   `json:"preview_domain,omitempty" doc:"Previews get hosts under this domain, whose subdomains must lead here. Default: localhost if public_url is on loopback, else none."`
+	PublicURL           string   `json:"public_url,omitempty" doc:"Where nodes and agents reach the fleet, such as a load balancer. Default: derived from listen."`
+	ReplicaURL          string   `json:"replica_url,omitempty" doc:"Where other replicas reach this one. Default: derived from listen."`
+	PreviewDomain       string   `json:"preview_domain,omitempty" doc:"The domain for preview URLs; its subdomains must point at the orchestrator. Default: localhost if public_url is on loopback; otherwise previews are off."`
 	DatabaseURL         string   `json:"database_url,omitempty" doc:"A PostgreSQL URL with no password. Default: CYNODE_DATABASE_URL, else SQLite."`
 	DatabaseURLFile     string   `json:"database_url_file,omitempty" doc:"A file that holds the PostgreSQL URL."`
-	RegistrationPSKFile string   `json:"registration_psk_file,omitempty" doc:"A file that holds the PSK, read at each use. Default: CYNODE_REGISTER_PSK; with neither, nodes need join tokens."`
-	AllowedOrigins      []string `json:"allowed_origins,omitzero" doc:"Foreign web origins that may call, such as https://app.example.com."`
-	HeartbeatSeconds    float64  `json:"heartbeat_seconds,omitempty" doc:"How often nodes report. A node that misses three reports is offline. Default 5."`
+	RegistrationPSKFile string   `json:"registration_psk_file,omitempty" doc:"A file that holds the pre-shared key (PSK) with which nodes register, read at each use. Default: the variable CYNODE_REGISTER_PSK. Without either, nodes need join tokens."`
+	AllowedOrigins      []string `json:"allowed_origins,omitzero" doc:"Other web origins that may call the API, such as https://app.example.com."`
+	HeartbeatSeconds    float64  `json:"heartbeat_seconds,omitempty" doc:"How often nodes send a heartbeat. A node that misses three is offline. Default 5."`
 	TLS                 struct {
 		CertFile           string   `json:"cert_file,omitempty" doc:"The operator's certificate chain, reread on change. Default: one from the fleet's own CA."`
 		KeyFile            string   `json:"key_file,omitempty" doc:"The key of cert_file."`
 		Hosts              []string `json:"hosts,omitzero" doc:"More names and addresses for the certificate from the fleet's CA."`
 		OnLoopback         bool     `json:"on_loopback,omitempty" doc:"Serve TLS even when listening on loopback."`
-		InsecurePlainHTTP  bool     `json:"insecure_plain_http,omitempty" doc:"Serve plain HTTP off loopback, as behind a proxy that ends TLS."`
-		InsecurePlainNodes bool     `json:"insecure_plain_nodes,omitempty" doc:"Admit nodes whose public_base_url is http:// off loopback."`
+		InsecurePlainHTTP  bool     `json:"insecure_plain_http,omitempty" doc:"Serve plain HTTP on an address other than loopback, for example behind a proxy that terminates TLS."`
+		InsecurePlainNodes bool     `json:"insecure_plain_nodes,omitempty" doc:"Admit nodes whose public_base_url is http:// on an address other than loopback."`
 	} `json:"tls,omitzero"`
 	Retention struct {
 		LogHours    float64 `json:"log_hours,omitempty" doc:"How long commands, their output and ended sandboxes are kept. Default 168."`

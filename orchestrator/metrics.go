@@ -14,7 +14,7 @@ func (s *server) newMetrics() *metrics.Set {
 	set.Gauge("cynode_fleet_nodes_online", "Nodes that report.", func() int { return s.activity.Totals().Online })
 	set.Gauge("cynode_fleet_nodes_silent", "Nodes that do not report and are not revoked.", func() int { return s.activity.Totals().Offline })
 	set.Gauge("cynode_fleet_sandboxes", "Live sandboxes.", func() int { return s.activity.Totals().Sandboxes })
-	set.Gauge("cynode_fleet_capacity", "Places for sandboxes on the nodes that report.", func() int { return s.activity.Totals().Capacity })
+	set.Gauge("cynode_fleet_capacity", "How many sandboxes the online nodes can hold.", func() int { return s.activity.Totals().Capacity })
 	return set
 }
 

@@ -23,7 +23,7 @@ type ExecRequest struct {
 	Cwd            string            `json:"cwd,omitempty" doc:"Folder to run in. Default: the sandbox's workdir."`
 	Env            map[string]string `json:"env,omitempty" doc:"Extra environment variables."`
 	TimeoutSeconds float64           `json:"timeout_seconds,omitempty" doc:"Kill the command and its children after this long."`
-	WaitSeconds    *float64          `json:"wait_seconds,omitempty" doc:"Return status running after this long; the command goes on. Default 50; 0 starts it in the background."`
+	WaitSeconds    *float64          `json:"wait_seconds,omitempty" doc:"After this long, return status running and leave the command running. Default 50; 0 starts it in the background."`
 	MaxOutputBytes int               `json:"max_output_bytes,omitempty" doc:"Most bytes returned per stream. Default 32768."`
 }
 

@@ -38,8 +38,8 @@ type ModelCache struct {
 
 // PullCredential lets a node read from a registry.
 type PullCredential struct {
-	PullUsername       string      `json:"pull_username,omitempty" doc:"With a user name, pull_token is its password; without, a bearer token."`
-	PullToken          string      `json:"pull_token,omitempty" doc:"A static secret. It is never shown again."`
+	PullUsername       string      `json:"pull_username,omitempty" doc:"If set, pull_token is this user's password. Otherwise pull_token is sent as a bearer token."`
+	PullToken          string      `json:"pull_token,omitempty" doc:"A static password or token. The API never shows it again."`
 	PullTokenExpiresAt time.Time   `json:"pull_token_expires_at,omitzero" doc:"When pull_token stops working."`
 	IssueToken         *TokenIssue `json:"issue_token,omitempty" doc:"Have the orchestrator issue short-lived tokens in place of pull_token."`
 }
@@ -55,22 +55,22 @@ type TokenIssue struct {
 type Policy struct {
 	Sandbox              SandboxPolicy `json:"sandbox,omitzero"`
 	Updates              UpdatePolicy  `json:"updates,omitzero"`
-	AllowPublicDownloads *bool         `json:"allow_public_downloads,omitempty" doc:"false keeps nodes to sandbox_registries and model_cache."`
+	AllowPublicDownloads *bool         `json:"allow_public_downloads,omitempty" doc:"false lets nodes download only from sandbox_registries and model_cache."`
 }
 
 // SandboxPolicy limits what a job may ask for.
 type SandboxPolicy struct {
 	AllowedImages        []string `json:"allowed_images,omitzero" doc:"Image references or globs that may run."`
-	DefaultNetworkPolicy Network  `json:"default_network_policy,omitempty" enum:"none,restricted,allowlist" doc:"The network of a job that names none."`
+	DefaultNetworkPolicy Network  `json:"default_network_policy,omitempty" enum:"none,restricted,allowlist" doc:"The network of a job that does not specify one."`
 	AllowedEgressDomains []string `json:"allowed_egress_domains,omitzero" doc:"Domains that allowlist jobs may reach: example.com, *.example.com or *."`
 	AllowedServices      []string `json:"allowed_services,omitzero" doc:"host:port of services that restricted and allowlist jobs may reach, private addresses included."`
 	AllowPrivileged      *bool    `json:"allow_privileged,omitempty" doc:"false forbids privileged sandboxes."`
 	AllowHostNetwork     *bool    `json:"allow_host_network,omitempty" doc:"false forbids the host's network."`
 	AllowDeviceMounts    *bool    `json:"allow_device_mounts,omitempty" doc:"false forbids host devices."`
-	MaxConcurrency       int      `json:"max_concurrency,omitempty" doc:"Most sandboxes on one node."`
-	MaxCPUCores          float64  `json:"max_cpu_cores,omitempty" doc:"Most cores for one sandbox."`
-	MaxMemoryMB          int      `json:"max_memory_mb,omitempty" doc:"Most memory for one sandbox, in MiB."`
-	MaxPIDs              int      `json:"max_pids,omitempty" doc:"Most processes in one sandbox."`
+	MaxConcurrency       int      `json:"max_concurrency,omitempty" doc:"Maximum sandboxes on one node."`
+	MaxCPUCores          float64  `json:"max_cpu_cores,omitempty" doc:"Maximum cores for one sandbox."`
+	MaxMemoryMB          int      `json:"max_memory_mb,omitempty" doc:"Maximum memory for one sandbox, in MiB."`
+	MaxPIDs              int      `json:"max_pids,omitempty" doc:"Maximum processes in one sandbox."`
 }
 
 // UpdatePolicy limits how nodes take later configurations.
@@ -84,7 +84,7 @@ type InferenceBackend struct {
 	Enabled *bool    `json:"enabled,omitempty" doc:"false stops Ollama."`
 	Image   string   `json:"image,omitempty" doc:"Ollama's image. Default: chosen from the node's accelerators."`
 	Variant string   `json:"variant,omitempty" enum:"cpu,cuda,rocm,vulkan" doc:"How Ollama computes. Default: chosen from the node's accelerators."`
-	Models  []string `json:"models,omitzero" doc:"Models to keep present."`
+	Models  []string `json:"models,omitzero" doc:"Models that each node downloads if it lacks them."`
 }
 
 // Constraints bounds single requests.

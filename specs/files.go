@@ -13,7 +13,7 @@ type PutFileRequest struct {
 	SandboxID string `json:"sandbox_id"`
 	Path      string `json:"path" doc:"Absolute, or relative to the workdir."`
 	Content   string `json:"content" empty:"allowed"`
-	Encoding  string `json:"encoding,omitempty" enum:"utf8,base64" doc:"How content is written. Default utf8."`
+	Encoding  string `json:"encoding,omitempty" enum:"utf8,base64" doc:"How content is encoded. Default utf8."`
 	Mode      Mode   `json:"mode,omitempty" doc:"Octal permissions, such as 0755."`
 }
 
@@ -37,7 +37,7 @@ type Written struct {
 type GetFileRequest struct {
 	SandboxID string `json:"sandbox_id"`
 	Path      string `json:"path" doc:"Absolute, or relative to the workdir."`
-	Offset    int64  `json:"offset,omitempty" doc:"First byte to read: next_offset of the page before."`
+	Offset    int64  `json:"offset,omitempty" doc:"First byte to read: the previous page's next_offset."`
 	MaxBytes  int    `json:"max_bytes,omitempty" doc:"Most bytes to read. Default 1048576."`
 }
 

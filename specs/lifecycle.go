@@ -30,14 +30,14 @@ const (
 // CreateRequest asks for a sandbox. A zero field takes the node's default.
 type CreateRequest struct {
 	TaskID         string            `json:"task_id,omitempty" doc:"Groups related calls in the audit log."`
-	JobID          string            `json:"job_id,omitempty" doc:"Creating again with a live job_id returns that sandbox."`
+	JobID          string            `json:"job_id,omitempty" doc:"If a live sandbox has this job_id, it is returned instead of a new one."`
 	Image          string            `json:"image,omitempty" doc:"Container image. Omit for the default."`
 	Env            map[string]string `json:"env,omitempty" doc:"Environment variables for every command."`
 	CPUCores       float64           `json:"cpu_cores,omitempty" doc:"CPU limit, in cores."`
 	MemoryMB       int               `json:"memory_mb,omitempty" doc:"Memory limit, in MiB."`
 	MaxPIDs        int               `json:"max_pids,omitempty" doc:"Limit on processes and threads."`
 	TTLSeconds     int               `json:"ttl_seconds,omitempty" doc:"The sandbox is removed after this long without use."`
-	Network        Network           `json:"network,omitempty" enum:"none,restricted,allowlist" doc:"restricted reaches the fleet's own services; allowlist adds allowed domains."`
+	Network        Network           `json:"network,omitempty" enum:"none,restricted,allowlist" doc:"restricted reaches only services that the admin lists; allowlist also reaches allowed domains."`
 	AllowedDomains []string          `json:"allowed_domains,omitempty" doc:"Domains to reach under allowlist, such as example.com or *.example.com."`
 	Inference      *bool             `json:"inference,omitempty" doc:"true requires Ollama at localhost:11434; false turns it off."`
 	Model          string            `json:"model,omitempty" doc:"Run on a node that has this Ollama model."`
@@ -80,13 +80,13 @@ type SandboxRequest struct {
 // RenewRequest extends a sandbox's TTL. It never shortens it.
 type RenewRequest struct {
 	SandboxID  string `json:"sandbox_id"`
-	TTLSeconds int    `json:"ttl_seconds,omitempty" doc:"Keep the sandbox at least this long from now."`
+	TTLSeconds int    `json:"ttl_seconds,omitempty" doc:"Raise the sandbox's TTL to this. A lower value only restarts it."`
 }
 
 // ListRequest asks for a page of the caller's live sandboxes.
 type ListRequest struct {
 	TaskID string `json:"task_id,omitempty" doc:"Only this task's sandboxes."`
-	Cursor string `json:"cursor,omitempty" doc:"next_cursor of the page before."`
+	Cursor string `json:"cursor,omitempty" doc:"The previous page's next_cursor."`
 }
 
 // SandboxList is one page of sandboxes, oldest first.

@@ -114,7 +114,7 @@ paths:
           required: false
           schema:
             type: string
-            description: next_cursor of the page before.
+            description: The previous page's next_cursor.
         - name: limit
           in: query
           required: false
@@ -267,7 +267,7 @@ paths:
           required: false
           schema:
             type: string
-            description: next_cursor of the page before.
+            description: The previous page's next_cursor.
         - name: limit
           in: query
           required: false
@@ -416,7 +416,7 @@ paths:
           required: false
           schema:
             type: string
-            description: next_cursor of the page before.
+            description: The previous page's next_cursor.
         - name: limit
           in: query
           required: false
@@ -647,7 +647,7 @@ paths:
           required: false
           schema:
             type: string
-            description: next_cursor of the page before.
+            description: The previous page's next_cursor.
         - name: limit
           in: query
           required: false
@@ -777,7 +777,7 @@ paths:
           required: false
           schema:
             type: string
-            description: next_cursor of the page before.
+            description: The previous page's next_cursor.
         - name: limit
           in: query
           required: false
@@ -1446,10 +1446,18 @@ paths:
                       type: array
                       items:
                         type: string
+                    operations:
+                      type: array
+                      items:
+                        type: string
                     refusal:
                       type: string
                     release:
                       type: string
+                    withheld_tools:
+                      type: array
+                      items:
+                        type: string
                   required:
                     - release
                     - capacity
@@ -1520,7 +1528,7 @@ paths:
                 $ref: '#/components/schemas/rest.Problem'
   /v1/run:
     post:
-      summary: Run a short program in a new sandbox, get its output, and remove the sandbox. The image must have the language.
+      summary: Run a short program in a new sandbox, get its output, and remove the sandbox. The image must have the language's interpreter.
       tags:
         - sandboxes
       security:
@@ -1587,7 +1595,7 @@ paths:
           required: false
           schema:
             type: string
-            description: next_cursor of the page before.
+            description: The previous page's next_cursor.
       responses:
         "200":
           description: Success.
@@ -1644,7 +1652,7 @@ paths:
                   description: true requires Ollama at localhost:11434; false turns it off.
                 job_id:
                   type: string
-                  description: Creating again with a live job_id returns that sandbox.
+                  description: If a live sandbox has this job_id, it is returned instead of a new one.
                 max_pids:
                   type: integer
                   description: Limit on processes and threads.
@@ -1672,7 +1680,7 @@ paths:
                       - source
                 network:
                   type: string
-                  description: restricted reaches the fleet's own services; allowlist adds allowed domains.
+                  description: restricted reaches only services that the admin lists; allowlist also reaches allowed domains.
                   enum:
                     - none
                     - restricted
@@ -1857,7 +1865,7 @@ paths:
           required: false
           schema:
             type: string
-            description: next_cursor of the page before.
+            description: The previous page's next_cursor.
         - name: limit
           in: query
           required: false
@@ -1878,7 +1886,7 @@ paths:
               schema:
                 $ref: '#/components/schemas/rest.Problem'
     post:
-      summary: 'Run a command in a sandbox and get its output and exit code. Each call is a new shell: cd and export do not carry over. If status is running, read on with stream_logs.'
+      summary: 'Run a command in a sandbox and get its output and exit code. Each call is a new shell: cd and export do not carry over. If status is running, call stream_logs for the rest.'
       tags:
         - sandboxes
       security:
@@ -1931,7 +1939,7 @@ paths:
                   description: Kill the command and its children after this long.
                 wait_seconds:
                   type: number
-                  description: Return status running after this long; the command goes on. Default 50; 0 starts it in the background.
+                  description: After this long, return status running and leave the command running. Default 50; 0 starts it in the background.
       responses:
         "200":
           description: Success.
@@ -2139,7 +2147,7 @@ paths:
           required: false
           schema:
             type: integer
-            description: 'First byte to read: next_offset of the page before.'
+            description: 'First byte to read: the previous page''s next_offset.'
         - name: max_bytes
           in: query
           required: false
@@ -2183,7 +2191,7 @@ paths:
                   type: string
                 encoding:
                   type: string
-                  description: How content is written. Default utf8.
+                  description: How content is encoded. Default utf8.
                   enum:
                     - utf8
                     - base64
@@ -2300,7 +2308,7 @@ paths:
                 $ref: '#/components/schemas/rest.Problem'
   /v1/sandboxes/{sandbox_id}/file/stat:
     get:
-      summary: Get a path's type, size, permissions and time of change.
+      summary: Get a path's type, size, permissions and modification time.
       tags:
         - sandboxes
       security:
@@ -2445,7 +2453,7 @@ paths:
                 $ref: '#/components/schemas/rest.Problem'
   /v1/sandboxes/{sandbox_id}/logs:
     get:
-      summary: Read a command's output from a cursor on. Returns as soon as there is new output or the command ends.
+      summary: Read a command's output, starting at a cursor. Returns as soon as there is new output or the command ends.
       tags:
         - sandboxes
       security:
@@ -2592,7 +2600,7 @@ paths:
               properties:
                 ttl_seconds:
                   type: integer
-                  description: Keep the sandbox at least this long from now.
+                  description: Raise the sandbox's TTL to this. A lower value only restarts it.
       responses:
         "200":
           description: Success.
@@ -2698,7 +2706,7 @@ paths:
                   description: Kill the command and its children after this long.
                 wait_seconds:
                   type: number
-                  description: Return status running after this long; the command goes on. Default 50; 0 starts it in the background.
+                  description: After this long, return status running and leave the command running. Default 50; 0 starts it in the background.
       responses:
         "200":
           description: Success.
@@ -2781,7 +2789,7 @@ paths:
           required: false
           schema:
             type: string
-            description: next_cursor of the page before.
+            description: The previous page's next_cursor.
       responses:
         "200":
           description: Success.
@@ -2895,14 +2903,14 @@ components:
                     - repositories
                 pull_token:
                   type: string
-                  description: A static secret. It is never shown again.
+                  description: A static password or token. The API never shows it again.
                 pull_token_expires_at:
                   type: string
                   format: date-time
                   description: When pull_token stops working.
                 pull_username:
                   type: string
-                  description: With a user name, pull_token is its password; without, a bearer token.
+                  description: If set, pull_token is this user's password. Otherwise pull_token is sent as a bearer token.
             sandbox_registries:
               type: array
               items:
@@ -2928,14 +2936,14 @@ components:
                       - repositories
                   pull_token:
                     type: string
-                    description: A static secret. It is never shown again.
+                    description: A static password or token. The API never shows it again.
                   pull_token_expires_at:
                     type: string
                     format: date-time
                     description: When pull_token stops working.
                   pull_username:
                     type: string
-                    description: With a user name, pull_token is its password; without, a bearer token.
+                    description: If set, pull_token is this user's password. Otherwise pull_token is sent as a bearer token.
                   registry_url:
                     type: string
                     description: For example https://registry.example.com.
@@ -3863,6 +3871,10 @@ components:
             type: string
         node_id:
           type: string
+        operations:
+          type: array
+          items:
+            type: string
         refusal:
           type: string
         release:
@@ -3871,6 +3883,10 @@ components:
           type: integer
         state:
           type: string
+        withheld_tools:
+          type: array
+          items:
+            type: string
       required:
         - node_id
         - state
@@ -4170,6 +4186,10 @@ components:
                   type: string
               node_id:
                 type: string
+              operations:
+                type: array
+                items:
+                  type: string
               refusal:
                 type: string
               release:
@@ -4178,6 +4198,10 @@ components:
                 type: integer
               state:
                 type: string
+              withheld_tools:
+                type: array
+                items:
+                  type: string
             required:
               - node_id
               - state
@@ -4229,7 +4253,7 @@ components:
                   description: 'Ollama''s image. Default: chosen from the node''s accelerators.'
                 models:
                   type: array
-                  description: Models to keep present.
+                  description: Models that each node downloads if it lacks them.
                   items:
                     type: string
                 variant:
@@ -4266,20 +4290,20 @@ components:
                     - repositories
                 pull_token:
                   type: string
-                  description: A static secret. It is never shown again.
+                  description: A static password or token. The API never shows it again.
                 pull_token_expires_at:
                   type: string
                   format: date-time
                   description: When pull_token stops working.
                 pull_username:
                   type: string
-                  description: With a user name, pull_token is its password; without, a bearer token.
+                  description: If set, pull_token is this user's password. Otherwise pull_token is sent as a bearer token.
             policy:
               type: object
               properties:
                 allow_public_downloads:
                   type: boolean
-                  description: false keeps nodes to sandbox_registries and model_cache.
+                  description: false lets nodes download only from sandbox_registries and model_cache.
                 sandbox:
                   type: object
                   properties:
@@ -4309,23 +4333,23 @@ components:
                         type: string
                     default_network_policy:
                       type: string
-                      description: The network of a job that names none.
+                      description: The network of a job that does not specify one.
                       enum:
                         - none
                         - restricted
                         - allowlist
                     max_concurrency:
                       type: integer
-                      description: Most sandboxes on one node.
+                      description: Maximum sandboxes on one node.
                     max_cpu_cores:
                       type: number
-                      description: Most cores for one sandbox.
+                      description: Maximum cores for one sandbox.
                     max_memory_mb:
                       type: integer
-                      description: Most memory for one sandbox, in MiB.
+                      description: Maximum memory for one sandbox, in MiB.
                     max_pids:
                       type: integer
-                      description: Most processes in one sandbox.
+                      description: Maximum processes in one sandbox.
                 updates:
                   type: object
                   properties:
@@ -4364,14 +4388,14 @@ components:
                       - repositories
                   pull_token:
                     type: string
-                    description: A static secret. It is never shown again.
+                    description: A static password or token. The API never shows it again.
                   pull_token_expires_at:
                     type: string
                     format: date-time
                     description: When pull_token stops working.
                   pull_username:
                     type: string
-                    description: With a user name, pull_token is its password; without, a bearer token.
+                    description: If set, pull_token is this user's password. Otherwise pull_token is sent as a bearer token.
                   registry_url:
                     type: string
                     description: For example https://registry.example.com.
@@ -4428,7 +4452,7 @@ components:
                         description: 'Ollama''s image. Default: chosen from the node''s accelerators.'
                       models:
                         type: array
-                        description: Models to keep present.
+                        description: Models that each node downloads if it lacks them.
                         items:
                           type: string
                       variant:
@@ -4465,20 +4489,20 @@ components:
                           - repositories
                       pull_token:
                         type: string
-                        description: A static secret. It is never shown again.
+                        description: A static password or token. The API never shows it again.
                       pull_token_expires_at:
                         type: string
                         format: date-time
                         description: When pull_token stops working.
                       pull_username:
                         type: string
-                        description: With a user name, pull_token is its password; without, a bearer token.
+                        description: If set, pull_token is this user's password. Otherwise pull_token is sent as a bearer token.
                   policy:
                     type: object
                     properties:
                       allow_public_downloads:
                         type: boolean
-                        description: false keeps nodes to sandbox_registries and model_cache.
+                        description: false lets nodes download only from sandbox_registries and model_cache.
                       sandbox:
                         type: object
                         properties:
@@ -4508,23 +4532,23 @@ components:
                               type: string
                           default_network_policy:
                             type: string
-                            description: The network of a job that names none.
+                            description: The network of a job that does not specify one.
                             enum:
                               - none
                               - restricted
                               - allowlist
                           max_concurrency:
                             type: integer
-                            description: Most sandboxes on one node.
+                            description: Maximum sandboxes on one node.
                           max_cpu_cores:
                             type: number
-                            description: Most cores for one sandbox.
+                            description: Maximum cores for one sandbox.
                           max_memory_mb:
                             type: integer
-                            description: Most memory for one sandbox, in MiB.
+                            description: Maximum memory for one sandbox, in MiB.
                           max_pids:
                             type: integer
-                            description: Most processes in one sandbox.
+                            description: Maximum processes in one sandbox.
                       updates:
                         type: object
                         properties:
@@ -4563,14 +4587,14 @@ components:
                             - repositories
                         pull_token:
                           type: string
-                          description: A static secret. It is never shown again.
+                          description: A static password or token. The API never shows it again.
                         pull_token_expires_at:
                           type: string
                           format: date-time
                           description: When pull_token stops working.
                         pull_username:
                           type: string
-                          description: With a user name, pull_token is its password; without, a bearer token.
+                          description: If set, pull_token is this user's password. Otherwise pull_token is sent as a bearer token.
                         registry_url:
                           type: string
                           description: For example https://registry.example.com.
@@ -4795,7 +4819,7 @@ components:
               description: 'Ollama''s image. Default: chosen from the node''s accelerators.'
             models:
               type: array
-              description: Models to keep present.
+              description: Models that each node downloads if it lacks them.
               items:
                 type: string
             variant:
@@ -4832,20 +4856,20 @@ components:
                 - repositories
             pull_token:
               type: string
-              description: A static secret. It is never shown again.
+              description: A static password or token. The API never shows it again.
             pull_token_expires_at:
               type: string
               format: date-time
               description: When pull_token stops working.
             pull_username:
               type: string
-              description: With a user name, pull_token is its password; without, a bearer token.
+              description: If set, pull_token is this user's password. Otherwise pull_token is sent as a bearer token.
         policy:
           type: object
           properties:
             allow_public_downloads:
               type: boolean
-              description: false keeps nodes to sandbox_registries and model_cache.
+              description: false lets nodes download only from sandbox_registries and model_cache.
             sandbox:
               type: object
               properties:
@@ -4875,23 +4899,23 @@ components:
                     type: string
                 default_network_policy:
                   type: string
-                  description: The network of a job that names none.
+                  description: The network of a job that does not specify one.
                   enum:
                     - none
                     - restricted
                     - allowlist
                 max_concurrency:
                   type: integer
-                  description: Most sandboxes on one node.
+                  description: Maximum sandboxes on one node.
                 max_cpu_cores:
                   type: number
-                  description: Most cores for one sandbox.
+                  description: Maximum cores for one sandbox.
                 max_memory_mb:
                   type: integer
-                  description: Most memory for one sandbox, in MiB.
+                  description: Maximum memory for one sandbox, in MiB.
                 max_pids:
                   type: integer
-                  description: Most processes in one sandbox.
+                  description: Maximum processes in one sandbox.
             updates:
               type: object
               properties:
@@ -4930,14 +4954,14 @@ components:
                   - repositories
               pull_token:
                 type: string
-                description: A static secret. It is never shown again.
+                description: A static password or token. The API never shows it again.
               pull_token_expires_at:
                 type: string
                 format: date-time
                 description: When pull_token stops working.
               pull_username:
                 type: string
-                description: With a user name, pull_token is its password; without, a bearer token.
+                description: If set, pull_token is this user's password. Otherwise pull_token is sent as a bearer token.
               registry_url:
                 type: string
                 description: For example https://registry.example.com.

@@ -25,7 +25,7 @@ type Snapshot struct {
 // ListSnapshotsRequest asks for a page of the caller's snapshots.
 type ListSnapshotsRequest struct {
 	SandboxID string `json:"sandbox_id,omitempty" doc:"Only this sandbox's snapshots."`
-	Cursor    string `json:"cursor,omitempty" doc:"next_cursor of the page before."`
+	Cursor    string `json:"cursor,omitempty" doc:"The previous page's next_cursor."`
 }
 
 // SnapshotList is one page of snapshots, oldest first.

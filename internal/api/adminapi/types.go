@@ -14,7 +14,7 @@ const (
 
 // Page asks for part of a list.
 type Page struct {
-	Cursor string `json:"cursor,omitempty" doc:"next_cursor of the page before."`
+	Cursor string `json:"cursor,omitempty" doc:"The previous page's next_cursor."`
 	Limit  int    `json:"limit,omitempty" doc:"Default 100, at most 1000."`
 }
 

@@ -24,7 +24,7 @@ var Exec = declare(specs.Commands.Exec, checkExec, Operation{
 	OpenWorld:    true,
 	Description: "Run a command in a sandbox and get its output and exit code. " +
 		"Each call is a new shell: cd and export do not carry over. " +
-		"If status is running, read on with stream_logs.",
+		"If status is running, call stream_logs for the rest.",
 })
 
 func checkExec(r specs.ExecRequest) error {
@@ -55,7 +55,7 @@ var Run = declare(specs.Commands.Run, checkRun, Operation{
 	Effect:    Adds,
 	OpenWorld: true,
 	Description: "Run a short program in a new sandbox, get its output, and remove the sandbox. " +
-		"The image must have the language.",
+		"The image must have the language's interpreter.",
 })
 
 func checkRun(r specs.RunRequest) error {
@@ -74,7 +74,7 @@ var StreamLogs = declare(specs.Commands.StreamLogs, checkLogs, Operation{
 	Path:   sandboxPath + "/logs",
 	Scope:  ScopeExec,
 	Effect: Reads,
-	Description: "Read a command's output from a cursor on. " +
+	Description: "Read a command's output, starting at a cursor. " +
 		"Returns as soon as there is new output or the command ends.",
 })
 

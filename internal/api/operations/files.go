@@ -84,7 +84,7 @@ var StatFile = declare(specs.Files.StatFile, checkPathRequest, Operation{
 	Path:        sandboxPath + "/file/stat",
 	Scope:       ScopeFiles,
 	Effect:      Reads,
-	Description: "Get a path's type, size, permissions and time of change.",
+	Description: "Get a path's type, size, permissions and modification time.",
 })
 
 func checkPathRequest(r specs.PathRequest) error { return checkPath("path", r.Path) }

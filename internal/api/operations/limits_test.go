@@ -20,14 +20,17 @@ func size(bytes int) string {
 func TestDocsLimits(t *testing.T) {
 	table := "| What | Limit |\n| --- | --- |\n"
 	for _, row := range [][2]string{
-		{"A JSON request", size(MaxRequestBytes) + ", or a node's lower `worker_api.max_request_bytes`"},
+		{"A JSON request", size(MaxRequestBytes) + ", or the node's `worker_api.max_request_bytes` if that is lower"},
 		{"`task_id`, `job_id`, a label", size(MaxNameBytes)},
 		{"A path", size(MaxPathBytes)},
 		{"A glob", fmt.Sprint(size(MaxGlobBytes), " and ", MaxGlobGroups, " `{}` groups")},
-		{"`node_labels`, `mounts`, `devices`", fmt.Sprint(MaxListItems, " each; `allowed_domains` ", 4*MaxListItems)},
+		{"`node_labels`, `mounts`, `devices`", fmt.Sprint(MaxListItems, " items each")},
+		{"`allowed_domains`", fmt.Sprint(4*MaxListItems, " items")},
+		{"The name of an image or a model", size(maxReferenceBytes)},
 		{"`env`", size(MaxEnvBytes)},
-		{"`command`", size(MaxCommandBytes) + "; all of `argv` twice that"},
-		{"`stdin`, or one write to an open one", size(MaxStdinBytes)},
+		{"`command`", size(MaxCommandBytes)},
+		{"`argv`, in total", size(2 * MaxCommandBytes)},
+		{"`stdin`, or one write to a running command's standard input", size(MaxStdinBytes)},
 		{"`content` of put_file, `code` of run", size(MaxPutBytes)},
 		{"`max_output_bytes`", size(DefaultOutputBytes) + " by default, " + size(MaxOutputBytes) + " at most"},
 		{"`max_bytes` of get_file", size(DefaultPageBytes) + " by default, " + size(MaxPageBytes) + " at most"},

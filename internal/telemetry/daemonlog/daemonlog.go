@@ -11,7 +11,7 @@ import (
 
 // Config is the logging section of a configuration file.
 type Config struct {
-	Level    string `json:"level,omitempty" enum:"debug,info,warn,error" doc:"The least level that is written. Default info."`
+	Level    string `json:"level,omitempty" enum:"debug,info,warn,error" doc:"The lowest level that is logged. Default info."`
 	Format   string `json:"format,omitempty" enum:"text,json" doc:"Default text."`
 	FilePath string `json:"file_path,omitempty" doc:"Write to this file, reopened on SIGHUP, in place of standard error."`
 }

@@ -146,7 +146,7 @@ func (s *Store) DeleteNode(ctx context.Context, id string) error {
 // Totals sums up the fleet.
 type Totals struct{ Online, Offline, Sandboxes, Capacity int }
 
-// Totals counts the nodes and their places.
+// Totals counts the nodes, their sandboxes and their capacity.
 func (s *Store) Totals(ctx context.Context) (Totals, error) {
 	return get(ctx, s, func(t *Totals) []any { return []any{&t.Online, &t.Offline, &t.Sandboxes, &t.Capacity} },
 		`SELECT COUNT(*) FILTER (WHERE online), COUNT(*) FILTER (WHERE NOT online AND NOT revoked),

@@ -5,7 +5,7 @@ import (
 	"slices"
 )
 
-// Candidate is a node with its number of free places.
+// Candidate is a node with the number of sandboxes that it has room for.
 type Candidate struct {
 	Route
 	Room int
