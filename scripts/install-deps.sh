@@ -46,6 +46,7 @@ need_for_test() {
 	need docker-registry
 	need postgresql any /usr/lib/postgresql/*/bin/initdb /usr/bin/initdb
 	need chromium
+	need jq
 	need runsc
 	need nodejs program node
 	need npm

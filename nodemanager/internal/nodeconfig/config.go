@@ -30,7 +30,7 @@ type Orchestrator struct {
 	JoinTokenFile       string `json:"join_token_file,omitempty" doc:"A file that holds a join token."`
 	TLS                 struct {
 		CABundlePath      string `json:"ca_bundle_path,omitempty" doc:"PEM certificates that verify the orchestrator. Default: the CA whose hash is in the join token, or else the system's CAs."`
-		PinnedSHA256      string `json:"pinned_sha256,omitempty" doc:"The SHA-256 of the orchestrator's or its CA's key or certificate, in hex or base64."`
+		PinnedSHA256      string `json:"pinned_sha256,omitempty" doc:"The SHA-256, in hex or base64, of the public key or certificate of the orchestrator or its CA."`
 		InsecurePlainHTTP bool   `json:"insecure_plain_http,omitempty" doc:"Allow an http:// url on an address other than loopback."`
 	} `json:"tls,omitzero"`
 	Timeouts struct {

@@ -17,7 +17,7 @@ const columns = {
   Node: ({ node_id: id, capabilities: { node } }) => [h("strong.id", {}, id), h("small.long", {}, [node.name, ...(node.labels ?? [])].filter(Boolean).join(" · "))],
   State: (node) => [state(node.state), node.state === "offline" && h("small", {}, "seen ", when(node.last_seen_at)), node.refusal && h("small.bad", {}, node.refusal)],
   Sandboxes: (node) => h("span.id", {},
-    h("meter", { max: node.capacity || 1, value: node.sandboxes, ariaLabel: "Places in use" }),
+    h("meter", { max: node.capacity || 1, value: node.sandboxes, ariaLabel: "Capacity in use" }),
     link(`sandboxes?node_id=${encodeURIComponent(node.node_id)}`, `${node.sandboxes} of ${node.capacity}`)),
   Machine: ({ capabilities: { compute, container_runtime: engine } }) => [
     `${compute.cpu_cores} cores, ${gib(compute.ram_mb)}`,
