@@ -43,7 +43,6 @@ func tooOld(err error, newer []string) error {
 	if !ok || len(newer) == 0 || (claimed.Code != specs.CodeUnsupported && claimed.Message != firstReleaseRefusal) {
 		return nil
 	}
-	return specs.Errorf(specs.CodeUnsupported,
-		"the sandbox was started by an older release that does not have %s; create a new one, from a snapshot if you need its files",
-		strings.Join(newer, " or "))
+	return specs.Errorf(specs.CodeUnsupported, "the sandbox was started by an older release, which does not know %q; "+
+		"create a new sandbox, from a snapshot if you need the files", strings.Join(newer, ", "))
 }

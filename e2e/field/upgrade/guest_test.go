@@ -26,7 +26,7 @@ func TestAGuestThatIsTooOldForACallGivesAClearError(t *testing.T) {
 				client.Close(nil)
 			})
 			_, err := client.Change(t.Context(), wire.Request{Op: "fly"})
-			expect.Refused(t, err, specs.CodeUnsupported, "older release", "fly", "create a new one")
+			expect.Refused(t, err, specs.CodeUnsupported, "older release", "fly", "create a new sandbox")
 			expect.Equal(t, "what it still serves", expect.Value(client.Stat(t.Context(), dir))(t).Type, specs.TypeDirectory)
 		}
 	})
