@@ -32,13 +32,15 @@ type Config struct {
 	RegistrationPSKFile string   `json:"registration_psk_file,omitempty" doc:"A file that holds the pre-shared key (PSK) with which nodes register, read at each use. Default: the variable CYNODE_REGISTER_PSK. Without either, nodes need join tokens."`
 	AllowedOrigins      []string `json:"allowed_origins,omitzero" doc:"Other web origins that may call the API, such as https://app.example.com."`
 	HeartbeatSeconds    float64  `json:"heartbeat_seconds,omitempty" doc:"How often nodes send a heartbeat. A node that misses three is offline. Default 5."`
-	TLS                 struct {
+	// TLS and Retention have unnamed types, so any change in them, even to a tag, breaks the Go API.
+	// A new key goes into a section with a named type.
+	TLS struct {
 		CertFile           string   `json:"cert_file,omitempty" doc:"The operator's certificate chain, reread on change. Default: one from the fleet's own CA."`
 		KeyFile            string   `json:"key_file,omitempty" doc:"The key of cert_file."`
 		Hosts              []string `json:"hosts,omitzero" doc:"More names and addresses for the certificate from the fleet's CA."`
 		OnLoopback         bool     `json:"on_loopback,omitempty" doc:"Serve TLS even when listening on loopback."`
-		InsecurePlainHTTP  bool     `json:"insecure_plain_http,omitempty" doc:"Serve plain HTTP on an address other than loopback, for example behind a proxy that terminates TLS."`
-		InsecurePlainNodes bool     `json:"insecure_plain_nodes,omitempty" doc:"Admit nodes whose public_base_url is http:// on an address other than loopback."`
+		InsecurePlainHTTP  bool     `json:"insecure_plain_http,omitempty" doc:"Serve plain HTTP off loopback, as behind a proxy that ends TLS."`
+		InsecurePlainNodes bool     `json:"insecure_plain_nodes,omitempty" doc:"Admit nodes whose public_base_url is http:// off loopback."`
 	} `json:"tls,omitzero"`
 	Retention struct {
 		LogHours    float64 `json:"log_hours,omitempty" doc:"How long commands, their output and ended sandboxes are kept. Default 168."`
