@@ -4987,6 +4987,8 @@ components:
           type: integer
         want_inventory:
           type: boolean
+        want_reports:
+          type: boolean
       required:
         - version
         - interval_ms

@@ -129,6 +129,6 @@ var lifecycleCases = []testCase{
 		expect.Refused(t, other.Service().Terminal(ctx, specs.TerminalRequest{SandboxID: id}, nil, nil), specs.CodeSandboxNotFound)
 		expect.Refused(t, expect.ErrOf(other.Service().Connect(ctx, specs.PortRequest{SandboxID: id, Port: 80})), specs.CodeSandboxNotFound)
 		expect.Equal(t, "listed", len(expect.Value(other.Service().List(ctx, specs.ListRequest{}))(t).Sandboxes), 0)
-		expect.Equal(t, "state", expect.Value(x.api.Status(ctx, x.shared.Ref()))(t).State, specs.StateRunning)
+		expect.Equal(t, "state", expect.Value(operations.Status.Call(ctx, x.call, x.shared.Ref()))(t).State, specs.StateRunning)
 	}},
 }

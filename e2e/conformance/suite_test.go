@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
+	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/api/rest"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/specs"
@@ -22,7 +23,9 @@ type target struct {
 	// client has the same token as api.
 	client *rest.Client
 	api    rig.API
-	isMCP  bool
+	// call goes the same way as api, and also makes the operations that api has no method for.
+	call  operations.Caller
+	isMCP bool
 	// shared is for cases that leave a sandbox fit for others.
 	shared rig.Box
 }
@@ -56,8 +59,9 @@ func TestConformance(t *testing.T) {
 				t.Run(way, func(t *testing.T) {
 					x := x
 					x.client, x.isMCP = x.orchestrator.Agent(t, way), way == "mcp"
-					if x.api = x.client.Service(); x.isMCP {
-						x.api = rig.ConnectMCP(t, x.client, "/mcp", rig.NewestProtocol, nil)
+					if x.api, x.call = x.client.Service(), x.client.Call; x.isMCP {
+						session := rig.ConnectMCP(t, x.client, "/mcp", rig.NewestProtocol, nil)
+						x.api, x.call = session, session.Caller
 					}
 					x.shared = x.create(t, specs.CreateRequest{Env: map[string]string{"JOB": "j", "BOTH": "job"}})
 					runAll(t, x, commandCases, limitCases, fileCases, lifecycleCases)

@@ -13,6 +13,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -54,6 +55,9 @@ func TestANodeBelievesOnlyWhatIsSignedForIt(t *testing.T) {
 	ctx, url := t.Context(), testenv.Postgres(t)
 	o := rig.StartOrchestrator(t, rig.OrchestratorOptions{DatabaseURL: url})
 	node := o.StartNode(t, rig.NodeOptions{Engine: testenv.Podman(t), Set: []string{"worker_api.allowed_tools: [sandbox.create, sandbox.list, sandbox.renew]"}})
+	reported := node.AwaitReport(t, "its operations", func(n adminapi.Node) bool { return n.Operations != nil })
+	expect.Contains(t, fmt.Sprint(reported.Operations), "sandbox.create", "sandbox.destroy")
+	expect.Equal(t, "exec is withheld", slices.Contains(reported.WithheldTools, "sandbox.exec"), true)
 	sign := signer(t, connectDB(t, url))
 	as := func(claims token.Claims) *rest.Client {
 		return &rest.Client{BaseURL: node.URL, Transport: o.Admin.Transport, Token: sign(claims)}

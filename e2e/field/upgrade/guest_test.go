@@ -3,6 +3,9 @@
 package upgrade
 
 import (
+	"errors"
+	"fmt"
+	"net"
 	"os/exec"
 	"testing"
 
@@ -13,21 +16,39 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// TestAGuestThatIsTooOldForACallGivesAClearError calls real guests as a later node would.
-func TestAGuestThatIsTooOldForACallGivesAClearError(t *testing.T) {
+// startGuest runs a build's guest outside any container. It dials the listener.
+func startGuest(t *testing.T, b build) net.Listener {
+	dir := t.TempDir()
+	listener := expect.Value(guest.Listen(dir, wire.GuestSocket))(t)
+	process := rig.Start(t, "the guest", func() *exec.Cmd { return exec.Command(b.program+"-guest", "sandbox", dir, "1m") })
+	t.Cleanup(func() {
+		process.Kill(t) // it ignores every other signal
+		_ = listener.Close()
+	})
+	return listener
+}
+
+// TestAGuestThatIsTooOldForACallRefusesIt calls real guests as a node of a later release would.
+func TestAGuestThatIsTooOldForACallRefusesIt(t *testing.T) {
 	t.Parallel()
 	forEachRelease(t, func(t *testing.T, old, current build) {
 		for _, b := range []build{old, current} {
-			dir := t.TempDir()
-			client := guest.NewClient(expect.Value(guest.Listen(dir, wire.GuestSocket))(t))
-			process := rig.Start(t, "the guest", func() *exec.Cmd { return exec.Command(b.program+"-guest", "sandbox", dir, "1m") })
-			t.Cleanup(func() {
-				process.Kill(t) // it ignores every other signal
-				client.Close(nil)
-			})
+			listener := startGuest(t, b)
+			conn := expect.Value(listener.Accept())(t)
+			call := wire.NewConn(conn)
+			expect.NoError(t, call.Send(struct {
+				wire.Request
+				Future bool `json:"future"`
+			}{wire.Request{Version: wire.StrictVersion, Op: wire.OpActivity}, true}))
+			refusal, refused := errors.AsType[*specs.Error](call.Receive(new(wire.Activity)))
+			expect.Equal(t, fmt.Sprint("an unknown field is refused: ", refusal), refused, true)
+			expect.NoError(t, conn.Close())
+
+			client := guest.NewClient(listener)
+			t.Cleanup(func() { client.Close(nil) })
 			_, err := client.Change(t.Context(), wire.Request{Op: "fly"})
 			expect.Refused(t, err, specs.CodeUnsupported, "older release", "fly", "create a new sandbox")
-			expect.Equal(t, "what it still serves", expect.Value(client.Stat(t.Context(), dir))(t).Type, specs.TypeDirectory)
+			expect.Equal(t, "what it still serves", expect.Value(client.Stat(t.Context(), "/"))(t).Type, specs.TypeDirectory)
 		}
 	})
 }

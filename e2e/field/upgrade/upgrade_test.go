@@ -61,7 +61,7 @@ func upgrade(t *testing.T, old, current build, newDatabase func(testing.TB) stri
 	node.Program = current.program
 	o.PSK = "" // the node must get in by the key that the release stored
 	node.Restart(t)
-	node.AwaitReport(t, "its operations", func(n adminapi.Node) bool { return slices.Equal(n.Operations, operations.AllFeatures()) })
+	node.AwaitReport(t, "its operations", reportsEverything)
 	kept.expectWhole(t, o, node)
 	workThrough(t, old, o, node, kept)
 
@@ -70,6 +70,7 @@ func upgrade(t *testing.T, old, current build, newDatabase func(testing.TB) stri
 	options.Program, options.Dir, options.DatabaseURL = current.program, t.TempDir(), newDatabase(t)
 	o.CLI(t, "restore", backup, "--state-dir", options.Dir, "--database-url", options.DatabaseURL)
 	restored := rig.StartOrchestrator(t, options)
+	node.AwaitReport(t, "its operations, in place of the backup's", reportsEverything)
 	kept.expectWhole(t, restored, node)
 
 	kept.box.Sh(t, "touch go-on")
@@ -82,6 +83,10 @@ func upgrade(t *testing.T, old, current build, newDatabase func(testing.TB) stri
 		pod := node.Engine.Containers(t, "cynode.sandbox_id="+kept.box.SandboxID)
 		return len(pod)+len(node.Engine.Images(t, "reference=localhost/cynode-snapshot:"+kept.snapshot.SnapshotID)) == 0
 	})
+}
+
+func reportsEverything(node adminapi.Node) bool {
+	return slices.Equal(node.Operations, operations.AllFeatures())
 }
 
 // workThrough does new work on the fleet: over MCP, with the release's command line, and as an admin.
@@ -106,11 +111,11 @@ func workThrough(t *testing.T, old build, o *rig.Orchestrator, node *rig.Node, k
 }
 
 // expectPlacementByOperations adds a node of this commit, with less room than the release's node.
-// It must get the job unless that release already has every operation.
+// It must get the job unless that release already reports every operation.
 func expectPlacementByOperations(t *testing.T, o *rig.Orchestrator, oldNode *rig.Node, kept stored) {
 	newNode := o.StartNode(t, rig.NodeOptions{Engine: oldNode.Engine, Set: []string{"sandbox.max_concurrency: 1"}})
 	want := newNode.ID
-	if reported := oldNode.AwaitReport(t, "a report", func(adminapi.Node) bool { return true }); slices.Equal(reported.Operations, operations.AllFeatures()) {
+	if reportsEverything(oldNode.AwaitReport(t, "a report", func(adminapi.Node) bool { return true })) {
 		want = oldNode.ID
 	}
 	box := rig.Create(t, kept.agent.Service(), specs.CreateRequest{})

@@ -103,12 +103,12 @@ func (c OrderedConfig) Before(other OrderedConfig) bool {
 // HeartbeatTimeout is how long a node waits for the answer to a heartbeat.
 func HeartbeatTimeout(interval time.Duration) time.Duration { return max(interval, 2*time.Second) }
 
-// Heartbeat says that a node is alive. Its optional parts are sent when they have changed,
-// until one heartbeat with them is answered.
+// Heartbeat says that a node is alive. Each optional part is sent when it has changed, and
+// then in every heartbeat until one is answered.
 type Heartbeat struct {
 	Version int `json:"version"`
-	// Live counts the node's sandboxes. A count that surprises the orchestrator makes it
-	// ask for the Inventory.
+	// Live counts the node's sandboxes. If the orchestrator's own count differs, it
+	// asks for the Inventory.
 	Live         int                     `json:"live"`
 	Capabilities *specs.CapabilityReport `json:"capabilities,omitempty"`
 	Status       *Status                 `json:"status,omitempty"`
@@ -124,7 +124,7 @@ type Inventory struct {
 	Snapshots []string `json:"snapshots,omitempty"`
 }
 
-// Held is a sandbox with the resource of its lease.
+// Held is a sandbox on a node. Resource is the id by which its lease names it.
 type Held struct {
 	Resource string `json:"resource"`
 	specs.Sandbox
@@ -164,6 +164,8 @@ type HeartbeatReply struct {
 	ConfigHead    string `json:"config_head"`
 	KeysDigest    string `json:"keys_digest"`
 	WantInventory bool   `json:"want_inventory,omitempty"`
+	// WantReports asks for the Capabilities, Status and Ack again, though they have not changed.
+	WantReports bool `json:"want_reports,omitempty"`
 	// Destroy lists the resources of sandboxes, and the snapshots, that the orchestrator has given up.
 	Destroy []string `json:"destroy,omitempty"`
 }

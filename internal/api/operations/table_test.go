@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/cynode-dev/cynode/internal/api/arguments"
@@ -156,4 +157,14 @@ func TestTheOperationsOfTheFirstReleaseKeepTheirNames(t *testing.T) {
 			t.Errorf("%s is gone", name)
 		}
 	}
+}
+
+func TestTheReleasedOperationsThatCouldActTwiceAreNotResent(t *testing.T) {
+	var notResent []string
+	for _, op := range All() {
+		if op.Feature().InFirstRelease() && !op.IsStream() && !op.SafeToResend {
+			notResent = append(notResent, strings.TrimPrefix(op.Name, "sandbox."))
+		}
+	}
+	expect.Equal(t, "not resent", fmt.Sprint(notResent), "[run kill exec/stdin delete_file move_file]")
 }

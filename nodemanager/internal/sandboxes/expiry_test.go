@@ -58,6 +58,6 @@ func TestAGuestThatStopsAnsweringLivesNoLongerThanItsCommandsTimeout(t *testing.
 		expect.Value(n.Exec(t.Context(), specs.ExecRequest{SandboxID: id, Command: "true", TimeoutSeconds: 300}))(t)
 		n.engine.Pod(podName(id)).Inject("activity", faults.Delay(time.Hour))
 		expect.Equal(t, "within the timeout", n.stateAfter(300*time.Second, id), running)
-		expect.Equal(t, "a TTL after it", n.stateAfter(time.Minute+activityTimeout, id), expired)
+		expect.Equal(t, "a TTL after it", n.stateAfter(time.Minute, id), expired)
 	})
 }

@@ -18,15 +18,15 @@ import (
 const (
 	// inventoryEvery is how many heartbeats may pass without an inventory.
 	inventoryEvery = 12
-	// beatSpacing merges changes that come in a burst.
+	// beatSpacing is the least time between heartbeats, so that a burst of changes shares one.
 	beatSpacing = 20 * time.Millisecond
-	// missedBeats make a link dead.
+	// missedBeats is how many heartbeats in a row may fail before the link counts as dead.
 	missedBeats = 2
 	// maxQueuedEvents bounds the events that wait for the orchestrator.
 	maxQueuedEvents = 20_000
 )
 
-// Node is what heartbeats tell of, and act on.
+// Node is the source of a heartbeat's content, and takes the replies.
 type Node interface {
 	Capabilities() specs.CapabilityReport
 	Status() nodeapi.Status
@@ -66,7 +66,7 @@ func (r *Reporter) SandboxesChanged() {
 	r.changed.Send()
 }
 
-// Record queues an event for the audit log. What finds no room is counted.
+// Record queues an event for the audit log. If the queue is full, the event is only counted.
 func (r *Reporter) Record(event nodeapi.Event) {
 	event.ID, event.At = ids.New("au"), time.Now().UTC()
 	event.Detail, event.Model = event.Detail[:min(len(event.Detail), 512)], event.Model[:min(len(event.Model), 256)]
@@ -96,7 +96,9 @@ func (r *Reporter) Run(ctx context.Context, node Node) {
 			r.changed.Sleep(ctx, time.Duration(u.interval.Load()))
 			continue
 		}
+		// The reply that was lost may have asked for the inventory or the reports.
 		r.inventoryStale.Store(true)
+		r.acknowledged = nodeapi.Heartbeat{}
 		if missed++; missed == missedBeats && ctx.Err() == nil {
 			u.logger.Warn("the orchestrator does not answer; sandboxes run on", "error", err)
 		}
@@ -149,6 +151,10 @@ func (r *Reporter) send(ctx context.Context, node Node) error {
 	r.uplink.interval.Store(int64(max(time.Duration(reply.IntervalMS)*time.Millisecond, 100*time.Millisecond)))
 	if reply.WantInventory {
 		r.SandboxesChanged()
+	}
+	if reply.WantReports {
+		r.acknowledged = nodeapi.Heartbeat{}
+		r.Changed()
 	}
 	node.Heard(reply)
 	if reply.KeysDigest != r.uplink.Digest() {

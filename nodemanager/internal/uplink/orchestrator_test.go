@@ -6,6 +6,7 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -36,6 +37,8 @@ type fakeOrchestrator struct {
 	faults.Points
 	network   *memnet.Network
 	authority *pki.Authority
+	// wantReports goes into the next reply.
+	wantReports atomic.Bool
 
 	mu      sync.Mutex
 	beats   []nodeapi.Heartbeat // those that were answered
@@ -92,7 +95,7 @@ func (o *fakeOrchestrator) report(ctx context.Context, beat nodeapi.Heartbeat) (
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	o.beats = append(o.beats, beat)
-	return nodeapi.HeartbeatReply{Version: specs.PayloadVersion, IntervalMS: testInterval.Milliseconds()}, nil
+	return nodeapi.HeartbeatReply{Version: specs.PayloadVersion, IntervalMS: testInterval.Milliseconds(), WantReports: o.wantReports.Swap(false)}, nil
 }
 
 func (o *fakeOrchestrator) tunnel(c echo.Context, _ rest.None) error {

@@ -58,6 +58,9 @@ func TestAHeartbeatCarriesOnlyWhatChanged(t *testing.T) {
 		node.capacity.Store(7)
 		reporter.Changed()
 		expect.Equal(t, "capacity, sent at once", o.beatsAfter(0)[0].Status.Capacity, 7)
+		o.wantReports.Store(true)
+		beats = o.beatsAfter(testInterval + time.Second)
+		expect.Equal(t, "the reports, sent again on request", len(beats) == 2 && beats[1].Status != nil, true)
 	})
 }
 
@@ -87,12 +90,14 @@ func TestEventsOutlastAnOutageAndThoseBeyondTheQueueAreCounted(t *testing.T) {
 		expect.Equal(t, "heartbeats in the outage", len(o.beatsAfter(time.Minute)), 0)
 		o.network.Heal(orchestratorAddress)
 		beats := o.beatsAfter(time.Minute)
-		expect.Equal(t, "an inventory follows the outage", beats[0].Inventory != nil, true)
+		expect.Equal(t, "the first heartbeat after it is whole", beats[0].Inventory != nil && beats[0].Status != nil, true)
 		var events []nodeapi.Event
 		for _, beat := range beats {
 			events = append(events, beat.Events...)
 		}
-		expect.Equal(t, "events", len(events), maxQueuedEvents+1)
+		if len(events) != maxQueuedEvents+1 {
+			t.Fatalf("%d events arrived", len(events))
+		}
 		for i, event := range events[:maxQueuedEvents] {
 			if event.Detail != fmt.Sprint(i) {
 				t.Fatalf("event %s came as number %d", event.Detail, i)

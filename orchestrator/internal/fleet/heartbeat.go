@@ -21,9 +21,15 @@ const (
 
 // Report takes a node's heartbeat.
 func (f *Fleet) Report(ctx context.Context, node store.Standing, beat nodeapi.Heartbeat) (nodeapi.HeartbeatReply, error) {
+	// At a start, the stored reports may come from a backup, or from a release that dropped parts of them.
+	_, heardBefore := f.heard.LoadOrStore(node.NodeID, true)
 	reply := nodeapi.HeartbeatReply{
-		Version: specs.PayloadVersion, IntervalMS: f.Heartbeat.Milliseconds(), ConfigHead: f.Configs.Head(), KeysDigest: f.Keys.Digest(),
+		Version:       specs.PayloadVersion,
+		IntervalMS:    f.Heartbeat.Milliseconds(),
+		ConfigHead:    f.Configs.Head(),
+		KeysDigest:    f.Keys.Digest(),
 		WantInventory: beat.Inventory == nil && (beat.Live != node.Used || !node.Online),
+		WantReports:   !heardBefore && (beat.Capabilities == nil || beat.Status == nil),
 	}
 	err := nodeapi.CheckVersion("heartbeat", beat.Version)
 	if err == nil && (beat.Capabilities != nil || beat.Status != nil || beat.Ack != nil) {
@@ -111,8 +117,8 @@ func (f *Fleet) reconcile(ctx context.Context, node store.Standing, inventory no
 			reply.Destroy = append(reply.Destroy, held.Resource)
 		}
 	}
-	// The inventory may be older than a sandbox's creation, so only the node's own word ends one.
-	// A node that cannot be called must still get its answer in time.
+	// The inventory may be older than a sandbox's creation, so the node is asked about each one that is
+	// missing. The timeout is short, so that a node that cannot be called still gets its reply in time.
 	ctx, cancel := context.WithTimeout(ctx, min(checkTimeout, nodeapi.HeartbeatTimeout(f.Heartbeat)/2))
 	defer cancel()
 	for _, record := range unseen {

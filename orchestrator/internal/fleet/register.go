@@ -11,6 +11,7 @@ import (
 	"errors"
 	"log/slog"
 	"net/url"
+	"sync"
 	"time"
 
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
@@ -47,6 +48,9 @@ type Fleet struct {
 	Heartbeat time.Duration
 	// AllowPlainNodes admits nodes that serve without TLS off loopback.
 	AllowPlainNodes bool
+
+	// heard holds the id of every node that has sent this process a heartbeat.
+	heard sync.Map
 }
 
 func unauthorized(format string, args ...any) error {

@@ -12,6 +12,7 @@ import (
 	"github.com/cynode-dev/cynode/internal/ids"
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/orchestrator/internal/fakefleet"
+	"github.com/cynode-dev/cynode/orchestrator/internal/fleet"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -128,5 +129,15 @@ func TestARevokedNodeStaysOfflineAndEachOfItsSandboxesIsEnded(t *testing.T) {
 		expect.Equal(t, "ended", [1]string(ended), [1]string{s.id})
 		time.Sleep(2 * fakefleet.Heartbeat)
 		expect.Equal(t, "online", s.standing().Online, false)
+	})
+}
+
+func TestARestartedOrchestratorAsksEachNodeOnceForItsReports(t *testing.T) {
+	withScene(t, func(t *testing.T, s scene) {
+		restarted := &fleet.Fleet{Store: s.Store, Keys: s.Keys, Configs: s.Configs}
+		bare := nodeapi.Heartbeat{Version: specs.PayloadVersion}
+		for _, want := range []bool{true, false} {
+			expect.Equal(t, "asked", expect.Value(restarted.Report(t.Context(), s.standing(), bare))(t).WantReports, want)
+		}
 	})
 }
