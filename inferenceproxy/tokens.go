@@ -14,7 +14,11 @@ type tokenKeys struct{ prompt, cached, completion string }
 var (
 	nativeTokens     = tokenKeys{prompt: `"prompt_eval_count":`, completion: `"eval_count":`}
 	completionTokens = tokenKeys{prompt: `"prompt_tokens":`, completion: `"completion_tokens":`}
-	responseTokens   = tokenKeys{prompt: `"input_tokens":`, cached: `"cache_read_input_tokens":`, completion: `"output_tokens":`}
+	responseTokens   = tokenKeys{
+		prompt:     `"input_tokens":`,
+		cached:     `"cache_read_input_tokens":`,
+		completion: `"output_tokens":`,
+	}
 )
 
 const (

@@ -57,7 +57,11 @@ func (c *Client) Call(ctx context.Context, tool string, request, result any) err
 	header.Set(mcpgo.HeaderMethod, string(mcpgo.MethodToolsCall))
 	header.Set(mcpgo.HeaderName, tool)
 	response, err := link.SendRequest(ctx, transport.JSONRPCRequest{
-		JSONRPC: mcpgo.JSONRPC_VERSION, ID: mcpgo.NewRequestId(int64(1)), Method: string(mcpgo.MethodToolsCall), Params: params, Header: header,
+		JSONRPC: mcpgo.JSONRPC_VERSION,
+		ID:      mcpgo.NewRequestId(int64(1)),
+		Method:  string(mcpgo.MethodToolsCall),
+		Params:  params,
+		Header:  header,
 	})
 	if err != nil {
 		return err

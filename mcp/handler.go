@@ -66,7 +66,11 @@ var currentExchange = new(callctx.Key[*exchange])
 // NewHandler serves service. It also lists the tools of every other interface in package specs that
 // service implements.
 func NewHandler(service specs.Service, options Options) *Handler {
-	h := &Handler{service: service, options: options, gate: operations.Gate{Allow: options.Allow, Refused: options.Refused, Observe: options.Observe}}
+	h := &Handler{
+		service: service,
+		options: options,
+		gate:    operations.Gate{Allow: options.Allow, Refused: options.Refused, Observe: options.Observe},
+	}
 	hooks := new(server.Hooks)
 	hooks.AddAfterInitialize(func(ctx context.Context, _ any, _ *mcpgo.InitializeRequest, result *mcpgo.InitializeResult) {
 		// Nothing is stored for it. It only keeps apart the request IDs of clients that share a token.
@@ -134,7 +138,13 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	ctx := currentExchange.With(r.Context(), &exchange{request: r, reply: w.Header()})
-	h.transport.Handle(flushingWriter{w}, &server.HTTPRequest{Method: r.Method, URL: r.URL, Header: r.Header, Body: body, Context: ctx})
+	h.transport.Handle(flushingWriter{w}, &server.HTTPRequest{
+		Method:  r.Method,
+		URL:     r.URL,
+		Header:  r.Header,
+		Body:    body,
+		Context: ctx,
+	})
 }
 
 type flushingWriter struct{ http.ResponseWriter }

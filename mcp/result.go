@@ -47,7 +47,11 @@ type failure struct {
 
 func failureResult(err *specs.Error) *mcpgo.CallToolResult {
 	text := fmt.Sprintf("%s: %s\n%s", err.Code, err.Message, advice[err.Code])
-	return &mcpgo.CallToolResult{IsError: true, StructuredContent: failure{err}, Content: []mcpgo.Content{mcpgo.NewTextContent(text)}}
+	return &mcpgo.CallToolResult{
+		IsError:           true,
+		StructuredContent: failure{err},
+		Content:           []mcpgo.Content{mcpgo.NewTextContent(text)},
+	}
 }
 
 func successResult(result any, forPrograms bool) (*mcpgo.CallToolResult, error) {

@@ -202,7 +202,12 @@ func (c *configurer) consider(ctx context.Context, config specs.Configuration, a
 			return
 		}
 	}
-	ack := specs.Acknowledgement{Version: specs.PayloadVersion, NodeSlug: config.NodeSlug, ConfigVersion: config.ConfigVersion, Status: specs.AckApplied}
+	ack := specs.Acknowledgement{
+		Version:       specs.PayloadVersion,
+		NodeSlug:      config.NodeSlug,
+		ConfigVersion: config.ConfigVersion,
+		Status:        specs.AckApplied,
+	}
 	if c.rejected = (specs.Configuration{}); err != nil {
 		ack.Status, ack.Error = status, &specs.AckError{Type: kind, Message: err.Error()}
 		c.node.logger.Warn("a configuration was not applied", "config_version", config.ConfigVersion, "status", status, "error", err)

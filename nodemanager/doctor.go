@@ -38,7 +38,12 @@ func Diagnose(ctx context.Context, configPath, runtime string) (findings []Findi
 		}
 		findings = append(findings, doctor.Fine("node.yaml", configPath))
 		for _, warning := range warnings {
-			findings = append(findings, Finding{Check: "node.yaml", Status: doctor.Warning, Detail: warning, Fix: "Correct or remove that key."})
+			findings = append(findings, Finding{
+				Check:  "node.yaml",
+				Status: doctor.Warning,
+				Detail: warning,
+				Fix:    "Correct or remove that key.",
+			})
 		}
 	}
 	if path, err := sandboxes.FindGuest(); err != nil {

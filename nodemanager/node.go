@@ -78,7 +78,11 @@ func connect(ctx context.Context, config nodeconfig.Config, logger *slog.Logger)
 	if config.Sandbox.Runtime == "docker" {
 		return docker.Connect(ctx, config.Sandbox.OCIRuntime)
 	}
-	return podman.Connect(ctx, podman.Options{StateDir: config.Storage.StateDir, OCIRuntime: config.Sandbox.OCIRuntime, Logger: logger})
+	return podman.Connect(ctx, podman.Options{
+		StateDir:   config.Storage.StateDir,
+		OCIRuntime: config.Sandbox.OCIRuntime,
+		Logger:     logger,
+	})
 }
 
 // run follows the specification's order. Sandboxes of an earlier run are adopted before
@@ -161,10 +165,19 @@ func (n *node) assemble(ctx context.Context, config nodeconfig.Config) (err erro
 		n.ImagesChanged()
 	})
 	n.ollama = ollama.New(ollama.Options{
-		Engine: n.engine, NodeID: config.Node.ID, ModelsDir: filepath.Join(config.Storage.CacheDir, "models"), ExternalURL: config.Inference.OllamaURL,
-		Logger: n.logger, OnChange: n.reporter.Changed, EnsureImage: n.config.ensureOllamaImage,
+		Engine:      n.engine,
+		NodeID:      config.Node.ID,
+		ModelsDir:   filepath.Join(config.Storage.CacheDir, "models"),
+		ExternalURL: config.Inference.OllamaURL,
+		Logger:      n.logger,
+		OnChange:    n.reporter.Changed,
+		EnsureImage: n.config.ensureOllamaImage,
 	})
-	n.gateway = inferenceproxy.NewGateway(inferenceproxy.Options{Target: n.ollama.Target, Record: n.recordInference, Logger: n.logger})
+	n.gateway = inferenceproxy.NewGateway(inferenceproxy.Options{
+		Target: n.ollama.Target,
+		Record: n.recordInference,
+		Logger: n.logger,
+	})
 	n.policy.Store(&admission.Policy{Local: config})
 	if err := n.config.restore(n); err != nil {
 		return err

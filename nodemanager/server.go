@@ -66,11 +66,22 @@ func (n *node) routes() *rest.Server {
 		}
 		return ctx, requireScope(ctx, nodeapi.ScopeConfig)
 	}
-	gate := operations.Gate{Allow: n.allow, Observe: n.observe, Refused: func(ctx context.Context, tool, sandboxID, taskID string, err error) {
-		n.logger.Info("a call was refused", "tool", tool, "request_id", callctx.RequestID.From(ctx), "sandbox_id", sandboxID, "task_id", taskID, "error", err)
-	}}
+	gate := operations.Gate{
+		Allow:   n.allow,
+		Observe: n.observe,
+		Refused: func(ctx context.Context, tool, sandboxID, taskID string, err error) {
+			n.logger.Info("a call was refused", "tool", tool, "request_id", callctx.RequestID.From(ctx), "sandbox_id", sandboxID, "task_id", taskID, "error", err)
+		},
+	}
 	maxRequestBytes := func() int64 { return n.currentPolicy().MaxRequestBytes() }
-	tools := mcp.NewHandler(n.Manager, mcp.Options{Allow: gate.Allow, Refused: gate.Refused, Observe: gate.Observe, MaxRequestBytes: maxRequestBytes, ForPrograms: true, Logger: n.logger})
+	tools := mcp.NewHandler(n.Manager, mcp.Options{
+		Allow:           gate.Allow,
+		Refused:         gate.Refused,
+		Observe:         gate.Observe,
+		MaxRequestBytes: maxRequestBytes,
+		ForPrograms:     true,
+		Logger:          n.logger,
+	})
 	server.MountMCP(tools, orchestrator)
 	rest.Sandboxes{Service: n.Manager, Gate: gate, MaxRequestBytes: maxRequestBytes}.Mount(server, orchestrator)
 	nodeapi.PushConfig.Serve(server, configuring, func(ctx context.Context, signed nodeapi.SignedConfig) (rest.None, error) {

@@ -53,7 +53,12 @@ func (n *node) inspectHost(ctx context.Context) error {
 	report.Hash = hostinfo.Hash(report)
 	n.capabilities.Store(&report)
 	n.changePolicy(func(p *admission.Policy) {
-		p.Host = admission.Host{CPUCores: report.Compute.CPUCores, RAMMB: int(report.Compute.RAMMB), Rootless: info.Rootless, Unenforced: info.Unenforced}
+		p.Host = admission.Host{
+			CPUCores:   report.Compute.CPUCores,
+			RAMMB:      int(report.Compute.RAMMB),
+			Rootless:   info.Rootless,
+			Unenforced: info.Unenforced,
+		}
 	})
 	names, err := n.engine.ListImages(ctx)
 	slices.Sort(names)
@@ -116,9 +121,15 @@ func (n *node) hasModel(model string) error {
 
 func (n *node) recordInference(usage inferenceproxy.Usage) {
 	event := nodeapi.Event{
-		Action: nodeapi.ActionInference, SandboxID: usage.Job.SandboxID, TaskID: usage.Job.TaskID, Outcome: adminapi.OutcomeOK, Model: usage.Model,
-		Detail: strings.TrimSpace(usage.Route + " " + usage.Error), PromptTokens: usage.PromptTokens, CompletionTokens: usage.CompletionTokens,
-		DurationMS: usage.Duration.Milliseconds(),
+		Action:           nodeapi.ActionInference,
+		SandboxID:        usage.Job.SandboxID,
+		TaskID:           usage.Job.TaskID,
+		Outcome:          adminapi.OutcomeOK,
+		Model:            usage.Model,
+		Detail:           strings.TrimSpace(usage.Route + " " + usage.Error),
+		PromptTokens:     usage.PromptTokens,
+		CompletionTokens: usage.CompletionTokens,
+		DurationMS:       usage.Duration.Milliseconds(),
 	}
 	if usage.Status == http.StatusForbidden {
 		event.Outcome = string(specs.CodeForbidden)

@@ -142,16 +142,40 @@ func (s *server) assemble(ctx context.Context) (err error) {
 	s.links = links.New(s.store, s.keys, s.identity, s.addresses.replica)
 	public := s.addresses.public
 	s.configs = &configs.Configs{
-		Store: s.store, Keys: s.keys, Links: s.links, Logger: s.logger, Defaults: s.options.NodeDefaults, Pushed: wakeup.NewSignal(),
+		Store:    s.store,
+		Keys:     s.keys,
+		Links:    s.links,
+		Logger:   s.logger,
+		Defaults: s.options.NodeDefaults,
+		Pushed:   wakeup.NewSignal(),
 		Orchestrator: specs.Orchestrator{BaseURL: public, Endpoints: specs.Endpoints{
-			WorkerRegistrationURL: public + nodeapi.Register.Path, NodeConfigURL: public + nodeapi.FetchConfig.Path, NodeReportURL: public + nodeapi.Report.Path,
+			WorkerRegistrationURL: public + nodeapi.Register.Path,
+			NodeConfigURL:         public + nodeapi.FetchConfig.Path,
+			NodeReportURL:         public + nodeapi.Report.Path,
 		}},
 	}
 	s.fleet = &fleet.Fleet{
-		Store: s.store, Keys: s.keys, Tokens: s.tokens, Links: s.links, Configs: s.configs, Audit: s.audit, Logger: s.logger,
-		PSK: s.config.psk, Heartbeat: time.Duration(s.config.HeartbeatSeconds * float64(time.Second)), AllowPlainNodes: s.config.TLS.InsecurePlainNodes,
+		Store:           s.store,
+		Keys:            s.keys,
+		Tokens:          s.tokens,
+		Links:           s.links,
+		Configs:         s.configs,
+		Audit:           s.audit,
+		Logger:          s.logger,
+		PSK:             s.config.psk,
+		Heartbeat:       time.Duration(s.config.HeartbeatSeconds * float64(time.Second)),
+		AllowPlainNodes: s.config.TLS.InsecurePlainNodes,
 	}
-	s.router = &routing.Router{Store: s.store, Links: s.links, Fleet: s.fleet, Audit: s.audit, Logger: s.logger, Life: ctx, PublicURL: public, PreviewDomain: s.addresses.previewDomain}
+	s.router = &routing.Router{
+		Store:         s.store,
+		Links:         s.links,
+		Fleet:         s.fleet,
+		Audit:         s.audit,
+		Logger:        s.logger,
+		Life:          ctx,
+		PublicURL:     public,
+		PreviewDomain: s.addresses.previewDomain,
+	}
 	if _, err := s.configs.Layers(ctx); err != nil {
 		return err
 	}

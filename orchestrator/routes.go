@@ -26,7 +26,17 @@ func (s *server) routes() *rest.Server {
 	rules := &rules{server: s, routes: routes}
 	s.mountAgents(routes, rules)
 	s.mountNodes(routes, rules)
-	api := &admin.API{Store: s.store, Tokens: s.tokens, Keys: s.keys, Fleet: s.fleet, Configs: s.configs, Router: s.router, Audit: s.audit, History: &s.activity, URL: s.addresses.public}
+	api := &admin.API{
+		Store:   s.store,
+		Tokens:  s.tokens,
+		Keys:    s.keys,
+		Fleet:   s.fleet,
+		Configs: s.configs,
+		Router:  s.router,
+		Audit:   s.audit,
+		History: &s.activity,
+		URL:     s.addresses.public,
+	}
 	// Behind a proxy that ends TLS, a node sees that proxy's certificate.
 	if s.config.servesTLS() || !strings.HasPrefix(s.addresses.public, "https:") {
 		api.Pin = pki.Pin(s.keys.Authority.Certificate)
@@ -47,8 +57,13 @@ func (s *server) mountAgents(routes *rest.Server, rules *rules) {
 	gate := operations.Gate{Allow: rules.allowCall, Refused: s.router.Refused, Observe: s.observe}
 	maxRequestBytes := func() int64 { return operations.MaxRequestBytes }
 	options := mcp.Options{
-		Allow: gate.Allow, Lists: func(ctx context.Context, tool string) bool { return auth.AllowTool(ctx, tool) == nil },
-		Refused: gate.Refused, Observe: gate.Observe, MaxRequestBytes: maxRequestBytes, Instructions: s.router.Instructions, Logger: s.logger,
+		Allow:           gate.Allow,
+		Lists:           func(ctx context.Context, tool string) bool { return auth.AllowTool(ctx, tool) == nil },
+		Refused:         gate.Refused,
+		Observe:         gate.Observe,
+		MaxRequestBytes: maxRequestBytes,
+		Instructions:    s.router.Instructions,
+		Logger:          s.logger,
 	}
 	if s.shared {
 		options.PassCancel = func(_ context.Context, key string) { s.store.PostCancellation(key) }

@@ -52,7 +52,11 @@ func (s *server) writeClientFile(ctx context.Context) error {
 
 func (s *server) purge(ctx context.Context) {
 	hours := func(n float64) time.Duration { return time.Duration(n * float64(time.Hour)) }
-	keep := store.Retention{Logs: hours(s.config.Retention.LogHours), MaxCommands: s.config.Retention.MaxCommands, Audit: hours(24 * s.config.Retention.AuditDays)}
+	keep := store.Retention{
+		Logs:        hours(s.config.Retention.LogHours),
+		MaxCommands: s.config.Retention.MaxCommands,
+		Audit:       hours(24 * s.config.Retention.AuditDays),
+	}
 	for backoff.Sleep(ctx, min(purgeInterval, keep.Logs)) {
 		// Refresh drops retired keys and expired revocations from memory.
 		if err := errors.Join(s.store.Purge(ctx, keep), s.keys.Refresh(ctx)); err != nil && ctx.Err() == nil {

@@ -56,7 +56,11 @@ func work(ctx context.Context, model, task string) error {
 		}
 		for _, call := range reply.ToolCalls {
 			log.Println(call.Function.Name, call.Function.Arguments.String())
-			chat.Messages = append(chat.Messages, api.Message{Role: "tool", ToolName: call.Function.Name, Content: use(ctx, cynode, call.Function)})
+			chat.Messages = append(chat.Messages, api.Message{
+				Role:     "tool",
+				ToolName: call.Function.Name,
+				Content:  use(ctx, cynode, call.Function),
+			})
 		}
 	}
 	return errors.New("the model did not finish")

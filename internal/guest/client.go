@@ -45,7 +45,12 @@ type Client struct {
 
 // NewClient takes over the listener that the guest dials.
 func NewClient(listener net.Listener) *Client {
-	c := &Client{listener: listener, offered: make(chan net.Conn), slots: make(chan struct{}, maxCalls), ports: make(chan struct{}, maxPortConnections)}
+	c := &Client{
+		listener: listener,
+		offered:  make(chan net.Conn),
+		slots:    make(chan struct{}, maxCalls),
+		ports:    make(chan struct{}, maxPortConnections),
+	}
 	c.closed, c.close = context.WithCancelCause(context.Background())
 	go c.accept()
 	return c

@@ -103,7 +103,11 @@ func (x *exchange) writeArchive(archive *tar.Writer, entry wire.Entry) error {
 		if err := errors.Join(checkEntry(entry), order.admit(string(entry.Path), entry.Type == specs.TypeDirectory)); err != nil {
 			return err
 		}
-		header := &tar.Header{Name: string(entry.Path), Mode: int64(entry.Mode & 0o777), ModTime: time.Unix(0, entry.Modified)}
+		header := &tar.Header{
+			Name:    string(entry.Path),
+			Mode:    int64(entry.Mode & 0o777),
+			ModTime: time.Unix(0, entry.Modified),
+		}
 		switch entry.Type {
 		case specs.TypeDirectory:
 			header.Typeflag, header.Name = tar.TypeDir, header.Name+"/"

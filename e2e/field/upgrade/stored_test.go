@@ -77,7 +77,11 @@ func store(t *testing.T, o *rig.Orchestrator, node *rig.Node) (s stored) {
 	s.endedExec = s.ended.Try(t, "echo logged").ExecID
 	expect.Value(service.Destroy(ctx, s.ended.Ref()))(t)
 
-	s.box = rig.Create(t, service, specs.CreateRequest{JobID: "job", Env: map[string]string{"JOB": "kept"}, TTLSeconds: 3600})
+	s.box = rig.Create(t, service, specs.CreateRequest{
+		JobID:      "job",
+		Env:        map[string]string{"JOB": "kept"},
+		TTLSeconds: 3600,
+	})
 	s.box.Sh(t, everyByte+" > bytes; mkdir site; echo hello > site/index.html")
 	s.snapshot = expect.Value(service.Snapshot(ctx, specs.SnapshotRequest{SandboxID: s.box.SandboxID}))(t)
 	s.box.Sh(t, fmt.Sprint("touch after-the-snapshot; httpd -h site -p ", previewPort))

@@ -38,7 +38,12 @@ type Node struct {
 // LaunchNode starts a node and does not wait for it.
 func (o *Orchestrator) LaunchNode(t testing.TB, options NodeOptions) *Node {
 	t.Helper()
-	n := &Node{Engine: options.Engine, ID: cmp.Or(options.ID, "test-"+strings.ToLower(rand.Text()[:8])), Dir: t.TempDir(), orchestrator: o}
+	n := &Node{
+		Engine:       options.Engine,
+		ID:           cmp.Or(options.ID, "test-"+strings.ToLower(rand.Text()[:8])),
+		Dir:          t.TempDir(),
+		orchestrator: o,
+	}
 	n.Label, n.Program = "cynode.node_id="+n.ID, o.Program
 	n.lines = []string{
 		"version: 1", "orchestrator.url: " + o.URL, "orchestrator.tls.ca_bundle_path: " + o.CAFile, "node.id: " + n.ID, "storage.state_dir: state",

@@ -47,7 +47,11 @@ func StartOrchestrator(t testing.TB, options OrchestratorOptions) *Orchestrator 
 	if options.Program == "" {
 		options.Program = Program(t, options.Plain)
 	}
-	o := &Orchestrator{Program: options.Program, Dir: cmp.Or(options.Dir, t.TempDir()), PSK: cmp.Or(options.PSK, rand.Text())}
+	o := &Orchestrator{
+		Program: options.Program,
+		Dir:     cmp.Or(options.Dir, t.TempDir()),
+		PSK:     cmp.Or(options.PSK, rand.Text()),
+	}
 	config := WriteFile(t, filepath.Join(t.TempDir(), "orchestrator.yaml"), YAML(append([]string{"version: 1", "heartbeat_seconds: 3"}, options.Set...)...))
 	args := []string{"orchestrator", "--config", config, "--state-dir", o.Dir, "--listen", cmp.Or(options.Listen, FreeAddress(t)), "--database-url", options.DatabaseURL}
 	o.Process = Start(t, "the orchestrator", func() *exec.Cmd {

@@ -42,14 +42,22 @@ var (
 		Method: http.MethodGet, Path: "/v1/node/tunnel", Description: "Open a WebSocket over which the node serves its API.",
 	})
 	Relay = rest.Declare[RelayRequest, rest.None](&OrchestratorRoutes, rest.Route{
-		Method: http.MethodGet, Path: "/v1/replica/nodes/:node_id", Description: "Open a WebSocket to a node whose tunnel ends at this replica.",
+		Method:      http.MethodGet,
+		Path:        "/v1/replica/nodes/:node_id",
+		Description: "Open a WebSocket to a node whose tunnel ends at this replica.",
 	})
 
 	PushConfig = rest.Declare[SignedConfig, rest.None](&NodeRoutes, rest.Route{
-		Method: http.MethodPost, Path: "/v1/config", Payload: true, Description: "Give a node its configuration. It acknowledges in a heartbeat.",
+		Method:      http.MethodPost,
+		Path:        "/v1/config",
+		Payload:     true,
+		Description: "Give a node its configuration. It acknowledges in a heartbeat.",
 	})
 	RefreshKeys = rest.Declare[rest.None, rest.None](&NodeRoutes, rest.Route{
-		Method: http.MethodPost, Path: "/v1/keys/refresh", Payload: true, Description: "Make a node fetch the keys and the revoked tokens.",
+		Method:      http.MethodPost,
+		Path:        "/v1/keys/refresh",
+		Payload:     true,
+		Description: "Make a node fetch the keys and the revoked tokens.",
 	})
 )
 

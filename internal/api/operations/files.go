@@ -36,7 +36,8 @@ func Content(r specs.PutFileRequest) ([]byte, error) {
 		}
 	}
 	if len(content) > MaxPutBytes {
-		return nil, specs.Errorf(specs.CodeFileTooLarge, "content is %d bytes; one call writes at most %d, and the REST upload any size", len(content), MaxPutBytes)
+		return nil, specs.Errorf(specs.CodeFileTooLarge,
+			"content is %d bytes; one call writes at most %d, and the REST upload any size", len(content), MaxPutBytes)
 	}
 	return content, nil
 }

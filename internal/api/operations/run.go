@@ -21,7 +21,11 @@ func RunCode(ctx context.Context, service specs.Service, sandboxID string, req s
 		return specs.ExecResult{}, err
 	}
 	// The default timeout is a wait, as a node's limit on timeouts may be lower.
-	exec := specs.ExecRequest{SandboxID: sandboxID, Argv: []string{language.program, language.file}, TimeoutSeconds: req.TimeoutSeconds}
+	exec := specs.ExecRequest{
+		SandboxID:      sandboxID,
+		Argv:           []string{language.program, language.file},
+		TimeoutSeconds: req.TimeoutSeconds,
+	}
 	if req.TimeoutSeconds > 0 {
 		exec.WaitSeconds = new(MaxWait.Seconds())
 	}

@@ -60,7 +60,13 @@ func ProblemOf(err error) Problem {
 	if routing, ok := errors.AsType[*echo.HTTPError](err); ok {
 		status, failure = routing.Code, &specs.Error{Code: specs.CodeNotFound, Message: "no such route or method"}
 	}
-	return Problem{Type: "about:blank", Title: http.StatusText(status), Status: status, Detail: failure.Message, Code: failure.Code}
+	return Problem{
+		Type:   "about:blank",
+		Title:  http.StatusText(status),
+		Status: status,
+		Detail: failure.Message,
+		Code:   failure.Code,
+	}
 }
 
 // WriteProblem answers with an error.

@@ -120,7 +120,11 @@ func (p Policy) mounts(asked []specs.Mount) (mounts []engine.Mount, _ error) {
 		if target == "/" || Within(target, filepath.Dir(wire.GuestPath)) || Within(target, "/proc") || Within(target, "/sys") {
 			return nil, invalid("mounts: target %.200q is the sandbox's own", target)
 		}
-		mounts = append(mounts, engine.Mount{Source: source, Target: target, ReadOnly: *cmp.Or(mount.ReadOnly, settings.ReadOnlyByDefault)})
+		mounts = append(mounts, engine.Mount{
+			Source:   source,
+			Target:   target,
+			ReadOnly: *cmp.Or(mount.ReadOnly, settings.ReadOnlyByDefault),
+		})
 	}
 	return mounts, nil
 }

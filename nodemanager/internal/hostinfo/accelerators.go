@@ -45,7 +45,9 @@ func (m Machine) accelerators(ctx context.Context) (gpu, npu specs.Accelerators)
 		folder := pciDevices + "/" + entry.Name() + "/"
 		vendor, driver, class := vendors[m.read(folder+"vendor")], m.lookup(folder+"uevent", "=", "DRIVER"), m.read(folder+"class")
 		device := specs.Accelerator{
-			Vendor: vendor, DeviceID: entry.Name(), Model: cmp.Or(m.read(folder+"product_name"), "PCI "+m.lookup(folder+"uevent", "=", "PCI_ID")),
+			Vendor:   vendor,
+			DeviceID: entry.Name(),
+			Model:    cmp.Or(m.read(folder+"product_name"), "PCI "+m.lookup(folder+"uevent", "=", "PCI_ID")),
 			Features: specs.AcceleratorFeatures{Driver: driver, DriverVersion: m.read("sys/module/" + driver + "/version")},
 		}
 		switch {

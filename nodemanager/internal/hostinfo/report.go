@@ -66,12 +66,23 @@ func (m Machine) Report(ctx context.Context, config nodeconfig.Config, info engi
 	sandboxes, inference := config.Sandbox.Mode != nodeconfig.ModeDisabled, config.ServesInference()
 	report := specs.CapabilityReport{
 		Version: specs.PayloadVersion, ReportedAt: time.Now().UTC(),
-		Node: specs.NodeIdentity{NodeSlug: config.Node.ID, Name: config.Node.Name, Labels: labels(config), Metadata: config.Node.Metadata},
+		Node: specs.NodeIdentity{
+			NodeSlug: config.Node.ID,
+			Name:     config.Node.Name,
+			Labels:   labels(config),
+			Metadata: config.Node.Metadata,
+		},
 		Platform: specs.Platform{
-			OS: runtime.GOOS, Arch: runtime.GOARCH, Distro: m.lookup("etc/os-release", "=", "PRETTY_NAME"), KernelVersion: m.read("proc/sys/kernel/osrelease"),
+			OS:            runtime.GOOS,
+			Arch:          runtime.GOARCH,
+			Distro:        m.lookup("etc/os-release", "=", "PRETTY_NAME"),
+			KernelVersion: m.read("proc/sys/kernel/osrelease"),
 		},
 		ContainerRuntime: specs.ContainerRuntime{
-			Runtime: config.Sandbox.Runtime, Version: info.Version, RootlessEnabled: info.Rootless, OCIRuntime: config.Sandbox.OCIRuntime,
+			Runtime:           config.Sandbox.Runtime,
+			Version:           info.Version,
+			RootlessEnabled:   info.Rootless,
+			OCIRuntime:        config.Sandbox.OCIRuntime,
 			RootlessSupported: info.Rootless || (info.Name == "podman" && m.read("proc/sys/user/max_user_namespaces") != "0"),
 		},
 		Compute: specs.Compute{
@@ -79,9 +90,19 @@ func (m Machine) Report(ctx context.Context, config nodeconfig.Config, info engi
 			CPUCores: runtime.NumCPU(), RAMMB: ramKB >> 10, StorageFreeMB: int64(disk.Bavail) * disk.Bsize >> 20,
 		},
 		GPU: group(nil), NPU: group(nil),
-		Sandbox:   specs.SandboxCapability{Supported: sandboxes, Features: features(info), MaxConcurrency: config.Sandbox.MaxConcurrency, UnenforcedLimits: info.Unenforced},
-		Network:   specs.NetworkCapability{OutboundPolicy: string(cmp.Or(config.Sandbox.DefaultNetworkPolicy, specs.NetworkNone))},
-		Inference: specs.InferenceCapability{Supported: inference, Mode: nodeconfig.ModeDisabled, ExistingService: config.Inference.OllamaURL != "", CPUOnly: !*config.Inference.AllowGPU},
+		Sandbox: specs.SandboxCapability{
+			Supported:        sandboxes,
+			Features:         features(info),
+			MaxConcurrency:   config.Sandbox.MaxConcurrency,
+			UnenforcedLimits: info.Unenforced,
+		},
+		Network: specs.NetworkCapability{OutboundPolicy: string(cmp.Or(config.Sandbox.DefaultNetworkPolicy, specs.NetworkNone))},
+		Inference: specs.InferenceCapability{
+			Supported:       inference,
+			Mode:            nodeconfig.ModeDisabled,
+			ExistingService: config.Inference.OllamaURL != "",
+			CPUOnly:         !*config.Inference.AllowGPU,
+		},
 		WorkerAPI: specs.WorkerAPI{BaseURL: config.WorkerAPI.PublicBaseURL, PreviewDomain: config.WorkerAPI.PreviewDomain},
 	}
 	if inference { // a node without inference reports no accelerators

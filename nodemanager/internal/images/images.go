@@ -63,7 +63,12 @@ func sources(policy admission.Policy, name string) ([]engine.Pull, error) {
 	var mirrors, home []engine.Pull
 	for _, registry := range policy.Pushed.SandboxRegistries {
 		address := fleetconfig.RegistryURL(registry.RegistryURL)
-		pull := engine.Pull{Ref: image.String(), Username: registry.PullUsername, Secret: registry.PullToken, PlainHTTP: address.Scheme == "http"}
+		pull := engine.Pull{
+			Ref:       image.String(),
+			Username:  registry.PullUsername,
+			Secret:    registry.PullToken,
+			PlainHTTP: address.Scheme == "http",
+		}
 		if address.Host == reference.Domain(image) {
 			home = append(home, pull)
 		} else if reference.Domain(image) == "docker.io" {

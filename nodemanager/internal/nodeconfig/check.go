@@ -94,7 +94,11 @@ func (s Sandbox) check(r *yamlconfig.Report) {
 	if !runtimeShape.MatchString(s.OCIRuntime) {
 		r.Addf("sandbox.oci_runtime", "%.40q must be a name that the engine knows, such as runsc, and not a path", s.OCIRuntime)
 	}
-	for bound, values := range map[string]Resources{"max": {MaxCPUCores: s.Resources.MaxCPUCores, MaxMemoryMB: s.Resources.MaxMemoryMB, MaxPIDs: s.Resources.MaxPIDs},
+	for bound, values := range map[string]Resources{"max": {
+		MaxCPUCores: s.Resources.MaxCPUCores,
+		MaxMemoryMB: s.Resources.MaxMemoryMB,
+		MaxPIDs:     s.Resources.MaxPIDs,
+	},
 		"default": {MaxCPUCores: s.Resources.DefaultCPUCores, MaxMemoryMB: s.Resources.DefaultMemoryMB, MaxPIDs: s.Resources.DefaultPIDs}} {
 		yamlconfig.Range(r, "sandbox.resources."+bound+"_cpu_cores", values.MaxCPUCores, fleetconfig.MinCPUCores, fleetconfig.MaxCPUCores)
 		yamlconfig.Range(r, "sandbox.resources."+bound+"_memory_mb", values.MaxMemoryMB, fleetconfig.MinMemoryMB, fleetconfig.MaxMemoryMB)

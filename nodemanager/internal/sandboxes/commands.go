@@ -36,8 +36,16 @@ func (m *Manager) command(ctx context.Context, req specs.ExecRequest, act func(*
 		return err
 	}
 	start := wire.Request{
-		Op: wire.OpExec, ExecID: cmp.Or(callctx.Assigned.From(ctx).ExecID, ids.New("ex")), Argv: req.Argv, Env: req.Env, Path: req.Cwd, StdinOpen: req.StdinOpen,
-		Timeout: timeout, MaxCommands: policy.Local.Sandbox.MaxCommands, Wait: operations.WaitOf(req.WaitSeconds), Limit: operations.OutputLimitOf(req.MaxOutputBytes),
+		Op:          wire.OpExec,
+		ExecID:      cmp.Or(callctx.Assigned.From(ctx).ExecID, ids.New("ex")),
+		Argv:        req.Argv,
+		Env:         req.Env,
+		Path:        req.Cwd,
+		StdinOpen:   req.StdinOpen,
+		Timeout:     timeout,
+		MaxCommands: policy.Local.Sandbox.MaxCommands,
+		Wait:        operations.WaitOf(req.WaitSeconds),
+		Limit:       operations.OutputLimitOf(req.MaxOutputBytes),
 	}
 	if req.Command != "" {
 		start.Argv, start.Shell = []string{shell, "-c", req.Command}, true
@@ -91,8 +99,14 @@ func exitCodeOf(progress wire.Progress) *int {
 
 func resultOf(execID string, out guest.Output) specs.ExecResult {
 	return specs.ExecResult{
-		ExecID: execID, Status: out.Status, ExitCode: exitCodeOf(out.Progress), DurationMS: out.Duration.Milliseconds(), NextCursor: operations.FormatCursor(out.Next),
-		Output: operations.OutputOf(out.Streams[wire.Stdout], out.Streams[wire.Stderr]), StdoutTruncated: out.Truncated[wire.Stdout], StderrTruncated: out.Truncated[wire.Stderr],
+		ExecID:          execID,
+		Status:          out.Status,
+		ExitCode:        exitCodeOf(out.Progress),
+		DurationMS:      out.Duration.Milliseconds(),
+		NextCursor:      operations.FormatCursor(out.Next),
+		Output:          operations.OutputOf(out.Streams[wire.Stdout], out.Streams[wire.Stderr]),
+		StdoutTruncated: out.Truncated[wire.Stdout],
+		StderrTruncated: out.Truncated[wire.Stderr],
 	}
 }
 
@@ -118,11 +132,20 @@ func (m *Manager) StreamLogs(ctx context.Context, req specs.LogsRequest) (specs.
 		return specs.Logs{}, err
 	}
 	return withGuest(m, req.SandboxID, func(client *guest.Client) (specs.Logs, error) {
-		read := wire.Request{Op: wire.OpLogs, ExecID: req.ExecID, Cursor: cursor, Wait: operations.WaitOf(req.WaitSeconds), Limit: operations.OutputLimitOf(req.MaxOutputBytes)}
+		read := wire.Request{
+			Op:     wire.OpLogs,
+			ExecID: req.ExecID,
+			Cursor: cursor,
+			Wait:   operations.WaitOf(req.WaitSeconds),
+			Limit:  operations.OutputLimitOf(req.MaxOutputBytes),
+		}
 		out, err := client.Output(ctx, read, nil)
 		logs := specs.Logs{
-			Output: operations.OutputOf(out.Streams[wire.Stdout], out.Streams[wire.Stderr]), NextCursor: operations.FormatCursor(out.Next),
-			DroppedBytes: out.Dropped, More: out.More, Status: out.Status,
+			Output:       operations.OutputOf(out.Streams[wire.Stdout], out.Streams[wire.Stderr]),
+			NextCursor:   operations.FormatCursor(out.Next),
+			DroppedBytes: out.Dropped,
+			More:         out.More,
+			Status:       out.Status,
 		}
 		if req.ExecID != "" {
 			logs.ExitCode = exitCodeOf(out.Progress)

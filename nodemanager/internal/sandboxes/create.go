@@ -68,7 +68,11 @@ func (m *Manager) begin(ctx context.Context, req specs.CreateRequest) (_ *sandbo
 		return nil, false, refusal
 	}
 	s := &sandbox{started: make(chan struct{}), record: record{
-		Version: recordVersion, Resource: lease.ResourceID, Generation: lease.Generation, Egress: grant.Egress, ForkOf: req.SnapshotID,
+		Version:    recordVersion,
+		Resource:   lease.ResourceID,
+		Generation: lease.Generation,
+		Egress:     grant.Egress,
+		ForkOf:     req.SnapshotID,
 		Sandbox: specs.Sandbox{
 			SandboxID: lease.ResourceID, TaskID: req.TaskID, JobID: req.JobID, NodeID: m.NodeID, Image: grant.Image,
 			State: specs.StateCreating, TTLSeconds: int(grant.TTL.Seconds()),
@@ -90,7 +94,12 @@ func (m *Manager) begin(ctx context.Context, req specs.CreateRequest) (_ *sandbo
 }
 
 func blueprintOf(policy admission.Policy, grant admission.Grant, image engine.Image, sidecar bool) blueprint {
-	return blueprint{Grant: grant, image: image, sidecar: sidecar, orphanAfter: time.Duration(policy.Local.Sandbox.OrphanSeconds) * time.Second}
+	return blueprint{
+		Grant:       grant,
+		image:       image,
+		sidecar:     sidecar,
+		orphanAfter: time.Duration(policy.Local.Sandbox.OrphanSeconds) * time.Second,
+	}
 }
 
 // provide returns a running pod with the job's environment: a warm one if it can.

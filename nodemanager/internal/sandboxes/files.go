@@ -88,7 +88,12 @@ func (m *Manager) GetFile(ctx context.Context, req specs.GetFileRequest) (specs.
 		}
 		defer content.Close()
 		data, err := io.ReadAll(content)
-		page := specs.FileContent{SizeBytes: stat.Size, MIMEType: mimeType(stat), Truncated: len(data) > limit, Encoding: specs.EncodingUTF8}
+		page := specs.FileContent{
+			SizeBytes: stat.Size,
+			MIMEType:  mimeType(stat),
+			Truncated: len(data) > limit,
+			Encoding:  specs.EncodingUTF8,
+		}
 		if len(data) > 0 { // files in /proc give no size
 			page.SizeBytes = max(page.SizeBytes, req.Offset+int64(len(data)))
 		}
@@ -168,7 +173,12 @@ func (m *Manager) ChmodFile(ctx context.Context, req specs.ChmodFileRequest) (sp
 	if err != nil {
 		return specs.PathResult{}, err
 	}
-	return m.change(ctx, req.SandboxID, wire.Request{Op: wire.OpChmod, Path: req.Path, Mode: mode, Recursive: req.Recursive})
+	return m.change(ctx, req.SandboxID, wire.Request{
+		Op:        wire.OpChmod,
+		Path:      req.Path,
+		Mode:      mode,
+		Recursive: req.Recursive,
+	})
 }
 
 func (m *Manager) MoveFile(ctx context.Context, req specs.MoveFileRequest) (specs.PathResult, error) {

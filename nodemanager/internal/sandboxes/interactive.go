@@ -15,7 +15,9 @@ const bestShell = "command -v bash >/dev/null && exec bash; exec sh"
 // Terminal runs a command on a pseudo-terminal, for as long as policy lets any command run.
 func (m *Manager) Terminal(ctx context.Context, req specs.TerminalRequest, input <-chan specs.TerminalInput, emit func(specs.ExecEvent) error) error {
 	exec := specs.ExecRequest{
-		SandboxID: req.SandboxID, Command: cmp.Or(req.Command, bestShell), Env: map[string]string{"TERM": cmp.Or(req.Term, "xterm")},
+		SandboxID:      req.SandboxID,
+		Command:        cmp.Or(req.Command, bestShell),
+		Env:            map[string]string{"TERM": cmp.Or(req.Term, "xterm")},
 		TimeoutSeconds: m.Policy().Longest().Value,
 	}
 	return m.command(ctx, exec, func(client *guest.Client, start wire.Request, _ []byte) error {

@@ -87,7 +87,12 @@ func (n *testNode) start() {
 
 // leased returns the context of a call that carries a lease on resource.
 func (n *testNode) leased(resource string, generation int64) context.Context {
-	lease := callctx.Lease{ResourceID: resource, HolderID: testNodeID, Generation: generation, ExpiresAt: time.Now().Add(time.Minute)}
+	lease := callctx.Lease{
+		ResourceID: resource,
+		HolderID:   testNodeID,
+		Generation: generation,
+		ExpiresAt:  time.Now().Add(time.Minute),
+	}
 	return callctx.Assigned.With(n.t.Context(), callctx.Assignment{Lease: lease})
 }
 

@@ -29,7 +29,12 @@ func (m *Manager) serveSidecar(p *pod, job record) error {
 	outbound := m.Egress.Handler(egress.Job{
 		Allow: func(host string, port int) (bool, error) { return m.Policy().AllowEgress(job.Egress, host, port) },
 		Record: func(d egress.Decision) {
-			event := nodeapi.Event{Action: nodeapi.ActionEgress, SandboxID: job.SandboxID, TaskID: job.TaskID, Outcome: adminapi.OutcomeOK}
+			event := nodeapi.Event{
+				Action:    nodeapi.ActionEgress,
+				SandboxID: job.SandboxID,
+				TaskID:    job.TaskID,
+				Outcome:   adminapi.OutcomeOK,
+			}
 			event.Detail = fmt.Sprintf("%s:%d %s", d.Host, d.Port, cmp.Or(d.Reason, d.Address))
 			if !d.Allowed {
 				event.Outcome = string(specs.CodePolicyDenied)

@@ -19,7 +19,12 @@ func (m *Manager) Snapshot(ctx context.Context, req specs.SnapshotRequest) (spec
 		return specs.Snapshot{}, err
 	}
 	return withGuest(m, req.SandboxID, func(*guest.Client) (specs.Snapshot, error) {
-		order := snapshots.Order{ID: callctx.Assigned.From(ctx).SnapshotID, Pod: podName(req.SandboxID), TTL: ttl, MaxTotalMB: policy.Local.Sandbox.Snapshots.MaxTotalMB}
+		order := snapshots.Order{
+			ID:         callctx.Assigned.From(ctx).SnapshotID,
+			Pod:        podName(req.SandboxID),
+			TTL:        ttl,
+			MaxTotalMB: policy.Local.Sandbox.Snapshots.MaxTotalMB,
+		}
 		m.mu.Lock()
 		s, err := m.find(req.SandboxID)
 		if err == nil {

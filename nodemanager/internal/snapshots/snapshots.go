@@ -61,7 +61,15 @@ type Store struct {
 
 // Open loads the records in dir. life is the context for making snapshots, which continues after a call has ended.
 func Open(life context.Context, dir string, containers engine.Engine, logger *slog.Logger) (*Store, error) {
-	s := &Store{dir: dir, engine: containers, logger: logger, life: life, wake: wakeup.NewSignal(), making: make(chan struct{}, 1), records: map[string]record{}}
+	s := &Store{
+		dir:     dir,
+		engine:  containers,
+		logger:  logger,
+		life:    life,
+		wake:    wakeup.NewSignal(),
+		making:  make(chan struct{}, 1),
+		records: map[string]record{},
+	}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
@@ -127,7 +135,12 @@ func (s *Store) Take(order Order) (specs.Snapshot, error) {
 	}
 	source := order.Source
 	r := record{Version: recordVersion, Parent: order.Parent, Snapshot: specs.Snapshot{
-		SnapshotID: order.ID, SandboxID: source.SandboxID, TaskID: source.TaskID, NodeID: source.NodeID, Image: source.Image, CreatedAt: time.Now().UTC(),
+		SnapshotID: order.ID,
+		SandboxID:  source.SandboxID,
+		TaskID:     source.TaskID,
+		NodeID:     source.NodeID,
+		Image:      source.Image,
+		CreatedAt:  time.Now().UTC(),
 	}}
 	image, err := s.engine.CommitSandbox(ctx, order.Pod, imageName(order.ID), func(size int64) error {
 		r.SizeBytes = size

@@ -132,8 +132,12 @@ func ifChanged[T any](now, before *T) *T {
 func (r *Reporter) send(ctx context.Context, node Node) error {
 	now := nodeapi.Heartbeat{Capabilities: new(node.Capabilities()), Status: new(node.Status()), Ack: node.Ack()}
 	beat := nodeapi.Heartbeat{
-		Version: specs.PayloadVersion, Live: node.Live(), Events: r.nextEvents(), Capabilities: ifChanged(now.Capabilities, r.acknowledged.Capabilities),
-		Status: ifChanged(now.Status, r.acknowledged.Status), Ack: ifChanged(now.Ack, r.acknowledged.Ack),
+		Version:      specs.PayloadVersion,
+		Live:         node.Live(),
+		Events:       r.nextEvents(),
+		Capabilities: ifChanged(now.Capabilities, r.acknowledged.Capabilities),
+		Status:       ifChanged(now.Status, r.acknowledged.Status),
+		Ack:          ifChanged(now.Ack, r.acknowledged.Ack),
 	}
 	if r.inventoryStale.Swap(false) || r.beats%inventoryEvery == 0 {
 		beat.Inventory = node.Inventory()
@@ -168,7 +172,11 @@ func (r *Reporter) nextEvents() []nodeapi.Event {
 	defer r.mu.Unlock()
 	if r.lost > 0 && len(r.events) < maxQueuedEvents {
 		r.events = append(r.events, nodeapi.Event{
-			ID: ids.New("au"), At: time.Now().UTC(), Action: nodeapi.ActionLost, Outcome: string(specs.CodeResourceLimit), Detail: fmt.Sprint(r.lost, " events found no room"),
+			ID:      ids.New("au"),
+			At:      time.Now().UTC(),
+			Action:  nodeapi.ActionLost,
+			Outcome: string(specs.CodeResourceLimit),
+			Detail:  fmt.Sprint(r.lost, " events found no room"),
 		})
 		r.lost = 0
 	}

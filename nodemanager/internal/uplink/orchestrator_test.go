@@ -95,7 +95,11 @@ func (o *fakeOrchestrator) report(ctx context.Context, beat nodeapi.Heartbeat) (
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	o.beats = append(o.beats, beat)
-	return nodeapi.HeartbeatReply{Version: specs.PayloadVersion, IntervalMS: testInterval.Milliseconds(), WantReports: o.wantReports.Swap(false)}, nil
+	return nodeapi.HeartbeatReply{
+		Version:     specs.PayloadVersion,
+		IntervalMS:  testInterval.Milliseconds(),
+		WantReports: o.wantReports.Swap(false),
+	}, nil
 }
 
 func (o *fakeOrchestrator) tunnel(c echo.Context, _ rest.None) error {

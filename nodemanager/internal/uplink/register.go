@@ -92,8 +92,10 @@ func (u *Uplink) accept(bootstrap specs.Bootstrap) error {
 	u.session.Store(&session{
 		jwt: bootstrap.Auth.NodeJWT, renewAt: time.Now().Add(bootstrap.Auth.ExpiresAt.Sub(bootstrap.IssuedAt) / 3).Round(0),
 		serving: &tls.Config{
-			MinVersion: tls.VersionTLS13, Certificates: []tls.Certificate{{Certificate: [][]byte{certificate.Bytes}, PrivateKey: u.key}},
-			ClientAuth: tls.RequireAndVerifyClientCert, ClientCAs: authority,
+			MinVersion:   tls.VersionTLS13,
+			Certificates: []tls.Certificate{{Certificate: [][]byte{certificate.Bytes}, PrivateKey: u.key}},
+			ClientAuth:   tls.RequireAndVerifyClientCert,
+			ClientCAs:    authority,
 			VerifyConnection: func(state tls.ConnectionState) error {
 				return state.PeerCertificates[0].VerifyHostname(pki.OrchestratorName)
 			},

@@ -60,7 +60,12 @@ type Uplink struct {
 
 // New reads the node's key from its state folder, making one at the first start.
 func New(config nodeconfig.Config, logger *slog.Logger) (*Uplink, error) {
-	u := &Uplink{nodeID: config.Node.ID, settings: config.Orchestrator, logger: logger, identityPath: filepath.Join(config.Storage.StateDir, identityName)}
+	u := &Uplink{
+		nodeID:       config.Node.ID,
+		settings:     config.Orchestrator,
+		logger:       logger,
+		identityPath: filepath.Join(config.Storage.StateDir, identityName),
+	}
 	err := statefile.Load(u.identityPath, identityVersion, &u.identity)
 	if errors.Is(err, fs.ErrNotExist) {
 		u.identity = identity{Version: identityVersion, Seed: make([]byte, ed25519.SeedSize)}

@@ -51,7 +51,13 @@ func (h *History) Run(ctx context.Context, db *store.Store) {
 		if err == nil {
 			h.totals = totals
 		}
-		sample := adminapi.Sample{At: time.Now().UTC(), Sandboxes: h.totals.Sandboxes, Capacity: h.totals.Capacity, Calls: h.calls, Failures: h.failures}
+		sample := adminapi.Sample{
+			At:        time.Now().UTC(),
+			Sandboxes: h.totals.Sandboxes,
+			Capacity:  h.totals.Capacity,
+			Calls:     h.calls,
+			Failures:  h.failures,
+		}
 		if slices.Sort(h.times); len(h.times) > 0 {
 			sample.MedianMS, sample.P95MS = h.times[len(h.times)/2].Seconds()*1000, h.times[len(h.times)*95/100].Seconds()*1000
 		}

@@ -101,7 +101,14 @@ func (a *API) listAudit(ctx context.Context, query adminapi.AuditQuery) (list ad
 
 func (a *API) listSandboxes(ctx context.Context, query adminapi.SandboxQuery) (adminapi.SandboxList, error) {
 	found, next, err := adminapi.Paged(query.Page, func(s store.Sandbox) string { return s.Resource }, func(limit int) ([]store.Sandbox, error) {
-		return a.Store.Sandboxes(ctx, store.SandboxFilter{TaskID: query.TaskID, NodeID: query.NodeID, WithEnded: query.All, NewestFirst: true, Cursor: query.Cursor, Limit: limit})
+		return a.Store.Sandboxes(ctx, store.SandboxFilter{
+			TaskID:      query.TaskID,
+			NodeID:      query.NodeID,
+			WithEnded:   query.All,
+			NewestFirst: true,
+			Cursor:      query.Cursor,
+			Limit:       limit,
+		})
 	})
 	list := adminapi.SandboxList{NextCursor: next, Sandboxes: make([]adminapi.Sandbox, len(found))}
 	for i, one := range found {

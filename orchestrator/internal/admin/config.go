@@ -51,7 +51,9 @@ func (a *API) compareConfig(c echo.Context, target adminapi.Target) error {
 		return err
 	}
 	return c.JSON(http.StatusOK, adminapi.Comparison{
-		ConfigVersion: current.ConfigVersion, Current: yamlconfig.Format(fleetconfig.Redact(current.Settings)), Proposed: yamlconfig.Format(fleetconfig.Redact(proposed)),
+		ConfigVersion: current.ConfigVersion,
+		Current:       yamlconfig.Format(fleetconfig.Redact(current.Settings)),
+		Proposed:      yamlconfig.Format(fleetconfig.Redact(proposed)),
 	})
 }
 

@@ -17,14 +17,27 @@ import (
 const defaultJoinSeconds = 3600
 
 func (a *API) addNode(ctx context.Context, req adminapi.JoinRequest) (adminapi.JoinInvitation, error) {
-	issued, err := a.Tokens.Create(ctx, adminapi.TokenRequest{Name: cmp.Or(req.NodeID, fleet.AnyNode), Role: adminapi.RoleJoin, TTLSeconds: cmp.Or(req.TTLSeconds, defaultJoinSeconds)})
+	issued, err := a.Tokens.Create(ctx, adminapi.TokenRequest{
+		Name:       cmp.Or(req.NodeID, fleet.AnyNode),
+		Role:       adminapi.RoleJoin,
+		TTLSeconds: cmp.Or(req.TTLSeconds, defaultJoinSeconds),
+	})
 	return adminapi.JoinInvitation{URL: a.URL, Token: token.Join(issued.Secret, a.Pin), ExpiresAt: issued.ExpiresAt}, err
 }
 
 func describeNode(node store.Node, layers *configs.Layers) adminapi.Node {
 	described := adminapi.Node{
-		NodeID: node.NodeID, State: adminapi.NodeOnline, Sandboxes: node.Used, LastSeenAt: node.LastSeenAt, Status: node.Status, Capabilities: node.Capabilities,
-		Config: adminapi.NodeConfig{ConfigVersion: layers.VersionFor(node.Capabilities.Node), Status: adminapi.ConfigPending, EffectiveConfigHash: node.Ack.EffectiveConfigHash},
+		NodeID:       node.NodeID,
+		State:        adminapi.NodeOnline,
+		Sandboxes:    node.Used,
+		LastSeenAt:   node.LastSeenAt,
+		Status:       node.Status,
+		Capabilities: node.Capabilities,
+		Config: adminapi.NodeConfig{
+			ConfigVersion:       layers.VersionFor(node.Capabilities.Node),
+			Status:              adminapi.ConfigPending,
+			EffectiveConfigHash: node.Ack.EffectiveConfigHash,
+		},
 	}
 	if node.Ack.ConfigVersion == described.Config.ConfigVersion {
 		described.Config.Status, described.Config.Error = node.Ack.Status, node.Ack.Error

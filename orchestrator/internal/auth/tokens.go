@@ -74,7 +74,13 @@ func (t Tokens) Create(ctx context.Context, req adminapi.TokenRequest) (adminapi
 
 func describe(req adminapi.TokenRequest) (adminapi.Token, error) {
 	id := ids.New("tok")
-	described := adminapi.Token{ID: id, Owner: id, Name: req.Name, Role: cmp.Or(req.Role, adminapi.RoleAgent), Tools: slices.Clone(req.Tools)}
+	described := adminapi.Token{
+		ID:    id,
+		Owner: id,
+		Name:  req.Name,
+		Role:  cmp.Or(req.Role, adminapi.RoleAgent),
+		Tools: slices.Clone(req.Tools),
+	}
 	switch {
 	case req.TTLSeconds > maxTTLSeconds || max(req.MaxSandboxes, req.MaxSnapshots) > maxQuota || req.RatePerSecond > maxQuota:
 		return described, specs.Errorf(specs.CodeInvalidArgument, "ttl_seconds may be at most %d, and max_sandboxes, max_snapshots and rate_per_second %d", maxTTLSeconds, maxQuota)

@@ -45,8 +45,12 @@ func (c *Configs) issuePullToken(credential *specs.PullCredential, nodeID string
 	}
 	now := time.Now().UTC().Truncate(time.Second)
 	claims := pullClaims{Audience: issue.Service, RegisteredClaims: jwt.RegisteredClaims{
-		Issuer: cmp.Or(issue.Issuer, "cynode"), Subject: nodeID, ID: ids.New("jti"),
-		IssuedAt: jwt.NewNumericDate(now), NotBefore: jwt.NewNumericDate(now.Add(-token.Skew)), ExpiresAt: jwt.NewNumericDate(now.Add(pullTokenLifetime)),
+		Issuer:    cmp.Or(issue.Issuer, "cynode"),
+		Subject:   nodeID,
+		ID:        ids.New("jti"),
+		IssuedAt:  jwt.NewNumericDate(now),
+		NotBefore: jwt.NewNumericDate(now.Add(-token.Skew)),
+		ExpiresAt: jwt.NewNumericDate(now.Add(pullTokenLifetime)),
 	}}
 	for _, repository := range issue.Repositories {
 		claims.Access = append(claims.Access, pullAccess{Type: "repository", Name: repository, Actions: []string{"pull"}})

@@ -90,8 +90,19 @@ func (f *Fleet) saveEvents(nodeID string, events []nodeapi.Event) error {
 			continue
 		}
 		records = append(records, adminapi.AuditRecord{
-			ID: e.ID, At: e.At, Actor: "node:" + nodeID, Action: e.Action, TaskID: e.TaskID, SandboxID: e.SandboxID, NodeID: nodeID, Detail: e.Detail,
-			Outcome: e.Outcome, DurationMS: e.DurationMS, Model: e.Model, PromptTokens: e.PromptTokens, CompletionTokens: e.CompletionTokens,
+			ID:               e.ID,
+			At:               e.At,
+			Actor:            "node:" + nodeID,
+			Action:           e.Action,
+			TaskID:           e.TaskID,
+			SandboxID:        e.SandboxID,
+			NodeID:           nodeID,
+			Detail:           e.Detail,
+			Outcome:          e.Outcome,
+			DurationMS:       e.DurationMS,
+			Model:            e.Model,
+			PromptTokens:     e.PromptTokens,
+			CompletionTokens: e.CompletionTokens,
 		})
 	}
 	return f.Store.Audit(records...)

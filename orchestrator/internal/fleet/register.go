@@ -186,7 +186,11 @@ func (f *Fleet) bootstrap(ctx context.Context, key ed25519.PublicKey, report spe
 	authority := f.Keys.Authority.Certificate
 	return specs.Bootstrap{
 		Version: specs.PayloadVersion, IssuedAt: config.IssuedAt, Orchestrator: config.Orchestrator, InitialConfigVersion: config.ConfigVersion,
-		Auth:            specs.NodeAuth{NodeJWT: jwt, ExpiresAt: claims.ExpiresAt.UTC(), CertificatePEM: string(pki.PEM(certificate))},
+		Auth: specs.NodeAuth{
+			NodeJWT:        jwt,
+			ExpiresAt:      claims.ExpiresAt.UTC(),
+			CertificatePEM: string(pki.PEM(certificate)),
+		},
 		Trust:           specs.Trust{CABundlePEM: string(pki.PEM(authority.Raw)), PinnedSPKISHA256: pki.Pin(authority)},
 		PullCredentials: specs.PullCredentials{SandboxRegistries: config.SandboxRegistries, ModelCache: config.ModelCache},
 	}, errors.Join(jwtErr, certificateErr, configErr)

@@ -53,7 +53,11 @@ func (r *Router) follow(sandboxID, execID string) {
 func (r *Router) collect(ctx context.Context, record store.Sandbox, execID string, wait time.Duration) bool {
 	ctx, cancel := context.WithTimeout(ctx, wait+nodeTimeout)
 	defer cancel()
-	result, err := r.Links.To(record.Node).Tools().Wait(ctx, specs.WaitRequest{SandboxID: record.SandboxID, ExecID: execID, WaitSeconds: new(wait.Seconds())})
+	result, err := r.Links.To(record.Node).Tools().Wait(ctx, specs.WaitRequest{
+		SandboxID:   record.SandboxID,
+		ExecID:      execID,
+		WaitSeconds: new(wait.Seconds()),
+	})
 	switch specs.CodeOf(err) {
 	case "":
 		r.saveCommand(execID, result)

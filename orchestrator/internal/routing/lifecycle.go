@@ -90,7 +90,12 @@ func (r *Router) List(ctx context.Context, req specs.ListRequest) (specs.Sandbox
 	}
 	return audit.Do(record, func() (specs.SandboxList, error) {
 		found, next, err := adminapi.Paged(agentPage, func(s store.Sandbox) string { return s.Resource }, func(limit int) ([]store.Sandbox, error) {
-			return r.Store.Sandboxes(ctx, store.SandboxFilter{Owner: auth.Caller.From(ctx).Owner, TaskID: req.TaskID, Cursor: req.Cursor, Limit: limit})
+			return r.Store.Sandboxes(ctx, store.SandboxFilter{
+				Owner:  auth.Caller.From(ctx).Owner,
+				TaskID: req.TaskID,
+				Cursor: req.Cursor,
+				Limit:  limit,
+			})
 		})
 		page := specs.SandboxList{Sandboxes: []specs.Sandbox{}, NextCursor: next}
 		if err != nil {

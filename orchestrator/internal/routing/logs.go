@@ -43,8 +43,14 @@ func (r *Router) Wait(ctx context.Context, req specs.WaitRequest) (specs.ExecRes
 				limit := operations.OutputLimitOf(req.MaxOutputBytes)
 				stdout, stderr := wholeRunes(command.Stdout, limit), wholeRunes(command.Stderr, limit)
 				return specs.ExecResult{
-					ExecID: command.ExecID, Status: command.Status, ExitCode: command.ExitCode, DurationMS: command.DurationMS, NextCursor: command.EndCursor,
-					Output: operations.OutputOf(stdout, stderr), StdoutTruncated: end[0] > int64(len(stdout)), StderrTruncated: end[1] > int64(len(stderr)),
+					ExecID:          command.ExecID,
+					Status:          command.Status,
+					ExitCode:        command.ExitCode,
+					DurationMS:      command.DurationMS,
+					NextCursor:      command.EndCursor,
+					Output:          operations.OutputOf(stdout, stderr),
+					StdoutTruncated: end[0] > int64(len(stdout)),
+					StderrTruncated: end[1] > int64(len(stderr)),
 				}, err
 			})
 	})

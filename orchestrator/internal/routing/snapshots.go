@@ -23,7 +23,13 @@ func (r *Router) Snapshot(ctx context.Context, req specs.SnapshotRequest) (specs
 	return serve(ctx, r, in, func(t *target) (specs.Snapshot, error) {
 		now, quota := time.Now().UTC().Truncate(time.Millisecond), auth.Caller.From(ctx).MaxSnapshots
 		snapshot := specs.Snapshot{
-			SnapshotID: id, SandboxID: t.SandboxID, TaskID: t.TaskID, NodeID: t.NodeID, Image: t.Image, CreatedAt: now, ExpiresAt: now.Add(2 * operations.SnapshotTimeout),
+			SnapshotID: id,
+			SandboxID:  t.SandboxID,
+			TaskID:     t.TaskID,
+			NodeID:     t.NodeID,
+			Image:      t.Image,
+			CreatedAt:  now,
+			ExpiresAt:  now.Add(2 * operations.SnapshotTimeout),
 		}
 		if err := r.Store.ReserveSnapshot(ctx, t.Owner, snapshot, quota); errors.Is(err, store.ErrQuota) {
 			return snapshot, specs.Errorf(specs.CodeResourceLimit, "this token has %d snapshots, which is its quota (max_snapshots)", quota)

@@ -36,11 +36,13 @@ func (t *target) usable() error {
 	case t.State == specs.StateDestroyed:
 		return specs.Errorf(specs.CodeSandboxDestroyed, "sandbox %s was destroyed", t.SandboxID)
 	case t.State == specs.StateExpired:
-		return specs.Errorf(specs.CodeSandboxExpired, "sandbox %s expired after %d seconds without use", t.SandboxID, t.TTLSeconds)
+		return specs.Errorf(specs.CodeSandboxExpired,
+			"sandbox %s expired after %d seconds without use", t.SandboxID, t.TTLSeconds)
 	case t.State == specs.StateCreating:
 		return specs.Errorf(specs.CodeBusy, "sandbox %s is still being created", t.SandboxID)
 	case !t.Node.Online:
-		return specs.Errorf(specs.CodeNodeUnavailable, "sandbox %s is unhealthy: its node %s is offline", t.SandboxID, t.NodeID)
+		return specs.Errorf(specs.CodeNodeUnavailable,
+			"sandbox %s is unhealthy: its node %s is offline", t.SandboxID, t.NodeID)
 	}
 	return nil
 }
@@ -71,7 +73,9 @@ func (t *target) call(ctx context.Context, op *operations.Operation, request, re
 }
 
 // stream gives use a client for one stream. A stream is never retried, because its data has gone by.
-func (t *target) stream(ctx context.Context, op *operations.Operation, request any, use func(*rest.Client) error) error {
+func (t *target) stream(
+	ctx context.Context, op *operations.Operation, request any, use func(*rest.Client) error,
+) error {
 	if err := t.checkNodeKnows(ctx, op, request); err != nil {
 		return err
 	}

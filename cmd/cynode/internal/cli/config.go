@@ -35,7 +35,11 @@ func (a *app) configCommand() *cobra.Command {
 		return a.rollOut(ctx, revision, err, f.wait)
 	})
 	rollback := command("rollback [VERSION]", "Push earlier settings again; by default those before the current ones", cobra.MaximumNArgs(1), func(ctx context.Context, args []string) error {
-		revision, err := ask(ctx, a, adminapi.RollbackConfig, adminapi.RollbackRequest{Target: f.Target, To: append(args, "")[0], BaseVersion: f.base})
+		revision, err := ask(ctx, a, adminapi.RollbackConfig, adminapi.RollbackRequest{
+			Target:      f.Target,
+			To:          append(args, "")[0],
+			BaseVersion: f.base,
+		})
 		return a.rollOut(ctx, revision, err, f.wait)
 	})
 	show := command("show", "Print the current settings, fit to edit and push", cobra.NoArgs, func(ctx context.Context, _ []string) error {

@@ -43,7 +43,11 @@ func (a *app) clientFile() (file adminapi.ClientFile, err error) {
 // target returns the orchestrator's URL and credentials, from the environment or else client.json. The token in
 // client.json is used only with that file's URL, so it cannot leak to another address.
 func (a *app) target() (adminapi.ClientFile, error) {
-	given := adminapi.ClientFile{URL: strings.TrimSuffix(strings.TrimRight(os.Getenv("CYNODE_URL"), "/"), "/mcp"), Token: strings.TrimSpace(os.Getenv("CYNODE_TOKEN")), CAFile: os.Getenv("CYNODE_CA_FILE")}
+	given := adminapi.ClientFile{
+		URL:    strings.TrimSuffix(strings.TrimRight(os.Getenv("CYNODE_URL"), "/"), "/mcp"),
+		Token:  strings.TrimSpace(os.Getenv("CYNODE_TOKEN")),
+		CAFile: os.Getenv("CYNODE_CA_FILE"),
+	}
 	file, err := a.clientFile()
 	if given.URL == "" || given.URL == file.URL {
 		given.URL, given.Token = cmp.Or(file.URL, "http://127.0.0.1:12080"), cmp.Or(given.Token, file.Token)
@@ -72,8 +76,11 @@ func clientOf(target adminapi.ClientFile) (*rest.Client, error) {
 		return nil, errors.New("plain HTTP off loopback would expose the token; use https://, or set CYNODE_INSECURE_PLAIN_HTTP=true")
 	}
 	transport := &http.Transport{
-		Proxy: http.ProxyFromEnvironment, DialContext: (&net.Dialer{Timeout: dialTimeout}).DialContext, TLSHandshakeTimeout: dialTimeout,
-		TLSClientConfig: pki.ClientConfig(address.Hostname(), "", ""), DisableCompression: true,
+		Proxy:               http.ProxyFromEnvironment,
+		DialContext:         (&net.Dialer{Timeout: dialTimeout}).DialContext,
+		TLSHandshakeTimeout: dialTimeout,
+		TLSClientConfig:     pki.ClientConfig(address.Hostname(), "", ""),
+		DisableCompression:  true,
 	}
 	if target.CAFile != "" {
 		transport.TLSClientConfig = pki.BundleConfig(address.Hostname(), target.CAFile)

@@ -129,7 +129,11 @@ func (d *dev) run(ctx context.Context) (err error) {
 	}
 	_, stopNode := background(func(ctx context.Context) error {
 		defer cancel()
-		return nodemanager.Run(ctx, nodemanager.Options{ConfigPath: configPath, RemoveOnExit: true, Ready: func() { close(registered) }})
+		return nodemanager.Run(ctx, nodemanager.Options{
+			ConfigPath:   configPath,
+			RemoveOnExit: true,
+			Ready:        func() { close(registered) },
+		})
 	})
 	select {
 	case <-registered:

@@ -47,7 +47,12 @@ func (a *app) doctorCommand() *cobra.Command {
 func (a *app) checkLink(ctx context.Context) []doctor.Finding {
 	target, err := a.target()
 	if err != nil && os.Getenv("CYNODE_URL") == "" {
-		return []doctor.Finding{{Check: "orchestrator", Status: doctor.Warning, Detail: "none is known here", Fix: "Start `cynode dev`, or set CYNODE_URL."}}
+		return []doctor.Finding{{
+			Check:  "orchestrator",
+			Status: doctor.Warning,
+			Detail: "none is known here",
+			Fix:    "Start `cynode dev`, or set CYNODE_URL.",
+		}}
 	}
 	client, err := clientOf(target)
 	if err != nil {

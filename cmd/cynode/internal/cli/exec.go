@@ -76,7 +76,13 @@ func environmentOf(variables []string) map[string]string {
 // request builds the exec request. A single argument that contains a space or a newline is run by the shell;
 // anything else is run directly.
 func (f *execFlags) request(argv []string) specs.ExecRequest {
-	req := specs.ExecRequest{Argv: argv, Env: environmentOf(f.env), Cwd: f.cwd, TimeoutSeconds: float64(f.timeout), StdinOpen: !f.noStdin && hasStdin()}
+	req := specs.ExecRequest{
+		Argv:           argv,
+		Env:            environmentOf(f.env),
+		Cwd:            f.cwd,
+		TimeoutSeconds: float64(f.timeout),
+		StdinOpen:      !f.noStdin && hasStdin(),
+	}
 	if len(argv) == 1 && strings.ContainsAny(argv[0], " \n") {
 		req.Command, req.Argv = argv[0], nil
 	}

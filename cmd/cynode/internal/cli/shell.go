@@ -40,7 +40,12 @@ func (a *app) sandboxShell() *cobra.Command {
 			}
 		}()
 		go sendKeys(input)
-		req := specs.TerminalRequest{SandboxID: args[0], Command: append(args, "")[1], Term: os.Getenv("TERM"), TerminalSize: size()}
+		req := specs.TerminalRequest{
+			SandboxID:    args[0],
+			Command:      append(args, "")[1],
+			Term:         os.Getenv("TERM"),
+			TerminalSize: size(),
+		}
 		return a.relay(func(emit func(specs.ExecEvent) error) error {
 			defer term.Restore(keyboard, before) //nolint:errcheck // the terminal may be gone
 			return service.Terminal(ctx, req, input, emit)

@@ -51,9 +51,17 @@ func (d *docker) container(name, image string, mounts []engine.Mount, devices []
 		})
 	}
 	for _, path := range devices {
-		host.Devices = append(host.Devices, container.DeviceMapping{PathOnHost: path, PathInContainer: path, CgroupPermissions: "rwm"})
+		host.Devices = append(host.Devices, container.DeviceMapping{
+			PathOnHost:        path,
+			PathInContainer:   path,
+			CgroupPermissions: "rwm",
+		})
 	}
-	config := &container.Config{Image: image, StopTimeout: new(0), Healthcheck: &container.HealthConfig{Test: []string{"NONE"}}}
+	config := &container.Config{
+		Image:       image,
+		StopTimeout: new(0),
+		Healthcheck: &container.HealthConfig{Test: []string{"NONE"}},
+	}
 	return client.ContainerCreateOptions{Name: name, Config: config, HostConfig: host}
 }
 
@@ -103,7 +111,11 @@ func (d *docker) remove(name string) step {
 }
 
 func (d *docker) Logs(ctx context.Context, name string) (string, error) {
-	body, err := d.api.ContainerLogs(ctx, name, client.ContainerLogsOptions{ShowStdout: true, ShowStderr: true, Tail: rules.LogLines})
+	body, err := d.api.ContainerLogs(ctx, name, client.ContainerLogsOptions{
+		ShowStdout: true,
+		ShowStderr: true,
+		Tail:       rules.LogLines,
+	})
 	if err != nil {
 		return "", wrap(err, "read the log of "+name)
 	}

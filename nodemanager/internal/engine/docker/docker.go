@@ -44,7 +44,12 @@ func Connect(ctx context.Context, ociRuntime string) (engine.Engine, error) {
 	if err := checkRuntime(reply.Info, ociRuntime); err != nil {
 		return nil, errors.Join(err, api.Close())
 	}
-	return &docker{api: api, ociRuntime: ociRuntime, info: describe(reply.Info), selinux: securityOption(reply.Info, "selinux") != ""}, nil
+	return &docker{
+		api:        api,
+		ociRuntime: ociRuntime,
+		info:       describe(reply.Info),
+		selinux:    securityOption(reply.Info, "selinux") != "",
+	}, nil
 }
 
 func (d *docker) Info(ctx context.Context) (engine.Info, error) {

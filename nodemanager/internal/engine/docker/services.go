@@ -22,7 +22,11 @@ func (d *docker) StartService(ctx context.Context, spec engine.ServiceSpec) erro
 		c.Config.Env = append(c.Config.Env, name+"="+value)
 	}
 	if spec.NVIDIA {
-		c.HostConfig.DeviceRequests = []container.DeviceRequest{{Driver: "nvidia", Count: -1, Capabilities: [][]string{{"gpu"}}}}
+		c.HostConfig.DeviceRequests = []container.DeviceRequest{{
+			Driver:       "nvidia",
+			Count:        -1,
+			Capabilities: [][]string{{"gpu"}},
+		}}
 	}
 	return wrap(rules.Create(ctx, d.remove(spec.Name), d.create(c), d.start(spec.Name)), "start "+spec.Name)
 }

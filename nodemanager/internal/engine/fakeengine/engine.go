@@ -156,7 +156,9 @@ func (e *Engine) RenameSandbox(ctx context.Context, pod, _ string) error {
 }
 
 // CommitSandbox reports changes of no size, since a fake pod has no files.
-func (e *Engine) CommitSandbox(ctx context.Context, pod, ref string, admit func(int64) error) (image engine.Image, err error) {
+func (e *Engine) CommitSandbox(
+	ctx context.Context, pod, ref string, admit func(int64) error,
+) (image engine.Image, err error) {
 	err = e.do(ctx, "CommitSandbox", func() error {
 		err := exists(e.pods, pod)
 		if err == nil {

@@ -45,7 +45,12 @@ func (s systemInfo) host(service unix.Ucred) host {
 	files := hardLimit(processes, "Max open files", maxOpenFiles)
 	tasks := hardLimit(processes, "Max processes", maxProcesses)
 	return host{
-		info:    engine.Info{Name: "podman", Version: s.Version.Version, Rootless: s.Host.Security.Rootless, Unenforced: s.unenforced()},
+		info: engine.Info{
+			Name:       "podman",
+			Version:    s.Version.Version,
+			Rootless:   s.Host.Security.Rootless,
+			Unenforced: s.unenforced(),
+		},
 		rlimits: []rlimit{{"nofile", files, files}, {"nproc", tasks, tasks}},
 	}
 }

@@ -40,7 +40,11 @@ func (p *podman) InspectService(ctx context.Context, name string) (engine.Servic
 	if err := p.get(ctx, resource("containers", name)+"/json", nil, &container); err != nil {
 		return engine.Service{}, fmt.Errorf("inspect %s: %w", name, err)
 	}
-	return engine.Service{Labels: container.Config.Labels, Running: container.State.Running, ExitCode: container.State.ExitCode}, nil
+	return engine.Service{
+		Labels:   container.Config.Labels,
+		Running:  container.State.Running,
+		ExitCode: container.State.ExitCode,
+	}, nil
 }
 
 func (p *podman) RemoveService(ctx context.Context, name string) error {
