@@ -33,7 +33,7 @@ type commands struct {
 	log          output // of all commands together
 	kept         int    // bytes held by history
 	running      int
-	// writers counts the open output pipes, which background children keep open too.
+	// writers counts the output pipes that a process may still write to, such as a background child.
 	writers int
 	lastEnd time.Time
 	marks   marks
@@ -45,9 +45,11 @@ type commands struct {
 
 type command struct {
 	output
-	id        string
-	tree      tree
-	pipes     [2]*rawsock.Conn
+	id    string
+	tree  tree
+	pipes [2]*rawsock.Conn
+	// writing says which of the pipes count in commands.writers.
+	writing   [2]bool
 	stdin     *rawsock.Conn
 	startedAt time.Time
 	timer     *time.Timer

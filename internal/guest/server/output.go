@@ -69,10 +69,23 @@ func (all *commands) pump(cmd *command, stream int) {
 		open = open && err == nil
 	}
 	all.mu.Lock()
-	all.writers--
+	all.writersGone(cmd, stream)
 	cmd.pipes[stream] = nil
 	all.mu.Unlock()
 	_ = pipe.Close()
+}
+
+func (all *commands) writersGone(cmd *command, stream int) {
+	if cmd.writing[stream] {
+		cmd.writing[stream] = false
+		all.writers--
+	}
+}
+
+func hasWriters(fd uintptr) bool {
+	polled := []unix.PollFd{{Fd: int32(fd)}}
+	_, _ = unix.Poll(polled, 0) // after a failure, the pump finds out
+	return polled[0].Revents&unix.POLLHUP == 0
 }
 
 func (all *commands) collect(cmd *command, stream int, fd uintptr) (int, syscall.Errno) {
@@ -103,6 +116,10 @@ func (all *commands) drain(cmd *command) {
 			continue
 		}
 		_ = pipe.Control(func(fd uintptr) {
+			// The next command may start before the pump sees the end, and must know whether it runs alone.
+			if !hasWriters(fd) {
+				all.writersGone(cmd, stream)
+			}
 			pending, _ := unix.IoctlGetUint32(int(fd), unix.TIOCINQ)
 			// A terminal's count misses output that is still queued inside the kernel.
 			if cmd.terminal {

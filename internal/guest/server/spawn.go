@@ -122,6 +122,7 @@ func (all *commands) watch(cmd *command, req *wire.Request, files *stdio) {
 	for stream, pipe := range cmd.pipes {
 		if pipe != nil {
 			all.writers++
+			cmd.writing[stream] = true
 			go all.pump(cmd, stream)
 		}
 	}

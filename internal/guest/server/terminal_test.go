@@ -1,10 +1,7 @@
 package server
 
 import (
-	"os"
-	"os/signal"
 	"strconv"
-	"syscall"
 	"testing"
 	"time"
 
@@ -14,15 +11,7 @@ import (
 
 // A terminal's input and output share a descriptor, so its end races with the pump.
 func TestATerminalEndsAmidItsOutput(t *testing.T) {
-	all, exits := newCommands(), make(chan os.Signal, 1)
-	signal.Notify(exits, syscall.SIGCHLD)
-	defer close(exits)
-	defer signal.Stop(exits)
-	go func() {
-		for range exits {
-			all.reap()
-		}
-	}()
+	all := reapedCommands(t)
 	for round := range 200 {
 		req := &wire.Request{ExecID: strconv.Itoa(round), Argv: []string{"sh", "-c", "yes & seq 300; exit 7"}, Path: "/", MaxCommands: 1}
 		cmd, _, err := all.start(req, func(files *stdio) error { return files.openTerminal(specs.TerminalSize{}) })
