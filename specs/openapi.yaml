@@ -405,7 +405,7 @@ paths:
                 $ref: '#/components/schemas/rest.Problem'
   /v1/admin/nodes:
     get:
-      summary: List nodes.
+      summary: List nodes, without their operations.
       tags:
         - admin
       security:

@@ -58,6 +58,8 @@ func TestANodeBelievesOnlyWhatIsSignedForIt(t *testing.T) {
 	reported := node.AwaitReport(t, "its operations", func(n adminapi.Node) bool { return n.Operations != nil })
 	expect.Contains(t, fmt.Sprint(reported.Operations), "sandbox.create", "sandbox.destroy")
 	expect.Equal(t, "exec is withheld", slices.Contains(reported.WithheldTools, "sandbox.exec"), true)
+	listed := expect.Value(adminapi.ListNodes.Call(ctx, o.Admin, adminapi.Page{}))(t).Nodes[0]
+	expect.Equal(t, "operations in the list of nodes", len(listed.Operations), 0)
 	sign := signer(t, connectDB(t, url))
 	as := func(claims token.Claims) *rest.Client {
 		return &rest.Client{BaseURL: node.URL, Transport: o.Admin.Transport, Token: sign(claims)}

@@ -26,7 +26,7 @@ var (
 	Delegate     = admin[DelegationRequest, IssuedToken](http.MethodPost, "/delegations", "Get a short-lived agent token: the operators' own, or that of a sandbox's owner.")
 
 	AddNode     = admin[JoinRequest, JoinInvitation](http.MethodPost, "/nodes", "Create a single-use join token.")
-	ListNodes   = admin[Page, NodeList](http.MethodGet, "/nodes", "List nodes.")
+	ListNodes   = admin[Page, NodeList](http.MethodGet, "/nodes", "List nodes, without their operations.")
 	GetNode     = admin[NodeName, Node](http.MethodGet, "/nodes/:node_id", "Describe a node.")
 	DrainNode   = admin[NodeName, Node](http.MethodPost, "/nodes/:node_id/drain", "Place no new sandbox on a node.")
 	UndrainNode = admin[NodeName, Node](http.MethodPost, "/nodes/:node_id/undrain", "Place sandboxes on a node again.")

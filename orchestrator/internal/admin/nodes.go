@@ -63,6 +63,7 @@ func (a *API) listNodes(ctx context.Context, page adminapi.Page) (adminapi.NodeL
 	})
 	list := adminapi.NodeList{NextCursor: next, Nodes: make([]adminapi.Node, len(found))}
 	for i, node := range found {
+		node.Status.Operations = nil // long, and the same for most nodes; getNode has it
 		list.Nodes[i] = describeNode(node, layers)
 	}
 	return list, err
