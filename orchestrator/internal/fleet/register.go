@@ -185,7 +185,10 @@ func (f *Fleet) bootstrap(ctx context.Context, key ed25519.PublicKey, report spe
 	config, configErr := f.Configs.For(layers, report)
 	authority := f.Keys.Authority.Certificate
 	return specs.Bootstrap{
-		Version: specs.PayloadVersion, IssuedAt: config.IssuedAt, Orchestrator: config.Orchestrator, InitialConfigVersion: config.ConfigVersion,
+		Version:              specs.PayloadVersion,
+		IssuedAt:             config.IssuedAt,
+		Orchestrator:         config.Orchestrator,
+		InitialConfigVersion: config.ConfigVersion,
 		Auth: specs.NodeAuth{
 			NodeJWT:        jwt,
 			ExpiresAt:      claims.ExpiresAt.UTC(),
