@@ -20,6 +20,7 @@ import (
 	"github.com/klauspost/compress/zstd"
 	"github.com/ollama/ollama/api"
 
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 )
 
@@ -39,7 +40,7 @@ func newSandbox(t testing.TB, ollamaURL string) sandbox {
 	})
 	socket := filepath.Join(t.TempDir(), "s")
 	listener, err := net.Listen("unix", socket)
-	must(t, err)
+	expect.NoError(t, err)
 	server := &httptest.Server{Listener: listener, Config: &http.Server{Handler: gateway.Handler(testJob)}}
 	server.Start()
 	t.Cleanup(server.Close)
@@ -51,23 +52,16 @@ func (s sandbox) do(t testing.TB, route, body string, header ...string) (int, st
 	t.Helper()
 	method, path, _ := strings.Cut(route, " ")
 	request, err := http.NewRequestWithContext(t.Context(), method, "http://localhost:11434"+path, strings.NewReader(body))
-	must(t, err)
+	expect.NoError(t, err)
 	for pair := range slices.Chunk(header, 2) {
 		request.Header.Set(pair[0], pair[1])
 	}
 	reply, err := s.Do(request)
-	must(t, err)
+	expect.NoError(t, err)
 	defer reply.Body.Close()
 	text, err := io.ReadAll(reply.Body)
-	must(t, err)
+	expect.NoError(t, err)
 	return reply.StatusCode, string(text), <-s.records
-}
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }
 
 func compress(t *testing.T, encoding, text string) string {
@@ -76,17 +70,17 @@ func compress(t *testing.T, encoding, text string) string {
 	if encoding == "zstd" {
 		var err error
 		writer, err = zstd.NewWriter(&out)
-		must(t, err)
+		expect.NoError(t, err)
 	}
 	_, err := io.WriteString(writer, text)
-	must(t, errors.Join(err, writer.Close()))
+	expect.NoError(t, errors.Join(err, writer.Close()))
 	return out.String()
 }
 
 func TestRealOllama(t *testing.T) {
 	ollamaURL := testenv.HostOllama(t)
 	base, err := url.Parse(ollamaURL)
-	must(t, err)
+	expect.NoError(t, err)
 	direct := api.NewClient(base, http.DefaultClient)
 	box := newSandbox(t, ollamaURL)
 	client := api.NewClient(&url.URL{Scheme: "http", Host: "localhost:11434"}, box.Client)
@@ -94,7 +88,7 @@ func TestRealOllama(t *testing.T) {
 	t.Run("the stock client streams a chat", func(t *testing.T) {
 		var chunks []api.ChatResponse
 		request := &api.ChatRequest{Model: "tiny", Messages: []api.Message{{Role: "user", Content: "hello"}}}
-		must(t, client.Chat(t.Context(), request, func(chunk api.ChatResponse) error {
+		expect.NoError(t, client.Chat(t.Context(), request, func(chunk api.ChatResponse) error {
 			chunks = append(chunks, chunk)
 			return nil
 		}))
@@ -174,13 +168,13 @@ func TestRealOllama(t *testing.T) {
 		} {
 			status, text, _ := box.do(t, "POST /api/generate", c[0], "Content-Encoding", cmp.Or(c[1], "identity"))
 			loaded, err := direct.ListRunning(t.Context())
-			must(t, err)
+			expect.NoError(t, err)
 			if status != 200 || len(loaded.Models) != 1 || time.Until(loaded.Models[0].ExpiresAt) < time.Minute {
 				t.Errorf("%q: got %d %s, loaded %+v", c[0], status, text, loaded.Models)
 			}
 		}
 		// The control: sent directly, the same request does unload.
-		must(t, direct.Generate(t.Context(), &api.GenerateRequest{Model: "tiny", KeepAlive: &api.Duration{}}, func(reply api.GenerateResponse) error {
+		expect.NoError(t, direct.Generate(t.Context(), &api.GenerateRequest{Model: "tiny", KeepAlive: &api.Duration{}}, func(reply api.GenerateResponse) error {
 			if reply.DoneReason != "unload" {
 				t.Errorf("sent directly: %+v", reply)
 			}

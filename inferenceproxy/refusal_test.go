@@ -10,6 +10,8 @@ import (
 	"net/url"
 	"strings"
 	"testing"
+
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 )
 
 const formType = "multipart/form-data; boundary=b"
@@ -34,9 +36,9 @@ func TestRefusals(t *testing.T) {
 		var native struct{ Error string }
 		var openAI struct{ Error struct{ Message string } }
 		if strings.Contains(route, " /v1/") {
-			must(t, json.Unmarshal([]byte(text), &openAI))
+			expect.NoError(t, json.Unmarshal([]byte(text), &openAI))
 		} else {
-			must(t, json.Unmarshal([]byte(text), &native))
+			expect.NoError(t, json.Unmarshal([]byte(text), &native))
 		}
 		message := native.Error + openAI.Error.Message
 		if status != wantStatus || !strings.Contains(message, wantText) {

@@ -11,6 +11,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 )
 
 // pipeListener carries HTTP in memory, where synctest's clock can see it.
@@ -72,7 +74,7 @@ func slowModel(t *testing.T, pause time.Duration, count int) (*Gateway, sandbox)
 
 func (s sandbox) stream(t *testing.T, path string) io.ReadCloser {
 	reply, err := s.Post("http://localhost:11434"+path, "", strings.NewReader(`{"model":"m","stream":true}`))
-	must(t, err)
+	expect.NoError(t, err)
 	t.Cleanup(func() { _ = reply.Body.Close() })
 	return reply.Body
 }
@@ -124,7 +126,7 @@ func TestAbsentCallerFreesItsSlot(t *testing.T) {
 			gateway, box := slowModel(t, time.Second, 100_000)
 			gateway.SetMaxConcurrency(1)
 			if unread := box.stream(t, "/api/chat"); hangsUp {
-				must(t, unread.Close())
+				expect.NoError(t, unread.Close())
 			}
 			line, err := bufio.NewReader(box.stream(t, "/api/chat")).ReadString('\n')
 			if usage := <-box.records; line != "{}\n" || usage.Error != callerLeft.message {
@@ -140,7 +142,7 @@ func TestBodyThatNeverArrives(t *testing.T) {
 		body, writer := io.Pipe()
 		defer writer.Close()
 		reply, err := box.Post("http://localhost:11434/api/chat", "", body)
-		must(t, err)
+		expect.NoError(t, err)
 		defer reply.Body.Close()
 		if reply.StatusCode != http.StatusRequestTimeout {
 			t.Errorf("got %s", reply.Status)

@@ -9,6 +9,8 @@ import (
 	"sync"
 	"syscall"
 	"testing"
+
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 )
 
 // Busybox returns an image with BusyBox's applets, /tmp, /etc/passwd and ENV A=1.
@@ -59,7 +61,7 @@ func (e Engine) Broken(t testing.TB) string {
 func (e Engine) Import(t testing.TB, name, tarPath string, changes ...string) string {
 	t.Helper()
 	file, err := os.Open(tarPath)
-	must(t, err)
+	expect.NoError(t, err)
 	defer file.Close()
 	return e.importOnce(t, name, file, changes)
 }
@@ -67,7 +69,7 @@ func (e Engine) Import(t testing.TB, name, tarPath string, changes ...string) st
 func (e Engine) importBuilt(t testing.TB, name string, root func() ([]byte, error), changes ...string) string {
 	t.Helper()
 	archive, err := root()
-	must(t, err)
+	expect.NoError(t, err)
 	changes = append([]string{"ENV A=1", "ENV PATH=/usr/local/bin:/usr/bin:/bin"}, changes...)
 	return e.importOnce(t, name, bytes.NewReader(archive), changes)
 }
@@ -80,7 +82,7 @@ func (e Engine) importOnce(t testing.TB, name string, archive io.ReadSeeker, cha
 	hash := sha256.New()
 	fmt.Fprintf(hash, "%q", changes)
 	_, err := io.Copy(hash, archive)
-	must(t, err)
+	expect.NoError(t, err)
 	version := fmt.Sprintf("%.6x", hash.Sum(nil))
 	ref := "localhost/cynode-test/" + name + ":" + version
 	key := fmt.Sprint(e.Env, ref)
@@ -89,26 +91,19 @@ func (e Engine) importOnce(t testing.TB, name string, archive io.ReadSeeker, cha
 	}
 
 	lock, err := os.Create(servicePath(e.Name, "image-"+version+".lock"))
-	must(t, err)
+	expect.NoError(t, err)
 	defer lock.Close()
-	must(t, syscall.Flock(int(lock.Fd()), syscall.LOCK_EX))
+	expect.NoError(t, syscall.Flock(int(lock.Fd()), syscall.LOCK_EX))
 	if _, err := e.run(nil, "image", "inspect", ref); err != nil {
 		args := []string{"import"}
 		for _, change := range changes {
 			args = append(args, "--change", change)
 		}
 		_, err = archive.Seek(0, io.SeekStart)
-		must(t, err)
+		expect.NoError(t, err)
 		_, err = e.run(archive, append(args, "-", ref)...)
-		must(t, err)
+		expect.NoError(t, err)
 	}
 	imported.Store(key, true)
 	return ref
-}
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }

@@ -9,6 +9,8 @@ import (
 	"testing"
 
 	"github.com/jackc/pgx/v5"
+
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 )
 
 // Postgres returns the URL of an empty database, which is dropped when the test ends.
@@ -18,7 +20,7 @@ func Postgres(t testing.TB) string {
 	requireService(t, "PostgreSQL", err)
 	admin := strings.TrimSpace(string(saved))
 	database, err := url.Parse(admin)
-	must(t, err)
+	expect.NoError(t, err)
 
 	name := "test_" + strings.ToLower(rand.Text())
 	requireService(t, "PostgreSQL", execSQL(admin, "CREATE DATABASE "+name))

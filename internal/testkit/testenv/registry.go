@@ -19,6 +19,8 @@ import (
 	"time"
 
 	"golang.org/x/crypto/bcrypt"
+
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 )
 
 // RegistryAuth says whom a registry admits: one user, the bearers of an issuer's tokens, or,
@@ -49,11 +51,11 @@ func Registry(t testing.TB, auth RegistryAuth) ImageRegistry {
 	switch {
 	case auth.Username != "":
 		hash, err := bcrypt.GenerateFromPassword([]byte(auth.Password), bcrypt.MinCost)
-		must(t, err)
-		must(t, os.WriteFile(file, fmt.Appendf(nil, "%s:%s\n", auth.Username, hash), 0o600))
+		expect.NoError(t, err)
+		expect.NoError(t, os.WriteFile(file, fmt.Appendf(nil, "%s:%s\n", auth.Username, hash), 0o600))
 		section = fmt.Sprintf("auth: {htpasswd: {realm: test, path: %q}}", file)
 	case auth.RootCertificates != nil:
-		must(t, os.WriteFile(file, auth.RootCertificates, 0o600))
+		expect.NoError(t, os.WriteFile(file, auth.RootCertificates, 0o600))
 		if auth.Realm == "" {
 			auth.Realm = "http://127.0.0.1:1/token"
 		}
@@ -69,14 +71,14 @@ func serveRegistry(t testing.TB, storage, authSection string) string {
 	t.Helper()
 	dir := t.TempDir()
 	config := fmt.Sprintf("version: 0.1\nhttp: {addr: '127.0.0.1:0'}\nstorage: {filesystem: {rootdirectory: %q}}\n%s\n", storage, authSection)
-	must(t, os.WriteFile(filepath.Join(dir, "config.yml"), []byte(config), 0o600))
+	expect.NoError(t, os.WriteFile(filepath.Join(dir, "config.yml"), []byte(config), 0o600))
 	log, err := os.Create(filepath.Join(dir, "log"))
-	must(t, err)
+	expect.NoError(t, err)
 	defer log.Close()
 	cmd := exec.Command("docker-registry", "serve", "config.yml")
 	cmd.Dir, cmd.Env, cmd.Stderr = dir, []string{}, log
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-	must(t, cmd.Start())
+	expect.NoError(t, cmd.Start())
 	t.Cleanup(func() {
 		_ = cmd.Process.Kill()
 		_ = cmd.Wait()
@@ -84,7 +86,7 @@ func serveRegistry(t testing.TB, storage, authSection string) string {
 	var written []byte
 	listening := func() bool {
 		written, err = os.ReadFile(log.Name())
-		must(t, err)
+		expect.NoError(t, err)
 		return listeningOn.Match(written)
 	}
 	if !Eventually(time.Minute, listening) {
@@ -98,12 +100,12 @@ func serveRegistry(t testing.TB, storage, authSection string) string {
 func (r ImageRegistry) Push(t testing.TB, repository, tag string) (ref, digest string) {
 	t.Helper()
 	root, err := busyboxRoot()
-	must(t, err)
+	expect.NoError(t, err)
 	var layer bytes.Buffer
 	compressor, _ := gzip.NewWriterLevel(&layer, gzip.NoCompression) // a valid level
 	_, err = compressor.Write(root)
-	must(t, err)
-	must(t, compressor.Close())
+	expect.NoError(t, err)
+	expect.NoError(t, compressor.Close())
 	config := fmt.Appendf(nil, `{"architecture":%q,"os":"linux","config":{"Env":["A=1","PATH=/bin"],"Labels":{"test":%q}},
 		"rootfs":{"type":"layers","diff_ids":[%q]},"history":[{"created_by":"test"}]}`, runtime.GOARCH, rand.Text(), digestOf(root))
 
@@ -126,11 +128,11 @@ func digestOf(content []byte) string { return fmt.Sprintf("sha256:%x", sha256.Su
 func send(t testing.TB, method, url, contentType string, body []byte) http.Header {
 	t.Helper()
 	req, err := http.NewRequest(method, url, bytes.NewReader(body))
-	must(t, err)
+	expect.NoError(t, err)
 	req.Header.Set("Content-Type", contentType)
 	req.Close = true
 	resp, err := http.DefaultClient.Do(req)
-	must(t, err)
+	expect.NoError(t, err)
 	defer resp.Body.Close()
 	if reply, _ := io.ReadAll(resp.Body); resp.StatusCode >= http.StatusMultipleChoices {
 		t.Fatalf("%s %s: %s: %s", method, url, resp.Status, strings.TrimSpace(string(reply)))

@@ -9,6 +9,8 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 )
 
 // User is an ordinary user with subordinate ids. The Engine's methods act on the user's own
@@ -27,11 +29,11 @@ func Rootless(t testing.TB) User {
 	name, err := os.ReadFile(servicePath("rootless", "user"))
 	requireService(t, "rootless Podman", err)
 	account, err := user.Lookup(strings.TrimSpace(string(name)))
-	must(t, err)
+	expect.NoError(t, err)
 	uid, err := strconv.ParseUint(account.Uid, 10, 32)
-	must(t, err)
+	expect.NoError(t, err)
 	gid, err := strconv.ParseUint(account.Gid, 10, 32)
-	must(t, err)
+	expect.NoError(t, err)
 
 	u := User{Uid: uint32(uid), Gid: uint32(gid), Home: servicePath("rootless", "home")}
 	u.Engine = Engine{
@@ -58,9 +60,9 @@ func (u User) Command(program string, args ...string) *exec.Cmd {
 func (u User) TempDir(t testing.TB) string {
 	t.Helper()
 	dir, err := os.MkdirTemp(u.Home, "test")
-	must(t, err)
+	expect.NoError(t, err)
 	t.Cleanup(func() { os.RemoveAll(dir) })
-	must(t, os.Chown(dir, int(u.Uid), int(u.Gid)))
+	expect.NoError(t, os.Chown(dir, int(u.Uid), int(u.Gid)))
 	return dir
 }
 

@@ -13,6 +13,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -114,16 +115,9 @@ func (s pipeServer) send(t *testing.T, line string) (*http.Response, net.Conn) {
 	t.Cleanup(func() { _ = near.Close() })
 	s.conns <- far
 	_, err := fmt.Fprintf(near, "%s HTTP/1.1\r\nHost: ignored.test\r\n\r\n", line)
-	must(t, err)
+	expect.NoError(t, err)
 	method, _, _ := strings.Cut(line, " ")
 	reply, err := http.ReadResponse(bufio.NewReader(near), &http.Request{Method: method})
-	must(t, err)
+	expect.NoError(t, err)
 	return reply, near
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }

@@ -13,6 +13,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 )
 
 // proxyTo serves a proxy on loopback whose every dial leads to a local listener.
@@ -41,13 +43,13 @@ func TestStockClient(t *testing.T) {
 
 		for range 3 { // on a connection that is kept alive
 			reply, err := client.Post(scheme+"://example.com/a%2Fb?x=1;y", "", strings.NewReader(strings.Repeat("x", 1<<20)))
-			must(t, err)
+			expect.NoError(t, err)
 			if body, err := io.ReadAll(reply.Body); string(body) != "example.com/a%2Fb?x=1;y 1048576" {
 				t.Errorf("%s: got %s %s, %v", scheme, reply.Status, body, err)
 			}
 		}
 		reply, err := client.Get(scheme + "://example.com/away")
-		must(t, err)
+		expect.NoError(t, err)
 		if _ = reply.Body.Close(); reply.StatusCode != http.StatusForbidden {
 			t.Errorf("%s: a redirect to a denied host got %s", scheme, reply.Status)
 		}
@@ -56,7 +58,7 @@ func TestStockClient(t *testing.T) {
 
 func TestTunnelKeepsEarlyBytesAndHalfCloses(t *testing.T) {
 	origin, err := net.Listen("tcp", "127.0.0.1:0")
-	must(t, err)
+	expect.NoError(t, err)
 	defer origin.Close()
 	go func() {
 		if conn, err := origin.Accept(); err == nil {
@@ -66,15 +68,15 @@ func TestTunnelKeepsEarlyBytesAndHalfCloses(t *testing.T) {
 		}
 	}()
 	conn, err := net.Dial("tcp", proxyTo(t, origin).Host)
-	must(t, err)
+	expect.NoError(t, err)
 	defer conn.Close()
 	_, err = io.WriteString(conn, "CONNECT public.test:22 HTTP/1.1\r\n\r\nearly")
-	must(t, err)
+	expect.NoError(t, err)
 	const established = "HTTP/1.1 200 Connection established\r\n\r\n"
 	_, err = io.ReadFull(conn, make([]byte, len(established)))
-	must(t, err)
+	expect.NoError(t, err)
 	_, err = io.WriteString(conn, " and late")
-	must(t, errors.Join(err, conn.(*net.TCPConn).CloseWrite()))
+	expect.NoError(t, errors.Join(err, conn.(*net.TCPConn).CloseWrite()))
 	if reply, err := io.ReadAll(conn); string(reply) != "got early and late" {
 		t.Errorf("got %q, %v", reply, err)
 	}
@@ -93,7 +95,7 @@ func TestTunnelEndsOnlyWhenIdle(t *testing.T) {
 		_, conn := newWorld().serve(t.Context(), t).send(t, "CONNECT public.test:443")
 		for range 20 {
 			time.Sleep(idleTimeout - time.Second)
-			must(t, ping(conn))
+			expect.NoError(t, ping(conn))
 		}
 		time.Sleep(idleTimeout + time.Second)
 		if ping(conn) == nil {
@@ -106,7 +108,7 @@ func TestTunnelEndsWithItsContext(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		ctx, cancel := context.WithCancel(t.Context())
 		_, conn := newWorld().serve(ctx, t).send(t, "CONNECT public.test:443")
-		must(t, ping(conn))
+		expect.NoError(t, ping(conn))
 		cancel()
 		synctest.Wait()
 		if ping(conn) == nil {
@@ -132,7 +134,7 @@ func TestConnectionsAreBoundedPerJob(t *testing.T) {
 		}
 		connect(job, 429)
 		connect(other, 200)
-		must(t, last.Close())
+		expect.NoError(t, last.Close())
 		synctest.Wait()
 		connect(job, 200)
 	})

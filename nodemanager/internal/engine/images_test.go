@@ -18,33 +18,34 @@ import (
 
 	"github.com/golang-jwt/jwt/v5"
 
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 )
 
 func TestImportAndRemoveImage(t *testing.T) {
 	program, err := os.ReadFile("/bin/busybox")
-	must(t, err)
+	expect.NoError(t, err)
 	onEachEngine(t, func(t *testing.T, f fixture) {
 		ctx, ref := t.Context(), "localhost/cynode-test/imported:"+unique()
 		var rootfs bytes.Buffer
 		archive := tar.NewWriter(&rootfs)
-		must(t, archive.WriteHeader(&tar.Header{Name: "sleep", Mode: 0o755, Size: int64(len(program))}))
+		expect.NoError(t, archive.WriteHeader(&tar.Header{Name: "sleep", Mode: 0o755, Size: int64(len(program))}))
 		_, err := archive.Write(program)
-		must(t, errors.Join(err, archive.Close()))
-		must(t, f.ImportImage(ctx, ref, &rootfs))
+		expect.NoError(t, errors.Join(err, archive.Close()))
+		expect.NoError(t, f.ImportImage(ctx, ref, &rootfs))
 		if names, err := f.ListImages(ctx); !slices.Contains(names, ref) {
 			t.Errorf("images = %v, %v", names, err)
 		}
 		pod := f.pod(t, f.env.Shellless(t), "")
 		pod.Sandbox.Entrypoint = []string{"/bin/cat", "/dev/ptmx"} // blocks
 		pod.Sidecar = &engine.SidecarSpec{Image: ref, Entrypoint: []string{"/sleep", "600"}}
-		must(t, f.CreatePod(ctx, pod))
+		expect.NoError(t, f.CreatePod(ctx, pod))
 		if err := f.RemoveImage(ctx, ref); err == nil {
 			t.Error("removed an image that is in use")
 		}
-		must(t, f.RemovePod(ctx, pod.Name))
-		must(t, f.RemoveImage(ctx, ref))
+		expect.NoError(t, f.RemovePod(ctx, pod.Name))
+		expect.NoError(t, f.RemoveImage(ctx, ref))
 
 		if err := f.ImportImage(ctx, ref, strings.NewReader(strings.Repeat("not a tar", 200))); err == nil {
 			t.Error("imported junk")
@@ -68,18 +69,18 @@ func TestPullWithPassword(t *testing.T) {
 
 func TestPullWithToken(t *testing.T) {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	must(t, err)
+	expect.NoError(t, err)
 	expiry := time.Now().Add(time.Hour)
 	template := &x509.Certificate{NotAfter: expiry, IsCA: true, BasicConstraintsValid: true}
 	certificate, err := x509.CreateCertificate(rand.Reader, template, template, &key.PublicKey, key)
-	must(t, err)
+	expect.NoError(t, err)
 	token := jwt.NewWithClaims(jwt.SigningMethodES256, jwt.MapClaims{
 		"iss": "issuer", "aud": "registry", "exp": expiry.Unix(),
 		"access": []jwt.MapClaims{{"type": "repository", "name": "team/box", "actions": []string{"pull"}}},
 	})
 	token.Header["x5c"] = []string{base64.StdEncoding.EncodeToString(certificate)}
 	signed, err := token.SignedString(key)
-	must(t, err)
+	expect.NoError(t, err)
 	registry := testenv.Registry(t, testenv.RegistryAuth{
 		RootCertificates: pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}),
 		Issuer:           "issuer", Service: "registry",
@@ -108,19 +109,19 @@ func testPulls(t *testing.T, registry testenv.ImageRegistry, username, secret st
 		}
 		for _, ref := range []string{tagged, repository + "@" + digest} {
 			progress = nil
-			must(t, pull(ref, secret))
+			expect.NoError(t, pull(ref, secret))
 			if len(progress) == 0 {
 				t.Errorf("no progress for %s", ref)
 			}
 			pod := f.pod(t, ref, "echo A=$A")
 			wantLines(t, f.run(t, pod), "A=1")
-			must(t, f.RemovePod(ctx, pod.Name))
+			expect.NoError(t, f.RemovePod(ctx, pod.Name))
 			for name := range strings.FieldsSeq(f.env.CLI(t, "image", "inspect", "--format", "{{range .RepoTags}}{{.}} {{end}}", ref)) {
 				if !strings.HasPrefix(name, repository+":") {
 					t.Errorf("%s is also named %s", ref, name)
 				}
 			}
-			must(t, f.RemoveImage(ctx, pod.Sandbox.Image.ID))
+			expect.NoError(t, f.RemoveImage(ctx, pod.Sandbox.Image.ID))
 		}
 	})
 }

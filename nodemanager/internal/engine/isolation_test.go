@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 )
 
@@ -28,7 +29,7 @@ cd "$OLDPWD"
 func TestConfinement(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, f fixture) {
 		info, err := f.Info(t.Context())
-		must(t, err)
+		expect.NoError(t, err)
 		if info.Name != f.env.Name || info.Version == "" || info.Rootless || len(info.Unenforced) > 0 {
 			t.Errorf("info = %+v", info)
 		}
@@ -82,9 +83,9 @@ func TestWorkdirBelongsToTheUser(t *testing.T) {
 func TestMountsAndDevices(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, f fixture) {
 		shared, private, device := t.TempDir(), t.TempDir(), filepath.Join(t.TempDir(), "null")
-		must(t, unix.Mknod(device, unix.S_IFCHR|0o666, int(unix.Mkdev(1, 3))))
-		must(t, os.Chmod(shared, 0o777))
-		must(t, os.Chmod(private, 0o777))
+		expect.NoError(t, unix.Mknod(device, unix.S_IFCHR|0o666, int(unix.Mkdev(1, 3))))
+		expect.NoError(t, os.Chmod(shared, 0o777))
+		expect.NoError(t, os.Chmod(private, 0o777))
 		pod := f.pod(t, f.env.NonRoot(t), "echo hello >file; touch /ro/file; echo owner=$(stat -c %u .); stat -c %F "+device)
 		pod.Sandbox.Mounts = []engine.Mount{{Source: shared, Target: "/workspace"}, {Source: private, Target: "/ro", ReadOnly: true, Relabel: true}}
 		pod.Sandbox.Devices = []string{device}
@@ -97,7 +98,7 @@ func TestMountsAndDevices(t *testing.T) {
 
 func TestHostNetwork(t *testing.T) {
 	host, err := os.Readlink("/proc/self/ns/net")
-	must(t, err)
+	expect.NoError(t, err)
 	onEachEngine(t, func(t *testing.T, f fixture) {
 		pod := f.pod(t, f.env.Busybox(t), "readlink /proc/1/ns/net")
 		pod.HostNetwork = true
@@ -120,7 +121,7 @@ func TestPrivileged(t *testing.T) {
 			f.wantNothingLeft(t)
 			return
 		}
-		must(t, err)
+		expect.NoError(t, err)
 		wantLines(t, f.output(t, pod.Name+"-sandbox"), "mount=0")
 	})
 }

@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 )
@@ -28,10 +29,10 @@ func TestPodLifecycle(t *testing.T) {
 		pod.Labels[engine.LabelJob] = "a job, with = signs"
 		list := func(labels map[string]string) []engine.Pod {
 			pods, err := f.ListPods(ctx, labels)
-			must(t, err)
+			expect.NoError(t, err)
 			return pods
 		}
-		must(t, f.CreatePod(ctx, pod))
+		expect.NoError(t, f.CreatePod(ctx, pod))
 		if err := f.CreatePod(ctx, pod); err == nil {
 			t.Error("created the same pod twice")
 		}
@@ -55,7 +56,7 @@ func TestPodLifecycle(t *testing.T) {
 		}
 		removals.Wait()
 		f.wantNothingLeft(t)
-		must(t, f.RemovePod(ctx, pod.Name))
+		expect.NoError(t, f.RemovePod(ctx, pod.Name))
 		if _, err := f.Logs(ctx, pod.Name+"-sandbox"); !errors.Is(err, engine.ErrNotFound) {
 			t.Errorf("the log of a removed container: %v", err)
 		}
@@ -65,7 +66,7 @@ func TestPodLifecycle(t *testing.T) {
 func TestListWhileOthersComeAndGo(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, f fixture) {
 		kept := f.podWithSidecar(t)
-		must(t, f.CreatePod(t.Context(), kept))
+		expect.NoError(t, f.CreatePod(t.Context(), kept))
 		var churn sync.WaitGroup
 		for range 4 {
 			pod := f.podWithSidecar(t)
@@ -152,13 +153,13 @@ func TestServices(t *testing.T) {
 		}
 		dir := spec.Mounts[0].Source
 		commands := "echo $A $B; readlink /proc/1/ns/net; echo " + finished + "until [ -e /service/stop ]; do sleep 0.1; done; exit 7"
-		must(t, os.WriteFile(filepath.Join(dir, "run"), []byte(commands), 0o644))
-		must(t, f.StartService(ctx, spec))
+		expect.NoError(t, os.WriteFile(filepath.Join(dir, "run"), []byte(commands), 0o644))
+		expect.NoError(t, f.StartService(ctx, spec))
 		if err := f.StartService(ctx, spec); err == nil {
 			t.Error("started the same service twice")
 		}
 		network, err := os.Readlink("/proc/self/ns/net")
-		must(t, err)
+		expect.NoError(t, err)
 		wantLines(t, f.output(t, spec.Name), "1 two words", network)
 		service, err := f.InspectService(ctx, spec.Name)
 		if err != nil || !service.Running || service.Labels[engine.LabelNode] != f.node {
@@ -168,14 +169,14 @@ func TestServices(t *testing.T) {
 			t.Errorf("pods = %+v, %v", pods, err)
 		}
 
-		must(t, os.WriteFile(filepath.Join(dir, "stop"), nil, 0o644))
+		expect.NoError(t, os.WriteFile(filepath.Join(dir, "stop"), nil, 0o644))
 		eventually(t, "exit code 7", func() bool {
 			service, err := f.InspectService(ctx, spec.Name)
-			must(t, err)
+			expect.NoError(t, err)
 			return !service.Running && service.ExitCode == 7
 		})
-		must(t, f.RemoveService(ctx, spec.Name))
-		must(t, f.RemoveService(ctx, spec.Name))
+		expect.NoError(t, f.RemoveService(ctx, spec.Name))
+		expect.NoError(t, f.RemoveService(ctx, spec.Name))
 		if _, err := f.InspectService(ctx, spec.Name); !errors.Is(err, engine.ErrNotFound) {
 			t.Errorf("a removed service: %v", err)
 		}
@@ -209,9 +210,9 @@ func BenchmarkPod(b *testing.B) {
 				var creating time.Duration
 				for b.Loop() {
 					start := time.Now()
-					must(b, f.CreatePod(b.Context(), pod))
+					expect.NoError(b, f.CreatePod(b.Context(), pod))
 					creating += time.Since(start)
-					must(b, f.RemovePod(b.Context(), pod.Name))
+					expect.NoError(b, f.RemovePod(b.Context(), pod.Name))
 				}
 				b.ReportMetric(creating.Seconds()*1000/float64(b.N), "create-ms")
 				b.ReportMetric((b.Elapsed()-creating).Seconds()*1000/float64(b.N), "remove-ms")

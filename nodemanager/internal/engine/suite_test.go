@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine/docker"
@@ -50,7 +51,7 @@ func newFixture(t testing.TB, env testenv.Engine) fixture {
 	if connections[env.Name] == nil {
 		env.Setenv(t)
 		e, err := connect(t.Context(), env.Name, stateDir)
-		must(t, err)
+		expect.NoError(t, err)
 		connections[env.Name] = e
 	}
 	f := fixture{Engine: connections[env.Name], env: env, node: unique()}
@@ -83,7 +84,7 @@ func script(commands string) []string {
 func (f fixture) pod(t testing.TB, image, commands string) engine.PodSpec {
 	t.Helper()
 	inspected, err := f.InspectImage(t.Context(), image)
-	must(t, err)
+	expect.NoError(t, err)
 	return engine.PodSpec{
 		Name: "cynode-" + unique(), Hostname: "box", Labels: f.labels(),
 		Sandbox: engine.SandboxSpec{Image: inspected, Entrypoint: script(commands), Workdir: "/workspace"},
@@ -93,7 +94,7 @@ func (f fixture) pod(t testing.TB, image, commands string) engine.PodSpec {
 // run creates the pod and returns what its sandbox's script wrote.
 func (f fixture) run(t *testing.T, pod engine.PodSpec) string {
 	t.Helper()
-	must(t, f.CreatePod(t.Context(), pod))
+	expect.NoError(t, f.CreatePod(t.Context(), pod))
 	return f.output(t, pod.Name+"-sandbox")
 }
 
@@ -127,12 +128,5 @@ func wantLines(t *testing.T, log string, lines ...string) {
 		if !strings.Contains("\n"+log, "\n"+line+"\n") {
 			t.Errorf("no line %q in:\n%s", line, log)
 		}
-	}
-}
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
 	}
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/ollama/ollama/api"
 
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine/docker"
@@ -28,7 +29,7 @@ func onEachEngine(t *testing.T, test func(*testing.T, testenv.Engine, Options)) 
 			} else {
 				connected, err = docker.Connect(t.Context(), "")
 			}
-			must(t, err)
+			expect.NoError(t, err)
 			options := Options{
 				Engine: connected, NodeID: strings.ToLower(rand.Text()), ModelsDir: t.TempDir() + "/models",
 				EnsureImage: func(ctx context.Context, ref string) error {
@@ -61,7 +62,7 @@ func TestContainerLifecycle(t *testing.T) {
 			}
 		}
 
-		must(t, n.Apply(t.Context(), first, false))
+		expect.NoError(t, n.Apply(t.Context(), first, false))
 		wantOnly(first.Image)
 		n.mustGenerate(t, "tiny")
 		address := n.address(t)
@@ -70,12 +71,12 @@ func TestContainerLifecycle(t *testing.T) {
 				t.Errorf("%s lacks %s", env, want)
 			}
 		}
-		must(t, n.api(t).Create(t.Context(), &api.CreateRequest{Model: "kept", From: "tiny"}, func(api.ProgressResponse) error { return nil }))
+		expect.NoError(t, n.api(t).Create(t.Context(), &api.CreateRequest{Model: "kept", From: "tiny"}, func(api.ProgressResponse) error { return nil }))
 
 		t.Log("a restarted node adopts the container, even when it is told to run another")
 		n.stop()
 		n = startNode(t, options)
-		must(t, n.Apply(t.Context(), first, true))
+		expect.NoError(t, n.Apply(t.Context(), first, true))
 		n.stop()
 		n = startNode(t, options)
 		if err := n.Apply(t.Context(), second, false); !errors.Is(err, ErrRestartForbidden) {
@@ -89,7 +90,7 @@ func TestContainerLifecycle(t *testing.T) {
 		}
 
 		t.Log("a new image replaces it and keeps the models")
-		must(t, n.Apply(t.Context(), second, true))
+		expect.NoError(t, n.Apply(t.Context(), second, true))
 		wantOnly(second.Image)
 		if models := n.Status().Models; !slices.Equal(models, []string{"kept:latest", "tiny:latest"}) {
 			t.Errorf("got %v", models)
@@ -114,7 +115,7 @@ func TestContainerLifecycle(t *testing.T) {
 		wantOnly(second.Image)
 		n.mustGenerate(t, "kept")
 
-		must(t, n.Remove(t.Context()))
+		expect.NoError(t, n.Remove(t.Context()))
 		if _, err := n.Target(); err == nil || n.Status().Running || len(containers()) != 0 {
 			t.Errorf("after Remove: %+v, %v", n.Status(), containers())
 		}

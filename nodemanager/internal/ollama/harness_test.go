@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/ollama/ollama/api"
+
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 )
 
 // node is a running Supervisor.
@@ -67,21 +69,21 @@ func has(model string) func(Status) bool {
 func (n node) address(t *testing.T) string {
 	t.Helper()
 	target, err := n.Target()
-	must(t, err)
+	expect.NoError(t, err)
 	return target.Host
 }
 
 func (n node) api(t *testing.T) *api.Client {
 	t.Helper()
 	target, err := n.Target()
-	must(t, err)
+	expect.NoError(t, err)
 	return n.client(target)
 }
 
 func (n node) mustGenerate(t *testing.T, model string) {
 	t.Helper()
 	request := &api.GenerateRequest{Model: model, Prompt: "hi", Stream: new(false)}
-	must(t, n.api(t).Generate(t.Context(), request, func(reply api.GenerateResponse) error {
+	expect.NoError(t, n.api(t).Generate(t.Context(), request, func(reply api.GenerateResponse) error {
 		if reply.Response == "" || reply.DoneReason != "stop" {
 			t.Errorf("%s replied %+v", model, reply)
 		}
@@ -104,11 +106,4 @@ func (b *syncBuffer) String() string {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return b.buffer.String()
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }

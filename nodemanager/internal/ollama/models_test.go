@@ -22,6 +22,7 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 	"github.com/ollama/ollama/api"
 
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -46,23 +47,23 @@ func TestCacheWithARotatedPassword(t *testing.T) {
 	registry.PushModel(t, "cached")
 	n := externalNode(t)
 
-	must(t, n.Apply(t.Context(), fromCache(registry.Host, "node", "old-secret", "tiny", "cached"), false))
+	expect.NoError(t, n.Apply(t.Context(), fromCache(registry.Host, "node", "old-secret", "tiny", "cached"), false))
 	if status := n.await(t, "a refusal", failing); !status.Running || !says("401")(status) || !says("allow_public_downloads")(status) {
 		t.Errorf("got %+v", status)
 	}
-	must(t, n.Apply(t.Context(), fromCache(registry.Host, "node", "new-secret", "tiny", "cached"), false))
+	expect.NoError(t, n.Apply(t.Context(), fromCache(registry.Host, "node", "new-secret", "tiny", "cached"), false))
 	if status := n.await(t, "the model", has("cached:latest")); failing(status) {
 		t.Errorf("got %+v", status)
 	}
 	n.mustGenerate(t, "cached")
 	shown, err := n.api(t).Show(t.Context(), &api.ShowRequest{Model: "cached"})
-	must(t, err)
+	expect.NoError(t, err)
 	if !strings.Contains(shown.Template, ".System") || !strings.Contains(shown.Parameters, "num_predict") {
 		t.Errorf("the model lost its template %q or parameters %q", shown.Template, shown.Parameters)
 	}
 
 	t.Log("a deleted model comes back")
-	must(t, n.api(t).Delete(t.Context(), &api.DeleteRequest{Model: "cached"}))
+	expect.NoError(t, n.api(t).Delete(t.Context(), &api.DeleteRequest{Model: "cached"}))
 	// The log may come after the status, and tells nobody of a change.
 	if !testenv.Eventually(2*time.Minute, func() bool { return strings.Count(n.log.String(), "the model is ready") == 2 }) {
 		t.Fatalf("waited in vain for a second fetch:\n%s", n.log)
@@ -75,10 +76,10 @@ func TestCacheWithARotatedPassword(t *testing.T) {
 
 func TestCacheWithABearerToken(t *testing.T) {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	must(t, err)
+	expect.NoError(t, err)
 	template := &x509.Certificate{NotAfter: time.Now().Add(time.Hour)}
 	certificate, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	must(t, err)
+	expect.NoError(t, err)
 	type access struct {
 		Type    string   `json:"type"`
 		Name    string   `json:"name"`
@@ -90,7 +91,7 @@ func TestCacheWithABearerToken(t *testing.T) {
 	})
 	token.Header["x5c"] = [][]byte{certificate}
 	signed, err := token.SignedString(key)
-	must(t, err)
+	expect.NoError(t, err)
 	registry := testenv.Registry(t, testenv.RegistryAuth{
 		RootCertificates: pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}),
 		Issuer:           "orchestrator", Service: "cache",
@@ -98,7 +99,7 @@ func TestCacheWithABearerToken(t *testing.T) {
 	registry.PushModel(t, "cached")
 
 	n := externalNode(t)
-	must(t, n.Apply(t.Context(), fromCache(registry.Host, "", signed, "Cached:latest"), false))
+	expect.NoError(t, n.Apply(t.Context(), fromCache(registry.Host, "", signed, "Cached:latest"), false))
 	n.await(t, "the model", has("Cached:latest"))
 }
 
@@ -117,7 +118,7 @@ func TestCorruptCacheInstallsNothing(t *testing.T) {
 		}
 		cache := httptest.NewServer(proxy)
 		t.Cleanup(cache.Close)
-		must(t, n.Apply(t.Context(), fromCache(cache.Listener.Addr().String(), "", "", "cached"), false))
+		expect.NoError(t, n.Apply(t.Context(), fromCache(cache.Listener.Addr().String(), "", "", "cached"), false))
 		status := n.await(t, "an outcome", func(status Status) bool { return failing(status) || has("cached:latest")(status) })
 		if !says("mismatched digest")(status) {
 			t.Fatalf("with %q altered: %+v", part, status)
@@ -136,7 +137,7 @@ func TestEchoedCredentialIsRedacted(t *testing.T) {
 	n := externalNode(t)
 	want := fromCache(cache.Listener.Addr().String(), "node", "hunter2", "cached")
 	want.Cache.PullTokenExpiresAt = time.Unix(0, 0)
-	must(t, n.Apply(t.Context(), want, false))
+	expect.NoError(t, n.Apply(t.Context(), want, false))
 	if status := n.await(t, "a refusal", failing); !says("[redacted] in Basic [redacted]")(status) || !says("expired at 1970")(status) {
 		t.Errorf("got %+v", status)
 	}
@@ -153,7 +154,7 @@ func TestPublicDownloads(t *testing.T) {
 	n := externalNode(t)
 
 	want := Desired{Enabled: true, Models: []string{name, "big:120b-cloud", "no spaces"}}
-	must(t, n.Apply(t.Context(), want, false))
+	expect.NoError(t, n.Apply(t.Context(), want, false))
 	for _, text := range []string{"allow_public_downloads is false", "a cloud model", "not a valid model name"} {
 		n.await(t, text, says(text))
 	}
@@ -161,7 +162,7 @@ func TestPublicDownloads(t *testing.T) {
 		t.Error("Ollama pulled despite the ban")
 	}
 	want.AllowPublicDownloads = true
-	must(t, n.Apply(t.Context(), want, false))
+	expect.NoError(t, n.Apply(t.Context(), want, false))
 	if n.await(t, "the pull's failure", says("pull model manifest")); contacts.Load() == 0 {
 		t.Error("Ollama did not try to pull")
 	}
@@ -169,7 +170,7 @@ func TestPublicDownloads(t *testing.T) {
 
 func TestExternalOllamaComesAndGoes(t *testing.T) {
 	target, err := url.Parse(testenv.HostOllama(t))
-	must(t, err)
+	expect.NoError(t, err)
 	var up atomic.Bool
 	front := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if !up.Load() {

@@ -13,6 +13,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -114,9 +115,9 @@ func TestRestartsBackOff(t *testing.T) {
 func TestOnlyLongSilenceRestarts(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s, host := superviseFaults(t)
-		must(t, s.Apply(t.Context(), image("good"), true))
+		expect.NoError(t, s.Apply(t.Context(), image("good"), true))
 		host.with(func() { host.apiDown = true })
-		must(t, s.Apply(t.Context(), image("good"), true))
+		expect.NoError(t, s.Apply(t.Context(), image("good"), true))
 		time.Sleep(time.Hour)
 		host.with(func() { host.apiDown, host.frozen = false, true })
 		time.Sleep(time.Minute)
@@ -135,7 +136,7 @@ func TestImageThatNeverAnswersIsRolledBack(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			s, host := superviseFaults(t)
 			want := Desired{Enabled: true, Image: "good", Variant: "vulkan", Devices: []string{"/dev/dri"}, NVIDIA: true}
-			must(t, s.Apply(t.Context(), want, true))
+			expect.NoError(t, s.Apply(t.Context(), want, true))
 			ctx, cancel := context.WithTimeout(t.Context(), timeout)
 			defer cancel()
 			err := s.Apply(ctx, image("hangs"), true)
@@ -157,11 +158,11 @@ func TestSlowPullBlocksNothing(t *testing.T) {
 			t.Error("the pull finished")
 		}
 		time.Sleep(time.Minute) // the watch loop is now pulling it
-		must(t, s.Apply(t.Context(), image("good"), true))
+		expect.NoError(t, s.Apply(t.Context(), image("good"), true))
 
 		go func() { _ = s.Apply(t.Context(), image("huge"), true) }()
 		synctest.Wait()
-		must(t, host.RemoveService(t.Context(), ""))
+		expect.NoError(t, host.RemoveService(t.Context(), ""))
 		time.Sleep(time.Minute)
 		if len(host.startTimes()) != 2 || !s.Status().Running {
 			t.Errorf("Ollama was not restarted during a pull: %+v", s.Status())

@@ -14,37 +14,31 @@ import (
 	"time"
 
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/orchestrator/internal/audit"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 	"github.com/cynode-dev/cynode/specs"
 )
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // addPreview stores a node, its sandbox and a preview of that, whose address it returns.
 func addPreview(t *testing.T, db *store.Store) string {
 	node := store.Node{Capabilities: specs.CapabilityReport{Node: specs.NodeIdentity{NodeSlug: "node"}}}
 	node.NodeID, node.Status.Capacity = "node", 1
-	must(t, errors.Join(db.AddNode(t.Context(), "key", node.Capabilities, ""), db.SaveReports(node, nil), db.MarkSeen(node.Standing)))
+	expect.NoError(t, errors.Join(db.AddNode(t.Context(), "key", node.Capabilities, ""), db.SaveReports(node, nil), db.MarkSeen(node.Standing)))
 	box := store.Sandbox{Resource: "sb", Owner: "owner"}
 	box.SandboxID, box.NodeID, box.JobID, box.ExpiresAt = "sb", "node", "job", time.Now().Add(time.Hour)
 	_, err := db.Reserve(t.Context(), box, 1)
-	must(t, errors.Join(err, db.SaveReport(t.Context(), box.Resource, box.Sandbox.Sandbox)))
+	expect.NoError(t, errors.Join(err, db.SaveReport(t.Context(), box.Resource, box.Sandbox.Sandbox)))
 	address, key := NewURL("http://localhost", "localhost")
 	preview := store.Preview{PortRequest: specs.PortRequest{SandboxID: box.SandboxID, Port: 80}, ExpiresAt: box.ExpiresAt}
-	must(t, db.AddPreview(t.Context(), box.Owner, key, preview, 1))
+	expect.NoError(t, db.AddPreview(t.Context(), box.Owner, key, preview, 1))
 	return address
 }
 
 func TestNoVisitPassesUntilOneIsOnRecord(t *testing.T) {
 	path, logger := filepath.Join(t.TempDir(), "db"), slog.New(slog.DiscardHandler)
 	db, err := store.OpenSQLite(t.Context(), path, logger)
-	must(t, err)
+	expect.NoError(t, err)
 	defer db.Close()
 	address := addPreview(t, db)
 
@@ -67,14 +61,14 @@ func TestNoVisitPassesUntilOneIsOnRecord(t *testing.T) {
 	}
 
 	faults, err := sql.Open("sqlite", path)
-	must(t, err)
+	expect.NoError(t, err)
 	defer faults.Close()
 	_, err = faults.ExecContext(t.Context(), `CREATE TRIGGER no_room BEFORE INSERT ON audit BEGIN SELECT RAISE(ABORT, 'the disk is full'); END`)
-	must(t, err)
+	expect.NoError(t, err)
 	allVisitsGet(http.StatusServiceUnavailable)
 
 	_, err = faults.ExecContext(t.Context(), `DROP TRIGGER no_room`)
-	must(t, err)
+	expect.NoError(t, err)
 	allVisitsGet(http.StatusOK)
 	records, err := db.AuditRecords(t.Context(), adminapi.AuditQuery{Action: "preview.visit", Page: adminapi.Page{Limit: 100}})
 	if err != nil || len(records) != 1 {

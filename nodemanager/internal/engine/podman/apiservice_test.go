@@ -15,6 +15,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 )
@@ -69,7 +70,7 @@ func actAsNode(ctx context.Context, stateDir, ref, name string) error {
 func TestOwnServiceRootless(t *testing.T) {
 	user := testenv.Rootless(t)
 	self, err := os.Executable()
-	must(t, err)
+	expect.NoError(t, err)
 	program := filepath.Join(user.Install(t, self), filepath.Base(self))
 	for how, end := range map[string]func(*exec.Cmd, io.Closer) error{
 		"killed": func(node *exec.Cmd, _ io.Closer) error { return node.Process.Kill() },
@@ -82,11 +83,11 @@ func TestOwnServiceRootless(t *testing.T) {
 			node := user.Command(program, "node", filepath.Join(dir, strings.Repeat("long", 40)), user.BusyboxWith(t, "USER app"), name)
 			node.Env = append(node.Env, "CYNODE_REGISTER_PSK=hush", "http_proxy=http://127.0.0.1:1")
 			stdin, err := node.StdinPipe()
-			must(t, err)
+			expect.NoError(t, err)
 			defer stdin.Close()
 			stdout, err := node.StdoutPipe()
-			must(t, err)
-			must(t, node.Start())
+			expect.NoError(t, err)
+			expect.NoError(t, node.Start())
 			line, _ := bufio.NewReader(stdout).ReadString('\n')
 			var service int
 			var unlimited bool
@@ -101,7 +102,7 @@ func TestOwnServiceRootless(t *testing.T) {
 			if group, err := syscall.Getpgid(service); err != nil || group == syscall.Getpgrp() {
 				t.Errorf("the service is in process group %d, and would get our Ctrl-C: %v", group, err)
 			}
-			must(t, end(node, stdin))
+			expect.NoError(t, end(node, stdin))
 			if err := node.Wait(); err != nil && how == "closed" {
 				t.Error(err)
 			}
@@ -130,19 +131,12 @@ func servicesIn(dir string) []string {
 
 func TestOwnServiceSaysWhyItFailed(t *testing.T) {
 	config := filepath.Join(t.TempDir(), "spoilt.conf")
-	must(t, os.WriteFile(config, []byte("[[["), 0o600))
+	expect.NoError(t, os.WriteFile(config, []byte("[[["), 0o600))
 	t.Setenv("CONTAINERS_CONF", config)
 	service, err := newAPIService(Options{StateDir: t.TempDir()})
-	must(t, err)
+	expect.NoError(t, err)
 	defer service.close()
 	if err := newClient(service.dial).ping(t.Context()); !errors.Is(err, engine.ErrUnavailable) || !strings.Contains(err.Error(), "spoilt.conf") {
 		t.Errorf("ping: %v", err)
-	}
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
 	}
 }

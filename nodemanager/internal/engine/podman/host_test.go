@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"strings"
 	"testing"
+
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 )
 
 func TestUnenforced(t *testing.T) {
@@ -15,7 +17,7 @@ func TestUnenforced(t *testing.T) {
 		`"cgroupVersion": "v2", "cgroupControllers": ["cpu", "memory", "pids"]`: "seccomp",
 	} {
 		var system systemInfo
-		must(t, json.Unmarshal([]byte(`{"host": {`+host+`}}`), &system))
+		expect.NoError(t, json.Unmarshal([]byte(`{"host": {`+host+`}}`), &system))
 		if got := strings.Join(system.unenforced(), " "); got != want {
 			t.Errorf("%s: got %q, want %q", host, got, want)
 		}
