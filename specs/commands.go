@@ -10,6 +10,8 @@ const (
 	StatusTimedOut  Status = "timed_out"
 	StatusKilled    Status = "killed"
 	StatusOOMKilled Status = "oom_killed"
+	// StatusDiskFull ends a command that wrote past its sandbox's disk_mb, or was filling the node's disk.
+	StatusDiskFull Status = "disk_full"
 )
 
 // ExecRequest starts a command. It holds either Command or Argv.
@@ -57,6 +59,11 @@ type ExecResult struct {
 	StderrTruncated bool   `json:"stderr_truncated"`
 	DurationMS      int64  `json:"duration_ms"`
 	NextCursor      string `json:"next_cursor"`
+	// OOMKills counts the processes in the sandbox that the kernel killed for memory while the command ran,
+	// unless Status already reports that. They may have been another command's.
+	OOMKills int `json:"oom_kills,omitempty"`
+	// OutputOpen says that the command has ended, but a background child still holds its output and may write more.
+	OutputOpen bool `json:"output_open,omitempty"`
 }
 
 // LogsRequest reads output from a cursor on.

@@ -20,6 +20,8 @@ type Assignment struct {
 	SnapshotID string `json:"snapshot_id,omitempty"`
 	// Lease must come with every call that creates, renews or destroys.
 	Lease Lease `json:"lease,omitzero"`
+	// Passive marks a call that the orchestrator makes for its own log. It does not count as use of the sandbox.
+	Passive bool `json:"passive,omitempty"`
 }
 
 // Lease entitles one node to a sandbox for a time. Each grant has a greater Generation,

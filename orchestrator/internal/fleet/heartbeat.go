@@ -4,10 +4,8 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"strings"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/api/adminapi"
 	"github.com/cynode-dev/cynode/internal/api/nodeapi"
 	"github.com/cynode-dev/cynode/internal/ids"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
@@ -80,32 +78,6 @@ func (f *Fleet) saveReports(ctx context.Context, id string, beat nodeapi.Heartbe
 		traits = nil
 	}
 	return f.Store.SaveReports(node, traits)
-}
-
-func (f *Fleet) saveEvents(nodeID string, events []nodeapi.Event) error {
-	var records []adminapi.AuditRecord
-	for _, e := range events[:min(len(events), nodeapi.MaxEvents)] {
-		// A node speaks of its sandboxes' doings, and cannot forge anyone's calls.
-		if !ids.Valid(e.ID) || !strings.HasPrefix(e.ID, store.AuditPrefix+"-") || !slices.Contains([]string{nodeapi.ActionInference, nodeapi.ActionEgress, nodeapi.ActionLost}, e.Action) {
-			continue
-		}
-		records = append(records, adminapi.AuditRecord{
-			ID:               e.ID,
-			At:               e.At,
-			Actor:            "node:" + nodeID,
-			Action:           e.Action,
-			TaskID:           e.TaskID,
-			SandboxID:        e.SandboxID,
-			NodeID:           nodeID,
-			Detail:           e.Detail,
-			Outcome:          e.Outcome,
-			DurationMS:       e.DurationMS,
-			Model:            e.Model,
-			PromptTokens:     e.PromptTokens,
-			CompletionTokens: e.CompletionTokens,
-		})
-	}
-	return f.Store.Audit(records...)
 }
 
 // reconcile makes the records and the node agree on which sandboxes live.

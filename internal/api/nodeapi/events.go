@@ -1,0 +1,29 @@
+package nodeapi
+
+import "time"
+
+// Event is something that a sandbox did on its node, for the audit log.
+type Event struct {
+	ID               string    `json:"id"`
+	At               time.Time `json:"at"`
+	Action           string    `json:"action"`
+	SandboxID        string    `json:"sandbox_id,omitempty"`
+	TaskID           string    `json:"task_id,omitempty"`
+	Outcome          string    `json:"outcome"`
+	Detail           string    `json:"detail,omitempty"`
+	Model            string    `json:"model,omitempty"`
+	PromptTokens     int       `json:"prompt_tokens,omitempty"`
+	CompletionTokens int       `json:"completion_tokens,omitempty"`
+	DurationMS       int64     `json:"duration_ms,omitempty"`
+}
+
+// The actions of events.
+const (
+	ActionInference = "inference"
+	ActionEgress    = "egress"
+	// ActionLost counts events that a node had no room for.
+	ActionLost = "events.lost"
+)
+
+// MaxEvents bounds the events in one heartbeat.
+const MaxEvents = 500
