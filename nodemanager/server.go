@@ -118,5 +118,15 @@ func (n *node) allow(ctx context.Context, tool string) error {
 	if err := requireScope(ctx, string(operations.ByTool(tool).Scope)); err != nil {
 		return err
 	}
+	if isOrchestratorsOwn(tool, callctx.Assigned.From(ctx)) {
+		return nil
+	}
 	return n.currentPolicy().AllowTool(tool)
+}
+
+// isOrchestratorsOwn reports whether a call only completes an exec: it kills a cancelled command, or reads
+// a command's result for the log. worker_api.allowed_tools limits agents, so it does not apply to these.
+func isOrchestratorsOwn(tool string, assignment callctx.Assignment) bool {
+	return (assignment.Abandoned && tool == operations.Kill.Tool) ||
+		(assignment.Passive && tool == operations.StreamLogs.Tool)
 }

@@ -22,6 +22,8 @@ type Assignment struct {
 	Lease Lease `json:"lease,omitzero"`
 	// Passive marks a call that the orchestrator makes for its own log. It does not count as use of the sandbox.
 	Passive bool `json:"passive,omitempty"`
+	// Abandoned marks the kill that the orchestrator sends when the caller of an exec has cancelled it.
+	Abandoned bool `json:"abandoned,omitempty"`
 }
 
 // Lease entitles one node to a sandbox for a time. Each grant has a greater Generation,

@@ -13,6 +13,16 @@ var languages = map[string]struct{ program, file string }{
 	"node":   {"node", "/tmp/main.js"},
 }
 
+// RunNeeds lists what a node must serve, besides a create, for the orchestrator to carry out req on it. The
+// node is never sent sandbox.run itself, so only placement can honor its operator's wish to withhold that.
+func RunNeeds(req specs.RunRequest) []Feature {
+	needs := []Feature{Run.Feature(), PutFile.Feature(), Exec.Feature()}
+	if req.TimeoutSeconds > MaxWait.Seconds() {
+		needs = append(needs, Wait.Feature())
+	}
+	return needs
+}
+
 // RunCode is the middle of sandbox.run: it runs req's code to its end in a sandbox that
 // the caller made and will remove.
 func RunCode(ctx context.Context, service specs.Service, sandboxID string, req specs.RunRequest) (specs.ExecResult, error) {

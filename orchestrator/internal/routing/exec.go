@@ -70,6 +70,7 @@ func (r *Router) start(ctx context.Context, t *target, execID string) (work cont
 
 // killAbandoned tries until ctx ends, as the kill may overtake the command's start.
 func (r *Router) killAbandoned(ctx context.Context, t *target, execID string) {
+	ctx = callctx.Assigned.With(ctx, callctx.Assignment{Abandoned: true})
 	pause := backoff.Backoff{Min: 5 * time.Millisecond, Max: 200 * time.Millisecond}
 	for r.Life.Err() == nil {
 		_, err := t.node(0).Kill(ctx, specs.KillRequest{SandboxID: t.SandboxID, ExecID: execID})

@@ -160,7 +160,7 @@ func (r *Router) Run(ctx context.Context, req specs.RunRequest) (specs.ExecResul
 	record.TaskID, record.Detail = cmp.Or(req.TaskID, ids.New("task")), req.Language
 	return audit.Do(record, func() (specs.ExecResult, error) {
 		job := specs.CreateRequest{TaskID: record.TaskID, Image: req.Image}
-		sandbox, err := r.create(ctx, job, operations.PutFile.Feature(), operations.Exec.Feature())
+		sandbox, err := r.create(ctx, job, operations.RunNeeds(req)...)
 		if err != nil {
 			return specs.ExecResult{}, err
 		}
