@@ -46,6 +46,7 @@ need_for_test() {
 	need docker-registry
 	need postgresql any /usr/lib/postgresql/*/bin/initdb /usr/bin/initdb
 	need chromium
+	need e2fsprogs program mkfs.ext4
 	need jq
 	need runsc
 	need nodejs program node

@@ -18,6 +18,8 @@ type NodeOptions struct {
 	Engine  testenv.Engine
 	ID      string
 	DialOut bool
+	// StateDir is the node's state folder. By default it is a temporary one.
+	StateDir string
 	// Ollama gives it the label ollama-ENGINE, and pushes the tests' Ollama image to that label.
 	Ollama bool
 	// Set is lines for YAML, and Env more variables. Both override the defaults.
@@ -29,6 +31,7 @@ type Node struct {
 	*Process
 	Engine              testenv.Engine
 	ID, URL, Dir, Label string
+	StateDir            string
 	// A change of Program holds from the next start.
 	Program      string
 	orchestrator *Orchestrator
@@ -44,9 +47,11 @@ func (o *Orchestrator) LaunchNode(t testing.TB, options NodeOptions) *Node {
 		Dir:          t.TempDir(),
 		orchestrator: o,
 	}
+	n.StateDir = cmp.Or(options.StateDir, filepath.Join(n.Dir, "state"))
 	n.Label, n.Program = "cynode.node_id="+n.ID, o.Program
 	n.lines = []string{
-		"version: 1", "orchestrator.url: " + o.URL, "orchestrator.tls.ca_bundle_path: " + o.CAFile, "node.id: " + n.ID, "storage.state_dir: state",
+		"version: 1", "orchestrator.url: " + o.URL, "orchestrator.tls.ca_bundle_path: " + o.CAFile, "node.id: " + n.ID,
+		"storage.state_dir: " + cmp.Or(options.StateDir, "state"),
 		"sandbox.runtime: " + n.Engine.Name, "sandbox.default_image: " + n.Engine.Busybox(t), "sandbox.warm_pool.size: 0", "inference.mode: disabled",
 	}
 	if !options.DialOut {

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"net"
 	"os"
 	"os/exec"
@@ -61,7 +62,12 @@ func install(name string, raceDetector bool) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	dir := filepath.Join(cache, "cynode", "test-"+name)
+	// Each checkout has its own, so that tests in one never run the programs of another.
+	module, err := exec.Command("go", "env", "GOMOD").Output()
+	if err != nil {
+		return "", err
+	}
+	dir := filepath.Join(cache, "cynode", fmt.Sprintf("test-%s-%08x", name, crc32.ChecksumIEEE(module)))
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return "", err
 	}

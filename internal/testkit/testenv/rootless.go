@@ -26,6 +26,31 @@ type User struct {
 // Rootless returns the tests' ordinary user.
 func Rootless(t testing.TB) User {
 	t.Helper()
+	u := rootlessAt(t, servicePath("rootless", "home"), servicePath("rootless", "run"))
+	u.Image = u.Busybox(t)
+	return u
+}
+
+// PrivateRootless returns the same user with a new home under dir, and so with a Podman storage
+// that this test has to itself. The user must be able to enter dir, as on a SmallDisk.
+func PrivateRootless(t testing.TB, dir string) User {
+	t.Helper()
+	home, runtimeDir := filepath.Join(dir, "home"), filepath.Join(shortTempDir(t), "run")
+	u := rootlessAt(t, home, runtimeDir)
+	for _, folder := range []string{home, runtimeDir} {
+		expect.NoError(t, os.Mkdir(folder, 0o700))
+		expect.NoError(t, os.Chown(folder, int(u.Uid), int(u.Gid)))
+	}
+	t.Cleanup(func() {
+		u.removeEverything(t)
+		u.CLI(t, "system", "migrate") // ends the process that holds the user namespace
+	})
+	u.Image = u.Busybox(t)
+	return u
+}
+
+func rootlessAt(t testing.TB, home, runtimeDir string) User {
+	t.Helper()
 	name, err := os.ReadFile(servicePath("rootless", "user"))
 	requireService(t, "rootless Podman", err)
 	account, err := user.Lookup(strings.TrimSpace(string(name)))
@@ -35,16 +60,15 @@ func Rootless(t testing.TB) User {
 	gid, err := strconv.ParseUint(account.Gid, 10, 32)
 	expect.NoError(t, err)
 
-	u := User{Uid: uint32(uid), Gid: uint32(gid), Home: servicePath("rootless", "home")}
+	u := User{Uid: uint32(uid), Gid: uint32(gid), Home: home}
 	u.Engine = Engine{
 		Name: "podman",
 		Env: []string{
 			"PATH=/usr/local/bin:/usr/bin:/bin", "USER=" + account.Username,
-			"HOME=" + u.Home, "XDG_RUNTIME_DIR=" + servicePath("rootless", "run"),
+			"HOME=" + u.Home, "XDG_RUNTIME_DIR=" + runtimeDir,
 		},
 		user: &syscall.Credential{Uid: u.Uid, Gid: u.Gid},
 	}
-	u.Image = u.Busybox(t)
 	return u
 }
 
