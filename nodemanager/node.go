@@ -20,6 +20,8 @@ import (
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine/docker"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine/podman"
+	"github.com/cynode-dev/cynode/nodemanager/internal/hostinfo"
+	"github.com/cynode-dev/cynode/nodemanager/internal/hostload"
 	"github.com/cynode-dev/cynode/nodemanager/internal/images"
 	"github.com/cynode-dev/cynode/nodemanager/internal/nodeconfig"
 	"github.com/cynode-dev/cynode/nodemanager/internal/ollama"
@@ -46,6 +48,7 @@ type node struct {
 	reporter *uplink.Reporter
 	config   configurer
 	metrics  nodeMetrics
+	meter    *hostload.Meter
 
 	// policy and capabilities are replaced whole. changing orders those who replace the policy.
 	policy       atomic.Pointer[admission.Policy]
@@ -120,6 +123,7 @@ func (n *node) run(ctx context.Context, config nodeconfig.Config) (err error) {
 	if err != nil {
 		return err
 	}
+	loops.Go(func() { n.meter.Run(ctx, n.reporter.Changed) })
 	loops.Go(func() { n.ollama.Run(ctx) })
 	settled := make(chan struct{})
 	loops.Go(func() { n.config.run(ctx, first, settled) })
@@ -159,7 +163,7 @@ func (n *node) assemble(ctx context.Context, config nodeconfig.Config) (err erro
 		return err
 	}
 	n.reporter, n.survey, n.firstReply = uplink.NewReporter(n.uplink), wakeup.NewSignal(), make(chan struct{})
-	n.metrics = n.newMetrics()
+	n.metrics, n.meter = n.newMetrics(), hostload.NewMeter(hostinfo.This(), n.logger)
 	n.images = images.New(ctx, n.engine, n.logger, func() {
 		n.survey.Send()
 		n.ImagesChanged()

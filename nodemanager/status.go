@@ -56,6 +56,7 @@ func (n *node) inspectHost(ctx context.Context) error {
 		p.Host = admission.Host{
 			CPUCores:   report.Compute.CPUCores,
 			RAMMB:      int(report.Compute.RAMMB),
+			UsableMB:   n.meter.Load().MemoryMB,
 			Rootless:   info.Rootless,
 			Unenforced: info.Unenforced,
 		}
@@ -85,6 +86,9 @@ func (n *node) Status() nodeapi.Status {
 	if err := policy.Refusal(); err != nil {
 		status.Capacity, status.Refusal = 0, specs.AsError(err).Message
 		return status
+	}
+	if err := n.shortage(); err != nil {
+		status.Capacity, status.Refusal, status.Shortage = 0, specs.AsError(err).Message, true
 	}
 	status.DefaultImage, _ = policy.Image("")
 	for _, name := range *n.imageNames.Load() {

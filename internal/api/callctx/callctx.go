@@ -20,6 +20,11 @@ type Assignment struct {
 	SnapshotID string `json:"snapshot_id,omitempty"`
 	// Lease must come with every call that creates, renews or destroys.
 	Lease Lease `json:"lease,omitzero"`
+	// Resent marks a create of which an earlier copy may have reached the node.
+	Resent bool `json:"resent,omitempty"`
+	// DryRun marks a create that has no lease, and asks only whether the node's policy allows the job. If it
+	// does, or the node is too old to tell, the answer is lease_rejected.
+	DryRun bool `json:"dry_run,omitempty"`
 	// Passive marks a call that the orchestrator makes for its own log. It does not count as use of the sandbox.
 	Passive bool `json:"passive,omitempty"`
 	// Abandoned marks the kill that the orchestrator sends when the caller of an exec has cancelled it.

@@ -117,7 +117,9 @@ type Heartbeat struct {
 	Version int `json:"version"`
 	// Live counts the node's sandboxes. If the orchestrator's own count differs, it
 	// asks for the Inventory.
-	Live         int                     `json:"live"`
+	Live int `json:"live"`
+	// Load is in every heartbeat.
+	Load         Load                    `json:"load,omitzero"`
 	Capabilities *specs.CapabilityReport `json:"capabilities,omitempty"`
 	Status       *Status                 `json:"status,omitempty"`
 	Ack          *specs.Acknowledgement  `json:"ack,omitempty"`

@@ -11,8 +11,10 @@ import (
 type Status struct {
 	Release string `json:"release"`
 	// Capacity is the most sandboxes that the node takes. If it is zero, Refusal says why.
-	Capacity     int      `json:"capacity"`
-	Refusal      string   `json:"refusal,omitempty"`
+	Capacity int    `json:"capacity"`
+	Refusal  string `json:"refusal,omitempty"`
+	// Shortage says that the Refusal is for a lack of memory or disk, which can pass by itself.
+	Shortage     bool     `json:"shortage,omitempty"`
 	DefaultImage string   `json:"default_image,omitempty"`
 	Images       []string `json:"images,omitempty"`
 	Inference    bool     `json:"inference"`

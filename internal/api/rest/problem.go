@@ -77,6 +77,8 @@ func WriteProblem(w http.ResponseWriter, err error) {
 		w.Header().Set("WWW-Authenticate", `Bearer realm="cynode"`)
 	case http.StatusTooManyRequests:
 		w.Header().Set("Retry-After", "1")
+	case http.StatusServiceUnavailable:
+		w.Header().Set("Retry-After", "5")
 	}
 	w.Header().Set("Content-Type", ProblemType)
 	w.WriteHeader(problem.Status)

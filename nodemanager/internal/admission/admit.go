@@ -54,6 +54,7 @@ func (p Policy) limits(req specs.CreateRequest) (limits engine.Limits, _ error) 
 	limits.MemoryMB, errs[1] = strictest(
 		Limit[int]{own.MaxMemoryMB, local("sandbox.resources.max_memory_mb")}, Limit[int]{fleet.MaxMemoryMB, pushed("policy.sandbox.max_memory_mb")},
 		Limit[int]{p.Host.RAMMB, "the node's memory, which bounds sandbox.resources.max_memory_mb"},
+		p.memoryBudgetFor(req),
 	).grant("memory_mb", req.MemoryMB, own.DefaultMemoryMB)
 	limits.PIDs, errs[2] = strictest(
 		Limit[int]{own.MaxPIDs, local("sandbox.resources.max_pids")}, Limit[int]{fleet.MaxPIDs, pushed("policy.sandbox.max_pids")},

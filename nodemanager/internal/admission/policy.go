@@ -24,7 +24,9 @@ import (
 // Host is what the machine and its engine can do.
 type Host struct {
 	CPUCores, RAMMB int
-	Rootless        bool
+	// UsableMB is RAMMB within the limits of the node's cgroups.
+	UsableMB int
+	Rootless bool
 	// Unenforced names the limits that the engine would ignore.
 	Unenforced []string
 }

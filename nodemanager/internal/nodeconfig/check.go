@@ -104,6 +104,7 @@ func (s Sandbox) check(r *yamlconfig.Report) {
 		yamlconfig.Range(r, "sandbox.resources."+bound+"_memory_mb", values.MaxMemoryMB, fleetconfig.MinMemoryMB, fleetconfig.MaxMemoryMB)
 		yamlconfig.Range(r, "sandbox.resources."+bound+"_pids", values.MaxPIDs, 1, fleetconfig.MaxPIDs)
 	}
+	yamlconfig.Range(r, "sandbox.resources.memory_overcommit", s.Resources.MemoryOvercommit, 0.1, 1000)
 	yamlconfig.Range(r, "sandbox.timeouts.max_seconds", s.Timeouts.MaxSeconds, 1, fleetconfig.MaxSeconds)
 	yamlconfig.Range(r, "sandbox.timeouts.default_seconds", s.Timeouts.DefaultSeconds, 1, cmp.Or(s.Timeouts.MaxSeconds, fleetconfig.MaxSeconds))
 	if err := fleetconfig.CheckImage(s.DefaultImage); s.DefaultImage != "" && err != nil {

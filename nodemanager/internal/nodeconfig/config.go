@@ -103,7 +103,7 @@ type Sandbox struct {
 	} `json:"snapshots,omitzero"`
 }
 
-// Resources bounds one sandbox.
+// Resources bounds what sandboxes may use.
 type Resources struct {
 	MaxCPUCores     float64 `json:"max_cpu_cores,omitempty" doc:"Maximum cores for one sandbox. Default: all of the host's."`
 	MaxMemoryMB     int     `json:"max_memory_mb,omitempty" doc:"Maximum memory for one sandbox, in MiB. Default: all of the host's."`
@@ -111,6 +111,8 @@ type Resources struct {
 	DefaultCPUCores float64 `json:"default_cpu_cores,omitempty" doc:"The cores of a job that does not specify them, capped by the maximum. Default 2."`
 	DefaultMemoryMB int     `json:"default_memory_mb,omitempty" doc:"The memory of a job that does not specify it, capped by the maximum. Default 2048."`
 	DefaultPIDs     int     `json:"default_pids,omitempty" doc:"The process limit of a job that does not specify one, capped by the maximum. Default 1024."`
+
+	MemoryOvercommit float64 `json:"memory_overcommit,omitempty" doc:"The memory_mb that jobs ask for may add up to the node's memory times this. Default 2."`
 }
 
 // Inference governs the node's Ollama.

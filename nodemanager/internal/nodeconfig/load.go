@@ -75,6 +75,7 @@ func (c *Config) fillDefaults() {
 	orDefault(&s.Resources.DefaultCPUCores, 2)
 	orDefault(&s.Resources.DefaultMemoryMB, 2048)
 	orDefault(&s.Resources.DefaultPIDs, 1024)
+	orDefault(&s.Resources.MemoryOvercommit, 2)
 	orDefault(&s.Timeouts.MaxSeconds, max(3600, s.Timeouts.DefaultSeconds))
 	orDefault(&s.Timeouts.DefaultSeconds, min(900, s.Timeouts.MaxSeconds))
 	orDefault(&s.Mounts.ReadOnlyByDefault, new(true))

@@ -32,6 +32,7 @@ type Node interface {
 	Status() nodeapi.Status
 	Ack() *specs.Acknowledgement
 	Live() int
+	Load() nodeapi.Load
 	Inventory() *nodeapi.Inventory
 	// Heard is given each reply.
 	Heard(nodeapi.HeartbeatReply)
@@ -134,6 +135,7 @@ func (r *Reporter) send(ctx context.Context, node Node) error {
 	beat := nodeapi.Heartbeat{
 		Version:      specs.PayloadVersion,
 		Live:         node.Live(),
+		Load:         node.Load(),
 		Events:       r.nextEvents(),
 		Capabilities: ifChanged(now.Capabilities, r.acknowledged.Capabilities),
 		Status:       ifChanged(now.Status, r.acknowledged.Status),

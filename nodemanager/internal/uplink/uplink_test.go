@@ -25,6 +25,7 @@ func (n *idleNode) Capabilities() specs.CapabilityReport { return specs.Capabili
 func (n *idleNode) Status() nodeapi.Status               { return nodeapi.Status{Capacity: int(n.capacity.Load())} }
 func (n *idleNode) Ack() *specs.Acknowledgement          { return nil }
 func (n *idleNode) Live() int                            { return 0 }
+func (n *idleNode) Load() nodeapi.Load                   { return nodeapi.Load{} }
 func (n *idleNode) Inventory() *nodeapi.Inventory        { return new(nodeapi.Inventory) }
 func (n *idleNode) Heard(nodeapi.HeartbeatReply)         {}
 

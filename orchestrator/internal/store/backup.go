@@ -18,7 +18,7 @@ const rowsPerInsert = 200
 // tables lists every table that CopyTo copies. A test checks the list against the schema.
 var tables = []string{
 	"secrets", "signing_keys", "revoked_tokens", "tokens", "owners", "nodes", "node_traits", "leases", "sandboxes",
-	"commands", "audit", "revisions", "heads", "cancellations", "snapshots", "previews",
+	"commands", "audit", "revisions", "heads", "cancellations", "snapshots", "previews", "waiters", "queue_replicas",
 }
 
 // ErrInUse means that a database belongs to a fleet already.

@@ -96,7 +96,7 @@ func (s *Store) Reserve(ctx context.Context, r Sandbox, quota int, records ...ad
 			VALUES ($1, $1, $2, $3, $4, $5, $6, $7, 'creating', $8, $9) ON CONFLICT DO NOTHING`,
 			r.Resource, r.Owner, r.CreatedBy, r.TaskID, r.JobID, r.NodeID, r.Image, now(), millis(r.ExpiresAt))
 		if err == nil {
-			err = t.must(ErrQuota, `INSERT INTO owners VALUES ($1, 1) ON CONFLICT (id) DO UPDATE SET used = owners.used + 1 WHERE owners.used < $2`, r.Owner, quota)
+			err = t.must(ErrQuota, `INSERT INTO owners (id, used) VALUES ($1, 1) ON CONFLICT (id) DO UPDATE SET used = owners.used + 1 WHERE owners.used < $2`, r.Owner, quota)
 		}
 		if err == nil {
 			err = t.must(ErrNodeFull, `UPDATE nodes SET used = used + 1 WHERE id = $1 AND used < capacity AND online AND NOT draining`, r.NodeID)

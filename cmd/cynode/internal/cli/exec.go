@@ -146,7 +146,7 @@ func (a *app) relay(run func(emit func(specs.ExecEvent) error) error) error {
 // createFlags holds the flags that describe a new sandbox.
 type createFlags struct {
 	specs.CreateRequest
-	ttl seconds
+	ttl, wait seconds
 }
 
 func (f *createFlags) add(flags *pflag.FlagSet) {
@@ -156,6 +156,7 @@ func (f *createFlags) add(flags *pflag.FlagSet) {
 	flags.Float64Var(&f.CPUCores, "cpus", 0, "the CPU limit, in cores")
 	flags.IntVar(&f.MemoryMB, "memory", 0, "the memory limit, in MiB")
 	flags.Var(&f.ttl, "ttl", "remove the sandbox after this long without use")
+	flags.Var(&f.wait, "wait", "if there is no room, queue for up to this long")
 	flags.StringVar((*string)(&f.Network), "network", "", "none, restricted or allowlist")
 	flags.StringArrayVar(&f.AllowedDomains, "allow-domain", nil, "a domain that it may reach; may be repeated")
 	flags.StringVar(&f.Model, "model", "", "run on a node that has this model")
@@ -163,8 +164,12 @@ func (f *createFlags) add(flags *pflag.FlagSet) {
 }
 
 func (f *createFlags) create(ctx context.Context, service specs.Service) (specs.Sandbox, error) {
-	f.TTLSeconds = f.ttl.whole()
-	return slowly("Creating the sandbox; its image may be downloading", func() (specs.Sandbox, error) { return service.Create(ctx, f.CreateRequest) })
+	f.TTLSeconds, f.WaitSeconds = f.ttl.whole(), float64(f.wait)
+	doing := "Creating the sandbox; its image may be downloading"
+	if f.wait > 0 {
+		doing = "Creating the sandbox; it may be queued, or its image downloading"
+	}
+	return slowly(doing, func() (specs.Sandbox, error) { return service.Create(ctx, f.CreateRequest) })
 }
 
 func (a *app) runCommand() *cobra.Command {

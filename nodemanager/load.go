@@ -1,0 +1,19 @@
+package nodemanager
+
+import (
+	"cmp"
+
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
+)
+
+func (n *node) Load() nodeapi.Load {
+	load := n.meter.Load()
+	load.MemoryBudgetMB = n.currentPolicy().MemoryBudget().Value
+	return load
+}
+
+// shortage says what the node is short of now, as a no_capacity error, or is nil. Each source calls
+// reporter.Changed when its answer changes.
+func (n *node) shortage() error {
+	return cmp.Or(n.meter.Shortage())
+}
