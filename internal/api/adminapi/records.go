@@ -76,7 +76,7 @@ const (
 	OutcomeCancelled  = "cancelled"
 )
 
-// AuditRecord is one call or event.
+// AuditRecord is one call or event, or a summary of several.
 type AuditRecord struct {
 	ID        string    `json:"id"`
 	At        time.Time `json:"at"`
@@ -96,6 +96,9 @@ type AuditRecord struct {
 	Model            string `json:"model,omitempty"`
 	PromptTokens     int    `json:"prompt_tokens,omitempty"`
 	CompletionTokens int    `json:"completion_tokens,omitempty"`
+	Count            int    `json:"count,omitempty" doc:"In a summary, how many calls, events or records it stands for."`
+	// Share is whose allowance of records this one counts against.
+	Share string `json:"-"`
 }
 
 // AuditList is a page of the audit log.

@@ -15,13 +15,15 @@ type Event struct {
 	PromptTokens     int       `json:"prompt_tokens,omitempty"`
 	CompletionTokens int       `json:"completion_tokens,omitempty"`
 	DurationMS       int64     `json:"duration_ms,omitempty"`
+	// Count is set in a summary, to the number of events that it stands for. Its tokens and duration are their totals.
+	Count int `json:"count,omitempty"`
 }
 
 // The actions of events.
 const (
 	ActionInference = "inference"
 	ActionEgress    = "egress"
-	// ActionLost counts events that a node had no room for.
+	// ActionLost is a summary of a sandbox's events that its node had no room for.
 	ActionLost = "events.lost"
 )
 
