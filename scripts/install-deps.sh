@@ -45,6 +45,7 @@ need_for_test() {
 	need docker.io program dockerd
 	need docker-registry
 	need postgresql any /usr/lib/postgresql/*/bin/initdb /usr/bin/initdb
+	need pgbouncer
 	need chromium
 	need e2fsprogs program mkfs.ext4
 	need jq
@@ -87,7 +88,7 @@ if [ ! -e $policy ]; then
 	printf '#!/bin/sh\nexit 101\n' | "${as_root[@]}" install -m 755 /dev/stdin $policy
 fi
 new_units=()
-for unit in docker.service docker.socket containerd.service docker-registry.service postgresql.service podman.service podman.socket; do
+for unit in docker.service docker.socket containerd.service docker-registry.service postgresql.service pgbouncer.service podman.service podman.socket; do
 	any {/usr,}/lib/systemd/system/$unit || new_units+=("$unit")
 done
 
