@@ -59,7 +59,7 @@ type ExecResult struct {
 	StderrTruncated bool   `json:"stderr_truncated"`
 	DurationMS      int64  `json:"duration_ms"`
 	NextCursor      string `json:"next_cursor"`
-	// OOMKills counts the processes in the sandbox that the kernel killed for memory while the command ran,
+	// OOMKills counts the processes in the sandbox that the kernel killed for memory while an ended command ran,
 	// unless Status already reports that. They may have been another command's.
 	OOMKills int `json:"oom_kills,omitempty"`
 	// OutputOpen says that the command has ended, but a background child still holds its output and may write more.
@@ -85,6 +85,8 @@ type Logs struct {
 	More     bool   `json:"more"`
 	Status   Status `json:"status"`
 	ExitCode *int   `json:"exit_code,omitempty"`
+	// OOMKills is as in ExecResult.
+	OOMKills int `json:"oom_kills,omitempty"`
 }
 
 // StdinRequest writes to a command that was started with StdinOpen.
@@ -147,4 +149,6 @@ type ExecEvent struct {
 	ExitCode     *int   `json:"exit_code,omitempty"`
 	DurationMS   int64  `json:"duration_ms,omitempty"`
 	Error        *Error `json:"error,omitempty"`
+	// OOMKills is as in ExecResult.
+	OOMKills int `json:"oom_kills,omitempty"`
 }

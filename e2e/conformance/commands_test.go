@@ -162,6 +162,14 @@ var limitCases = []testCase{
 			expect.Equal(t, hog, box.Try(t, hog).Status, specs.StatusOOMKilled)
 		}
 		expect.Equal(t, "a kill is no OOM kill", box.Try(t, "kill -9 $$").Status, specs.StatusKilled)
+		// With other processes about, a kill may have been theirs. It is counted, and the exit code stands.
+		for _, earlier := range []string{"sleep 605 &", "exec >&- 2>&-; sleep 605 &"} {
+			child := box.Try(t, earlier)
+			expect.Equal(t, "output_open", child.OutputOpen, earlier == "sleep 605 &")
+			unsure := box.Try(t, "tail /dev/zero; echo ok")
+			expect.Equal(t, "after "+earlier, fmt.Sprint(unsure.Status, *unsure.ExitCode, unsure.OOMKills), "exited0 1")
+			expect.Value(box.API.Kill(t.Context(), specs.KillRequest{SandboxID: box.SandboxID, ExecID: child.ExecID}))(t)
+		}
 		expect.Equal(t, "CPU quota", box.Sh(t, "cat /sys/fs/cgroup/cpu/cpu.cfs_quota_us /sys/fs/cgroup/cpu.max 2>/dev/null | cut -d' ' -f1"), "90000")
 
 		// The shell spins, as it could not start a sleep of its own.

@@ -88,9 +88,14 @@ func streamOf(kind wire.Kind, payload []byte) (int, error) {
 	return stream, nil
 }
 
+var statuses = []specs.Status{
+	specs.StatusRunning, specs.StatusExited, specs.StatusTimedOut,
+	specs.StatusKilled, specs.StatusOOMKilled, specs.StatusDiskFull,
+}
+
 func checkProgress(p wire.Progress) error {
-	statuses := []specs.Status{specs.StatusRunning, specs.StatusExited, specs.StatusTimedOut, specs.StatusKilled, specs.StatusOOMKilled}
-	if !slices.Contains(statuses, p.Status) || p.ExitCode < 0 || p.ExitCode > 255 || min(p.Next[0], p.Next[1], p.Dropped, int64(p.Duration)) < 0 {
+	negative := min(p.Next[0], p.Next[1], p.Dropped, int64(p.Duration), int64(p.OOMKills), int64(p.ExitCode)) < 0
+	if !slices.Contains(statuses, p.Status) || negative || p.ExitCode > 255 {
 		return fmt.Errorf("%w: impossible status", wire.ErrProtocol)
 	}
 	return nil
@@ -138,8 +143,12 @@ func (x *exchange) nextEvent(execID string) (specs.ExecEvent, error) {
 		return specs.ExecEvent{Type: specs.EventDropped, DroppedBytes: progress.Dropped}, nil
 	}
 	return specs.ExecEvent{
-		Type: specs.EventEnded, ExecID: execID, Status: progress.Status,
-		ExitCode: &progress.ExitCode, DurationMS: progress.Duration.Milliseconds(),
+		Type:       specs.EventEnded,
+		ExecID:     execID,
+		Status:     progress.Status,
+		ExitCode:   &progress.ExitCode,
+		DurationMS: progress.Duration.Milliseconds(),
+		OOMKills:   progress.OOMKills,
 	}, nil
 }
 

@@ -33,12 +33,10 @@ type commands struct {
 	log          output // of all commands together
 	kept         int    // bytes held by history
 	running      int
-	// writers counts the output pipes that a process may still write to, such as a background child.
-	writers int
-	lastEnd time.Time
-	marks   marks
-	oom     oomWatch
-	scratch []byte
+	lastEnd      time.Time
+	marks        marks
+	oom          oomWatch
+	scratch      []byte
 	// killing serializes kills, since each kill scans every process.
 	killing sync.Mutex
 }
@@ -48,7 +46,7 @@ type command struct {
 	id    string
 	tree  tree
 	pipes [2]*rawsock.Conn
-	// writing says which of the pipes count in commands.writers.
+	// writing says which of the pipes a process may still write to.
 	writing   [2]bool
 	stdin     *rawsock.Conn
 	startedAt time.Time
@@ -60,7 +58,9 @@ type command struct {
 	stdinOpen bool
 
 	oomKillsBefore int64
-	// alone is true if no other command ran alongside this one, so any OOM kill must have hit this command.
+	// oomKills counts the kills during the command's run that may have been another's.
+	oomKills int
+	// alone is true if no other command's process lived alongside this one, so any OOM kill must have hit it.
 	alone    bool
 	timedOut bool
 	signal   syscall.Signal // the last signal requested
@@ -99,11 +99,16 @@ func (all *commands) find(id string) (*command, error) {
 func (all *commands) reap() {
 	all.mu.Lock()
 	defer all.mu.Unlock()
+	all.reapLocked()
+}
+
+// reapLocked reports whether any child still lives. Every process of a sandbox descends from a child of the guest.
+func (all *commands) reapLocked() (anyLive bool) {
 	for {
 		var status syscall.WaitStatus
-		pid, _ := syscall.Wait4(-1, &status, syscall.WNOHANG, nil)
+		pid, err := syscall.Wait4(-1, &status, syscall.WNOHANG, nil)
 		if pid <= 0 {
-			return
+			return err == nil
 		}
 		if cmd, ok := all.byPID[pid]; ok {
 			delete(all.byPID, pid)
@@ -124,13 +129,14 @@ func (all *commands) finish(cmd *command) {
 		cmd.exitCode = 128 + int(cmd.exit.Signal())
 	}
 	diedOf := func(signal syscall.Signal) bool { return signal != 0 && cmd.exitCode == 128+int(signal) }
+	cmd.oomKills = int(all.oom.kills() - cmd.oomKillsBefore)
 	switch {
 	case cmd.timedOut:
 		cmd.status = specs.StatusTimedOut
 	case diedOf(cmd.signal):
 		cmd.status = specs.StatusKilled
-	case (cmd.alone || diedOf(syscall.SIGKILL)) && all.oom.kills() > cmd.oomKillsBefore:
-		cmd.status = specs.StatusOOMKilled
+	case (cmd.alone || diedOf(syscall.SIGKILL)) && cmd.oomKills > 0:
+		cmd.status, cmd.oomKills = specs.StatusOOMKilled, 0
 		if cmd.exitCode == 0 { // a shell carried on after its child was killed
 			cmd.exitCode = 128 + int(syscall.SIGKILL)
 		}
@@ -189,5 +195,22 @@ func (cmd *command) progress() wire.Progress {
 	if cmd.status == specs.StatusRunning {
 		return wire.Progress{Status: cmd.status, Duration: time.Since(cmd.startedAt)}
 	}
-	return wire.Progress{Status: cmd.status, ExitCode: cmd.exitCode, Duration: cmd.duration}
+	return wire.Progress{
+		Status:     cmd.status,
+		ExitCode:   cmd.exitCode,
+		Duration:   cmd.duration,
+		OOMKills:   cmd.oomKills,
+		OutputOpen: cmd.writing != [2]bool{},
+	}
+}
+
+// progress describes all commands together: running if any runs, and otherwise as the latest one ended.
+func (all *commands) progress() wire.Progress {
+	switch {
+	case all.running > 0:
+		return wire.Progress{Status: specs.StatusRunning}
+	case len(all.history) == 0:
+		return wire.Progress{Status: specs.StatusExited}
+	}
+	return wire.Progress{Status: all.history[len(all.history)-1].status}
 }

@@ -5,6 +5,9 @@ import (
 	"os/signal"
 	"syscall"
 	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/cynode-dev/cynode/internal/guest/wire"
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
@@ -12,6 +15,8 @@ import (
 
 // reapedCommands returns commands whose processes are reaped until the test ends.
 func reapedCommands(t *testing.T) *commands {
+	// Orphans must come to the test, as they come to a sandbox's first process.
+	expect.NoError(t, unix.Prctl(unix.PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0))
 	all, exits := newCommands(), make(chan os.Signal, 1)
 	signal.Notify(exits, syscall.SIGCHLD)
 	t.Cleanup(func() {
@@ -26,11 +31,19 @@ func reapedCommands(t *testing.T) *commands {
 	return all
 }
 
+// killGroup returns once a command's process group is gone.
+func killGroup(cmd *command) {
+	for syscall.Kill(-cmd.tree.leader, syscall.SIGKILL) == nil {
+		time.Sleep(time.Millisecond)
+	}
+}
+
 // A command that ran alone is blamed for any OOM kill, so one that is over must not count as running beside it.
 func TestACommandRunsAloneUnlessAnEarlierOneLeftAChild(t *testing.T) {
 	for earlier, alone := range map[string]bool{
-		"head -c 100000 /dev/zero": true, // its follower reads nothing, so its pump is late to see the end
-		"sleep 600 &":              false,
+		"head -c 100000 /dev/zero":   true, // its follower reads nothing, so its pump is late to see the end
+		"sleep 600 &":                false,
+		"exec >&- 2>&-; sleep 600 &": false, // a daemon, which holds none of the command's pipes
 	} {
 		t.Run(earlier, func(t *testing.T) {
 			all := reapedCommands(t)
@@ -42,7 +55,7 @@ func TestACommandRunsAloneUnlessAnEarlierOneLeftAChild(t *testing.T) {
 				return cmd
 			}
 			first := run(wire.OpFollow, earlier)
-			defer syscall.Kill(-first.tree.leader, syscall.SIGKILL) //nolint:errcheck // its group may be empty
+			defer killGroup(first)
 			expect.Equal(t, "alone", run(wire.OpExec, "true").alone, alone)
 		})
 	}

@@ -126,12 +126,7 @@ func (c *call) queueOutput(progress wire.Progress, data [2][]byte) error {
 }
 
 func (all *commands) serveLogs(c *call) error {
-	source, standing := &all.log, func() wire.Progress {
-		if all.running > 0 {
-			return wire.Progress{Status: specs.StatusRunning}
-		}
-		return wire.Progress{Status: specs.StatusExited}
-	}
+	source, standing := &all.log, all.progress
 	if c.ExecID != "" {
 		cmd, err := all.find(c.ExecID)
 		if err != nil {

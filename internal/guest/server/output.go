@@ -69,17 +69,9 @@ func (all *commands) pump(cmd *command, stream int) {
 		open = open && err == nil
 	}
 	all.mu.Lock()
-	all.writersGone(cmd, stream)
-	cmd.pipes[stream] = nil
+	cmd.writing[stream], cmd.pipes[stream] = false, nil
 	all.mu.Unlock()
 	_ = pipe.Close()
-}
-
-func (all *commands) writersGone(cmd *command, stream int) {
-	if cmd.writing[stream] {
-		cmd.writing[stream] = false
-		all.writers--
-	}
 }
 
 func hasWriters(fd uintptr) bool {
@@ -116,10 +108,8 @@ func (all *commands) drain(cmd *command) {
 			continue
 		}
 		_ = pipe.Control(func(fd uintptr) {
-			// The next command may start before the pump sees the end, and must know whether it runs alone.
-			if !hasWriters(fd) {
-				all.writersGone(cmd, stream)
-			}
+			// The result may be sent before the pump sees the end, and must say whether more can come.
+			cmd.writing[stream] = hasWriters(fd)
 			pending, _ := unix.IoctlGetUint32(int(fd), unix.TIOCINQ)
 			// A terminal's count misses output that is still queued inside the kernel.
 			if cmd.terminal {

@@ -87,7 +87,7 @@ func (all *commands) start(req *wire.Request, open func(*stdio) error) (cmd *com
 	defer files.closeChild()
 	cmd = &command{
 		id: req.ExecID, status: specs.StatusRunning, ended: make(chan struct{}), startedAt: time.Now(),
-		alone: all.running == 0 && all.writers == 0, oomKillsBefore: all.oom.kills(),
+		alone: !all.reapLocked(), oomKillsBefore: all.oom.kills(),
 	}
 	if err = open(&files); err == nil {
 		cmd.tree, err = all.fork(req, &files)
@@ -121,7 +121,6 @@ func (all *commands) watch(cmd *command, req *wire.Request, files *stdio) {
 	}
 	for stream, pipe := range cmd.pipes {
 		if pipe != nil {
-			all.writers++
 			cmd.writing[stream] = true
 			go all.pump(cmd, stream)
 		}

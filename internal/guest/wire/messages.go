@@ -105,6 +105,9 @@ type Progress struct {
 	Truncated [2]bool       `json:"truncated,omitzero"`
 	Dropped   int64         `json:"dropped,omitempty"`
 	More      bool          `json:"more,omitempty"`
+	// These two are as in specs.ExecResult.
+	OOMKills   int  `json:"oom_kills,omitempty"`
+	OutputOpen bool `json:"output_open,omitempty"`
 }
 
 // Activity says how long it has been since a command ran: zero while one does.

@@ -50,7 +50,7 @@ func (m *Manager) command(ctx context.Context, req specs.ExecRequest, act func(*
 	if req.Command != "" {
 		start.Argv, start.Shell = []string{shell, "-c", req.Command}, true
 	}
-	client, done, err := m.use(req.SandboxID, timeout)
+	client, done, err := m.use(ctx, req.SandboxID, timeout)
 	if err != nil {
 		return err
 	}
@@ -107,6 +107,8 @@ func resultOf(execID string, out guest.Output) specs.ExecResult {
 		Output:          operations.OutputOf(out.Streams[wire.Stdout], out.Streams[wire.Stderr]),
 		StdoutTruncated: out.Truncated[wire.Stdout],
 		StderrTruncated: out.Truncated[wire.Stderr],
+		OOMKills:        out.OOMKills,
+		OutputOpen:      out.OutputOpen,
 	}
 }
 
@@ -119,7 +121,7 @@ func (m *Manager) ExecStream(ctx context.Context, req specs.ExecRequest, emit fu
 
 // Wait returns a command's result.
 func (m *Manager) Wait(ctx context.Context, req specs.WaitRequest) (specs.ExecResult, error) {
-	return withGuest(m, req.SandboxID, func(client *guest.Client) (specs.ExecResult, error) {
+	return withGuest(ctx, m, req.SandboxID, func(client *guest.Client) (specs.ExecResult, error) {
 		out, err := client.Output(ctx, wire.Request{Op: wire.OpWait, ExecID: req.ExecID, Wait: operations.WaitOf(req.WaitSeconds), Limit: operations.OutputLimitOf(req.MaxOutputBytes)}, nil)
 		return resultOf(req.ExecID, out), err
 	})
@@ -131,7 +133,7 @@ func (m *Manager) StreamLogs(ctx context.Context, req specs.LogsRequest) (specs.
 	if err != nil {
 		return specs.Logs{}, err
 	}
-	return withGuest(m, req.SandboxID, func(client *guest.Client) (specs.Logs, error) {
+	return withGuest(ctx, m, req.SandboxID, func(client *guest.Client) (specs.Logs, error) {
 		read := wire.Request{
 			Op:     wire.OpLogs,
 			ExecID: req.ExecID,
@@ -148,7 +150,7 @@ func (m *Manager) StreamLogs(ctx context.Context, req specs.LogsRequest) (specs.
 			Status:       out.Status,
 		}
 		if req.ExecID != "" {
-			logs.ExitCode = exitCodeOf(out.Progress)
+			logs.ExitCode, logs.OOMKills = exitCodeOf(out.Progress), out.OOMKills
 		}
 		return logs, err
 	})
@@ -156,7 +158,7 @@ func (m *Manager) StreamLogs(ctx context.Context, req specs.LogsRequest) (specs.
 
 // WriteStdin feeds a running command.
 func (m *Manager) WriteStdin(ctx context.Context, req specs.StdinRequest) (specs.StdinResult, error) {
-	return withGuest(m, req.SandboxID, func(client *guest.Client) (specs.StdinResult, error) { return client.WriteStdin(ctx, req) })
+	return withGuest(ctx, m, req.SandboxID, func(client *guest.Client) (specs.StdinResult, error) { return client.WriteStdin(ctx, req) })
 }
 
 // Kill signals a command's tree.
@@ -169,7 +171,7 @@ func (m *Manager) Kill(ctx context.Context, req specs.KillRequest) (specs.KillRe
 	if signal == syscall.SIGKILL {
 		wait = killWait
 	}
-	return withGuest(m, req.SandboxID, func(client *guest.Client) (specs.KillResult, error) {
+	return withGuest(ctx, m, req.SandboxID, func(client *guest.Client) (specs.KillResult, error) {
 		status, err := client.Kill(ctx, req.ExecID, int(signal), wait)
 		return specs.KillResult{ExecID: req.ExecID, Status: status}, err
 	})

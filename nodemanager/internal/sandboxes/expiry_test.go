@@ -5,6 +5,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/api/callctx"
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/faults"
 	"github.com/cynode-dev/cynode/specs"
@@ -59,5 +60,16 @@ func TestAGuestThatStopsAnsweringLivesNoLongerThanItsCommandsTimeout(t *testing.
 		n.engine.Pod(podName(id)).Inject("activity", faults.Delay(time.Hour))
 		expect.Equal(t, "within the timeout", n.stateAfter(300*time.Second, id), running)
 		expect.Equal(t, "a TTL after it", n.stateAfter(time.Minute, id), expired)
+	})
+}
+
+func TestTheOrchestratorsOwnWaitsDoNotRestartTheTTL(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		n := startNode(t)
+		id := n.create(specs.CreateRequest{TTLSeconds: 60})
+		wait := specs.WaitRequest{SandboxID: id, ExecID: n.exec(id, "true")}
+		advance(50 * time.Second)
+		expect.Value(n.Wait(callctx.Assigned.With(t.Context(), callctx.Assignment{Passive: true}), wait))(t)
+		expect.Equal(t, "at the TTL", n.stateAfter(10*time.Second, id), expired)
 	})
 }

@@ -35,29 +35,29 @@ func (m *Manager) Upload(ctx context.Context, req specs.UploadRequest, content i
 	if err != nil {
 		return specs.Written{}, err
 	}
-	return withGuest(m, req.SandboxID, func(client *guest.Client) (specs.Written, error) {
+	return withGuest(ctx, m, req.SandboxID, func(client *guest.Client) (specs.Written, error) {
 		return client.Write(ctx, wire.Request{Path: req.Path, Mode: mode}, content)
 	})
 }
 
 func (m *Manager) UploadFolder(ctx context.Context, req specs.PathRequest, archive io.Reader) (specs.Written, error) {
-	return withGuest(m, req.SandboxID, func(client *guest.Client) (specs.Written, error) { return client.Unpack(ctx, req.Path, archive) })
+	return withGuest(ctx, m, req.SandboxID, func(client *guest.Client) (specs.Written, error) { return client.Unpack(ctx, req.Path, archive) })
 }
 
 func (m *Manager) Download(ctx context.Context, req specs.PathRequest) (io.ReadCloser, error) {
-	return m.download(req.SandboxID, func(client *guest.Client) (io.ReadCloser, error) {
+	return m.download(ctx, req.SandboxID, func(client *guest.Client) (io.ReadCloser, error) {
 		_, content, err := client.Read(ctx, req.Path, 0, 0)
 		return content, err
 	})
 }
 
 func (m *Manager) DownloadFolder(ctx context.Context, req specs.PathRequest) (io.ReadCloser, error) {
-	return m.download(req.SandboxID, func(client *guest.Client) (io.ReadCloser, error) { return client.Pack(ctx, req.Path) })
+	return m.download(ctx, req.SandboxID, func(client *guest.Client) (io.ReadCloser, error) { return client.Pack(ctx, req.Path) })
 }
 
 // download keeps the sandbox in use until the content is closed.
-func (m *Manager) download(id string, open func(*guest.Client) (io.ReadCloser, error)) (io.ReadCloser, error) {
-	client, done, err := m.use(id, 0)
+func (m *Manager) download(ctx context.Context, id string, open func(*guest.Client) (io.ReadCloser, error)) (io.ReadCloser, error) {
+	client, done, err := m.use(ctx, id, 0)
 	if err != nil {
 		return nil, err
 	}
@@ -80,7 +80,7 @@ func (u inUse) Close() error {
 }
 
 func (m *Manager) GetFile(ctx context.Context, req specs.GetFileRequest) (specs.FileContent, error) {
-	return withGuest(m, req.SandboxID, func(client *guest.Client) (specs.FileContent, error) {
+	return withGuest(ctx, m, req.SandboxID, func(client *guest.Client) (specs.FileContent, error) {
 		limit := cmp.Or(req.MaxBytes, operations.DefaultPageBytes)
 		stat, content, err := client.Read(ctx, req.Path, req.Offset, limit+1) // the extra byte tells whether more follows
 		if err != nil {
@@ -138,7 +138,7 @@ func infoOf(entry wire.Entry) specs.FileInfo {
 }
 
 func (m *Manager) StatFile(ctx context.Context, req specs.PathRequest) (specs.FileInfo, error) {
-	return withGuest(m, req.SandboxID, func(client *guest.Client) (specs.FileInfo, error) {
+	return withGuest(ctx, m, req.SandboxID, func(client *guest.Client) (specs.FileInfo, error) {
 		stat, err := client.Stat(ctx, req.Path)
 		info := infoOf(stat.Entry)
 		if stat.Type == specs.TypeFile {
@@ -149,7 +149,7 @@ func (m *Manager) StatFile(ctx context.Context, req specs.PathRequest) (specs.Fi
 }
 
 func (m *Manager) ListFiles(ctx context.Context, req specs.ListFilesRequest) (specs.FileList, error) {
-	return withGuest(m, req.SandboxID, func(client *guest.Client) (specs.FileList, error) {
+	return withGuest(ctx, m, req.SandboxID, func(client *guest.Client) (specs.FileList, error) {
 		entries, truncated, err := client.List(ctx, req.Path, req.Glob, operations.MaxListedFiles)
 		list := specs.FileList{Truncated: truncated, Entries: make([]specs.FileInfo, len(entries))}
 		for i, entry := range entries {
@@ -161,7 +161,7 @@ func (m *Manager) ListFiles(ctx context.Context, req specs.ListFilesRequest) (sp
 }
 
 func (m *Manager) change(ctx context.Context, id string, req wire.Request) (specs.PathResult, error) {
-	return withGuest(m, id, func(client *guest.Client) (specs.PathResult, error) { return client.Change(ctx, req) })
+	return withGuest(ctx, m, id, func(client *guest.Client) (specs.PathResult, error) { return client.Change(ctx, req) })
 }
 
 func (m *Manager) DeleteFile(ctx context.Context, req specs.DeleteFileRequest) (specs.PathResult, error) {

@@ -31,7 +31,7 @@ func (m *Manager) Connect(ctx context.Context, req specs.PortRequest) (io.ReadWr
 	if req.Port == wire.InferencePort || req.Port == wire.EgressPort {
 		return nil, specs.Errorf(specs.CodePolicyDenied, "port %d is the sandbox's way to inference or egress, and cannot be exposed", req.Port)
 	}
-	return withGuest(m, req.SandboxID, func(client *guest.Client) (io.ReadWriteCloser, error) { return client.Connect(ctx, req.Port) })
+	return withGuest(ctx, m, req.SandboxID, func(client *guest.Client) (io.ReadWriteCloser, error) { return client.Connect(ctx, req.Port) })
 }
 
 // ExposePort says whether the port may be exposed, and listens. The orchestrator makes the URL.

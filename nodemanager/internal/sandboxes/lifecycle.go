@@ -87,9 +87,14 @@ func (m *Manager) List(_ context.Context, req specs.ListRequest) (specs.SandboxL
 func (m *Manager) Destroy(ctx context.Context, req specs.SandboxRequest) (specs.DestroyResult, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	lease := callctx.Assigned.From(ctx).Lease
+	if _, ok := m.unadopted[req.SandboxID]; ok && m.checkLease(lease, nil) == nil {
+		m.abandon(req.SandboxID)
+		return specs.DestroyResult{SandboxID: req.SandboxID, State: specs.StateDestroyed}, nil
+	}
 	s, err := m.find(req.SandboxID)
 	if err == nil {
-		err = m.checkLease(callctx.Assigned.From(ctx).Lease, s)
+		err = m.checkLease(lease, s)
 	}
 	if err != nil {
 		return specs.DestroyResult{}, err

@@ -74,6 +74,7 @@ type Manager struct {
 	byID       map[string]*sandbox
 	byResource map[string]*sandbox
 	ended      []*sandbox // oldest first
+	unadopted  map[string]unadopted
 	live       int
 	// closed says that Close is waiting for the removals, so no more may start.
 	closed bool
@@ -91,6 +92,7 @@ func New(options Options) (*Manager, error) {
 		removalSlots: make(chan struct{}, maxRemovals),
 		byID:         map[string]*sandbox{},
 		byResource:   map[string]*sandbox{},
+		unadopted:    map[string]unadopted{},
 	}
 	m.pool.init()
 	m.life, m.stop = context.WithCancel(context.Background())

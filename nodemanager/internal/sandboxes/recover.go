@@ -2,15 +2,11 @@ package sandboxes
 
 import (
 	"context"
-	"errors"
 	"maps"
-	"os"
-	"path/filepath"
 	"slices"
 	"time"
 
 	"github.com/cynode-dev/cynode/internal/backoff"
-	"github.com/cynode-dev/cynode/internal/config/statefile"
 	"github.com/cynode-dev/cynode/internal/ids"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/specs"
@@ -23,46 +19,9 @@ const (
 	watchSpacing  = time.Second
 )
 
-// adopt takes up the sandboxes that an earlier run left. Their guests dial in again, with
-// their commands and output. A folder without a record is a warm or an ended pod's.
-func (m *Manager) adopt() error {
-	folders, err := os.ReadDir(m.dir)
-	if err != nil {
-		return err
-	}
-	longest := time.Duration(m.Policy().Local.Sandbox.Timeouts.MaxSeconds) * time.Second
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	for _, folder := range folders {
-		id := folder.Name()
-		s := &sandbox{started: make(chan struct{}), busyUntil: time.Now().Add(longest)}
-		close(s.started)
-		switch err := statefile.Load(filepath.Join(m.dir, id, recordName), recordVersion, &s.record); {
-		case errors.Is(err, statefile.ErrNewer):
-			return err
-		case !ids.Valid(id):
-			continue
-		case err != nil || s.NodeID != m.NodeID:
-			m.discard(id)
-			continue
-		}
-		p, err := m.openPod(id, s.Workdir, s.Sidecar)
-		if err == nil {
-			err = m.attach(s, p)
-		}
-		if err != nil {
-			return err
-		}
-		m.tracked.Store(id, true)
-		m.byResource[s.Resource] = s
-		m.live++
-		m.Logger.Info("adopted a sandbox", "sandbox_id", id, "task_id", s.TaskID)
-	}
-	return nil
-}
-
 func (m *Manager) watch(ctx context.Context) {
 	for ok := true; ok; ok = backoff.Sleep(ctx, watchSpacing) && m.checkEngine.Sleep(ctx, watchInterval) {
+		m.retryAdoption()
 		if err := m.compareWithEngine(ctx); err != nil && ctx.Err() == nil {
 			m.Logger.Warn("cannot list the pods", "error", err)
 		}

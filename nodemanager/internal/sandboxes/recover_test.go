@@ -1,6 +1,7 @@
 package sandboxes
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"testing"
@@ -78,4 +79,45 @@ func TestAnEngineThatCannotListPodsEndsNoSandbox(t *testing.T) {
 		n.engine.Inject("ListPods", faults.Fail(engine.ErrUnavailable))
 		expect.Equal(t, "state", n.stateAfter(10*watchInterval, id), running)
 	})
+}
+
+// hideRecord restarts the node with a sandbox's record unreadable, until restore.
+func (n *testNode) hideRecord(id string) (restore func()) {
+	path := filepath.Join(n.dir, id, recordName)
+	n.shutDown()
+	expect.NoError(n.t, errors.Join(os.Rename(path, path+".aside"), os.Mkdir(path, 0o700)))
+	n.start()
+	return func() { expect.NoError(n.t, errors.Join(os.Remove(path), os.Rename(path+".aside", path))) }
+}
+
+func TestASandboxWhoseRecordCannotBeReadIsKeptUntilItCan(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		n := startNode(t)
+		id := n.create(specs.CreateRequest{})
+		restore := n.hideRecord(id)
+		expect.Equal(t, "meanwhile", n.stateAfter(5*time.Minute, id), string(specs.CodeRuntimeUnavailable))
+		expect.Equal(t, "live", n.Live(), 1)
+		restore()
+		expect.Equal(t, "afterwards", n.stateAfter(watchInterval+watchSpacing, id), running)
+		expect.Equal(t, "live", n.Live(), 1)
+		n.exec(id, "true")
+	})
+}
+
+func TestASandboxWhoseRecordStaysUnreadableIsRemovedByADestroyOrInTheEnd(t *testing.T) {
+	for _, destroy := range []bool{true, false} {
+		synctest.Test(t, func(t *testing.T) {
+			n := startNode(t)
+			id := n.create(specs.CreateRequest{})
+			n.hideRecord(id)
+			pause := time.Duration(n.config.Sandbox.OrphanSeconds)*time.Second + 2*watchInterval
+			if destroy {
+				expect.Value(n.Destroy(n.leased(id, 2), specs.SandboxRequest{SandboxID: id}))(t)
+				pause = 0
+			}
+			expect.Equal(t, "state", n.stateAfter(pause, id), string(specs.CodeSandboxNotFound))
+			expect.Equal(t, "pods left", len(n.engine.PodNames()), 0)
+			expect.Equal(t, "live", n.Live(), 0)
+		})
+	}
 }

@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/api/callctx"
 	"github.com/cynode-dev/cynode/internal/config/statefile"
 	"github.com/cynode-dev/cynode/internal/guest"
 	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
@@ -72,6 +73,10 @@ func (s *sandbox) unusable() error {
 }
 
 func (m *Manager) find(id string) (*sandbox, error) {
+	if waiting, ok := m.unadopted[id]; ok {
+		return nil, specs.Errorf(specs.CodeRuntimeUnavailable,
+			"node %s keeps sandbox %s, but cannot take it over since its restart: %v", m.NodeID, id, waiting.cause)
+	}
 	s, ok := m.byID[id]
 	if !ok {
 		return nil, specs.Errorf(specs.CodeSandboxNotFound, "node %s has no sandbox %.80q", m.NodeID, id)
@@ -79,8 +84,11 @@ func (m *Manager) find(id string) (*sandbox, error) {
 	return s, nil
 }
 
-// use keeps a sandbox from expiring until done, and for busyFor if a command still runs.
-func (m *Manager) use(id string, busyFor time.Duration) (_ *guest.Client, done func(error), _ error) {
+// use keeps a sandbox from expiring until done, and for busyFor if a command still runs. A call that the
+// orchestrator makes for its own log does neither.
+func (m *Manager) use(
+	ctx context.Context, id string, busyFor time.Duration,
+) (_ *guest.Client, done func(error), _ error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	s, err := m.find(id)
@@ -89,6 +97,9 @@ func (m *Manager) use(id string, busyFor time.Duration) (_ *guest.Client, done f
 	}
 	if err != nil {
 		return nil, nil, err
+	}
+	if callctx.Assigned.From(ctx).Passive {
+		return s.pod.guest, func(error) {}, nil
 	}
 	now := time.Now()
 	m.lastCall.Store(now.UnixNano())
@@ -111,8 +122,10 @@ func (m *Manager) use(id string, busyFor time.Duration) (_ *guest.Client, done f
 }
 
 // withGuest runs act between use and done.
-func withGuest[Res any](m *Manager, id string, act func(*guest.Client) (Res, error)) (result Res, err error) {
-	client, done, err := m.use(id, 0)
+func withGuest[Res any](
+	ctx context.Context, m *Manager, id string, act func(*guest.Client) (Res, error),
+) (result Res, err error) {
+	client, done, err := m.use(ctx, id, 0)
 	if err != nil {
 		return result, err
 	}

@@ -18,7 +18,7 @@ func (m *Manager) Snapshot(ctx context.Context, req specs.SnapshotRequest) (spec
 	if err != nil {
 		return specs.Snapshot{}, err
 	}
-	return withGuest(m, req.SandboxID, func(*guest.Client) (specs.Snapshot, error) {
+	return withGuest(ctx, m, req.SandboxID, func(*guest.Client) (specs.Snapshot, error) {
 		order := snapshots.Order{
 			ID:         callctx.Assigned.From(ctx).SnapshotID,
 			Pod:        podName(req.SandboxID),
