@@ -2,15 +2,12 @@ package uplink
 
 import (
 	"context"
-	"fmt"
 	"reflect"
-	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/cynode-dev/cynode/internal/api/nodeapi"
 	"github.com/cynode-dev/cynode/internal/backoff"
-	"github.com/cynode-dev/cynode/internal/ids"
 	"github.com/cynode-dev/cynode/internal/wakeup"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -22,8 +19,6 @@ const (
 	beatSpacing = 20 * time.Millisecond
 	// missedBeats is how many heartbeats in a row may fail before the link counts as dead.
 	missedBeats = 2
-	// maxQueuedEvents bounds the events that wait for the orchestrator.
-	maxQueuedEvents = 20_000
 )
 
 // Node is the source of a heartbeat's content, and takes the replies.
@@ -44,10 +39,6 @@ type Reporter struct {
 	changed        wakeup.Signal
 	inventoryStale atomic.Bool
 
-	mu     sync.Mutex
-	events []nodeapi.Event
-	lost   int
-
 	// acknowledged holds the parts that the orchestrator is known to have.
 	acknowledged nodeapi.Heartbeat
 	beats        int
@@ -67,18 +58,11 @@ func (r *Reporter) SandboxesChanged() {
 	r.changed.Send()
 }
 
-// Record queues an event for the audit log. If the queue is full, the event is only counted.
+// Record queues an event for the audit log. It never blocks.
 func (r *Reporter) Record(event nodeapi.Event) {
-	event.ID, event.At = ids.New("au"), time.Now().UTC()
-	event.Detail, event.Model = event.Detail[:min(len(event.Detail), 512)], event.Model[:min(len(event.Model), 256)]
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if len(r.events) < maxQueuedEvents {
-		r.events = append(r.events, event)
-	} else {
-		r.lost++
+	if r.uplink.events.Add(event) {
+		r.changed.Send()
 	}
-	r.changed.Send()
 }
 
 // Run sends heartbeats until ctx ends.
@@ -136,7 +120,7 @@ func (r *Reporter) send(ctx context.Context, node Node) error {
 		Version:      specs.PayloadVersion,
 		Live:         node.Live(),
 		Load:         node.Load(),
-		Events:       r.nextEvents(),
+		Events:       r.uplink.events.Next(),
 		Capabilities: ifChanged(now.Capabilities, r.acknowledged.Capabilities),
 		Status:       ifChanged(now.Status, r.acknowledged.Status),
 		Ack:          ifChanged(now.Ack, r.acknowledged.Ack),
@@ -153,7 +137,9 @@ func (r *Reporter) send(ctx context.Context, node Node) error {
 	}
 	r.acknowledged = now
 	r.beats++
-	r.dropEvents(len(beat.Events))
+	if r.uplink.events.Delivered() {
+		r.changed.Send()
+	}
 	r.uplink.interval.Store(int64(max(time.Duration(reply.IntervalMS)*time.Millisecond, 100*time.Millisecond)))
 	if reply.WantInventory {
 		r.SandboxesChanged()
@@ -167,28 +153,4 @@ func (r *Reporter) send(ctx context.Context, node Node) error {
 		return r.uplink.Refresh(ctx)
 	}
 	return nil
-}
-
-func (r *Reporter) nextEvents() []nodeapi.Event {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.lost > 0 && len(r.events) < maxQueuedEvents {
-		r.events = append(r.events, nodeapi.Event{
-			ID:      ids.New("au"),
-			At:      time.Now().UTC(),
-			Action:  nodeapi.ActionLost,
-			Outcome: string(specs.CodeResourceLimit),
-			Detail:  fmt.Sprint(r.lost, " events found no room"),
-		})
-		r.lost = 0
-	}
-	return r.events[:min(len(r.events), nodeapi.MaxEvents)]
-}
-
-func (r *Reporter) dropEvents(sent int) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.events = r.events[sent:]; len(r.events) > 0 {
-		r.changed.Send()
-	}
 }

@@ -24,6 +24,7 @@ import (
 	"github.com/cynode-dev/cynode/internal/config/statefile"
 	"github.com/cynode-dev/cynode/internal/trust/pki"
 	"github.com/cynode-dev/cynode/internal/trust/token"
+	"github.com/cynode-dev/cynode/nodemanager/internal/eventqueue"
 	"github.com/cynode-dev/cynode/nodemanager/internal/nodeconfig"
 )
 
@@ -51,6 +52,7 @@ type Uplink struct {
 	identityPath string
 	key          ed25519.PrivateKey
 	transport    *http.Transport
+	events       *eventqueue.Queue
 	// pin is the identity's or, until the node has joined, the join token's.
 	pin string
 
@@ -58,7 +60,7 @@ type Uplink struct {
 	interval atomic.Int64
 }
 
-// New reads the node's key from its state folder, making one at the first start.
+// New reads the node's key and its undelivered events from its state folder. At the first start it makes the key.
 func New(config nodeconfig.Config, logger *slog.Logger) (*Uplink, error) {
 	u := &Uplink{
 		nodeID:       config.Node.ID,
@@ -77,6 +79,9 @@ func New(config nodeconfig.Config, logger *slog.Logger) (*Uplink, error) {
 	}
 	if len(u.identity.Seed) != ed25519.SeedSize {
 		return nil, fmt.Errorf("%s holds no key", u.identityPath)
+	}
+	if u.events, err = eventqueue.Open(config.Storage.StateDir, logger); err != nil {
+		return nil, err
 	}
 	u.key = ed25519.NewKeyFromSeed(u.identity.Seed)
 	u.interval.Store(int64(5 * time.Second))
@@ -155,5 +160,8 @@ func (u *Uplink) FetchConfig(ctx context.Context) (nodeapi.SignedConfig, error) 
 	return ask(ctx, u, nodeapi.FetchConfig, rest.None{})
 }
 
-// Close drops idle connections.
-func (u *Uplink) Close() { u.transport.CloseIdleConnections() }
+// Close saves undelivered events, and drops idle connections.
+func (u *Uplink) Close() {
+	u.events.Close()
+	u.transport.CloseIdleConnections()
+}

@@ -80,35 +80,6 @@ func TestCredentialsAreRenewedEarlyAndWhenRefused(t *testing.T) {
 	})
 }
 
-func TestEventsOutlastAnOutageAndThoseBeyondTheQueueAreCounted(t *testing.T) {
-	withUplink(t, func(t *testing.T, u *Uplink, o *fakeOrchestrator) {
-		reporter, _ := startReporting(t, u)
-		o.beatsAfter(time.Second)
-		o.network.Partition(orchestratorAddress)
-		for i := range maxQueuedEvents + 3 {
-			reporter.Record(nodeapi.Event{Action: nodeapi.ActionEgress, Detail: fmt.Sprint(i)})
-		}
-		expect.Equal(t, "heartbeats in the outage", len(o.beatsAfter(time.Minute)), 0)
-		o.network.Heal(orchestratorAddress)
-		beats := o.beatsAfter(time.Minute)
-		expect.Equal(t, "the first heartbeat after it is whole", beats[0].Inventory != nil && beats[0].Status != nil, true)
-		var events []nodeapi.Event
-		for _, beat := range beats {
-			events = append(events, beat.Events...)
-		}
-		if len(events) != maxQueuedEvents+1 {
-			t.Fatalf("%d events arrived", len(events))
-		}
-		for i, event := range events[:maxQueuedEvents] {
-			if event.Detail != fmt.Sprint(i) {
-				t.Fatalf("event %s came as number %d", event.Detail, i)
-			}
-		}
-		last := events[maxQueuedEvents]
-		expect.Equal(t, "the last event", last.Action+": "+last.Detail, "events.lost: 3 events found no room")
-	})
-}
-
 func TestATunnelThatDropsEverythingIsReplaced(t *testing.T) {
 	withUplink(t, func(t *testing.T, u *Uplink, o *fakeOrchestrator) {
 		hello := http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "hello") })
