@@ -54,7 +54,7 @@ type Config struct {
 // ParseConfig reads the content of an orchestrator's configuration file. path names the file in messages, and
 // relative paths start from its folder. A setting that names a missing file gives only a warning.
 func ParseConfig(path string, data []byte) (c Config, warnings []string, err error) {
-	r := yamlconfig.Decode(path, data, &c)
+	r := yamlconfig.Decode(path, data, &c, mayBeBlank...)
 	if c.Version != configVersion {
 		r.Addf("version", "%d is unknown; this release reads version %d", c.Version, configVersion)
 	}
@@ -93,7 +93,7 @@ func (c Config) check(r *yamlconfig.Report) {
 	if (c.TLS.CertFile == "") != (c.TLS.KeyFile == "") {
 		r.Addf("tls", "cert_file and key_file go together; give both")
 	}
-	if c.TLS.InsecurePlainHTTP && (c.TLS.CertFile != "" || c.TLS.OnLoopback || c.TLS.Hosts != nil) {
+	if c.TLS.InsecurePlainHTTP && (c.TLS.CertFile != "" || c.TLS.OnLoopback || len(c.TLS.Hosts) > 0) {
 		r.Addf("tls.insecure_plain_http", "turns off what cert_file, hosts and on_loopback ask for; keep one side")
 	}
 }

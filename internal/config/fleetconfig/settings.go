@@ -41,7 +41,7 @@ type Document struct {
 // Parse reads and checks a file to push.
 func Parse(name string, data []byte) (specs.Settings, error) {
 	var document Document
-	report := yamlconfig.Decode(name, data, &document)
+	report := yamlconfig.Decode(name, data, &document, mayBeBlank...)
 	if report.Has("version") && document.Version != specs.PayloadVersion {
 		report.Addf("version", "%d is unknown; this release reads version %d", document.Version, specs.PayloadVersion)
 	}

@@ -1,11 +1,8 @@
 package yamlconfig
 
 import (
-	"bytes"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"math"
 	"reflect"
 	"regexp"
@@ -34,9 +31,15 @@ var (
 
 // Decode fills the struct that into points to, using the struct tags that package arguments reads. Fields that
 // the file leaves out keep their values. name is the file's name in messages.
-func Decode(name string, data []byte, into any) *Report {
-	d := decoder{Report: NewReport(name)}
+//
+// A key with no value is a problem, because it may be a restriction that was lost in editing or templating.
+// The exceptions are sections, and the keys in mayBeBlank, where "logging" stands for that whole section.
+func Decode(name string, data []byte, into any, mayBeBlank ...string) *Report {
+	d := decoder{Report: NewReport(name), mayBeBlank: mayBeBlank}
 	root, err := parse(data)
+	if errors.Is(err, errNoSettings) {
+		err = fmt.Errorf("%w; %s", err, adviceForEmptyFile(reflect.TypeOf(into).Elem()))
+	}
 	if err != nil {
 		d.Addf("", "%v", err)
 		d.unreadable = true
@@ -46,57 +49,12 @@ func Decode(name string, data []byte, into any) *Report {
 	return d.Report
 }
 
-func parse(data []byte) (*yaml.Node, error) {
-	source, err := text(data)
-	if err != nil {
-		return nil, err
-	}
-	if json.Valid([]byte(source)) { // JSON allows tabs and \/, which the YAML parser may reject
-		source = strings.NewReplacer(`\\`, `\\`, `\/`, "/", "\t", " ").Replace(source)
-	}
-	var root *yaml.Node
-	for documents := yaml.NewDecoder(bytes.NewReader([]byte(source))); ; {
-		var document yaml.Node
-		switch err := documents.Decode(&document); {
-		case errors.Is(err, io.EOF) && root == nil:
-			return nil, errors.New("the file holds no settings; for none, write {}")
-		case errors.Is(err, io.EOF):
-			return root, nil
-		case err != nil:
-			return nil, explainSyntax(err, source)
-		case isNull(document.Content[0]):
-		case root != nil:
-			return nil, fmt.Errorf("line %d: a second document begins; keep one", document.Line)
-		default:
-			root = document.Content[0]
-		}
-	}
-}
-
-func explainSyntax(err error, source string) error {
-	for i, line := range strings.Split(source, "\n") {
-		trimmed := strings.TrimLeft(line, " ")
-		switch {
-		case strings.HasPrefix(trimmed, "\t"), strings.HasPrefix(trimmed, "\u00a0"):
-			return fmt.Errorf("line %d is indented with a tab or a no-break space; use plain spaces", i+1)
-		case strings.Contains(line, ":\u00a0"):
-			return fmt.Errorf("line %d has a no-break space after its colon, as text from a web page may; use a plain space", i+1)
-		case strings.HasPrefix(trimmed, "```"):
-			return fmt.Errorf("line %d is a Markdown fence; remove it", i+1)
-		case strings.HasPrefix(trimmed, "//"):
-			return fmt.Errorf("line %d: a comment starts with #, not //", i+1)
-		case strings.HasPrefix(trimmed, "- *") && strings.Contains(err.Error(), "alphabetic"):
-			return fmt.Errorf("line %d: put quotes around a value that starts with *", i+1)
-		}
-	}
-	return errors.New(strings.TrimPrefix(err.Error(), "yaml: "))
-}
-
-func isNull(node *yaml.Node) bool { return node.Tag == "!!null" }
+func isNull(node *yaml.Node) bool { return node.ShortTag() == "!!null" }
 
 type decoder struct {
 	*Report
-	values int
+	mayBeBlank []string
+	values     int
 }
 
 func (d *decoder) value(node *yaml.Node, target reflect.Value, key string, depth int) {
@@ -175,11 +133,7 @@ func (d *decoder) mapping(node *yaml.Node, target reflect.Value, section string,
 		name, key := pair[0].Value, join(section, pair[0].Value)
 		i := slices.IndexFunc(fields, func(f arguments.Field) bool { return f.Name == name })
 		if i >= 0 && isNull(pair[1]) {
-			// A null list is ambiguous: an absent allowlist allows everything, and an empty one allows nothing.
-			if fields[i].Type.Kind() == reflect.Slice {
-				d.lines[key] = pair[0].Line
-				d.Addf(key, "has no value; write [] for an empty list, or remove the key")
-			}
+			d.blank(key, pair[0].Line, fields[i])
 			continue
 		}
 		d.lines[key], given[name] = pair[0].Line, true
@@ -187,7 +141,7 @@ func (d *decoder) mapping(node *yaml.Node, target reflect.Value, section string,
 		case i >= 0:
 			d.field(pair[1], target.FieldByIndex(fields[i].Index), fields[i], key, depth)
 		case secretKey.MatchString(name):
-			d.Addf(key, "a secret must not be written here; keep it in a file or an environment variable, and name that by a key ending in _file or _env")
+			d.secret(key, name, fields)
 		case target.Kind() == reflect.Map:
 			value := reflect.New(target.Type().Elem()).Elem()
 			d.value(pair[1], value, key, depth+1)
@@ -200,6 +154,24 @@ func (d *decoder) mapping(node *yaml.Node, target reflect.Value, section string,
 		if field.Required && !given[field.Name] {
 			d.Addf(join(section, field.Name), "is required; add it")
 		}
+	}
+}
+
+// secret refuses an unknown key that looks like a secret's. Its advice names only keys that the section has.
+func (d *decoder) secret(key, name string, fields []arguments.Field) {
+	var indirect []string
+	for _, field := range fields {
+		if stem, ok := strings.CutSuffix(strings.Replace(field.Name, "_env", "_file", 1), "_file"); ok && secretKey.MatchString(stem) {
+			indirect = append(indirect, field.Name)
+		}
+	}
+	switch {
+	case indirect != nil:
+		d.Addf(key, "a secret must not be written here; keep it elsewhere, and name that by %s", strings.Join(indirect, " or "))
+	case fields == nil:
+		d.Addf(key, "a secret must not be written here; remove the key")
+	default:
+		d.unknown(key, name, fields)
 	}
 }
 
@@ -218,6 +190,9 @@ func (d *decoder) unknown(key, name string, fields []arguments.Field) {
 func (d *decoder) field(node *yaml.Node, target reflect.Value, field arguments.Field, key string, depth int) {
 	d.value(node, target, key, depth+1)
 	if field.Enum == nil {
+		if target.Kind() == reflect.String && target.IsZero() && !field.Required && !d.isHarmless(key) {
+			d.Warnf(key, "is empty, so it restricts nothing; give it a value, or remove the key")
+		}
 		return
 	}
 	choice := strings.ReplaceAll(strings.ToLower(target.String()), "-", "_")

@@ -187,7 +187,9 @@ func (a *app) configCheck() *cobra.Command {
 
 func checkFile(path string, data []byte, kind string, production bool) (effective any, warnings []string, err error) {
 	if kind == "" {
-		kind = kindOf(data)
+		if kind = kindOf(data); kind == "push" && hasNoKeys(data) {
+			return specs.Settings{}, []string{path + " has no keys, which is valid only for settings to push"}, nil
+		}
 	}
 	switch kind {
 	case "node":
@@ -208,13 +210,15 @@ func checkFile(path string, data []byte, kind string, production bool) (effectiv
 	return nil, nil, fmt.Errorf("--kind must be node, orchestrator or push, not %q", kind)
 }
 
+func hasNoKeys(data []byte) bool { return yamlconfig.Decode("", data, new(struct{})).Err() == nil }
+
 // kindOf guesses a configuration file's kind from its top-level keys. The default is node.yaml.
 func kindOf(data []byte) string {
 	keys := yamlconfig.Decode("", data, new(struct{}))
 	switch has := func(names ...string) bool { return slices.ContainsFunc(names, keys.Has) }; {
 	case has("orchestrator", "node", "sandbox", "worker_api"):
 		return "node"
-	case has("policy", "sandbox_registries", "require_digest_pinning", "model_cache", "inference_backend", "constraints"):
+	case hasNoKeys(data), has("policy", "sandbox_registries", "require_digest_pinning", "model_cache", "inference_backend", "constraints"):
 		return "push"
 	case has("listen", "state_dir", "public_url", "replica_url", "preview_domain", "database_url", "database_url_file", "registration_psk_file", "allowed_origins", "heartbeat_seconds", "tls", "retention"):
 		return "orchestrator"

@@ -1,0 +1,35 @@
+package orchestrator
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
+)
+
+func problemsOf(document string) string {
+	_, _, err := ParseConfig("orchestrator.yaml", []byte(document))
+	return fmt.Sprint(err)
+}
+
+func TestOnlyHarmlessKeysMayHaveNoValue(t *testing.T) {
+	expect.Contains(t, problemsOf("version: 1\ntls: {on_loopback: }\nretention:\n  log_hours:\n"),
+		"line 2: tls.on_loopback: has no value", "line 4: retention.log_hours: has no value")
+	harmless := "version: 1\nlisten:\npublic_url:\nretention:\ntls: {insecure_plain_http: }\nlogging: {level: }"
+	expect.Equal(t, "problems", problemsOf(harmless), "<nil>")
+}
+
+func TestAdviceAboutTheFileIsAccepted(t *testing.T) {
+	const plain = "version: 1\ntls: {insecure_plain_http: true, hosts: %s}"
+	for _, test := range []struct{ document, advice, followed string }{
+		{"", "it needs version", "version: 1"},
+		{fmt.Sprintf(plain, ""), "write [] for an empty list, or remove the key", fmt.Sprintf(plain, "[]")},
+		{"version: 1\nregistration_psk: x", "name that by registration_psk_file", "version: 1\nregistration_psk_file: x"},
+	} {
+		if got := problemsOf(test.document); !strings.HasSuffix(got, test.advice) {
+			t.Errorf("%q: got %q, want the advice %q", test.document, got, test.advice)
+		}
+		expect.Equal(t, test.followed, problemsOf(test.followed), "<nil>")
+	}
+}
