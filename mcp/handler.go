@@ -59,6 +59,8 @@ type exchange struct {
 	request *http.Request
 	reply   http.Header
 	id      mcpgo.RequestId
+	// arguments is set if the tool's arguments were kept from mcp-go.
+	arguments []byte
 }
 
 var currentExchange = new(callctx.Key[*exchange])
@@ -128,6 +130,10 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	body, err := rest.ReadBody(w, r, h.options.MaxRequestBytes())
+	current := &exchange{request: r, reply: w.Header()}
+	if err == nil {
+		body, current.arguments, err = splitMessage(body)
+	}
 	if err != nil {
 		h.options.Refused(r.Context(), "mcp", "", "", err)
 		rest.WriteProblem(w, err)
@@ -137,7 +143,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		w.WriteHeader(http.StatusAccepted)
 		return
 	}
-	ctx := currentExchange.With(r.Context(), &exchange{request: r, reply: w.Header()})
+	ctx := currentExchange.With(r.Context(), current)
 	h.transport.Handle(flushingWriter{w}, &server.HTTPRequest{
 		Method:  r.Method,
 		URL:     r.URL,
@@ -158,7 +164,11 @@ func (h *Handler) callTool(ctx context.Context, request mcpgo.CallToolRequest) (
 	if meta := request.Params.Meta; meta != nil && meta.ProgressToken != nil {
 		ctx = callctx.Progress.With(ctx, h.progressSender(ctx, meta.ProgressToken))
 	}
-	values, err := arguments.Parse(request.Params.RawArguments)
+	raw := currentExchange.From(ctx).arguments
+	if raw == nil {
+		raw = request.Params.RawArguments
+	}
+	values, err := arguments.Parse(raw)
 	call := operations.Call{Operation: operations.ByTool(request.Params.Name), Values: values, ReadErr: err}
 	result, err := h.gate.Invoke(ctx, h.service, call)
 	if err != nil {

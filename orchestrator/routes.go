@@ -23,6 +23,7 @@ import (
 
 func (s *server) routes() *rest.Server {
 	routes := rest.NewServer(s.logger, append(slices.Clip(s.config.AllowedOrigins), s.addresses.public)) // a proxy may change Host
+	routes.AddNames(s.addresses.hosts...)
 	rules := &rules{server: s, routes: routes}
 	s.mountAgents(routes, rules)
 	s.mountNodes(routes, rules)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
@@ -65,7 +66,9 @@ func (g *rules) loginFailed(ctx context.Context, address, route string, err erro
 
 func (g *rules) bearer(r *http.Request, role adminapi.Role) (context.Context, error) {
 	caller, err := g.tokens.Authenticate(r.Context(), rest.Bearer(r), role)
-	return auth.Caller.With(r.Context(), caller), err
+	// Sessions and delegated tokens share the budget of the token that they come from.
+	root, _, _ := strings.Cut(caller.ID, ".")
+	return rest.Sender.With(auth.Caller.With(r.Context(), caller), "token "+root), err
 }
 
 func (g *rules) admin() rest.Rule {
@@ -108,7 +111,7 @@ func (g *rules) allowCall(ctx context.Context, tool string) error {
 func (g *rules) node(scope string) rest.Rule {
 	return g.guard(func(r *http.Request) (context.Context, error) {
 		node, err := g.fleet.Authenticate(r.Context(), rest.Bearer(r), scope)
-		return callingNode.With(r.Context(), node), err
+		return rest.Sender.With(callingNode.With(r.Context(), node), "node "+node.NodeID), err
 	})
 }
 
@@ -125,7 +128,8 @@ func (g *rules) replica() rest.Rule {
 // registering is the rule for node registration. The credential is in the body, so the handler checks it.
 func (g *rules) registering() rest.Rule {
 	return g.guard(func(r *http.Request) (context.Context, error) {
-		return callingAddress.With(r.Context(), rest.AddressOf(r)), nil
+		address := rest.AddressOf(r)
+		return rest.Sender.With(callingAddress.With(r.Context(), address), "address "+address), nil
 	})
 }
 

@@ -2,8 +2,8 @@ package arguments
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -16,9 +16,6 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// maxItems bounds any list or object among the arguments.
-const maxItems = 4096
-
 // Values is a call's arguments by name, each still raw JSON.
 type Values map[string]json.RawMessage
 
@@ -27,7 +24,11 @@ func Parse(object []byte) (Values, error) {
 	var values Values
 	object = bytes.TrimSpace(bytes.TrimPrefix(object, []byte("\uFEFF")))
 	if len(object) > 0 {
-		if err := json.Unmarshal(unquoted(object), &values); err != nil {
+		object = unquoted(object)
+		if err := CallShape.Check("the request", object); err != nil {
+			return Values{}, specs.Errorf(specs.CodeInvalidArgument, "%v", err)
+		}
+		if err := json.Unmarshal(object, &values); err != nil {
 			return Values{}, specs.Errorf(specs.CodeInvalidArgument, "the arguments must be a JSON object in UTF-8: %v", err)
 		}
 	}
@@ -100,11 +101,28 @@ func mismatch(name, want string, raw []byte) error {
 // unquoted returns the content of a JSON string, and any other value unchanged. Many clients send numbers,
 // lists and objects as strings.
 func unquoted(raw []byte) []byte {
-	var text string
+	var text textBytes
 	if raw[0] == '"' && json.Unmarshal(raw, &text) == nil {
-		return []byte(strings.TrimSpace(text))
+		return bytes.TrimSpace(text)
 	}
 	return raw
+}
+
+// textBytes takes a JSON string's content with one copy fewer than a string would need.
+type textBytes []byte
+
+func (t *textBytes) UnmarshalText(text []byte) error {
+	*t = bytes.Clone(text)
+	return nil
+}
+
+// split decodes a list or an object into its raw items. Parse has not counted those that came inside a string.
+func split(raw []byte, name string, items any) (ok bool, err error) {
+	raw = unquoted(raw)
+	if err := CallShape.Check(name, raw); err != nil {
+		return false, err
+	}
+	return json.Unmarshal(raw, items) == nil, nil
 }
 
 func decode(raw []byte, target reflect.Value, name string) error {
@@ -160,15 +178,10 @@ func decodeNumber(raw []byte, target reflect.Value, name string) error {
 	return require(number == math.Trunc(number), name, "a whole number", raw)
 }
 
-var errTooMany = errors.New("has more than " + strconv.Itoa(maxItems) + " items")
-
 func decodeList(raw []byte, target reflect.Value, name string) error {
 	var items []json.RawMessage
-	if json.Unmarshal(unquoted(raw), &items) != nil {
-		return mismatch(name, "a list", raw)
-	}
-	if len(items) > maxItems {
-		return fmt.Errorf("%s %w", name, errTooMany)
+	if ok, err := split(raw, name, &items); !ok {
+		return cmp.Or(err, mismatch(name, "a list", raw))
 	}
 	target.Set(reflect.MakeSlice(target.Type(), len(items), len(items)))
 	for i, item := range items {
@@ -181,16 +194,14 @@ func decodeList(raw []byte, target reflect.Value, name string) error {
 
 func decodeObject(raw []byte, target reflect.Value, name string) error {
 	var members Values
-	if json.Unmarshal(unquoted(raw), &members) != nil {
+	if ok, err := split(raw, name, &members); !ok {
 		// The value is left out of the error, because env may hold secrets.
-		return fmt.Errorf("%s must be an object", name)
+		return cmp.Or(err, fmt.Errorf("%s must be an object", name))
 	}
 	if target.Kind() == reflect.Struct {
 		return members.decodeStruct(target, name+".")
 	}
-	if len(members) > maxItems {
-		return fmt.Errorf("%s %w", name, errTooMany)
-	}
+
 	target.Set(reflect.MakeMap(target.Type()))
 	for _, key := range slices.Sorted(maps.Keys(members)) {
 		value := reflect.New(target.Type().Elem()).Elem()

@@ -7,11 +7,15 @@ import (
 
 	"github.com/labstack/echo/v4"
 
+	"github.com/cynode-dev/cynode/internal/api/arguments"
 	"github.com/cynode-dev/cynode/specs"
 )
 
 // maxEndpointBytes bounds the request of an Endpoint.
 const maxEndpointBytes = 4 << 20
+
+// payloadShape has room for the inventory of the largest node.
+var payloadShape = arguments.Shape{Items: 65_536, Values: 400_000}
 
 // Route describes a route outside the sandbox API, for the OpenAPI document.
 type Route struct {
@@ -41,9 +45,7 @@ func (e Endpoint[Req, Res]) Read(c echo.Context) (req Req, err error) {
 	if e.Payload {
 		body, err := ReadBody(c.Response(), c.Request(), maxEndpointBytes)
 		if err == nil && len(body) > 0 {
-			if err = json.Unmarshal(body, &req); err != nil {
-				err = specs.Errorf(specs.CodeInvalidArgument, "malformed payload: %v", err)
-			}
+			err = decodePayload(body, &req)
 		}
 		return req, err
 	}
@@ -56,6 +58,17 @@ func (e Endpoint[Req, Res]) Read(c echo.Context) (req Req, err error) {
 		err = values.Decode(&req)
 	}
 	return req, err
+}
+
+func decodePayload(body []byte, into any) error {
+	err := payloadShape.Check("the payload", body)
+	if err == nil {
+		err = json.Unmarshal(body, into)
+	}
+	if err != nil {
+		return specs.Errorf(specs.CodeInvalidArgument, "malformed payload: %v", err)
+	}
+	return nil
 }
 
 // Serve adds the endpoint to server.

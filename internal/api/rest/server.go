@@ -5,8 +5,6 @@ package rest
 import (
 	"context"
 	"encoding/json"
-	"errors"
-	"io"
 	"log/slog"
 	"net"
 	"net/http"
@@ -44,11 +42,20 @@ type Server struct {
 	logger *slog.Logger
 	// origins are the foreign web origins that may call.
 	origins []string
+	// names are the host names under which a browser may call over loopback.
+	names  []string
+	bodies budgets
 }
 
 // NewServer makes a server with no routes.
 func NewServer(logger *slog.Logger, allowedOrigins []string) *Server {
 	s := &Server{echo: echo.New(), logger: logger, origins: allowedOrigins}
+	s.bodies.bySender = map[string]*budget{}
+	for _, origin := range allowedOrigins {
+		if address, err := url.Parse(origin); err == nil {
+			s.AddNames(address.Hostname())
+		}
+	}
 	s.echo.HTTPErrorHandler = func(err error, c echo.Context) {
 		if specs.CodeOf(err) == specs.CodeInternal && !Cancelled(err) && ProblemOf(err).Code == specs.CodeInternal {
 			logger.Error("request failed", "route", c.Path(), "request_id", callctx.RequestID.From(c.Request().Context()), "error", err)
@@ -63,9 +70,17 @@ func NewServer(logger *slog.Logger, allowedOrigins []string) *Server {
 // Handle adds a route. There is no way to add one without a rule.
 func (s *Server) Handle(method, path string, rule Rule, handler echo.HandlerFunc) {
 	s.echo.Add(method, path, func(c echo.Context) error {
+		if err := s.checkRebinding(c.Request()); err != nil {
+			return err
+		}
 		ctx, err := rule(c.Request())
 		if err != nil {
 			return err
+		}
+		if sender := Sender.From(ctx); sender != "" {
+			charge, end := s.bodies.open(sender)
+			defer end()
+			ctx = currentCharge.With(ctx, charge)
 		}
 		c.SetRequest(c.Request().WithContext(ctx))
 		return handler(c)
@@ -100,19 +115,6 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		}
 	}()
 	s.echo.ServeHTTP(w, r.WithContext(callctx.RequestID.With(r.Context(), id)))
-}
-
-// CheckOrigin refuses a request that a foreign web page made.
-func (s *Server) CheckOrigin(r *http.Request) error {
-	origin := r.Header.Get("Origin")
-	if origin == "" || slices.Contains(s.origins, origin) {
-		return nil
-	}
-	// A page that rebinds its own name to this server matches Host too, but holds no token.
-	if page, err := url.Parse(origin); err == nil && page.Host == r.Host {
-		return nil
-	}
-	return specs.Errorf(specs.CodeForbidden, "requests from the web origin %.100q are not allowed (allowed_origins)", origin)
 }
 
 // Bearer returns a request's bearer token, or "".
@@ -153,43 +155,6 @@ func Stop(server *http.Server, timeout time.Duration) {
 	if server.Shutdown(ctx) != nil {
 		_ = server.Close()
 	}
-}
-
-// ReadBody reads a request's body, up to limit bytes.
-func ReadBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, error) {
-	if r.ContentLength <= limit {
-		body, err := io.ReadAll(io.LimitReader(BodyWithTimeout(w, r), limit+1))
-		if err != nil {
-			return nil, specs.Errorf(specs.CodeInvalidArgument, "read the request: %v", err)
-		}
-		if int64(len(body)) <= limit {
-			return body, nil
-		}
-	}
-	return nil, specs.Errorf(specs.CodeFileTooLarge, "the request is larger than %d bytes (max_request_bytes); send large files by the REST upload", limit)
-}
-
-// BodyWithTimeout is a request's body, which fails if its sender stalls.
-func BodyWithTimeout(w http.ResponseWriter, r *http.Request) io.Reader {
-	if r.Body == http.NoBody {
-		return r.Body
-	}
-	return timeoutReader{r.Body, http.NewResponseController(w)}
-}
-
-type timeoutReader struct {
-	body    io.Reader
-	control *http.ResponseController
-}
-
-func (r timeoutReader) Read(buffer []byte) (int, error) {
-	_ = r.control.SetReadDeadline(time.Now().Add(stallTimeout))
-	n, err := r.body.Read(buffer)
-	if err == nil || errors.Is(err, io.EOF) {
-		// Left in place, the deadline would cancel the request while it is being served.
-		_ = r.control.SetReadDeadline(time.Time{})
-	}
-	return n, err
 }
 
 // TimeoutWriter sends each write at once, and fails if its reader stalls.

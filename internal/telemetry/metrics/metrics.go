@@ -71,7 +71,7 @@ func (s *Set) Serve(ctx context.Context, config Config, logger *slog.Logger) err
 	}
 	routes := http.NewServeMux()
 	routes.Handle("GET /metrics", promhttp.HandlerFor(s.registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4}))
-	server := rest.NewHTTPServer(routes, logger)
+	server := rest.NewHTTPServer(rest.RefuseRebinding(routes), logger)
 	go func() { _ = server.Serve(listener) }() // returns when the server is closed below
 	context.AfterFunc(ctx, func() { _ = server.Close() })
 	return nil

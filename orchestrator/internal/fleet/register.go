@@ -32,6 +32,8 @@ const AnyNode = "*"
 const (
 	maxLabels      = 128
 	maxReportBytes = 128 << 10
+	// maxProofBytes holds the largest report in base64. Anyone can send a proof, and it is decoded before it is verified.
+	maxProofBytes = maxReportBytes * 3 / 2
 )
 
 // Fleet serves nodes.
@@ -89,6 +91,10 @@ func (f *Fleet) readProof(req nodeapi.Registration) (report specs.CapabilityRepo
 	}
 	if len(req.PublicKey) != ed25519.PublicKeySize {
 		return report, unauthorized("public_key must be an Ed25519 key")
+	}
+	if len(req.Proof) > maxProofBytes {
+		return report, specs.Errorf(specs.CodeInvalidArgument,
+			"the proof is larger than %d bytes; a node's report must be under %d", maxProofBytes, maxReportBytes)
 	}
 	claims, err := token.Verify(req.Proof, token.ForRegistration, []ed25519.PublicKey{req.PublicKey})
 	if err != nil {
