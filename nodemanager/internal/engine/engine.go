@@ -39,13 +39,18 @@ type Engine interface {
 
 // Images manages the engine's image store.
 type Images interface {
+	// InspectImage finds an image by a full name only if the image has that very name.
 	InspectImage(ctx context.Context, ref string) (Image, error)
 	// ListImages returns the name of every tagged image.
 	ListImages(ctx context.Context) ([]string, error)
 	PullImage(ctx context.Context, pull Pull) error
 	// ImportImage makes the image ref from a tar of its root file system.
 	ImportImage(ctx context.Context, ref string, rootfs io.Reader) error
+	// RemoveImage also removes what an interrupted attempt to make a snapshot's image has left.
 	RemoveImage(ctx context.Context, ref string) error
+	// RescueImage returns a snapshot's image. If that has too many layers to start, which the first release
+	// allowed, it first gives the name to a flattened copy. The caller removes the old image.
+	RescueImage(ctx context.Context, ref string) (Image, error)
 }
 
 // Pods runs jobs.
@@ -58,7 +63,9 @@ type Pods interface {
 	// RenameSandbox gives a pod's sandbox container another name. The pod keeps its own.
 	RenameSandbox(ctx context.Context, pod, name string) error
 	// CommitSandbox makes the image ref from the files of a pod's sandbox, if admit accepts the
-	// size of its changes. It does not pause the sandbox, which a crash here would leave so.
+	// size that it will add: that of the changes or, if a deep image must be flattened, of all files.
+	// It does not pause the sandbox, which a crash here would leave so. After a failure, the caller
+	// removes ref, which an engine may even make after ctx has ended.
 	CommitSandbox(ctx context.Context, pod, ref string, admit func(size int64) error) (Image, error)
 	// ListPods returns the pods, half-made ones too, that carry all the labels.
 	ListPods(ctx context.Context, labels map[string]string) ([]Pod, error)
@@ -89,6 +96,12 @@ type Image struct {
 	ID      string
 	User    string
 	Workdir string
+	Layers  int
+
+	// Only an image that was just made has the fields below. AddedBytes is the size of its new layer. If it
+	// is Flattened, that layer has all its files, and it needs no other image.
+	AddedBytes int64
+	Flattened  bool
 }
 
 // Pull asks for an image from a registry.
@@ -98,6 +111,8 @@ type Pull struct {
 	Username, Secret string
 	// PlainHTTP allows a registry without TLS.
 	PlainHTTP bool
+	// CABundlePEM holds authorities to trust for this pull, besides the system's. Docker refuses it.
+	CABundlePEM string
 	// Progress, if set, gets lines for a person to read, a few a second at most.
 	Progress func(line string)
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/moby/moby/api/types/container"
 	"github.com/moby/moby/api/types/mount"
 	"github.com/moby/moby/client"
 
@@ -31,15 +32,38 @@ func (d *docker) CommitSandbox(ctx context.Context, pod, ref string, admit func(
 			return engine.Image{}, fmt.Errorf("the workdir lies in the image's VOLUME %s, which Docker cannot save", m.Destination)
 		}
 	}
+	return d.commit(ctx, sandbox, ref, admit)
+}
+
+func (d *docker) commit(
+	ctx context.Context, sandbox container.InspectResponse, ref string, admit func(int64) error,
+) (engine.Image, error) {
+	base, baseSize, err := d.describeImage(ctx, sandbox.Image)
+	if err != nil {
+		return engine.Image{}, err
+	}
 	var size int64
-	if sandbox.SizeRw != nil {
+	flatten := rules.MustFlatten(base)
+	if flatten {
+		baseSize = 0
+		if size, err = d.flatSize(ctx, sandbox.ID); err != nil {
+			return engine.Image{}, wrap(err, "measure the sandbox")
+		}
+	} else if sandbox.SizeRw != nil {
 		size = *sandbox.SizeRw
 	}
 	if err := admit(size); err != nil {
 		return engine.Image{}, err
 	}
-	if _, err := d.api.ContainerCommit(ctx, sandbox.ID, client.ContainerCommitOptions{Reference: ref, NoPause: true}); err != nil {
-		return engine.Image{}, wrap(err, "commit the sandbox of "+pod)
+	if flatten {
+		err = d.flatten(ctx, sandbox, ref)
+	} else {
+		_, err = d.api.ContainerCommit(ctx, sandbox.ID, client.ContainerCommitOptions{Reference: ref, NoPause: true})
 	}
-	return d.InspectImage(ctx, ref)
+	if err != nil {
+		return engine.Image{}, wrap(err, "commit the sandbox")
+	}
+	image, size, err := d.describeImage(ctx, ref)
+	image.AddedBytes, image.Flattened = max(0, size-baseSize), flatten
+	return image, err
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/distribution/reference"
@@ -19,15 +20,23 @@ import (
 )
 
 func (d *docker) InspectImage(ctx context.Context, ref string) (engine.Image, error) {
+	image, _, err := d.describeImage(ctx, ref)
+	return image, err
+}
+
+func (d *docker) describeImage(ctx context.Context, ref string) (_ engine.Image, size int64, _ error) {
 	reply, err := d.api.ImageInspect(ctx, ref)
 	if err != nil {
-		return engine.Image{}, wrap(err, "inspect image "+ref)
+		return engine.Image{}, 0, wrap(err, "inspect image "+ref)
 	}
-	image := engine.Image{ID: reply.ID}
+	if err := rules.CheckName(ref, slices.Concat(reply.RepoTags, reply.RepoDigests)); err != nil {
+		return engine.Image{}, 0, err
+	}
+	image := engine.Image{ID: reply.ID, Layers: len(reply.RootFS.Layers)}
 	if reply.Config != nil {
 		image.User, image.Workdir = reply.Config.User, reply.Config.WorkingDir
 	}
-	return image, nil
+	return image, reply.Size, nil
 }
 
 // ListImages returns fully qualified names, as Podman does.
@@ -83,6 +92,11 @@ func (d *docker) ImportImage(ctx context.Context, ref string, rootfs io.Reader) 
 }
 
 func (d *docker) RemoveImage(ctx context.Context, ref string) error {
+	if scratch, isSnapshot := rules.ScratchContainer(ref); isSnapshot {
+		if err := d.remove(scratch)(ctx); err != nil {
+			return wrap(err, "remove "+scratch)
+		}
+	}
 	_, err := d.api.ImageRemove(ctx, ref, client.ImageRemoveOptions{PruneChildren: true})
 	return wrap(err, "remove image "+ref)
 }

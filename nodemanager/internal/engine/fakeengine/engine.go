@@ -126,6 +126,14 @@ func (e *Engine) RemoveImage(ctx context.Context, ref string) error {
 	})
 }
 
+func (e *Engine) RescueImage(ctx context.Context, ref string) (image engine.Image, err error) {
+	err = e.do(ctx, "RescueImage", func() error {
+		image = e.images[ref]
+		return exists(e.images, ref)
+	})
+	return image, err
+}
+
 func (e *Engine) CreatePod(ctx context.Context, spec engine.PodSpec) error {
 	return e.do(ctx, "CreatePod", func() error {
 		if e.pods[spec.Name] != nil {

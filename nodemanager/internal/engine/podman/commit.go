@@ -6,32 +6,71 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"strconv"
 	"strings"
 
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine/internal/rules"
 )
 
+// sandboxContainer is an entry in Podman's list of containers.
+type sandboxContainer struct {
+	ID, ImageID string
+	Size        struct{ RWSize int64 }
+}
+
 func (p *podman) CommitSandbox(ctx context.Context, pod, ref string, admit func(int64) error) (engine.Image, error) {
+	sandbox, err := p.findSandbox(ctx, pod)
+	if err != nil {
+		return engine.Image{}, err
+	}
+	base, err := p.describeImage(ctx, sandbox.ImageID)
+	if err != nil {
+		return engine.Image{}, err
+	}
+	size, flatten := sandbox.Size.RWSize, rules.MustFlatten(base.image())
+	if flatten {
+		if size, err = p.flatSize(ctx, sandbox, ref); err != nil {
+			return engine.Image{}, fmt.Errorf("measure the sandbox of %s: %w", pod, err)
+		}
+	}
+	if err := admit(size); err != nil {
+		return engine.Image{}, err
+	}
+	made, err := p.commit(ctx, sandbox.ID, ref, flatten)
+	image := made.image()
+	if image.AddedBytes, image.Flattened = made.Size, flatten; !flatten {
+		image.AddedBytes = max(0, made.Size-base.Size)
+	}
+	return image, err
+}
+
+func (p *podman) findSandbox(ctx context.Context, pod string) (sandboxContainer, error) {
 	// Strings always encode.
 	filter, _ := json.Marshal(map[string][]string{"pod": {pod}, "label": {engine.LabelRole + "=" + rules.RoleSandbox}})
-	var listed []struct {
-		ID   string
-		Size struct{ RWSize int64 }
-	}
-	if err := p.get(ctx, "/containers/json", url.Values{"all": {"true"}, "size": {"true"}, "filters": {string(filter)}}, &listed); err != nil {
-		return engine.Image{}, err
+	query := url.Values{"all": {"true"}, "size": {"true"}, "filters": {string(filter)}}
+	var listed []sandboxContainer
+	if err := p.get(ctx, "/containers/json", query, &listed); err != nil {
+		return sandboxContainer{}, err
 	}
 	if len(listed) != 1 {
-		return engine.Image{}, fmt.Errorf("the sandbox of %s: %w", pod, engine.ErrNotFound)
+		return sandboxContainer{}, fmt.Errorf("the sandbox of %s: %w", pod, engine.ErrNotFound)
 	}
-	if err := admit(listed[0].Size.RWSize); err != nil {
-		return engine.Image{}, err
-	}
+	return listed[0], nil
+}
+
+func (p *podman) commit(ctx context.Context, container, ref string, flatten bool) (imageDetails, error) {
 	repository, tag, _ := strings.Cut(ref, ":")
-	query := url.Values{"container": {listed[0].ID}, "repo": {repository}, "tag": {tag}, "pause": {"false"}, "format": {"oci"}}
-	if err := p.call(ctx, request{method: http.MethodPost, path: "/commit", query: query}, nil); err != nil {
-		return engine.Image{}, err
+	query := url.Values{
+		"container": {container},
+		"repo":      {repository},
+		"tag":       {tag},
+		"pause":     {"false"},
+		"format":    {"oci"},
+		"squash":    {strconv.FormatBool(flatten)},
 	}
-	return p.InspectImage(ctx, ref)
+	if err := p.call(ctx, request{method: http.MethodPost, path: "/commit", query: query}, nil); err != nil {
+		return imageDetails{}, err
+	}
+	return p.describeImage(ctx, ref)
 }

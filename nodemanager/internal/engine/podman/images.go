@@ -6,24 +6,45 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 
+	"github.com/opencontainers/go-digest"
+	ocispec "github.com/opencontainers/image-spec/specs-go/v1"
+
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine/internal/rules"
 )
 
 func (p *podman) InspectImage(ctx context.Context, ref string) (engine.Image, error) {
-	return p.images.get(ref, func() (engine.Image, error) { return p.inspectImage(ctx, ref) })
+	return p.images.get(ref, func() (engine.Image, error) {
+		details, err := p.describeImage(ctx, ref)
+		return details.image(), err
+	})
 }
 
-func (p *podman) inspectImage(ctx context.Context, ref string) (engine.Image, error) {
-	var image struct {
-		ID     string
-		Config struct{ User, WorkingDir string }
+// imageDetails is the part of an image's inspection that we use.
+type imageDetails struct {
+	ID, Parent            string
+	RepoTags, RepoDigests []string
+	Size                  int64
+	Config                ocispec.ImageConfig
+	RootFS                struct{ Layers []digest.Digest }
+}
+
+func (d imageDetails) image() engine.Image {
+	return engine.Image{ID: d.ID, User: d.Config.User, Workdir: d.Config.WorkingDir, Layers: len(d.RootFS.Layers)}
+}
+
+func (p *podman) describeImage(ctx context.Context, ref string) (imageDetails, error) {
+	var details imageDetails
+	if err := p.get(ctx, resource("images", ref)+"/json", nil, &details); err != nil {
+		return imageDetails{}, fmt.Errorf("inspect image %s: %w", ref, err)
 	}
-	if err := p.get(ctx, resource("images", ref)+"/json", nil, &image); err != nil {
-		return engine.Image{}, fmt.Errorf("inspect image %s: %w", ref, err)
+	if err := rules.CheckName(ref, slices.Concat(details.RepoTags, details.RepoDigests)); err != nil {
+		return imageDetails{}, err
 	}
-	return engine.Image{ID: image.ID, User: image.Config.User, Workdir: image.Config.WorkingDir}, nil
+	return details, nil
 }
 
 func (p *podman) ListImages(ctx context.Context) ([]string, error) {
@@ -60,6 +81,13 @@ func (p *podman) ImportImage(ctx context.Context, ref string, rootfs io.Reader) 
 }
 
 func (p *podman) RemoveImage(ctx context.Context, ref string) error {
+	if err := p.removeScratch(ctx, ref); err != nil {
+		return err
+	}
+	return p.removeImage(ctx, ref)
+}
+
+func (p *podman) removeImage(ctx context.Context, ref string) error {
 	if err := p.call(ctx, request{method: http.MethodDelete, path: resource("images", ref)}, nil); err != nil {
 		return fmt.Errorf("remove image %s: %w", ref, err)
 	}
