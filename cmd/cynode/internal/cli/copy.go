@@ -31,7 +31,7 @@ func (a *app) sandboxCopy() *cobra.Command {
 		}
 		written, err := slowly("Copying", func() (specs.Written, error) {
 			if inward {
-				return copyIn(ctx, service, args[0], to)
+				return copyInAgainIfCut(ctx, service, args[0], to)
 			}
 			return copyOut(ctx, service, from, args[1])
 		})
@@ -52,6 +52,19 @@ func remotePath(arg string) (specs.PathRequest, bool) {
 		name = "./"
 	}
 	return specs.PathRequest{SandboxID: id, Path: name}, true
+}
+
+// copyInAgainIfCut starts over once if the link to the node breaks, since the orchestrator can resend only
+// a small upload. The second try waits for a node that is restarting. A pipe cannot be read twice.
+func copyInAgainIfCut(ctx context.Context, service specs.Service, local string, to specs.PathRequest) (specs.Written, error) {
+	written, err := copyIn(ctx, service, local, to)
+	if specs.CodeOf(err) != specs.CodeNodeUnavailable {
+		return written, err
+	}
+	if info, statErr := os.Stat(local); statErr != nil || (!info.IsDir() && !info.Mode().IsRegular()) {
+		return written, err
+	}
+	return copyIn(ctx, service, local, to)
 }
 
 func copyIn(ctx context.Context, service specs.Service, local string, to specs.PathRequest) (specs.Written, error) {
