@@ -33,7 +33,10 @@ type Fleet struct {
 }
 
 // New returns a fleet with no nodes, on a new SQLite database.
-func New(t testing.TB) *Fleet {
+func New(t testing.TB) *Fleet { return NewWithHeartbeat(t, Heartbeat) }
+
+// NewWithHeartbeat is New with nodes that report at another interval.
+func NewWithHeartbeat(t testing.TB, heartbeat time.Duration) *Fleet {
 	ctx, logger := t.Context(), slog.New(slog.DiscardHandler)
 	db := expect.Value(store.OpenSQLite(ctx, filepath.Join(t.TempDir(), "cynode.db"), logger))(t)
 	keys := expect.Value(auth.LoadKeys(ctx, db))(t)
@@ -49,7 +52,7 @@ func New(t testing.TB) *Fleet {
 		Audit:           &audit.Log{Store: db, Logger: logger},
 		Logger:          logger,
 		PSK:             func() (string, error) { return f.psk, nil },
-		Heartbeat:       Heartbeat,
+		Heartbeat:       heartbeat,
 		AllowPlainNodes: true,
 	}
 	f.loops.Go(func() { f.Watch(ctx) })

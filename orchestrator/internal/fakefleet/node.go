@@ -30,7 +30,7 @@ type Node struct {
 
 	fleet     *Fleet
 	address   string
-	server    *http.Server
+	server    atomic.Pointer[http.Server]
 	reported  atomic.Pointer[nodeapi.Status]
 	reporting atomic.Bool
 }
@@ -38,13 +38,17 @@ type Node struct {
 // AddNode registers a node and brings it online. It has room for 10 sandboxes and reports every
 // operation, unless changes say otherwise.
 func (f *Fleet) AddNode(id string, changes ...func(*nodeapi.Status)) *Node {
+	return f.add(id, "http://"+id+":80", changes...)
+}
+
+func (f *Fleet) add(id, baseURL string, changes ...func(*nodeapi.Status)) *Node {
 	n := &Node{Sandboxes: newSandboxes(), ID: id, fleet: f, address: id + ":80"}
-	n.register()
+	n.register(baseURL)
 	n.Start()
 	n.Report(changes...)
 	f.t.Cleanup(n.Stop)
 	f.loops.Go(func() {
-		for backoff.Sleep(f.t.Context(), Heartbeat) {
+		for backoff.Sleep(f.t.Context(), f.Heartbeat) {
 			if n.reporting.Load() {
 				_ = n.beat() // the test sees a failure as the node going offline
 			}
@@ -53,7 +57,7 @@ func (f *Fleet) AddNode(id string, changes ...func(*nodeapi.Status)) *Node {
 	return n
 }
 
-func (n *Node) register() {
+func (n *Node) register(baseURL string) {
 	t := n.fleet.t
 	public, private, err := ed25519.GenerateKey(nil)
 	expect.NoError(t, err)
@@ -61,7 +65,7 @@ func (n *Node) register() {
 	proof.Payload = expect.Value(json.Marshal(specs.CapabilityReport{
 		Version:   specs.PayloadVersion,
 		Node:      specs.NodeIdentity{NodeSlug: n.ID},
-		WorkerAPI: specs.WorkerAPI{BaseURL: "http://" + n.address},
+		WorkerAPI: specs.WorkerAPI{BaseURL: baseURL},
 	}))(t)
 	registration := nodeapi.Registration{
 		Version:   specs.PayloadVersion,
@@ -120,12 +124,12 @@ func (n *Node) Start() {
 		Logger:          n.fleet.Logger,
 	}), readAssignment)
 	rest.Sandboxes{Service: n.Sandboxes, Gate: gate, MaxRequestBytes: maxBytes}.Mount(routes, readAssignment)
-	if n.server != nil {
+	if n.server.Load() != nil {
 		n.Stop()
 	}
 	server, listener := rest.NewHTTPServer(routes, n.fleet.Logger), n.fleet.network.Listen(n.address)
 	go func() { _ = server.Serve(listener) }() // it ends by Stop
-	n.server = server
+	n.server.Store(server)
 	n.fleet.network.Heal(n.address)
 	n.reporting.Store(true)
 }
@@ -138,7 +142,7 @@ func readAssignment(r *http.Request) (context.Context, error) {
 // Stop is the node's process ending: connections are refused, heartbeats stop, and sandboxes stay.
 func (n *Node) Stop() {
 	n.reporting.Store(false)
-	_ = n.server.Close()
+	_ = n.server.Load().Close()
 }
 
 // Partition cuts the node off without a sign: calls to it hang, and heartbeats stop.
@@ -153,3 +157,6 @@ func (n *Node) DropLink(context.Context) error {
 	n.fleet.network.Reset(n.address)
 	return nil
 }
+
+// Mute stops the node's heartbeats, while it goes on serving.
+func (n *Node) Mute() { n.reporting.Store(false) }

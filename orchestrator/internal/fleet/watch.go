@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/cynode-dev/cynode/internal/backoff"
-	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -44,7 +43,9 @@ func (f *Fleet) Watch(ctx context.Context) {
 
 func (f *Fleet) cutStaleLinks(ctx context.Context) error {
 	routes, err := f.Store.IndirectRoutes(ctx)
-	f.Links.CutStale(routes)
+	if err == nil {
+		f.Links.CutStale(routes)
+	}
 	return err
 }
 
@@ -55,28 +56,15 @@ func (f *Fleet) sweep(ctx context.Context, cutoff time.Time) error {
 	}
 	for _, id := range offline {
 		f.Logger.Warn("a node is offline", "node_id", id)
-		f.Links.Cut(id)
+	}
+	if len(offline) > 0 {
+		if err := f.cutStaleLinks(ctx); err != nil {
+			return err
+		}
 	}
 	overdue, err := f.Store.Overdue(ctx, offlineCommandTimeout)
 	for _, record := range overdue {
 		err = errors.Join(err, f.Update(ctx, record, specs.Sandbox{State: specs.StateExpired}))
-	}
-	return err
-}
-
-// Revoke shuts a node out and ends its sandboxes. The node is told to destroy them, but
-// nothing depends on it listening.
-func (f *Fleet) Revoke(ctx context.Context, id string, destroy func(context.Context, store.Sandbox) error) error {
-	if err := f.Store.RevokeNode(ctx, id); err != nil {
-		return err
-	}
-	defer f.Links.Cut(id)
-	records, err := f.Store.Sandboxes(ctx, store.SandboxFilter{NodeID: id, Limit: 2 * maxCapacity})
-	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
-	defer cancel()
-	for _, record := range records {
-		record.Node.Online = true
-		err = errors.Join(err, destroy(ctx, record))
 	}
 	return err
 }

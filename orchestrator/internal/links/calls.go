@@ -45,6 +45,7 @@ func (l *Link) Explain(ctx context.Context, err error) error {
 	if said, ok := errors.AsType[*specs.Error](err); ok && said.Code != specs.CodeUnauthorized && !errors.Is(err, ErrUnsent) {
 		return said
 	}
+	l.transport.doubt()
 	cause := strings.ReplaceAll(err.Error(), "\n", ": ")
 	cause = strings.ReplaceAll(cause, "failed to send request: ", "")
 	unavailable := specs.Errorf(specs.CodeNodeUnavailable, "node %s cannot be reached: %s", l.nodeID, cause)

@@ -41,7 +41,7 @@ type Links struct {
 
 	mu      sync.Mutex
 	links   map[string]*Link
-	tunnels map[string]openTunnel
+	tunnels map[string]*openTunnel
 }
 
 // New returns Links with no connection yet.
@@ -53,7 +53,7 @@ func New(db *store.Store, keys *auth.Keys, identity *auth.Identity, ownURL strin
 		identity: identity,
 		ownURL:   ownURL,
 		links:    map[string]*Link{},
-		tunnels:  map[string]openTunnel{},
+		tunnels:  map[string]*openTunnel{},
 		relays:   &http.Transport{TLSClientConfig: identity.ClientConfig(pki.OrchestratorName), DisableKeepAlives: true},
 	}
 }
@@ -62,7 +62,7 @@ func New(db *store.Store, keys *auth.Keys, identity *auth.Identity, ownURL strin
 type Link struct {
 	nodeID, key, baseURL string
 	keys                 *auth.Keys
-	transport            *http.Transport
+	transport            *transport
 	// cut ends with the link, and closes its connections.
 	cut    context.Context
 	cutOff context.CancelFunc
@@ -93,22 +93,29 @@ func (l *Links) To(route store.Route) *Link {
 	if route.BaseURL == "" {
 		dial = func(ctx context.Context, _, _ string) (net.Conn, error) { return l.dialTunnel(ctx, route.NodeID) }
 	}
-	link.transport = &http.Transport{
+	pool := &http.Transport{
 		TLSClientConfig: l.identity.ClientConfig(pki.NodeName(route.Key)), TLSHandshakeTimeout: dialTimeout,
 		MaxIdleConnsPerHost: idleConns, IdleConnTimeout: idleTimeout, DisableCompression: true,
 		DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
 			ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 			defer cancel()
+			defer context.AfterFunc(link.cut, cancel)()
 			conn, err := dial(ctx, network, address)
 			if err != nil {
 				return nil, errors.Join(ErrUnsent, err)
 			}
-			return &cuttable{conn, context.AfterFunc(link.cut, func() { _ = conn.Close() })}, nil
+			// Closing a tunnel's stream does not end a read of it, but a deadline does.
+			cut := func() { _, _ = conn.SetDeadline(time.Now()), conn.Close() }
+			return &cuttable{conn, context.AfterFunc(link.cut, cut)}, nil
 		},
 	}
+	link.transport = newTransport(pool, baseURL)
 	l.links[route.NodeID] = link
 	return link
 }
+
+// Works reports whether the node has answered on this link, with no failure since.
+func (l *Link) Works() bool { return l.transport.proven.Load() }
 
 // ErrUnsent marks a failure to connect: that attempt did not reach the node.
 var ErrUnsent = errors.New("cannot connect")
@@ -126,7 +133,7 @@ func (c *cuttable) Close() error {
 // Cut closes every connection to a node, which ends the calls that wait on them.
 func (l *Links) Cut(nodeID string) {
 	l.mu.Lock()
-	link, session := l.links[nodeID], l.tunnels[nodeID].Session
+	link, session := l.links[nodeID], l.tunnels[nodeID]
 	delete(l.links, nodeID)
 	l.mu.Unlock()
 	if link != nil {

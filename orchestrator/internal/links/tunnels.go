@@ -20,7 +20,13 @@ import (
 type openTunnel struct {
 	*yamux.Session
 	since time.Time
+	// unwantedSince is when its node was first seen to be offline or gone. Links.mu guards it.
+	unwantedSince time.Time
 }
+
+// tunnelGrace is how long an offline node keeps its tunnel. A node that has just been revoked cannot
+// open another, and any replica may still be telling it to destroy its sandboxes.
+const tunnelGrace = 15 * time.Second
 
 var errNoTunnel = errors.New("it has no tunnel open")
 
@@ -38,8 +44,8 @@ func (l *Links) ServeTunnel(w http.ResponseWriter, r *http.Request, nodeID strin
 		return err
 	}
 	l.mu.Lock()
-	previous := l.tunnels[nodeID].Session
-	l.tunnels[nodeID] = openTunnel{session, time.Now()}
+	previous, opened := l.tunnels[nodeID], &openTunnel{Session: session, since: time.Now()}
+	l.tunnels[nodeID] = opened
 	l.mu.Unlock()
 	if previous != nil {
 		_ = previous.Close()
@@ -47,7 +53,7 @@ func (l *Links) ServeTunnel(w http.ResponseWriter, r *http.Request, nodeID strin
 	<-session.CloseChan()
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.tunnels[nodeID].Session == session {
+	if l.tunnels[nodeID] == opened {
 		delete(l.tunnels, nodeID)
 	}
 	return nil
@@ -55,7 +61,7 @@ func (l *Links) ServeTunnel(w http.ResponseWriter, r *http.Request, nodeID strin
 
 func (l *Links) openStream(nodeID string) (net.Conn, error) {
 	l.mu.Lock()
-	session := l.tunnels[nodeID].Session
+	session := l.tunnels[nodeID]
 	l.mu.Unlock()
 	if session == nil {
 		return nil, errNoTunnel
@@ -94,16 +100,40 @@ func (l *Links) ServeRelay(w http.ResponseWriter, r *http.Request, nodeID string
 	return nil
 }
 
-// CutStale cuts the links to nodes that are offline, and the tunnels of nodes that have
-// opened a newer one at another replica. Those may be dead without either end knowing.
-// A tunnel's first moments are spared, as routes may have been read before it was opened.
+// CutStale ends the connections that may be dead without either end knowing. routes must list every
+// node that is offline or reached through a tunnel.
 func (l *Links) CutStale(routes []store.Route) {
+	byNode := make(map[string]store.Route, len(routes))
+	var stale []string
+	l.mu.Lock()
 	for _, route := range routes {
-		l.mu.Lock()
-		held, ok := l.tunnels[route.NodeID]
-		l.mu.Unlock()
-		if (!ok || time.Since(held.since) > dialTimeout) && (!route.Online || (ok && route.RelayURL != l.ownURL)) {
-			l.Cut(route.NodeID)
+		byNode[route.NodeID] = route
+		// A node that has restarted answers calls before its first heartbeat puts it back online.
+		if link := l.links[route.NodeID]; link != nil && !route.Online && link.transport.silentFor() > dialTimeout {
+			link.cutOff()
+			delete(l.links, route.NodeID)
 		}
 	}
+	for id, held := range l.tunnels {
+		if held.stale(byNode[id], l.ownURL) {
+			stale = append(stale, id)
+		}
+	}
+	l.mu.Unlock()
+	for _, id := range stale {
+		l.Cut(id)
+	}
+}
+
+// stale reports whether a tunnel's node has opened a newer one at another replica, or has been offline
+// or gone for tunnelGrace. A tunnel's first moments are spared, as route may have been read before them.
+func (t *openTunnel) stale(route store.Route, ownURL string) bool {
+	if route.Online {
+		t.unwantedSince = time.Time{}
+		return route.RelayURL != ownURL && time.Since(t.since) > dialTimeout
+	}
+	if t.unwantedSince.IsZero() {
+		t.unwantedSince = time.Now()
+	}
+	return time.Since(t.unwantedSince) >= tunnelGrace
 }

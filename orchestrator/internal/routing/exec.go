@@ -13,7 +13,6 @@ import (
 	"github.com/cynode-dev/cynode/internal/api/rest"
 	"github.com/cynode-dev/cynode/internal/backoff"
 	"github.com/cynode-dev/cynode/internal/ids"
-	"github.com/cynode-dev/cynode/orchestrator/internal/links"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -34,13 +33,7 @@ func (r *Router) Exec(ctx context.Context, req specs.ExecRequest) (specs.ExecRes
 	in := starting(req)
 	return serve(ctx, r, in, func(t *target) (specs.ExecResult, error) {
 		work, done := r.start(ctx, t, in.execID)
-		waitUntil := time.Now().Add(operations.WaitOf(req.WaitSeconds))
-		// A repeated attempt waits only for what is left.
-		node := retrying(func(ctx context.Context, op *operations.Operation, _, result any) error {
-			req.WaitSeconds = new(max(0, time.Until(waitUntil).Seconds()))
-			return t.call(ctx, op, req, result)
-		}, time.Until(waitUntil))
-		result, err := node.Exec(work, req)
+		result, err := t.node(operations.WaitOf(req.WaitSeconds)).Exec(work, req)
 		done()
 		if err != nil {
 			return result, r.lostTrack(t, in.execID, err)
@@ -80,51 +73,30 @@ func (r *Router) killAbandoned(ctx context.Context, t *target, execID string) {
 	}
 }
 
-// lostTrack settles the log's entry for a command whose call failed.
+// lostTrack settles the log's entry for a command whose call failed. If the command may be running,
+// the failure names it, and has no code that invites the caller to simply try again.
 func (r *Router) lostTrack(t *target, execID string, err error) error {
+	_, mayRun := errors.AsType[mayHaveActed](err)
 	code := specs.CodeOf(err)
+	sandboxGone := code == specs.CodeSandboxExpired || code == specs.CodeSandboxNotFound
 	switch {
-	case rest.Cancelled(err), code == specs.CodeRuntimeUnavailable, code == specs.CodeSandboxDestroyed:
+	case rest.Cancelled(err), code == specs.CodeSandboxDestroyed, mayRun && sandboxGone:
 		r.follow(t.SandboxID, execID)
-	case code == specs.CodeNodeUnavailable && !errors.Is(err, links.ErrUnsent):
+	case code == specs.CodeRuntimeUnavailable:
 		r.follow(t.SandboxID, execID)
-		return specs.Errorf(code, "%s. The command may be running: before you repeat it, read exec_id %s with stream_logs", specs.AsError(err).Message, execID)
+		return mayBeRunning(code, err, execID)
+	case mayRun:
+		r.follow(t.SandboxID, execID)
+		return mayBeRunning(specs.CodeNodeUnavailable, err, execID)
 	default:
 		r.Store.ForgetCommand(execID)
 	}
 	return err
 }
 
-// ExecStream runs a command and passes on its output. If the caller hangs up, the command
-// is killed.
-func (r *Router) ExecStream(ctx context.Context, req specs.ExecRequest, emit func(specs.ExecEvent) error) error {
-	in := starting(req)
-	_, err := serve(ctx, r, in, func(t *target) (struct{}, error) {
-		watching, hangUp := context.WithCancel(ctx)
-		defer hangUp()
-		work, done := r.start(watching, t, in.execID)
-		started := false
-		err := t.stream(work, operations.ExecStream.Operation, req, func(client *rest.Client) error {
-			return client.Service().ExecStream(work, req, func(event specs.ExecEvent) error {
-				started = true
-				if event.Type == specs.EventEnded {
-					t.record.Outcome = string(event.Status)
-				}
-				// The stream is read to its end, which the kill brings about.
-				if watching.Err() == nil && emit(event) != nil {
-					hangUp()
-				}
-				return nil
-			})
-		})
-		done()
-		if err != nil && (!started || specs.CodeOf(err) == specs.CodeNodeUnavailable) {
-			return struct{}{}, r.lostTrack(t, in.execID, err)
-		}
-		r.follow(t.SandboxID, in.execID)
-		return struct{}{}, err
-	})
-	return err
+func mayBeRunning(code specs.Code, err error, execID string) error {
+	return specs.Errorf(code, "%s. The command may be running: before you repeat it, read exec_id %s with stream_logs",
+		specs.AsError(err).Message, execID)
 }
 
 // WriteStdin feeds a running command.

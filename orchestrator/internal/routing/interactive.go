@@ -69,7 +69,7 @@ func (r *Router) DialPreview(ctx context.Context, req specs.PortRequest) (net.Co
 	if err != nil {
 		return nil, auth.Unavailable(err)
 	}
-	t := &target{Sandbox: found, router: r}
+	t := r.targetOf(ctx, found, nil)
 	if err := t.usable(); err != nil {
 		return nil, err
 	}
@@ -79,7 +79,7 @@ func (r *Router) DialPreview(ctx context.Context, req specs.PortRequest) (net.Co
 func (t *target) dial(ctx context.Context, req specs.PortRequest) (socket *rest.Socket, err error) {
 	ctx, cancel := context.WithTimeout(ctx, nodeTimeout)
 	defer cancel()
-	err = t.stream(ctx, operations.Connect.Operation, req, func(client *rest.Client) error {
+	err = t.stream(ctx, operations.Connect.Operation, req, always, func(client *rest.Client) error {
 		socket, err = client.Dial(ctx, operations.Connect.Path, req)
 		return err
 	})
@@ -91,7 +91,8 @@ func (r *Router) Terminal(ctx context.Context, req specs.TerminalRequest, input 
 	in := starting(specs.ExecRequest{SandboxID: req.SandboxID, Command: "(terminal) " + cmp.Or(req.Command, "shell")})
 	_, err := serve(ctx, r, in, func(t *target) (struct{}, error) {
 		started := false
-		err := t.stream(ctx, operations.Terminal.Operation, req, func(client *rest.Client) error {
+		// A terminal that was cut has been hung up, so there is nothing to go back to.
+		err := t.stream(ctx, operations.Terminal.Operation, req, never, func(client *rest.Client) error {
 			return client.Service().Terminal(callctx.Assigned.With(ctx, callctx.Assignment{ExecID: in.execID}), req, input, func(event specs.ExecEvent) error {
 				if started = true; event.Type == specs.EventEnded {
 					t.record.Outcome = string(event.Status)

@@ -60,7 +60,7 @@ func (r *Router) locate(ctx context.Context, record *audit.Record, id string) (*
 	if err != nil || found.Owner != auth.Caller.From(ctx).Owner {
 		return nil, specs.Errorf(specs.CodeSandboxNotFound, "you have no sandbox %.80q", id)
 	}
-	return &target{Sandbox: found, record: record, router: r}, nil
+	return r.targetOf(ctx, found, record), nil
 }
 
 // intent describes a call for the audit log.

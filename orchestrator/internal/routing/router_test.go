@@ -25,8 +25,13 @@ type testRouter struct {
 // withRouter runs test under a fake clock.
 func withRouter(t *testing.T, test func(*testing.T, testRouter)) {
 	t.Helper()
+	withHeartbeat(t, fakefleet.Heartbeat, test)
+}
+
+func withHeartbeat(t *testing.T, heartbeat time.Duration, test func(*testing.T, testRouter)) {
+	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
-		f := fakefleet.New(t)
+		f := fakefleet.NewWithHeartbeat(t, heartbeat)
 		router := &Router{Store: f.Store, Links: f.Links, Fleet: f.Fleet, Audit: f.Audit, Logger: f.Logger, Life: t.Context()}
 		r := testRouter{Router: router, fleet: f, t: t}
 		r.ctx = r.as("agent")

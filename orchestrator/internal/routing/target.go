@@ -2,13 +2,11 @@ package routing
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"time"
 
 	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/api/rest"
-	"github.com/cynode-dev/cynode/internal/backoff"
 	"github.com/cynode-dev/cynode/orchestrator/internal/audit"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 	"github.com/cynode-dev/cynode/orchestrator/internal/links"
@@ -16,18 +14,31 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-const (
-	// nodeTimeout is how long a node may take beyond what a call asked it to wait.
-	nodeTimeout = 90 * time.Second
-	// retryWindow is how long a call is retried: long enough for its node to restart or open a new tunnel.
-	retryWindow = 10 * time.Second
-)
+// nodeTimeout is how long a node may take beyond what a call asked it to wait.
+const nodeTimeout = 90 * time.Second
 
 // target is the sandbox that a call is for, with the call's audit record.
 type target struct {
 	store.Sandbox
 	record *audit.Record
 	router *Router
+	// backBy is set if the node is offline but may only be restarting. Calls wait for it until then.
+	backBy time.Time
+}
+
+func (r *Router) targetOf(ctx context.Context, found store.Sandbox, record *audit.Record) *target {
+	t := &target{Sandbox: found, record: record, router: r}
+	if found.Node.Online || found.State.Ended() {
+		return t
+	}
+	// With short heartbeats, a node is offline before a restart is over. It may have stopped up to a
+	// heartbeat after it was last seen.
+	if node, err := r.Store.Standing(ctx, found.NodeID); err == nil && !node.Revoked {
+		if backBy := node.LastSeenAt.Add(r.Fleet.Heartbeat + retryWindow); time.Now().Before(backBy) {
+			t.backBy = backBy
+		}
+	}
+	return t
 }
 
 // usable says why a sandbox's node cannot be asked about it.
@@ -40,11 +51,19 @@ func (t *target) usable() error {
 			"sandbox %s expired after %d seconds without use", t.SandboxID, t.TTLSeconds)
 	case t.State == specs.StateCreating:
 		return specs.Errorf(specs.CodeBusy, "sandbox %s is still being created", t.SandboxID)
-	case !t.Node.Online:
+	case !t.Node.Online && t.backBy.IsZero():
 		return specs.Errorf(specs.CodeNodeUnavailable,
 			"sandbox %s is unhealthy: its node %s is offline", t.SandboxID, t.NodeID)
 	}
 	return nil
+}
+
+// giveUp returns backBy while the node is still out of reach. Once it has answered, a failure is a new outage.
+func (t *target) giveUp() time.Time {
+	if t.backBy.IsZero() || t.link().Works() {
+		return time.Time{}
+	}
+	return t.backBy
 }
 
 // link is looked up for each attempt, because a link that was cut never works again.
@@ -72,44 +91,18 @@ func (t *target) call(ctx context.Context, op *operations.Operation, request, re
 	return t.link().Tools()(ctx, op, request, result)
 }
 
-// stream gives use a client for one stream. A stream is never retried, because its data has gone by.
+// stream gives use a client for a stream, and again if the stream did not get through. One that may
+// have reached the node is repeated only if canResend says so.
 func (t *target) stream(
-	ctx context.Context, op *operations.Operation, request any, use func(*rest.Client) error,
+	ctx context.Context, op *operations.Operation, request any, canResend func() bool, use func(*rest.Client) error,
 ) error {
 	if err := t.checkNodeKnows(ctx, op, request); err != nil {
 		return err
 	}
-	return t.link().With(ctx, string(op.Scope), use)
+	return retry(ctx, t.giveUp(), canResend, func() error { return t.link().With(ctx, string(op.Scope), use) })
 }
 
 // node calls the sandbox's node, which may take wait to answer.
-func (t *target) node(wait time.Duration) operations.Caller { return retrying(t.call, wait) }
-
-// retrying repeats a call that did not get through. A call that may have reached the node is
-// repeated only if its operation is safe to resend.
-func retrying(call operations.Caller, wait time.Duration) operations.Caller {
-	return func(ctx context.Context, op *operations.Operation, request, result any) error {
-		ctx, cancel := context.WithTimeout(ctx, wait+nodeTimeout)
-		defer cancel()
-		pause := backoff.Backoff{Min: 20 * time.Millisecond, Max: 500 * time.Millisecond}
-		var giveUp time.Time
-		mayHaveArrived := false
-		for {
-			err := call(ctx, op, request, result)
-			if specs.CodeOf(err) != specs.CodeNodeUnavailable {
-				return err
-			}
-			if giveUp.IsZero() {
-				giveUp = time.Now().Add(retryWindow)
-			}
-			mayHaveArrived = mayHaveArrived || !errors.Is(err, links.ErrUnsent)
-			if mayHaveArrived {
-				err = specs.AsError(err) // drops ErrUnsent, which is true of the last attempt only
-			}
-			mayActTwice := mayHaveArrived && !op.SafeToResend
-			if mayActTwice || time.Now().After(giveUp) || !pause.Wait(ctx) {
-				return err
-			}
-		}
-	}
+func (t *target) node(wait time.Duration) operations.Caller {
+	return retryingUntil(t.giveUp(), t.call, wait)
 }

@@ -1,0 +1,106 @@
+package routing
+
+import (
+	"context"
+	"errors"
+	"syscall"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/api/operations"
+	"github.com/cynode-dev/cynode/internal/backoff"
+	"github.com/cynode-dev/cynode/orchestrator/internal/links"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+const (
+	// retryWindow is how long each outage is waited out: long enough for a node to restart or open a new tunnel.
+	retryWindow = 10 * time.Second
+	// steadyLink is how long an attempt must have been with the node for its failure to count as a new outage.
+	steadyLink = time.Second
+)
+
+// mayHaveActed is the failure of a call that the node may have carried out nonetheless.
+type mayHaveActed struct{ error }
+
+func (m mayHaveActed) Unwrap() error { return m.error }
+
+// retry repeats attempt until it gets through to the node. After an attempt that may have arrived,
+// it goes on only if canResend says so. If giveUp lies ahead, the outage has already begun, and is
+// waited out until then.
+func retry(ctx context.Context, giveUp time.Time, canResend func() bool, attempt func() error) error {
+	pause := backoff.Backoff{Min: 20 * time.Millisecond, Max: 500 * time.Millisecond}
+	if time.Now().After(giveUp) {
+		giveUp = time.Time{}
+	}
+	for mayHaveArrived := false; ; {
+		began := time.Now()
+		err := attempt()
+		if err == nil {
+			return nil
+		}
+		code := specs.CodeOf(err)
+		cutOff := code == specs.CodeNodeUnavailable && !errors.Is(err, links.ErrUnsent)
+		if giveUp.IsZero() || (cutOff && time.Since(began) >= steadyLink) {
+			giveUp = time.Now().Add(retryWindow)
+			pause.Reset()
+		}
+		mayHaveArrived = mayHaveArrived || cutOff
+		// Passing busy on would invite the caller to repeat a call that may have acted.
+		passing := code == specs.CodeNodeUnavailable || (code == specs.CodeBusy && mayHaveArrived)
+		if passing && !began.After(giveUp) && (!cutOff || canResend()) && pause.Wait(ctx) {
+			continue
+		}
+		if !mayHaveArrived {
+			return err
+		}
+		if errors.Is(err, links.ErrUnsent) {
+			err = specs.AsError(err) // drops ErrUnsent, which is true of the last attempt only
+		}
+		return mayHaveActed{err}
+	}
+}
+
+func always() bool { return true }
+func never() bool  { return false }
+
+// retrying repeats a call that did not get through. The node may take wait to answer.
+func retrying(call operations.Caller, wait time.Duration) operations.Caller {
+	return retryingUntil(time.Time{}, call, wait)
+}
+
+func retryingUntil(giveUp time.Time, call operations.Caller, wait time.Duration) operations.Caller {
+	return func(ctx context.Context, op *operations.Operation, request, result any) error {
+		waitUntil := time.Now().Add(wait)
+		ctx, cancel := context.WithTimeout(ctx, wait+nodeTimeout)
+		defer cancel()
+		return retry(ctx, giveUp, func() bool { return safeToResend(op, request) }, func() error {
+			return call(ctx, op, waitingUntil(waitUntil, request), result)
+		})
+	}
+}
+
+// safeToResend adds SIGKILL to what the table of operations allows, as no process can count those.
+func safeToResend(op *operations.Operation, request any) bool {
+	if kill, ok := request.(specs.KillRequest); ok {
+		signal, _ := operations.ParseSignal(kill.Signal) // it was checked
+		return signal == syscall.SIGKILL
+	}
+	return op.SafeToResend
+}
+
+// waitingUntil makes a request for a command's output wait only for the time that is left.
+func waitingUntil(end time.Time, request any) any {
+	left := new(max(0, time.Until(end).Seconds()))
+	switch req := request.(type) {
+	case specs.ExecRequest:
+		req.WaitSeconds = left
+		return req
+	case specs.WaitRequest:
+		req.WaitSeconds = left
+		return req
+	case specs.LogsRequest:
+		req.WaitSeconds = left
+		return req
+	}
+	return request
+}
