@@ -114,6 +114,9 @@ func (i *Images) Ensure(ctx context.Context, policy admission.Policy, name strin
 			case <-ctx.Done():
 				return found, ctx.Err()
 			case result := <-pulled:
+				if result.Err != nil && i.life.Err() != nil { // this code has the orchestrator send the create again
+					return found, specs.Errorf(specs.CodeNodeUnavailable, "the node is stopping")
+				}
 				if result.Err != nil {
 					return found, result.Err
 				}

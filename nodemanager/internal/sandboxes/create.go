@@ -11,6 +11,7 @@ import (
 	"github.com/cynode-dev/cynode/internal/api/callctx"
 	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/guest/wire"
+	"github.com/cynode-dev/cynode/internal/ids"
 	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/specs"
@@ -47,10 +48,17 @@ func (m *Manager) begin(ctx context.Context, req specs.CreateRequest) (_ *sandbo
 	policy := m.Policy()
 	fork, missing := m.forkOf(&req)
 	grant, refusal := policy.Admit(req)
-	if refusal = cmp.Or(missing, refusal); refusal == nil && operations.NeedsInference(req) {
+	assigned := callctx.Assigned.From(ctx)
+	if refusal = cmp.Or(missing, refusal); refusal != nil && assigned.DryRun {
+		return nil, false, refusal
+	}
+	if refusal == nil && operations.NeedsInference(req) {
 		refusal = m.HasModel(req.Model)
 	}
-	lease := callctx.Assigned.From(ctx).Lease
+	if refusal == nil && m.Shortage != nil {
+		refusal = m.Shortage()
+	}
+	lease := assigned.Lease
 	m.lastCall.Store(time.Now().UnixNano())
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -58,8 +66,8 @@ func (m *Manager) begin(ctx context.Context, req specs.CreateRequest) (_ *sandbo
 	if err := m.checkLease(lease, known); err != nil || known != nil {
 		return known, false, err
 	}
-	if limit := policy.Concurrency(); refusal == nil && m.live >= limit.Value {
-		refusal = specs.Errorf(specs.CodeNoCapacity, "node %s runs %d sandboxes, which is its limit (%s)", m.NodeID, m.live, limit.Key)
+	if refusal == nil {
+		refusal = m.checkRoom(policy, req)
 	}
 	if m.life.Err() != nil {
 		refusal = specs.Errorf(specs.CodeNodeUnavailable, "node %s is stopping", m.NodeID)
@@ -68,11 +76,12 @@ func (m *Manager) begin(ctx context.Context, req specs.CreateRequest) (_ *sandbo
 		return nil, false, refusal
 	}
 	s := &sandbox{started: make(chan struct{}), record: record{
-		Version:    recordVersion,
-		Resource:   lease.ResourceID,
-		Generation: lease.Generation,
-		Egress:     grant.Egress,
-		ForkOf:     req.SnapshotID,
+		Version:       recordVersion,
+		Resource:      lease.ResourceID,
+		Generation:    lease.Generation,
+		Egress:        grant.Egress,
+		ForkOf:        req.SnapshotID,
+		AskedMemoryMB: req.MemoryMB,
 		Sandbox: specs.Sandbox{
 			SandboxID: lease.ResourceID, TaskID: req.TaskID, JobID: req.JobID, NodeID: m.NodeID, Image: grant.Image,
 			State: specs.StateCreating, TTLSeconds: int(grant.TTL.Seconds()),
@@ -86,6 +95,7 @@ func (m *Manager) begin(ctx context.Context, req specs.CreateRequest) (_ *sandbo
 	m.live++
 	// The create goes on if its call is cut off; the retry joins it.
 	work, job := callctx.Progress.With(m.life, callctx.Progress.From(ctx)), s.record
+	job.SandboxID = m.podIDFor(lease.ResourceID, assigned.Resent)
 	m.starts.Go(func() {
 		p, err := m.provide(work, job, policy, grant, fork, req.Env)
 		m.complete(s, p, err)
@@ -136,6 +146,15 @@ func (m *Manager) provide(ctx context.Context, job record, policy admission.Poli
 		m.pool.remember(policy, plan)
 	}
 	return p, nil
+}
+
+// podIDFor returns the id for a job's new pod, which is normally that of its lease. If the node died during an
+// earlier copy of the create, the pod of that name is being removed, or the engine may still be making it.
+func (m *Manager) podIDFor(resource string, resent bool) string {
+	if _, leftOver := m.tracked.Load(resource); leftOver || resent {
+		return ids.New("sb")
+	}
+	return resource
 }
 
 // nameAfterJob puts the task and the job into a warm pod's name, since its labels cannot change.

@@ -43,6 +43,8 @@ type Options struct {
 	Egress    *egress.Proxy
 	// HasModel says why the node cannot serve a model now, or with "" any at all.
 	HasModel func(model string) error
+	// Shortage, if set, says what the node is short of now, as a no_capacity error. It then takes no new job.
+	Shortage func() error
 	// Record takes an event for the audit log.
 	Record func(nodeapi.Event)
 	// OnChange is called when a sandbox changes state without a call.

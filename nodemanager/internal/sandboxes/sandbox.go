@@ -29,6 +29,8 @@ type record struct {
 	Egress     admission.Egress `json:"egress"`
 	Sidecar    bool             `json:"sidecar"`
 	ForkOf     string           `json:"fork_of,omitempty"`
+	// AskedMemoryMB is the job's memory_mb, or zero if it took the default.
+	AskedMemoryMB int `json:"asked_memory_mb,omitempty"`
 }
 
 // sandbox is guarded by its manager's mu. pod is set once, before started closes.
