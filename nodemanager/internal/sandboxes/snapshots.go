@@ -2,28 +2,48 @@ package sandboxes
 
 import (
 	"context"
+	"fmt"
+	"time"
 
 	"github.com/cynode-dev/cynode/internal/api/callctx"
 	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/guest"
+	"github.com/cynode-dev/cynode/internal/ids"
+	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/nodemanager/internal/snapshots"
 	"github.com/cynode-dev/cynode/specs"
 )
 
+const (
+	// checkTimeout bounds a check that a snapshot or a fork goes on without if it gets no answer.
+	checkTimeout        = 5 * time.Second
+	maxAccountFileBytes = 16 << 20
+	// A trial pod runs only the guest, but gVisor needs room of its own.
+	trialMemoryMB = 256
+	trialPIDs     = 128
+)
+
 // Snapshot saves a sandbox's files under the id that the call was assigned.
 func (m *Manager) Snapshot(ctx context.Context, req specs.SnapshotRequest) (specs.Snapshot, error) {
-	policy := m.Policy()
+	id, policy := callctx.Assigned.From(ctx).SnapshotID, m.Policy()
+	if made, ok := m.Snapshots.Made(id); ok { // the answer was lost, and the sandbox may be gone by now
+		return made, nil
+	}
 	ttl, err := policy.SnapshotTTL(req.TTLSeconds)
 	if err != nil {
 		return specs.Snapshot{}, err
 	}
-	return withGuest(ctx, m, req.SandboxID, func(*guest.Client) (specs.Snapshot, error) {
+	return withGuest(ctx, m, req.SandboxID, func(client *guest.Client) (specs.Snapshot, error) {
+		if err := checkAccountFiles(ctx, client); err != nil {
+			return specs.Snapshot{}, err
+		}
 		order := snapshots.Order{
-			ID:         callctx.Assigned.From(ctx).SnapshotID,
+			ID:         id,
 			Pod:        podName(req.SandboxID),
 			TTL:        ttl,
 			MaxTotalMB: policy.Local.Sandbox.Snapshots.MaxTotalMB,
+			TryStart:   m.tryStart,
 		}
 		m.mu.Lock()
 		s, err := m.find(req.SandboxID)
@@ -36,6 +56,43 @@ func (m *Manager) Snapshot(ctx context.Context, req specs.SnapshotRequest) (spec
 		}
 		return m.Snapshots.Take(order)
 	})
+}
+
+// checkAccountFiles refuses files that would make the engine wait for ever, or fill its memory, when it looks up the
+// user of a new sandbox. A guest that does not answer is no obstacle, so that a stopped sandbox can be saved.
+func checkAccountFiles(ctx context.Context, client *guest.Client) error {
+	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
+	defer cancel()
+	for _, path := range []string{"/etc/passwd", "/etc/group"} {
+		stat, content, err := client.Read(ctx, path, 0, 1)
+		if err == nil {
+			_ = content.Close()
+		}
+		if specs.CodeOf(err) == specs.CodeInvalidArgument || (err == nil && stat.Size > maxAccountFileBytes) {
+			return cannotStart(fmt.Sprintf("%s must be a regular file of at most %d MiB", path, maxAccountFileBytes>>20))
+		}
+	}
+	return nil
+}
+
+// tryStart starts and discards a pod. A job can break what an engine needs to start one, such as its user's line in
+// /etc/passwd or its workdir, and must learn of that while it still has its sandbox.
+func (m *Manager) tryStart(ctx context.Context, image engine.Image) error {
+	policy := m.Policy()
+	grant := admission.Grant{Limits: engine.Limits{MemoryMB: trialMemoryMB, PIDs: trialPIDs}}
+	m.startSlots <- struct{}{}
+	defer func() { <-m.startSlots }()
+	p, err := m.startPod(ctx, ids.New("sb"), blueprintOf(policy, grant, image, false), nil)
+	if err != nil {
+		return cannotStart(specs.AsError(err).Message)
+	}
+	m.discardPod(p)
+	return nil
+}
+
+func cannotStart(cause string) error {
+	return specs.Errorf(specs.CodeRuntimeUnavailable,
+		"no snapshot was made, because no sandbox could start from it; this sandbox is unchanged: %s", cause)
 }
 
 // ListSnapshots pages through the node's snapshots.
@@ -62,7 +119,9 @@ func (m *Manager) forkOf(req *specs.CreateRequest) (*engine.Image, error) {
 	if req.SnapshotID == "" {
 		return nil, nil
 	}
-	snapshot, image, err := m.Snapshots.Find(req.SnapshotID)
+	ctx, cancel := context.WithTimeout(m.life, checkTimeout)
+	defer cancel()
+	snapshot, image, err := m.Snapshots.Find(ctx, req.SnapshotID)
 	req.Image = snapshot.Image
 	return &image, err
 }

@@ -4,6 +4,7 @@ package snapshots
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"maps"
 	"os"
@@ -13,7 +14,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/config/statefile"
 	"github.com/cynode-dev/cynode/internal/ids"
 	"github.com/cynode-dev/cynode/internal/wakeup"
@@ -21,26 +21,31 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-const (
-	recordVersion  = 1
-	maxSnapshots   = 1000
-	sweepInterval  = time.Minute
-	removalTimeout = 2 * time.Minute
-)
+const recordVersion = 1
 
 // record describes a snapshot on disk. It is saved before the image is made and deleted after the image is
 // removed, so a crash cannot leak an image. Sweep removes a snapshot whose ExpiresAt is past or unset.
 type record struct {
 	Version int `json:"version"`
 	specs.Snapshot
-	// Parent is the snapshot that the sandbox was created from, if any. This snapshot's image builds on its layer.
-	Parent  string `json:"parent,omitempty"`
+	// Parent is the snapshot whose image this one's builds on, if any.
+	Parent string `json:"parent,omitempty"`
+	// ImageID is empty until the image is complete.
 	ImageID string `json:"image_id"`
 	User    string `json:"user"`
 	Workdir string `json:"workdir"`
+	// Layers is missing from the records of the first release, whose images may be too deep to start.
+	Layers int `json:"layers,omitempty"`
+
+	// unreadable is why the file could not be read. Such a snapshot is kept until it is deleted.
+	unreadable error
 }
 
 func (r record) live() bool { return time.Now().Before(r.ExpiresAt) }
+
+func (r record) image() engine.Image {
+	return engine.Image{ID: r.ImageID, User: r.User, Workdir: r.Workdir, Layers: r.Layers}
+}
 
 func imageName(id string) string { return engine.SnapshotRepository + ":" + id }
 
@@ -54,6 +59,8 @@ type Store struct {
 	// making is a lock. It allows one snapshot at a time, to limit disk load, and keeps Sweep from removing a
 	// snapshot that is still being made.
 	making chan struct{}
+	// revising is held from reading a finished snapshot's record to saving it again.
+	revising sync.Mutex
 
 	mu      sync.Mutex
 	records map[string]record
@@ -75,10 +82,14 @@ func Open(life context.Context, dir string, containers engine.Engine, logger *sl
 	}
 	files, err := os.ReadDir(dir)
 	for _, file := range files {
-		if id := strings.TrimSuffix(file.Name(), ".json"); ids.Valid(id) {
-			var r record
-			err = errors.Join(err, statefile.Load(s.path(id), recordVersion, &r))
-			s.records[id] = r
+		id, isRecord := strings.CutSuffix(file.Name(), ".json")
+		if !isRecord || !ids.Valid(id) {
+			continue
+		}
+		if failure := s.load(id).unreadable; errors.Is(failure, statefile.ErrNewer) {
+			return nil, failure
+		} else if failure != nil {
+			logger.Error("a snapshot's record cannot be read; its image is kept", "snapshot_id", id, "error", failure)
 		}
 	}
 	return s, err
@@ -86,21 +97,39 @@ func Open(life context.Context, dir string, containers engine.Engine, logger *sl
 
 func (s *Store) path(id string) string { return filepath.Join(s.dir, id+".json") }
 
+func (s *Store) load(id string) (r record) {
+	err := statefile.Load(s.path(id), recordVersion, &r)
+	if err == nil && r.SnapshotID != id {
+		err = fmt.Errorf("%s does not describe this snapshot", s.path(id))
+	}
+	if err != nil {
+		r = record{Version: recordVersion, Snapshot: specs.Snapshot{SnapshotID: id}, unreadable: err}
+	}
+	s.remember(r)
+	return r
+}
+
 func (s *Store) save(r record) error {
 	if err := statefile.Save(s.path(r.SnapshotID), r); err != nil {
 		return err
 	}
+	s.remember(r)
+	return nil
+}
+
+func (s *Store) remember(r record) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.records[r.SnapshotID] = r
 	s.wake.Send()
-	return nil
 }
 
 func (s *Store) all() []record {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return slices.SortedFunc(maps.Values(s.records), func(a, b record) int { return strings.Compare(a.SnapshotID, b.SnapshotID) })
+	return slices.SortedFunc(maps.Values(s.records), func(a, b record) int {
+		return strings.Compare(a.SnapshotID, b.SnapshotID)
+	})
 }
 
 func (s *Store) get(id string) record {
@@ -109,77 +138,33 @@ func (s *Store) get(id string) record {
 	return s.records[id]
 }
 
-// Order asks for a snapshot.
-type Order struct {
-	ID, Pod, Parent string
-	Source          specs.Sandbox
-	TTL             time.Duration
-	MaxTotalMB      int
-}
-
-// Take makes a snapshot. Repeating an order with the same ID returns the same snapshot.
-func (s *Store) Take(order Order) (specs.Snapshot, error) {
-	if !ids.Valid(order.ID) {
-		return specs.Snapshot{}, specs.Errorf(specs.CodeInvalidArgument, "the call was assigned no snapshot id")
+// reread is get, but tries an unreadable file again, since an operator may have mended it.
+func (s *Store) reread(id string) record {
+	s.revising.Lock()
+	defer s.revising.Unlock()
+	if r := s.get(id); r.unreadable == nil {
+		return r
 	}
-	ctx, cancel := context.WithTimeout(s.life, operations.SnapshotTimeout)
-	defer cancel()
-	select {
-	case s.making <- struct{}{}:
-		defer func() { <-s.making }()
-	case <-ctx.Done():
-		return specs.Snapshot{}, specs.Errorf(specs.CodeBusy, "the node is busy with other snapshots")
-	}
-	if known := s.get(order.ID); known.live() {
-		return known.Snapshot, nil
-	}
-	source := order.Source
-	r := record{Version: recordVersion, Parent: order.Parent, Snapshot: specs.Snapshot{
-		SnapshotID: order.ID,
-		SandboxID:  source.SandboxID,
-		TaskID:     source.TaskID,
-		NodeID:     source.NodeID,
-		Image:      source.Image,
-		CreatedAt:  time.Now().UTC(),
-	}}
-	image, err := s.engine.CommitSandbox(ctx, order.Pod, imageName(order.ID), func(size int64) error {
-		r.SizeBytes = size
-		if err := s.admit(size, order.MaxTotalMB); err != nil {
-			return err
-		}
-		return s.save(r)
-	})
-	if specs.CodeOf(err) == specs.CodeInternal {
-		err = specs.Errorf(specs.CodeRuntimeUnavailable, "the snapshot could not be made: %.1000v", err)
-	}
-	if err != nil {
-		return specs.Snapshot{}, err
-	}
-	r.ImageID, r.User, r.Workdir, r.ExpiresAt = image.ID, image.User, image.Workdir, time.Now().Add(order.TTL).UTC()
-	return r.Snapshot, s.save(r)
-}
-
-func (s *Store) admit(size int64, maxTotalMB int) error {
-	held, total := s.all(), size
-	for _, r := range held {
-		total += r.SizeBytes
-	}
-	switch {
-	case len(held) >= maxSnapshots:
-		return specs.Errorf(specs.CodeResourceLimit, "the node holds %d snapshots, which is the limit", len(held))
-	case total > int64(maxTotalMB)<<20:
-		return specs.Errorf(specs.CodeResourceLimit, "the snapshot has %d bytes, and would take the node's beyond %d MiB (sandbox.snapshots.max_total_mb in node.yaml)", size, maxTotalMB)
-	}
-	return nil
+	return s.load(id)
 }
 
 // Find returns a live snapshot with its image.
-func (s *Store) Find(id string) (specs.Snapshot, engine.Image, error) {
-	r := s.get(id)
-	if !r.live() {
-		return specs.Snapshot{}, engine.Image{}, specs.Errorf(specs.CodeNotFound, "snapshot %.80q is no longer on its node", id)
+func (s *Store) Find(ctx context.Context, id string) (specs.Snapshot, engine.Image, error) {
+	var err error
+	r := s.reread(id)
+	if r.unreadable != nil {
+		err = specs.Errorf(specs.CodeRuntimeUnavailable, "the node cannot read the snapshot's record: %v", r.unreadable)
+	} else if !r.live() {
+		err = gone(id)
+	} else if _, failure := s.engine.InspectImage(ctx, r.ImageID); errors.Is(failure, engine.ErrNotFound) {
+		err = specs.Errorf(specs.CodeNotFound,
+			"the image of snapshot %s was removed from the container engine, perhaps by a prune", id)
 	}
-	return r.Snapshot, engine.Image{ID: r.ImageID, User: r.User, Workdir: r.Workdir}, nil
+	return r.Snapshot, r.image(), err
+}
+
+func gone(id string) error {
+	return specs.Errorf(specs.CodeNotFound, "snapshot %.80q is no longer on its node", id)
 }
 
 // List returns the live snapshots, oldest first.
@@ -192,52 +177,30 @@ func (s *Store) List() (live []specs.Snapshot) {
 	return live
 }
 
+// Held returns the ids of the live snapshots and of the unreadable ones, whose end only the orchestrator knows.
+func (s *Store) Held() (held []string) {
+	for _, r := range s.all() {
+		if r.live() || r.unreadable != nil {
+			held = append(held, r.SnapshotID)
+		}
+	}
+	return held
+}
+
 // Delete makes a snapshot unusable at once. Sweep removes its image when nothing uses the image any more.
 func (s *Store) Delete(id string) error {
+	s.revising.Lock()
+	defer s.revising.Unlock()
 	r := s.get(id)
-	if !r.live() {
+	if !r.live() && r.unreadable == nil {
 		return nil
 	}
-	r.ExpiresAt = time.Time{}
-	return s.save(r)
-}
-
-// PodRemoved wakes Sweep, since the pod may have been the last user of a deleted snapshot's image.
-func (s *Store) PodRemoved() { s.wake.Send() }
-
-// Sweep removes expired and deleted snapshots, until ctx ends.
-func (s *Store) Sweep(ctx context.Context) {
-	for pause := time.Duration(0); s.wake.Sleep(ctx, pause); {
-		pause = sweepInterval
-		s.making <- struct{}{}
-		// Go newest first, because a parent cannot be removed before the snapshots that build on it.
-		for _, r := range slices.Backward(s.all()) {
-			if r.live() {
-				pause = min(pause, time.Until(r.ExpiresAt))
-			} else if err := s.remove(ctx, r); err != nil {
-				s.logger.Debug("a snapshot's image is not removed yet", "snapshot_id", r.SnapshotID, "error", err)
-			}
-		}
-		<-s.making
+	r.ExpiresAt, r.unreadable = time.Time{}, nil
+	// On a full disk, deleting is the way to make room, so it must not depend on this write. If the node restarts
+	// before the sweep, the orchestrator has it delete the snapshot again.
+	if err := s.save(r); err != nil {
+		s.logger.Warn("a snapshot's deletion is not saved", "snapshot_id", id, "error", err)
+		s.remember(r)
 	}
-}
-
-func (s *Store) remove(ctx context.Context, r record) error {
-	id := r.SnapshotID
-	// For a parent, the engine would only remove the tag. The layer would stay on disk, but no longer count
-	// toward the size limit.
-	if slices.ContainsFunc(s.all(), func(other record) bool { return other.Parent == id }) {
-		return errors.New("another snapshot lies on it")
-	}
-	ctx, cancel := context.WithTimeout(ctx, removalTimeout)
-	defer cancel()
-	// The engine may finish a commit after its caller has died, so a missing image may still appear.
-	mayAppear := r.ImageID == "" && time.Since(r.CreatedAt) < 4*operations.SnapshotTimeout
-	if err := s.engine.RemoveImage(ctx, imageName(id)); err != nil && (mayAppear || !errors.Is(err, engine.ErrNotFound)) {
-		return err
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	delete(s.records, id)
-	return os.Remove(s.path(id))
+	return nil
 }
