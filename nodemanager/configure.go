@@ -32,6 +32,8 @@ type configurer struct {
 	// configuration partly from the node's capabilities.
 	capabilitiesChanged atomic.Bool
 	fetch, arrived      wakeup.Signal
+	// policyChanged has poll work out again when the next fetch is due.
+	policyChanged wakeup.Signal
 
 	mu sync.Mutex
 	// latest is the newest configuration that was verified.
@@ -53,6 +55,7 @@ func (c *configurer) path() string {
 // policy before the orchestrator answers.
 func (c *configurer) restore(n *node) error {
 	c.node, c.fetch, c.arrived, c.abort = n, wakeup.NewSignal(), wakeup.NewSignal(), func() {}
+	c.policyChanged = wakeup.NewSignal()
 	if err := statefile.Load(c.path(), specs.PayloadVersion, &c.applied); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
@@ -119,25 +122,6 @@ func (c *configurer) newest() nodeapi.OrderedConfig {
 func (c *configurer) heardOf(head string) {
 	if c.capabilitiesChanged.Swap(false) || head > c.newest().Head {
 		c.fetch.Send()
-	}
-}
-
-// poll fetches the configuration when c.fetch is signalled, at each poll interval, and early enough to renew
-// short-lived pull tokens.
-func (c *configurer) poll(ctx context.Context) {
-	for {
-		wait, latest := c.node.currentPolicy().PollInterval(), c.newest()
-		fleetconfig.Credentials(&latest.Settings, func(_ string, credential *specs.PullCredential) {
-			if left := time.Until(credential.PullTokenExpiresAt); left > 0 {
-				wait = min(wait, max(left/2, 10*time.Second))
-			}
-		})
-		if !c.fetch.Sleep(ctx, wait) {
-			return
-		}
-		if err := c.fetchOnce(ctx); err != nil {
-			c.node.logger.Debug("cannot fetch the configuration", "error", err)
-		}
 	}
 }
 

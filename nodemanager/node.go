@@ -70,6 +70,7 @@ func (n *node) changePolicy(change func(*admission.Policy)) {
 	policy := before
 	change(&policy)
 	n.policy.Store(&policy)
+	n.config.policyChanged.Send()
 	n.gateway.SetMaxConcurrency(policy.Local.Inference.MaxConcurrency)
 	if n.Manager != nil && policy.Hash() != before.Hash() {
 		n.PolicyChanged()
@@ -129,7 +130,7 @@ func (n *node) run(ctx context.Context, config nodeconfig.Config) (err error) {
 	loops.Go(func() { n.config.run(ctx, first, settled) })
 	awaitAny(ctx, settled, ollamaHeadStart)
 	awaitAny(ctx, reachable, ollamaHeadStart)
-	loops.Go(func() { n.config.poll(ctx) })
+	loops.Go(func() { n.config.poll(ctx, n.config.fetchOnce) })
 	loops.Go(func() { n.Maintain(ctx) })
 	loops.Go(func() { n.watchHost(ctx) })
 	loops.Go(func() { n.reporter.Run(ctx, n) })
