@@ -6,8 +6,12 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"log/slog"
 	"slices"
 	"strings"
+	"time"
+
+	"github.com/pressly/goose/v3"
 
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
 )
@@ -15,11 +19,8 @@ import (
 // rowsPerInsert keeps the widest table within both dialects' limits on parameters.
 const rowsPerInsert = 200
 
-// tables lists every table that CopyTo copies. A test checks the list against the schema.
-var tables = []string{
-	"secrets", "signing_keys", "revoked_tokens", "tokens", "owners", "nodes", "node_traits", "leases", "sandboxes",
-	"commands", "audit", "revisions", "heads", "cancellations", "snapshots", "previews", "waiters", "queue_replicas",
-}
+// originTable is in backups only.
+const originTable = "backup_origin"
 
 // ErrInUse means that a database belongs to a fleet already.
 var ErrInUse = errors.New("the database is not empty")
@@ -30,10 +31,94 @@ func (s *Store) HasFleet(ctx context.Context) (bool, error) {
 	return keys > 0, err
 }
 
-// CopyTo copies a consistent snapshot of every table into an empty store of either dialect, in one transaction.
+// ReadSQLite opens a database file to back it up. Unlike OpenSQLite it does not migrate, because an older release
+// may be running on the database, or may be needed again.
+func ReadSQLite(ctx context.Context, path string) (*Store, error) {
+	db, err := openSQLite(ctx, path, sqliteOptions{})
+	if err != nil {
+		return nil, err
+	}
+	return newStore(db, slog.New(slog.DiscardHandler)), nil
+}
+
+// ReadPostgres is ReadSQLite for PostgreSQL. The server may be a standby.
+func ReadPostgres(ctx context.Context, url string) (*Store, error) {
+	db, err := connectPostgres(ctx, url, false)
+	if err != nil {
+		return nil, err
+	}
+	return newStore(db, slog.New(slog.DiscardHandler)), nil
+}
+
+// SaveAs copies the store into a new SQLite file with the same version of the schema. stateDir is noted in the
+// file, for Origin.
+func (s *Store) SaveAs(ctx context.Context, path, stateDir string) error {
+	schema, err := get(ctx, s, single[int64], `SELECT MAX(version_id) FROM `+goose.DefaultTablename)
+	if err != nil {
+		return err
+	}
+	db, err := openSQLite(ctx, path, sqliteOptions{schema: schema})
+	if err != nil {
+		return err
+	}
+	backup := newStore(db, s.journal.logger)
+	if err = s.CopyTo(ctx, backup); err == nil {
+		err = backup.journal.commit(
+			statement{query: `CREATE TABLE ` + originTable + ` (state_dir TEXT NOT NULL, at BIGINT NOT NULL)`},
+			statement{`INSERT INTO ` + originTable + ` VALUES ($1, $2)`, []any{stateDir, now()}},
+		)
+	}
+	return errors.Join(err, backup.Close())
+}
+
+// Origin says where and when a backup was made.
+type Origin struct {
+	StateDir string
+	At       time.Time
+}
+
+// Origin reads what SaveAs noted. A backup of the first release has no such note, so its time is that of LastUsed.
+func (s *Store) Origin(ctx context.Context) (origin Origin, err error) {
+	noted, err := get(ctx, s, single[int], `SELECT COUNT(*) FROM sqlite_master WHERE name = $1`, originTable)
+	if err == nil && noted == 0 {
+		origin.At, err = s.LastUsed(ctx)
+	}
+	if err != nil || noted == 0 {
+		return origin, err
+	}
+	columns := func(o *Origin) []any { return []any{&o.StateDir, timeColumn{&o.At}} }
+	return get(ctx, s, columns, `SELECT state_dir, at FROM `+originTable)
+}
+
+// LastUsed returns the time of the latest call, heartbeat or new key.
+func (s *Store) LastUsed(ctx context.Context) (time.Time, error) {
+	return get(ctx, s, func(t *time.Time) []any { return []any{timeColumn{t}} }, `SELECT MAX(at) FROM (
+		SELECT at FROM audit WHERE id = (SELECT MAX(id) FROM audit)
+		UNION ALL SELECT MAX(last_seen_at) FROM nodes
+		UNION ALL SELECT MAX(created_at) FROM signing_keys) AS times`)
+}
+
+// schemaTables lists a SQLite store's tables in the order in which the migrations made them. The list is never taken
+// from PostgreSQL, where another program's tables may lie beside ours.
+func (s *Store) schemaTables(ctx context.Context) ([]string, error) {
+	return list(ctx, s, single[string], `SELECT name FROM sqlite_master
+		WHERE type = 'table' AND name NOT LIKE 'sqlite%' AND name NOT IN ($1, $2, $3) ORDER BY rowid`,
+		goose.DefaultTablename, reserveTable, originTable)
+}
+
+// CopyTo copies a consistent snapshot of every table into an empty store, in one transaction. One of the two must
+// be a SQLite store.
 func (s *Store) CopyTo(ctx context.Context, target *Store) error {
 	if used, err := target.HasFleet(ctx); used || err != nil {
 		return cmp.Or(err, ErrInUse)
+	}
+	file := target
+	if _, isServer := target.db.(*postgres); isServer {
+		file = s
+	}
+	tables, err := file.schemaTables(ctx)
+	if err != nil {
+		return err
 	}
 	source, err := s.db.snapshot(ctx)
 	if err != nil {
@@ -60,6 +145,11 @@ func copyTable(from, into tx, table string) error {
 	if err := errors.Join(err, into.exec(`DELETE FROM `+table)); err != nil {
 		return err
 	}
+	var names []string
+	for _, column := range columns {
+		names = append(names, `"`+column.Name()+`"`)
+	}
+	insert := `INSERT INTO ` + table + ` (` + strings.Join(names, ", ") + `) VALUES `
 	for {
 		var f filter
 		var tuples []string
@@ -77,7 +167,7 @@ func copyTable(from, into tx, table string) error {
 		if len(tuples) == 0 {
 			return rows.Err()
 		}
-		if err := into.exec(`INSERT INTO `+table+` VALUES `+strings.Join(tuples, ", "), f.args...); err != nil {
+		if err := into.exec(insert+strings.Join(tuples, ", "), f.args...); err != nil {
 			return err
 		}
 	}

@@ -4,12 +4,13 @@ import (
 	"errors"
 	"log/slog"
 	"path/filepath"
-	"slices"
 	"testing"
 	"time"
 
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
 	"github.com/cynode-dev/cynode/internal/ids"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
+	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -19,9 +20,6 @@ func TestACopyHoldsEveryTableAndValue(t *testing.T) {
 		source, err := OpenSQLite(ctx, filepath.Join(f.TempDir(), "source"), slog.New(slog.DiscardHandler))
 		f.must(err)
 		defer source.Close()
-		schema, err := list(ctx, source, single[string], `SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'goose%' AND name NOT LIKE 'sqlite%' ORDER BY name`)
-		f.must(err)
-		f.want("the tables", slices.Sorted(slices.Values(tables)), schema)
 
 		fixture{T: f.T, Store: source}.addOnlineNode("n", 3)
 		for i := range 2*rowsPerInsert + 1 {
@@ -44,4 +42,29 @@ func TestACopyHoldsEveryTableAndValue(t *testing.T) {
 		f.must(source.CopyTo(ctx, f.Store))
 		f.want("the copy is the same", read(f.Store) == before, true)
 	})
+}
+
+func TestABackupLeavesAnOlderSchemaAsItIs(t *testing.T) {
+	ctx, dir := t.Context(), t.TempDir()
+	path, backupPath := filepath.Join(dir, "live"), filepath.Join(dir, "backup")
+	live := newStore(expect.Value(openSQLite(ctx, path, sqliteOptions{schema: 1}))(t), unlogged)
+	defer live.Close()
+	expect.Value(live.Secret(ctx, "authority", []byte("key")))(t)
+
+	source := expect.Value(ReadSQLite(ctx, path))(t)
+	expect.NoError(t, errors.Join(source.SaveAs(ctx, backupPath, dir), source.Close()))
+	backup := expect.Value(ReadSQLite(ctx, backupPath))(t)
+	defer backup.Close()
+	for name, s := range map[string]*Store{"the live database": live, "the backup": backup} {
+		schema := expect.Value(get(ctx, s, single[int], `SELECT MAX(version_id) FROM goose_db_version`))(t)
+		expect.Equal(t, "the schema of "+name, schema, 1)
+	}
+	expect.Equal(t, "the origin", expect.Value(backup.Origin(ctx))(t).StateDir, dir)
+
+	// The first release's backup restores through a pooler into today's schema.
+	migrated := expect.Value(OpenSQLite(ctx, backupPath, unlogged))(t)
+	defer migrated.Close()
+	target := connected(t, testenv.PgBouncer(t, testenv.Postgres(t), "transaction"))
+	expect.NoError(t, migrated.CopyTo(ctx, target))
+	expect.Equal(t, "the secret", string(expect.Value(target.Secret(ctx, "authority", []byte("new")))(t)), "key")
 }

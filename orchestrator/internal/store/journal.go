@@ -1,7 +1,6 @@
 package store
 
 import (
-	"context"
 	"errors"
 	"log/slog"
 	"slices"
@@ -12,11 +11,11 @@ import (
 const (
 	// deferDelay is how long a write may wait to be batched with others.
 	deferDelay = 20 * time.Millisecond
-	// maxDeferred bounds the deferred writes that are kept while the database is down.
-	maxDeferred = 4096
+	// retryDelay is the pause before deferred writes that failed are tried again.
+	retryDelay = time.Second
 )
 
-var errClosed = errors.New("the store is closed")
+var errClosed = failed(errors.New("the store is closed"))
 
 // journal commits the writes of concurrent calls together, so that they share one flush
 // to disk. Its statements must be safe to repeat.
@@ -28,11 +27,14 @@ type journal struct {
 	pending []entry
 	timer   *time.Timer // runs while deferred writes are pending
 	writing bool
-	closed  bool
+	// closing is set for the last commit, and closed after it.
+	closing, closed bool
+	backlog         backlog
 }
 
 type entry struct {
 	statements []statement
+	need       need
 	// turn receives the write's result, preceded by errLead if this writer must commit. It is nil for a
 	// deferred write.
 	turn chan error
@@ -43,10 +45,17 @@ var errLead = errors.New("lead")
 
 func newJournal(db database, logger *slog.Logger) *journal { return &journal{db: db, logger: logger} }
 
-// commit returns once statements, and all earlier deferred writes, are durable. There is no writer goroutine:
-// callers take turns to write everything pending, so a lone caller writes without a hand-off.
-func (j *journal) commit(statements ...statement) error {
-	own := entry{statements, make(chan error, 1)}
+// commit returns once statements, and all earlier deferred writes, are durable. On a full disk it uses the reserve,
+// and goes ahead of the deferred writes that may not.
+func (j *journal) commit(statements ...statement) error { return j.await(statements, essential) }
+
+// commitOrdinary is commit for a write that fails on a full disk.
+func (j *journal) commitOrdinary(statements ...statement) error { return j.await(statements, ordinary) }
+
+// await needs no writer goroutine: callers take turns to write everything pending, so a lone caller writes without
+// a hand-off.
+func (j *journal) await(statements []statement, need need) error {
+	own := entry{statements, need, make(chan error, 1)}
 	j.mu.Lock()
 	if j.closed {
 		j.mu.Unlock()
@@ -66,40 +75,68 @@ func (j *journal) commit(statements ...statement) error {
 	return err
 }
 
-// later queues statements for the next commit. A crash may lose them.
+// later queues statements for the next commit. While the database is down or its disk is full, they wait in memory.
+// A crash may lose them.
 func (j *journal) later(statements ...statement) {
+	j.postpone(entry{statements: statements, need: ordinary}, maxBacklog)
+}
+
+// laterEssential is later for a small write that may use the reserve.
+func (j *journal) laterEssential(statements ...statement) {
+	j.postpone(entry{statements: statements, need: essential}, maxEssentialBacklog)
+}
+
+// postpone queues a deferred write, unless the backlog has reached limit bytes.
+func (j *journal) postpone(e entry, limit int) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if len(j.pending) < maxDeferred && !j.closed {
-		j.pending = append(j.pending, entry{statements: statements})
+	// A database that is only slow is waited for.
+	for j.backlog.bytes >= limit && !j.backlog.stalled && !j.closed {
+		j.mu.Unlock()
+		_ = j.commit() // a failure sets stalled
+		j.mu.Lock()
+	}
+	switch {
+	case j.closed:
+		j.logger.Error("a deferred write was lost", "error", errClosed)
+	case j.backlog.isRepeat(e):
+	case j.backlog.bytes >= limit:
+		j.lose(errBacklogFull)
+	default:
+		j.backlog.add(e)
+		j.pending = append(j.pending, e)
 		j.schedule(deferDelay)
 	}
 }
 
 func (j *journal) schedule(delay time.Duration) {
 	if j.timer == nil {
-		// Deferred writes that fail are retried or logged, so the error can be ignored.
+		// Deferred writes that fail are retried or reported, so the error can be ignored.
 		j.timer = time.AfterFunc(delay, func() { _ = j.commit() })
 	}
 }
 
 func (j *journal) lead() {
 	j.mu.Lock()
-	group := j.pending
+	group, round := j.pending, round{db: j.db, need: ordinary}
 	j.pending = nil
 	if j.timer != nil {
 		j.timer.Stop()
 		j.timer = nil
 	}
+	if j.closing {
+		round.need = lastChance
+	}
 	j.mu.Unlock()
 
-	retry := j.write(group)
+	round.writeAll(group)
 
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if len(retry) > 0 && !j.closed {
-		j.pending = append(retry, j.pending...)
-		j.schedule(time.Second)
+	j.account(round)
+	if len(round.kept) > 0 {
+		j.pending = append(round.kept, j.pending...)
+		j.schedule(retryDelay)
 	}
 	next := slices.IndexFunc(j.pending, func(e entry) bool { return e.turn != nil })
 	if j.writing = next >= 0; j.writing {
@@ -107,48 +144,19 @@ func (j *journal) lead() {
 	}
 }
 
-// write commits a group of entries and sends each waiting writer its result. It returns the deferred entries to
-// retry.
-func (j *journal) write(group []entry) (retry []entry) {
-	var all []statement
-	for _, e := range group {
-		all = append(all, e.statements...)
-	}
-	groupErr := j.run(all)
-	// If the database is up, one bad statement may have failed the whole group, so retry each entry separately.
-	// Skip that after a timeout, since each entry would time out in turn.
-	separately := groupErr != nil && !errors.Is(groupErr, context.DeadlineExceeded) && j.run([]statement{{query: "SELECT 1"}}) == nil
-	for _, e := range group {
-		err := groupErr
-		if separately {
-			err = j.run(e.statements)
-		}
-		switch {
-		case e.turn != nil:
-			e.turn <- err
-		case err != nil && separately:
-			j.logger.Error("a deferred write was lost", "error", err)
-		case err != nil:
-			retry = append(retry, e)
-		}
-	}
-	return retry
-}
-
-func (j *journal) run(statements []statement) error {
-	if len(statements) == 0 {
-		return nil
-	}
-	ctx, cancel := bounded(context.Background())
-	defer cancel()
-	return j.db.batch(ctx, statements)
-}
-
 func (j *journal) close() {
-	if err := j.commit(); err != nil && !errors.Is(err, errClosed) {
-		j.logger.Error("deferred writes were lost", "error", err)
+	j.mu.Lock()
+	j.closing = true
+	j.mu.Unlock()
+	err := j.commit()
+	if err == nil {
+		err = j.commit() // the first may have led to a record of lost writes
 	}
 	j.mu.Lock()
 	defer j.mu.Unlock()
+	if lost := j.backlog.entries + j.backlog.lost; lost > 0 && !j.closed {
+		j.logger.Error("deferred writes were lost, as the database could not take them before the stop",
+			"count", lost, "error", errors.Join(err, j.backlog.cause))
+	}
 	j.closed = true
 }

@@ -9,73 +9,88 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
-	"github.com/jackc/pgx/v5/stdlib"
-	"github.com/pressly/goose/v3"
-	"github.com/pressly/goose/v3/lock"
 )
 
+// PostgreSQL's error codes.
 const (
-	postgresConnections = 16
 	deadlockDetected    = "40P01"
-	deadlockRetries     = 3
+	readOnlyTransaction = "25006"
+	postgresDiskFull    = "53100"
 )
 
-type postgres struct{ pool *sql.DB }
+const deadlockRetries = 3
 
-// OpenPostgres connects to a database, which other orchestrators may be using.
-func OpenPostgres(ctx context.Context, url string, logger *slog.Logger) (*Store, error) {
-	config, err := pgx.ParseConfig(url)
-	if err != nil { // its message may quote the password
-		return nil, errors.New("the database URL is malformed; write it as postgres://USER:PASSWORD@HOST:PORT/DATABASE")
-	}
-	// A replica that is cut off must not keep rows locked.
-	config.RuntimeParams["idle_in_transaction_session_timeout"] = fmt.Sprint(queryTimeout.Milliseconds())
-	pool := stdlib.OpenDB(*config)
-	pool.SetMaxOpenConns(postgresConnections)
-	pool.SetMaxIdleConns(postgresConnections)
-	locker, err := lock.NewPostgresSessionLocker(lock.WithLockTimeout(1, 300))
-	if err == nil {
-		err = migrate(ctx, goose.DialectPostgres, pool, goose.WithSessionLocker(locker))
-	}
-	if err != nil {
-		return nil, errors.Join(fmt.Errorf("open the database: %w", err), pool.Close())
-	}
-	return newStore(postgres{pool}, logger), nil
+// limitIdling keeps a replica that is cut off from holding its locks. It lasts for one transaction.
+const limitIdling = `SELECT set_config('` + idleTransaction + `', $1, true)`
+
+type postgres struct {
+	pool      *sql.DB
+	connector *connector
 }
 
-func (db postgres) reader() session { return db.pool }
-func (db postgres) close() error    { return db.pool.Close() }
+// OpenPostgres connects to a database, which other orchestrators may be using, and migrates it.
+func OpenPostgres(ctx context.Context, url string, logger *slog.Logger) (*Store, error) {
+	db, err := connectPostgres(ctx, url, true)
+	if err != nil {
+		return nil, err
+	}
+	if err := retryDeadlock(func() error { return db.migrate(ctx) }); err != nil {
+		return nil, errors.Join(fmt.Errorf("open the database: %w", err), db.close())
+	}
+	return newStore(db, logger), nil
+}
 
-func (db postgres) snapshot(ctx context.Context) (*sql.Tx, error) {
-	return db.pool.BeginTx(ctx, &sql.TxOptions{Isolation: sql.LevelRepeatableRead, ReadOnly: true})
+func (db *postgres) reader() session { return db.pool }
+func (db *postgres) close() error    { return db.pool.Close() }
+
+func (db *postgres) begin(ctx context.Context, options *sql.TxOptions) (*sql.Tx, error) {
+	transaction, err := db.pool.BeginTx(ctx, options)
+	if err != nil || !db.connector.pooled.Load() { // a direct connection has the limit already
+		return transaction, err
+	}
+	if _, err := transaction.ExecContext(ctx, limitIdling, db.connector.idleTimeout); err != nil {
+		_ = transaction.Rollback() // the connection may be what failed
+		return nil, err
+	}
+	return transaction, nil
+}
+
+func (db *postgres) snapshot(ctx context.Context) (*sql.Tx, error) {
+	return db.begin(ctx, &sql.TxOptions{Isolation: sql.LevelRepeatableRead, ReadOnly: true})
+}
+
+func postgresCode(err error) string {
+	if failure, ok := errors.AsType[*pgconn.PgError](err); ok {
+		return failure.Code
+	}
+	return ""
 }
 
 func retryDeadlock(try func() error) (err error) {
 	for range deadlockRetries {
-		err = try()
-		if failure, ok := errors.AsType[*pgconn.PgError](err); !ok || failure.Code != deadlockDetected {
+		if err = try(); postgresCode(err) != deadlockDetected {
 			break
 		}
 	}
 	return err
 }
 
-func (db postgres) transact(ctx context.Context, change func(session) error) error {
+func (db *postgres) transact(ctx context.Context, change func(session) error) error {
 	return retryDeadlock(func() error {
-		transaction, err := db.pool.BeginTx(ctx, nil)
+		transaction, err := db.begin(ctx, nil)
 		if err != nil {
-			return err
+			return failed(err)
 		}
 		if err := change(transaction); err != nil {
 			_ = transaction.Rollback() // the connection may be what failed
 			return err
 		}
-		return transaction.Commit()
+		return failed(transaction.Commit())
 	})
 }
 
 // batch relies on a pipeline being one implicit transaction.
-func (db postgres) batch(ctx context.Context, statements []statement) error {
+func (db *postgres) batch(ctx context.Context, statements []statement) error {
 	conn, err := db.pool.Conn(ctx)
 	if err != nil {
 		return err
@@ -86,9 +101,6 @@ func (db postgres) batch(ctx context.Context, statements []statement) error {
 		for _, one := range statements {
 			pipeline.Queue(one.query, one.args...)
 		}
-		return conn.Raw(func(driver any) error {
-			native, _ := driver.(*stdlib.Conn) // the pool has no other kind
-			return native.Conn().SendBatch(ctx, &pipeline).Close()
-		})
+		return conn.Raw(func(driver any) error { return native(driver).SendBatch(ctx, &pipeline).Close() })
 	})
 }

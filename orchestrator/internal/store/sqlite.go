@@ -11,14 +11,14 @@ import (
 	"sync"
 
 	"github.com/pressly/goose/v3"
-	_ "modernc.org/sqlite" // the driver
+	"golang.org/x/sys/unix"
 )
 
-const (
-	sqliteReaders = 4
-	// maxPrepared bounds the statement cache, since filters can produce many different queries.
-	maxPrepared = 512
-)
+const sqliteReaders = 4
+
+// sqlitePragmas keep temporary data in memory, because the temporary folder's disk may be full.
+const sqlitePragmas = "_pragma=busy_timeout(10000)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)" +
+	"&_pragma=temp_store(MEMORY)"
 
 // sqlite has several read connections and one write connection. Writers queue on a mutex, not on SQLite's file lock.
 type sqlite struct {
@@ -29,19 +29,37 @@ type sqlite struct {
 	turn    sync.Mutex
 }
 
-// OpenSQLite opens or creates a database file.
+// sqliteOptions varies how a database file is opened.
+type sqliteOptions struct {
+	// schema is the version to migrate to, or 0 to leave the schema as it is.
+	schema int64
+	// exclusive keeps other processes out, and so needs no shared-memory file.
+	exclusive bool
+}
+
+// OpenSQLite opens or creates a database file, and migrates it.
 func OpenSQLite(ctx context.Context, path string, logger *slog.Logger) (*Store, error) {
-	// Create the file as private, since it holds keys. SQLite gives its WAL and shared-memory files the same mode.
-	file, err := os.OpenFile(path, os.O_CREATE|os.O_RDWR, 0o600)
+	db, err := openSQLite(ctx, path, sqliteOptions{schema: latestSchema})
 	if err != nil {
 		return nil, err
 	}
-	_ = file.Close()
-	address := url.URL{
-		Scheme:   "file",
-		OmitHost: true,
-		Path:     path,
-		RawQuery: "_pragma=busy_timeout(10000)&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)",
+	return newStore(db, logger), nil
+}
+
+func openSQLite(ctx context.Context, path string, options sqliteOptions) (*sqlite, error) {
+	// Create the file as private, since it holds keys. SQLite gives its WAL and shared-memory files the same mode.
+	// An existing file is not opened, because closing it would drop the locks that this process has on it.
+	if file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL|os.O_RDWR, 0o600); err == nil {
+		_ = file.Close()
+	} else if !errors.Is(err, os.ErrExist) {
+		return nil, err
+	}
+	if err := unix.Access(path, unix.R_OK|unix.W_OK); err != nil { // SQLite would not say why
+		return nil, &os.PathError{Op: "open", Path: path, Err: err}
+	}
+	address := url.URL{Scheme: "file", OmitHost: true, Path: path, RawQuery: sqlitePragmas}
+	if options.exclusive {
+		address.RawQuery += "&vfs=unix-excl"
 	}
 	pool, err := sql.Open("sqlite", address.String())
 	if err != nil {
@@ -50,14 +68,17 @@ func OpenSQLite(ctx context.Context, path string, logger *slog.Logger) (*Store, 
 	pool.SetMaxOpenConns(sqliteReaders + 1)
 	pool.SetMaxIdleConns(sqliteReaders + 1)
 	db := &sqlite{pool: pool, reading: &prepared{on: pool}}
-	if err = migrate(ctx, goose.DialectSQLite3, pool); err == nil {
+	if options.schema != 0 {
+		err = migrate(ctx, goose.DialectSQLite3, pool, options.schema)
+	}
+	if err == nil {
 		db.writer, err = pool.Conn(ctx)
 	}
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("open %s: %w", path, err), pool.Close())
 	}
 	db.writing = &prepared{on: db.writer}
-	return newStore(db, logger), nil
+	return db, nil
 }
 
 func (db *sqlite) reader() session { return db.reading }
@@ -67,6 +88,10 @@ func (db *sqlite) snapshot(ctx context.Context) (*sql.Tx, error) { return db.poo
 func (db *sqlite) transact(ctx context.Context, change func(session) error) error {
 	db.turn.Lock()
 	defer db.turn.Unlock()
+	return db.transactInTurn(ctx, change)
+}
+
+func (db *sqlite) transactInTurn(ctx context.Context, change func(session) error) error {
 	t := tx{ctx, db.writing}
 	err := t.exec("BEGIN IMMEDIATE")
 	if err == nil {
@@ -82,69 +107,22 @@ func (db *sqlite) transact(ctx context.Context, change func(session) error) erro
 }
 
 func (db *sqlite) batch(ctx context.Context, statements []statement) error {
-	return db.transact(ctx, func(s session) error {
+	return db.transact(ctx, runAll(ctx, statements))
+}
+
+func runAll(ctx context.Context, statements []statement) func(session) error {
+	return func(s session) error {
 		for _, one := range statements {
-			if _, err := s.ExecContext(ctx, one.query, one.args...); err != nil {
+			if err := (tx{ctx, s}).exec(one.query, one.args...); err != nil {
 				return err
 			}
 		}
 		return nil
-	})
+	}
 }
 
 func (db *sqlite) close() error {
 	db.writing.close()
 	db.reading.close()
 	return errors.Join(db.writer.Close(), db.pool.Close())
-}
-
-// prepared caches prepared statements. It ignores contexts, because watching a context costs a goroutine for
-// each statement, and a local file does not hang.
-type prepared struct {
-	on interface {
-		session
-		PrepareContext(context.Context, string) (*sql.Stmt, error)
-	}
-	mu         sync.Mutex
-	statements map[string]*sql.Stmt
-}
-
-// lookup returns nil for a statement that is to be run unprepared.
-func (p *prepared) lookup(query string) *sql.Stmt {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	known, ok := p.statements[query]
-	if !ok && len(p.statements) < maxPrepared {
-		if p.statements == nil {
-			p.statements = map[string]*sql.Stmt{}
-		}
-		// If this fails, the query runs unprepared and reports the error then.
-		known, _ = p.on.PrepareContext(context.Background(), query)
-		p.statements[query] = known
-	}
-	return known
-}
-
-func (p *prepared) ExecContext(_ context.Context, query string, args ...any) (sql.Result, error) {
-	if known := p.lookup(query); known != nil {
-		return known.Exec(args...)
-	}
-	return p.on.ExecContext(context.Background(), query, args...)
-}
-
-func (p *prepared) QueryContext(_ context.Context, query string, args ...any) (*sql.Rows, error) {
-	if known := p.lookup(query); known != nil {
-		return known.Query(args...)
-	}
-	return p.on.QueryContext(context.Background(), query, args...)
-}
-
-func (p *prepared) close() {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	for _, known := range p.statements {
-		if known != nil {
-			_ = known.Close()
-		}
-	}
 }

@@ -5,17 +5,14 @@ package store
 import (
 	"context"
 	"database/sql"
-	"embed"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io/fs"
 	"log/slog"
 	"strings"
 	"time"
 
 	"github.com/oklog/ulid/v2"
-	"github.com/pressly/goose/v3"
 )
 
 var (
@@ -27,9 +24,6 @@ var (
 
 // queryTimeout bounds any one use of the database.
 const queryTimeout = 15 * time.Second
-
-//go:embed migrations/*.sql
-var migrations embed.FS
 
 // session runs statements, on their own or in a transaction.
 type session interface {
@@ -47,7 +41,7 @@ type database interface {
 	reader() session
 	// snapshot begins a transaction that reads a consistent view and blocks no writer.
 	snapshot(ctx context.Context) (*sql.Tx, error)
-	// transact runs change in a transaction and commits it durably.
+	// transact runs change in a transaction and commits it durably. It may run change more than once.
 	transact(ctx context.Context, change func(session) error) error
 	// batch commits statements together, in as few round trips as it can.
 	batch(ctx context.Context, statements []statement) error
@@ -59,6 +53,8 @@ type Store struct {
 	db      database
 	journal *journal
 	seen    seenNodes
+	// reserve is nil unless the store keeps one.
+	reserve *reserve
 }
 
 func newStore(db database, logger *slog.Logger) *Store {
@@ -74,25 +70,6 @@ func (s *Store) Close() error {
 // Ping reports whether the database answers.
 func (s *Store) Ping(ctx context.Context) error {
 	_, err := s.Heads(ctx)
-	return err
-}
-
-func migrate(ctx context.Context, dialect goose.Dialect, db *sql.DB, options ...goose.ProviderOption) error {
-	files, err := fs.Sub(migrations, "migrations")
-	if err != nil {
-		return err
-	}
-	provider, err := goose.NewProvider(dialect, db, files, options...)
-	if err != nil {
-		return err
-	}
-	if _, err := provider.Up(ctx); err != nil {
-		return fmt.Errorf("migrate: %w", err)
-	}
-	current, known, err := provider.GetVersions(ctx)
-	if err == nil && current > known {
-		err = fmt.Errorf("the database has schema %d, from a newer release; this one knows %d", current, known)
-	}
 	return err
 }
 
@@ -122,17 +99,17 @@ type tx struct {
 
 func (t tx) exec(query string, args ...any) error {
 	_, err := t.ExecContext(t.ctx, query, args...)
-	return err
+	return failed(err)
 }
 
 // must runs a statement, and returns the error otherwise if no row changed.
 func (t tx) must(otherwise error, query string, args ...any) error {
 	result, err := t.ExecContext(t.ctx, query, args...)
 	if err != nil {
-		return err
+		return failed(err)
 	}
 	if changed, err := result.RowsAffected(); err != nil || changed > 0 {
-		return err
+		return failed(err)
 	}
 	return otherwise
 }
@@ -141,18 +118,18 @@ func (t tx) must(otherwise error, query string, args ...any) error {
 func collect[T any](t tx, columns func(*T) []any, query string, args ...any) ([]T, error) {
 	rows, err := t.QueryContext(t.ctx, query, args...)
 	if err != nil {
-		return nil, err
+		return nil, failed(err)
 	}
 	defer rows.Close()
 	found := []T{}
 	for rows.Next() {
 		var row T
 		if err := rows.Scan(columns(&row)...); err != nil {
-			return nil, err
+			return nil, failed(err)
 		}
 		found = append(found, row)
 	}
-	return found, rows.Err()
+	return found, failed(rows.Err())
 }
 
 func first[T any](rows []T, err error) (row T, _ error) {
