@@ -47,8 +47,14 @@ type Config struct {
 		MaxCommands int     `json:"max_commands,omitempty" doc:"How many commands are kept at most. Default 100000."`
 		AuditDays   float64 `json:"audit_days,omitempty" doc:"How long audit records are kept. Default 365."`
 	} `json:"retention,omitzero"`
+	Audit   AuditConfig      `json:"audit,omitzero"`
 	Logging daemonlog.Config `json:"logging,omitzero"`
 	Metrics metrics.Config   `json:"metrics,omitzero"`
+}
+
+// AuditConfig bounds the audit log.
+type AuditConfig struct {
+	MaxRecordsPerOwner int `json:"max_records_per_owner,omitempty" doc:"How many records of one owner's calls are kept at most, and as many again of its sandboxes' model calls and egress. Default 1000000."`
 }
 
 // ParseConfig reads the content of an orchestrator's configuration file. path names the file in messages, and
@@ -90,6 +96,7 @@ func (c Config) check(r *yamlconfig.Report) {
 	yamlconfig.Range(r, "retention.log_hours", c.Retention.LogHours, 0.0001, 876000)
 	yamlconfig.Range(r, "retention.max_commands", c.Retention.MaxCommands, 1, 100_000_000)
 	yamlconfig.Range(r, "retention.audit_days", c.Retention.AuditDays, 0.0001, 36500)
+	yamlconfig.Range(r, "audit.max_records_per_owner", c.Audit.MaxRecordsPerOwner, 100, 20_000_000)
 	if (c.TLS.CertFile == "") != (c.TLS.KeyFile == "") {
 		r.Addf("tls", "cert_file and key_file go together; give both")
 	}
@@ -102,6 +109,7 @@ func (c Config) withDefaults() Config {
 	c.Listen, c.StateDir = cmp.Or(c.Listen, "127.0.0.1:12080"), cmp.Or(c.StateDir, paths.Data("orchestrator"))
 	c.PublicURL, c.ReplicaURL = strings.TrimRight(c.PublicURL, "/"), strings.TrimRight(c.ReplicaURL, "/")
 	c.HeartbeatSeconds = cmp.Or(c.HeartbeatSeconds, 5)
+	c.Audit.MaxRecordsPerOwner = cmp.Or(c.Audit.MaxRecordsPerOwner, 1_000_000)
 	keep := &c.Retention
 	keep.LogHours, keep.MaxCommands, keep.AuditDays = cmp.Or(keep.LogHours, 168), cmp.Or(keep.MaxCommands, 100_000), cmp.Or(keep.AuditDays, 365)
 	return c

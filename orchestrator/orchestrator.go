@@ -210,4 +210,5 @@ func (s *server) serve(ctx context.Context, listener net.Listener, output *daemo
 	rest.Stop(web, stopTimeout)
 	s.links.Close()
 	loops.Wait()
+	s.audit.Close()
 }

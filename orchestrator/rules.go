@@ -55,9 +55,8 @@ func (g *rules) loginFailed(ctx context.Context, address, route string, err erro
 	if code := specs.CodeOf(err); code != specs.CodeUnauthorized && code != specs.CodeForbidden {
 		return err
 	}
-	// Beyond the limit nothing is written, so strangers cannot fill the audit log.
 	if !g.failures.Bucket(address, failuresPerSecond, failureBurst).Allow() {
-		return errTooManyFailures
+		err = errTooManyFailures
 	}
 	record := g.audit.New(ctx, "login")
 	record.Actor, record.Detail = address, route

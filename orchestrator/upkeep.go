@@ -58,8 +58,9 @@ func (s *server) purge(ctx context.Context) {
 		Audit:       hours(24 * s.config.Retention.AuditDays),
 	}
 	for backoff.Sleep(ctx, min(purgeInterval, keep.Logs)) {
+		trimErr := s.audit.Trim(ctx, s.config.Audit.MaxRecordsPerOwner)
 		// Refresh drops retired keys and expired revocations from memory.
-		if err := errors.Join(s.store.Purge(ctx, keep), s.keys.Refresh(ctx)); err != nil && ctx.Err() == nil {
+		if err := errors.Join(trimErr, s.store.Purge(ctx, keep), s.keys.Refresh(ctx)); err != nil && ctx.Err() == nil {
 			s.logger.Warn("old records were not purged", "error", err)
 		}
 	}

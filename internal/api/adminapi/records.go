@@ -76,6 +76,9 @@ const (
 	OutcomeCancelled  = "cancelled"
 )
 
+// ActionTrimmed is the action of the record that takes the place of those that a full share of the log lost.
+const ActionTrimmed = "audit.trimmed"
+
 // AuditRecord is one call or event, or a summary of several.
 type AuditRecord struct {
 	ID        string    `json:"id"`

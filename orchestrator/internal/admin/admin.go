@@ -94,7 +94,7 @@ func audited[Req, Res any](a *API, action string, act func(context.Context, Req)
 func (a *API) listAudit(ctx context.Context, query adminapi.AuditQuery) (list adminapi.AuditList, err error) {
 	list.Records, list.NextCursor, err = adminapi.Paged(query.Page, func(r adminapi.AuditRecord) string { return r.ID }, func(limit int) ([]adminapi.AuditRecord, error) {
 		query.Limit = limit
-		return a.Store.AuditRecords(ctx, query)
+		return a.Audit.Records(ctx, query)
 	})
 	return list, err
 }

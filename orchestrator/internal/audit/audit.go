@@ -19,6 +19,15 @@ import (
 type Log struct {
 	Store  *store.Store
 	Logger *slog.Logger
+
+	refusals refusals
+	growth   growth
+}
+
+// Records lists records, newest first, with this replica's summaries up to date.
+func (l *Log) Records(ctx context.Context, query adminapi.AuditQuery) ([]adminapi.AuditRecord, error) {
+	l.Flush()
+	return l.Store.AuditRecords(ctx, query)
 }
 
 // Record is one call's record, to be filled in and written.
@@ -32,32 +41,42 @@ type Record struct {
 func (l *Log) New(ctx context.Context, action string) *Record {
 	caller := auth.Caller.From(ctx)
 	return &Record{log: l, AuditRecord: adminapi.AuditRecord{
-		ID: ids.New(store.AuditPrefix), At: time.Now(), RequestID: callctx.RequestID.From(ctx),
-		Actor: caller.Name, TokenID: caller.ID, Action: action, Outcome: adminapi.OutcomeDispatched,
+		ID:        ids.New(store.AuditPrefix),
+		At:        time.Now(),
+		RequestID: callctx.RequestID.From(ctx),
+		Actor:     caller.Name,
+		TokenID:   caller.ID,
+		Action:    action,
+		Outcome:   adminapi.OutcomeDispatched,
+		Share:     shareOfCaller(caller),
 	}}
 }
 
 // Begin makes the record durable. If it fails, the call must not go ahead.
-func (r *Record) Begin() error { return r.began(r.log.Store.Audit(r.withTask())) }
+func (r *Record) Begin() error { return r.began(r.log.Store.Audit(r.entry())) }
 
 // BeginWith is like Begin, but commit writes the record, so that it can share the caller's transaction.
 // commit's error is returned unchanged.
 func (r *Record) BeginWith(commit func(adminapi.AuditRecord) error) error {
-	err := commit(r.withTask())
+	err := commit(r.entry())
 	r.begun = r.begun || err == nil
 	return err
 }
 
 // BeginCommand is Begin for a call that starts a command.
 func (r *Record) BeginCommand(command string) error {
-	return r.began(r.log.Store.AuditCommand(r.withTask(), command))
+	return r.began(r.log.Store.AuditCommand(r.entry(), command))
 }
 
-// withTask returns the record, first giving it a new task id if the call has none.
-func (r *Record) withTask() adminapi.AuditRecord {
+// entry returns the record for writing, first giving it a task id and a share if it has none.
+func (r *Record) entry() adminapi.AuditRecord {
 	if r.TaskID == "" {
 		r.TaskID = ids.New("task")
 	}
+	if r.Share == "" {
+		r.Share = r.log.shareOfEvent(r.AuditRecord)
+	}
+	r.log.growth.add(r.Share, 1)
 	return r.AuditRecord
 }
 
@@ -79,10 +98,13 @@ func (r *Record) End(err error) {
 	r.log.Store.CompleteAudit(r.AuditRecord)
 }
 
-// Refuse writes the record of a call that never begins, and returns the reason.
+// Refuse records a call that never begins, and returns the reason. A repeated refusal is only counted.
 func (r *Record) Refuse(reason error) error {
 	r.conclude(reason)
-	if err := r.log.Store.Audit(r.withTask()); err != nil {
+	if reason != nil && r.log.countIfRepeated(r.AuditRecord) {
+		return reason
+	}
+	if err := r.log.Store.Audit(r.entry()); err != nil {
 		r.log.Logger.Error("a refusal could not be audited", "action", r.Action, "request_id", r.RequestID, "error", err)
 	}
 	return reason

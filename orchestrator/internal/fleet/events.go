@@ -31,7 +31,8 @@ func (f *Fleet) saveEvents(nodeID string, events []nodeapi.Event) error {
 			Model:            e.Model,
 			PromptTokens:     e.PromptTokens,
 			CompletionTokens: e.CompletionTokens,
+			Count:            max(e.Count, 0),
 		})
 	}
-	return f.Store.Audit(records...)
+	return f.Audit.SaveEvents(records)
 }

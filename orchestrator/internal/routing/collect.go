@@ -2,11 +2,10 @@ package routing
 
 import (
 	"context"
-	"errors"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/api/callctx"
 	"github.com/cynode-dev/cynode/internal/api/operations"
-	"github.com/cynode-dev/cynode/internal/backoff"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -14,85 +13,88 @@ import (
 // The log keeps of each stream what a call returns by default: its head and tail.
 const logBytes = operations.DefaultOutputBytes
 
-// collectInterval is how often commands that nobody follows are looked for.
-const collectInterval = 5 * time.Second
-
+// fitsLog reports whether the result of a command that has ended is all that the log needs.
 func fitsLog(result specs.ExecResult, maxOutputBytes int) bool {
 	whole := !result.StdoutTruncated && !result.StderrTruncated && max(len(result.Stdout), len(result.Stderr)) <= logBytes
-	return whole || operations.OutputLimitOf(maxOutputBytes) == logBytes
+	return !result.OutputOpen && (whole || operations.OutputLimitOf(maxOutputBytes) == logBytes)
 }
 
 func (r *Router) saveCommand(execID string, result specs.ExecResult) {
-	command := store.Command{EndCursor: result.NextCursor}
+	command := store.Command{EndCursor: result.NextCursor, OOMKills: result.OOMKills, OutputOpen: progressOf(result).outputOpen}
 	command.ExecID, command.Status, command.ExitCode, command.DurationMS = execID, result.Status, result.ExitCode, result.DurationMS
 	stdout, stderr := operations.BytesOf(result.Output)
 	command.Stdout, command.Stderr = stdout[:min(len(stdout), logBytes)], stderr[:min(len(stderr), logBytes)]
 	r.Store.SaveCommand(command)
 }
 
-// follow logs a command's output until it ends or its node is out of reach.
-func (r *Router) follow(sandboxID, execID string) {
-	if _, taken := r.followed.LoadOrStore(execID, true); taken {
-		return
-	}
-	go func() {
-		defer r.followed.Delete(execID)
-		for r.Life.Err() == nil {
-			record, err := r.Store.Sandbox(r.Life, sandboxID)
-			if errors.Is(err, store.ErrNotFound) || (err == nil && record.State.Ended()) {
-				r.Store.LoseCommand(execID)
-			}
-			if err != nil || record.State != specs.StateRunning || !r.collect(r.Life, record, execID, operations.DefaultWait) {
-				return
-			}
-		}
-	}()
+// progress is the part of a result whose change is worth a write.
+type progress struct {
+	status     specs.Status
+	cursor     string
+	outputOpen bool
 }
 
-// collect logs how a command stands after at most wait, and reports whether it still runs.
-func (r *Router) collect(ctx context.Context, record store.Sandbox, execID string, wait time.Duration) bool {
-	ctx, cancel := context.WithTimeout(ctx, wait+nodeTimeout)
+// justStarted is what the log holds of a new command.
+var justStarted = progress{status: specs.StatusRunning, cursor: operations.FormatCursor([2]int64{})}
+
+func progressOf(result specs.ExecResult) progress {
+	return progress{result.Status, result.NextCursor, result.OutputOpen && result.Status != specs.StatusRunning}
+}
+
+// follower copies one command's status and output from its node to the log.
+type follower struct {
+	*Router
+	execID string
+	saved  progress
+}
+
+type collected struct {
+	// answered says that the node gave a result, and settled that the log will not change again.
+	answered, settled bool
+}
+
+// passively returns the context for calls that are not to extend a sandbox's life.
+func passively(ctx context.Context, timeout time.Duration) (context.Context, context.CancelFunc) {
+	return context.WithTimeout(callctx.Assigned.With(ctx, callctx.Assignment{Passive: true}), timeout)
+}
+
+// collect logs how the command stands after at most wait.
+func (f *follower) collect(ctx context.Context, record store.Sandbox, wait time.Duration) collected {
+	ctx, cancel := passively(ctx, wait+nodeTimeout)
 	defer cancel()
-	result, err := r.Links.To(record.Node).Tools().Wait(ctx, specs.WaitRequest{
+	result, err := f.Links.To(record.Node).Tools().Wait(ctx, specs.WaitRequest{
 		SandboxID:   record.SandboxID,
-		ExecID:      execID,
+		ExecID:      f.execID,
 		WaitSeconds: new(wait.Seconds()),
 	})
 	switch specs.CodeOf(err) {
 	case "":
-		r.saveCommand(execID, result)
+		now := progressOf(result)
+		if now != f.saved {
+			f.saveCommand(f.execID, result)
+		}
+		f.saved = now
+		return collected{answered: true, settled: now.status != specs.StatusRunning && !now.outputOpen}
 	case specs.CodeExecNotFound:
-		if wait > 0 { // without a wait, the call that starts it may still be on its way
-			r.Store.LoseCommand(execID)
+		if wait == 0 { // the call that starts it may still be on its way
+			return collected{}
 		}
 	case specs.CodeSandboxDestroyed, specs.CodeSandboxExpired, specs.CodeSandboxNotFound:
-		r.Store.LoseCommand(execID)
 	default:
+		return collected{}
 	}
-	return err == nil && result.Status == specs.StatusRunning
+	f.Store.LoseCommand(f.execID)
+	return collected{settled: true}
 }
 
-// saveRunning logs what a sandbox's unfinished commands have written, before it is destroyed.
+// saveRunning logs what a sandbox's unfinished commands and their background children have written, before it
+// is destroyed.
 func (r *Router) saveRunning(ctx context.Context, record store.Sandbox) {
 	ctx, cancel := context.WithTimeout(ctx, bestEffortTimeout)
 	defer cancel()
-	running, _ := r.Store.RunningCommands(ctx, record.SandboxID, time.Now().Add(time.Minute)) // the destroy matters more
-	for _, command := range running {
-		r.collect(ctx, record, command.ExecID, 0)
-	}
-}
-
-// Collect follows the commands whose followers lost their node or died with a replica,
-// until the orchestrator stops.
-func (r *Router) Collect() {
-	for backoff.Sleep(r.Life, collectInterval) {
-		// Younger ones may not have reached their node yet.
-		running, err := r.Store.RunningCommands(r.Life, "", time.Now().Add(-2*retryWindow))
-		if err != nil {
-			r.Logger.Debug("cannot list running commands", "error", err)
-		}
-		for _, command := range running {
-			r.follow(command.SandboxID, command.ExecID)
-		}
+	unsettled, _ := r.Store.UnsettledCommands(ctx, record.SandboxID) // the destroy matters more
+	for _, execID := range unsettled {
+		f := follower{Router: r, execID: execID}
+		f.collect(ctx, record, 0)
 	}
 }

@@ -48,6 +48,7 @@ func (r *Router) Wait(ctx context.Context, req specs.WaitRequest) (specs.ExecRes
 					ExitCode:        command.ExitCode,
 					DurationMS:      command.DurationMS,
 					NextCursor:      command.EndCursor,
+					OOMKills:        command.OOMKills,
 					Output:          operations.OutputOf(stdout, stderr),
 					StdoutTruncated: end[0] > int64(len(stdout)),
 					StderrTruncated: end[1] > int64(len(stderr)),
@@ -76,10 +77,16 @@ func (r *Router) storedCommand(ctx context.Context, sandboxID, execID string) (s
 	if len(found) == 0 || found[0].ExecID != execID {
 		return store.Command{}, specs.Errorf(specs.CodeExecNotFound, "sandbox %s has no command %q on record", sandboxID, execID)
 	}
-	if found[0].Status == specs.StatusRunning { // its node no longer has it
-		found[0].Status = specs.StatusKilled
-	}
+	found[0].Status = finalStatus(found[0].Status)
 	return found[0], nil
+}
+
+// finalStatus is the status of a stored command that its node no longer has.
+func finalStatus(stored specs.Status) specs.Status {
+	if stored == specs.StatusRunning {
+		return specs.StatusKilled
+	}
+	return stored
 }
 
 func (r *Router) storedLogs(ctx context.Context, req specs.LogsRequest) (specs.Logs, error) {
@@ -104,6 +111,14 @@ func (r *Router) storedLogs(ctx context.Context, req specs.LogsRequest) (specs.L
 	commands, err := r.Store.Commands(ctx, req.SandboxID, fromID, logPage)
 	if err != nil {
 		return specs.Logs{}, auth.Unavailable(err)
+	}
+	// As on a node, the whole log has the status of the last command that was started.
+	last, err := r.Store.LatestCommands(ctx, req.SandboxID, 1)
+	if err != nil {
+		return specs.Logs{}, auth.Unavailable(err)
+	}
+	if len(last) > 0 {
+		page.logs.Status = finalStatus(last[0].Status)
 	}
 	for _, command := range commands {
 		if command.ExecID != fromID {

@@ -12,26 +12,54 @@ const AuditPrefix = "au"
 const (
 	maxAuditName = 160
 	maxAuditText = 512
-	auditFields  = `id, at, request_id, actor, token_id, action, task_id, sandbox_id, node_id, exec_id, detail, outcome, error, duration_ms, model, prompt_tokens, completion_tokens`
+	auditFields  = `id, at, request_id, actor, token_id, action, task_id, sandbox_id, node_id, exec_id,
+		detail, outcome, error, duration_ms, model, prompt_tokens, completion_tokens, count, share`
+	insertRecord = `INSERT INTO audit (` + auditFields + `)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19)`
 )
 
 func auditColumns(r *adminapi.AuditRecord) []any {
 	return []any{
-		&r.ID, timeColumn{&r.At}, &r.RequestID, &r.Actor, &r.TokenID, &r.Action, &r.TaskID, &r.SandboxID, &r.NodeID, &r.ExecID,
-		&r.Detail, &r.Outcome, &r.Error, &r.DurationMS, &r.Model, &r.PromptTokens, &r.CompletionTokens,
+		&r.ID, timeColumn{&r.At}, &r.RequestID, &r.Actor, &r.TokenID, &r.Action, &r.TaskID, &r.SandboxID, &r.NodeID,
+		&r.ExecID, &r.Detail, &r.Outcome, &r.Error, &r.DurationMS, &r.Model, &r.PromptTokens, &r.CompletionTokens,
+		&r.Count, &r.Share,
 	}
 }
 
 func name(text string) string { return Text(text, maxAuditName) }
 
-func insertAudit(r adminapi.AuditRecord) statement {
-	return statement{
-		`INSERT INTO audit (` + auditFields + `) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17) ON CONFLICT DO NOTHING`,
-		[]any{
-			r.ID, millis(r.At), r.RequestID, name(r.Actor), r.TokenID, name(r.Action), name(r.TaskID), name(r.SandboxID), name(r.NodeID), name(r.ExecID),
-			Text(r.Detail, maxAuditText), name(r.Outcome), Text(r.Error, maxAuditText), r.DurationMS, name(r.Model), r.PromptTokens, r.CompletionTokens,
-		},
+// Storable returns a record as it would be stored, with its texts cut to their limits.
+func Storable(r adminapi.AuditRecord) adminapi.AuditRecord {
+	for _, text := range []*string{&r.Actor, &r.Action, &r.TaskID, &r.SandboxID, &r.NodeID, &r.ExecID, &r.Outcome, &r.Model} {
+		*text = name(*text)
 	}
+	r.Detail, r.Error = Text(r.Detail, maxAuditText), Text(r.Error, maxAuditText)
+	return r
+}
+
+func auditValues(record adminapi.AuditRecord) []any {
+	r := Storable(record)
+	return []any{
+		r.ID, millis(r.At), r.RequestID, r.Actor, r.TokenID, r.Action, r.TaskID, r.SandboxID, r.NodeID,
+		r.ExecID, r.Detail, r.Outcome, r.Error, r.DurationMS, r.Model, r.PromptTokens, r.CompletionTokens,
+		r.Count, r.Share,
+	}
+}
+
+func insertAudit(r adminapi.AuditRecord) statement {
+	return statement{insertRecord + ` ON CONFLICT DO NOTHING`, auditValues(r)}
+}
+
+// SaveSummaries is Audit for summaries that still grow. Each replaces a stored copy with a lower count.
+func (s *Store) SaveSummaries(summaries ...adminapi.AuditRecord) error {
+	statements := make([]statement, len(summaries))
+	for i, summary := range summaries {
+		statements[i] = statement{insertRecord + ` ON CONFLICT (id) DO UPDATE SET
+			request_id = $3, actor = $4, token_id = $5, action = $6, task_id = $7, sandbox_id = $8, node_id = $9,
+			exec_id = $10, detail = $11, error = $13, duration_ms = $14, count = $18
+			WHERE audit.count < $18`, auditValues(summary)}
+	}
+	return s.journal.commit(statements...)
 }
 
 // Audit writes records and returns once they are durable. A record whose id is already stored is skipped.

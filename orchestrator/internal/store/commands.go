@@ -5,10 +5,17 @@ import (
 	"time"
 
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/specs"
 )
 
-const maxCommandText = 4096
+const (
+	maxCommandText = 4096
+	// A command is unsettled while its log can still change: it runs, or a background child holds its output.
+	// The index commands_unsettled has the same condition.
+	unsettled = `(status = 'running' OR output_open)`
+	settle    = `status = CASE WHEN status = 'running' THEN 'killed' ELSE status END, output_open = FALSE`
+)
 
 // Command is a command with the part of its output that is kept.
 type Command struct {
@@ -16,14 +23,29 @@ type Command struct {
 	SandboxID      string
 	Stdout, Stderr []byte
 	// EndCursor is the node's log cursor for the end of the whole output, including any part that is not kept.
-	EndCursor string
+	EndCursor  string
+	OOMKills   int
+	OutputOpen bool
 }
+
+const commandFields = `id, command, started_at, status, exit_code, duration_ms`
+
+func briefCommandColumns(c *adminapi.Command) []any {
+	return []any{&c.ExecID, &c.Command, timeColumn{&c.StartedAt}, &c.Status, &c.ExitCode, &c.DurationMS}
+}
+
+const selectCommands = `SELECT ` + commandFields + `, sandbox_id, stdout, stderr, end_cursor, oom_kills, output_open FROM commands`
 
 func commandColumns(c *Command) []any {
-	return []any{&c.ExecID, &c.SandboxID, &c.Command.Command, timeColumn{&c.StartedAt}, &c.Status, &c.ExitCode, &c.DurationMS, &c.Stdout, &c.Stderr, &c.EndCursor}
+	return append(briefCommandColumns(&c.Command), &c.SandboxID, &c.Stdout, &c.Stderr, &c.EndCursor, &c.OOMKills, &c.OutputOpen)
 }
 
-const selectCommands = `SELECT id, sandbox_id, command, started_at, status, exit_code, duration_ms, stdout, stderr, end_cursor FROM commands`
+// updateDuration spares a running command a write just to advance its duration.
+func updateDuration(c *adminapi.Command) {
+	if c.Status == specs.StatusRunning {
+		c.DurationMS = max(c.DurationMS, time.Since(c.StartedAt).Milliseconds())
+	}
+}
 
 // AuditCommand is Audit for a call that starts a command. It stores the command in the same commit.
 func (s *Store) AuditCommand(record adminapi.AuditRecord, command string) error {
@@ -33,18 +55,26 @@ func (s *Store) AuditCommand(record adminapi.AuditRecord, command string) error 
 	})
 }
 
-// SaveCommand updates a command's status and output, unless it is already stored as ended. The write is deferred.
+// SaveCommand updates an unsettled command's status and output, unless what is stored is further on. The write
+// is deferred.
 func (s *Store) SaveCommand(c Command) {
+	end, _ := operations.ParseCursor(c.EndCursor)
+	final := c.Status != specs.StatusRunning && !c.OutputOpen
 	s.journal.later(statement{
-		`UPDATE commands SET status = $1, exit_code = $2, duration_ms = $3, stdout = $4, stderr = $5, end_cursor = $6 WHERE id = $7 AND status = 'running'`,
-		[]any{Text(string(c.Status), 32), c.ExitCode, c.DurationMS, c.Stdout, c.Stderr, Text(c.EndCursor, 64), c.ExecID},
+		`UPDATE commands SET status = $1, exit_code = $2, duration_ms = $3, stdout = $4, stderr = $5, end_cursor = $6,
+			oom_kills = $7, output_open = $8, written_bytes = $9
+			WHERE id = $10 AND ` + unsettled + ` AND ($11 OR written_bytes <= $9) AND (status = 'running' OR $1 <> 'running')`,
+		[]any{
+			Text(string(c.Status), 32), c.ExitCode, c.DurationMS, c.Stdout, c.Stderr, Text(c.EndCursor, 64),
+			c.OOMKills, c.OutputOpen, end[0] + end[1], c.ExecID, final,
+		},
 	})
 }
 
-// LoseCommand marks a running command as killed, for when its sandbox has ended or no longer knows the command.
-// The write is deferred.
+// LoseCommand settles a command whose sandbox has ended or no longer knows it. If it was running, it counts as
+// killed. The write is deferred.
 func (s *Store) LoseCommand(id string) {
-	s.journal.later(statement{`UPDATE commands SET status = $1 WHERE id = $2 AND status = 'running'`, []any{string(specs.StatusKilled), id}})
+	s.journal.later(statement{`UPDATE commands SET ` + settle + ` WHERE id = $1 AND ` + unsettled, []any{id}})
 }
 
 // ForgetCommand removes a command that never started. The write is deferred.
@@ -57,22 +87,26 @@ func (s *Store) Commands(ctx context.Context, sandboxID, from string, limit int)
 	if err := s.journal.commit(); err != nil {
 		return nil, err
 	}
-	return list(ctx, s, commandColumns, selectCommands+` WHERE sandbox_id = $1 AND id >= $2 ORDER BY id LIMIT $3`, sandboxID, Text(from, 1024), limit)
+	found, err := list(ctx, s, commandColumns, selectCommands+` WHERE sandbox_id = $1 AND id >= $2 ORDER BY id LIMIT $3`,
+		sandboxID, Text(from, 1024), limit)
+	for i := range found {
+		updateDuration(&found[i].Command)
+	}
+	return found, err
 }
 
-// RunningCommands lists the commands that started before the given time and are still stored as running. An
-// empty sandboxID means every sandbox.
-func (s *Store) RunningCommands(ctx context.Context, sandboxID string, before time.Time) ([]Command, error) {
-	f := filter{conditions: []string{"status = 'running'"}}
-	f.add("started_at < " + f.param(millis(before)))
-	f.addIfSet("sandbox_id =", sandboxID)
-	query := `SELECT id, sandbox_id FROM commands` + f.page("id", 10000)
-	return list(ctx, s, func(c *Command) []any { return []any{&c.ExecID, &c.SandboxID} }, query, f.args...)
+// UnsettledCommands lists the ids of a sandbox's commands that are stored as running or with open output.
+func (s *Store) UnsettledCommands(ctx context.Context, sandboxID string) ([]string, error) {
+	return list(ctx, s, single[string], `SELECT id FROM commands WHERE sandbox_id = $1 AND `+unsettled+` ORDER BY id DESC LIMIT $2`,
+		sandboxID, MaxUnsettled)
 }
 
 // LatestCommands lists a sandbox's commands without their output, newest first.
 func (s *Store) LatestCommands(ctx context.Context, sandboxID string, limit int) ([]adminapi.Command, error) {
-	return list(ctx, s, func(c *adminapi.Command) []any {
-		return []any{&c.ExecID, &c.Command, timeColumn{&c.StartedAt}, &c.Status, &c.ExitCode, &c.DurationMS}
-	}, `SELECT id, command, started_at, status, exit_code, duration_ms FROM commands WHERE sandbox_id = $1 ORDER BY id DESC LIMIT $2`, sandboxID, limit)
+	found, err := list(ctx, s, briefCommandColumns, `SELECT `+commandFields+` FROM commands WHERE sandbox_id = $1 ORDER BY id DESC LIMIT $2`,
+		sandboxID, limit)
+	for i := range found {
+		updateDuration(&found[i])
+	}
+	return found, err
 }

@@ -20,13 +20,11 @@ type Retention struct {
 // Purge deletes what is past its retention, in steps that hold up other writers only briefly.
 func (s *Store) Purge(ctx context.Context, keep Retention) error {
 	oldestCommand := firstID(CommandPrefix, time.Now().Add(-keep.Logs))
-	beyond, err := get(ctx, s, single[string], `SELECT id FROM commands ORDER BY id DESC LIMIT 1 OFFSET $1`, keep.MaxCommands)
-	if err != nil && !errors.Is(err, ErrNotFound) {
-		return err
-	}
 	ended := now() - keep.Logs.Milliseconds()
 	for _, step := range []statement{
-		{`DELETE FROM commands WHERE id IN (SELECT id FROM commands WHERE id <= $1 LIMIT 500)`, []any{max(oldestCommand, beyond)}},
+		settleSurplus,
+		{`DELETE FROM commands WHERE id IN (SELECT id FROM commands WHERE id <= $1 AND NOT ` + unsettled + ` LIMIT 500)`, []any{oldestCommand}},
+		{`DELETE FROM followers WHERE alive_until < $1`, []any{now() - time.Hour.Milliseconds()}},
 		{`DELETE FROM audit WHERE id IN (SELECT id FROM audit WHERE id < $1 LIMIT 2000)`, []any{firstID(AuditPrefix, time.Now().Add(-keep.Audit))}},
 		{`DELETE FROM leases WHERE resource_id IN (SELECT s.resource_id FROM sandboxes s JOIN leases l ON l.resource_id = s.resource_id
 			WHERE s.ended_at > 0 AND s.ended_at < $1 LIMIT 2000)`, []any{ended}},
@@ -38,12 +36,13 @@ func (s *Store) Purge(ctx context.Context, keep Retention) error {
 		{`DELETE FROM signing_keys WHERE retires_at > 0 AND retires_at < $1`, []any{now()}},
 		{`DELETE FROM cancellations WHERE at < $1`, []any{now() - time.Minute.Milliseconds()}},
 	} {
-		for err = nil; err == nil && ctx.Err() == nil; {
+		var err error
+		for err == nil && ctx.Err() == nil {
 			err = s.changeOne(ctx, step.query, step.args...)
 		}
 		if !errors.Is(err, ErrNotFound) {
 			return errors.Join(err, ctx.Err())
 		}
 	}
-	return nil
+	return s.capCommands(ctx, keep.MaxCommands)
 }

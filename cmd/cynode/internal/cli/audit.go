@@ -66,8 +66,15 @@ func (a *app) auditCommand() *cobra.Command {
 
 func auditRow(r adminapi.AuditRecord) []any {
 	detail := r.Detail
-	if r.Model != "" {
-		detail = fmt.Sprintf("%s %s, %d+%d tokens", detail, r.Model, r.PromptTokens, r.CompletionTokens)
+	if r.Model != "" || r.PromptTokens > 0 {
+		detail = fmt.Sprintf("%s, %d+%d tokens", strings.TrimSpace(detail+" "+r.Model), r.PromptTokens, r.CompletionTokens)
 	}
-	return []any{r.At, r.Actor, r.Action, r.Outcome, r.TaskID, strings.TrimSpace(detail + " " + r.Error)}
+	detail = strings.TrimSpace(detail + " " + r.Error)
+	switch {
+	case r.Action == adminapi.ActionTrimmed:
+		detail = fmt.Sprintf("(%d records) %s", r.Count, detail)
+	case r.Count > 1:
+		detail = fmt.Sprintf("(%d times) %s", r.Count, detail)
+	}
+	return []any{r.At, r.Actor, r.Action, r.Outcome, r.TaskID, detail}
 }

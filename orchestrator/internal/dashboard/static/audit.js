@@ -7,7 +7,8 @@ const columns = {
   Action: (record) => h("span.id", {}, record.action === "inference" ? "model call" : record.action),
   Detail: (record) => [
     code(record.detail),
-    record.model && h("small", {}, `${record.model}: ${record.prompt_tokens ?? 0} tokens in, ${record.completion_tokens ?? 0} out`),
+    (record.model || record.prompt_tokens > 0) && h("small", {}, `${record.model ?? "In all"}: ${record.prompt_tokens ?? 0} tokens in, ${record.completion_tokens ?? 0} out`),
+    record.count > 1 && h("small", {}, `${record.count} ${record.action === "audit.trimmed" ? "records" : "times"}`),
     record.error && h("small.bad.long", {}, record.error)],
   Outcome: (record) => state(record.outcome),
   Took: (record) => duration(record.duration_ms),
