@@ -47,6 +47,7 @@ type CreateRequest struct {
 	Privileged     bool              `json:"privileged,omitempty" doc:"Run privileged, where the node allows it."`
 	HostNetwork    bool              `json:"host_network,omitempty" doc:"Use the host's network, where the node allows it."`
 	SnapshotID     string            `json:"snapshot_id,omitempty" doc:"Start with this snapshot's files, in place of image."`
+	DiskMB         int               `json:"disk_mb,omitempty" doc:"Limit on what the sandbox writes to disk, in MiB."`
 	WaitSeconds    float64           `json:"wait_seconds,omitempty" doc:"If there is no room, queue for up to this long. Default 0: fail at once."`
 }
 

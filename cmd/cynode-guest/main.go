@@ -1,4 +1,5 @@
-// Command cynode-guest runs inside pods, as a sandbox's first process or as its sidecar.
+// Command cynode-guest runs inside pods, as a sandbox's first process or as its sidecar. A rootless
+// node also runs it on the host, to measure sandboxes' files.
 // It must link statically however it is built, so nothing it imports may import net or
 // os/user.
 package main
@@ -7,15 +8,25 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/signal"
 	"runtime"
 	"runtime/debug"
+	"slices"
+	"syscall"
 	"time"
 
 	"github.com/cynode-dev/cynode/inferenceproxy/sidecar"
+	"github.com/cynode-dev/cynode/internal/guest/meter"
 	"github.com/cynode-dev/cynode/internal/guest/server"
 )
 
 func main() {
+	if slices.Equal(os.Args[1:], []string{"meter"}) {
+		// If the node dies, the tasks under way must still end, and let go of their sandboxes.
+		signal.Ignore(syscall.SIGPIPE)
+		_ = meter.Serve(os.Stdin, os.Stdout) // it ends when the node closes the pipe
+		return
+	}
 	// The guest spends the sandbox's memory and processes.
 	runtime.GOMAXPROCS(1)
 	debug.SetGCPercent(25)

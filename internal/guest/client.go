@@ -10,6 +10,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/cynode-dev/cynode/internal/guest/wire"
@@ -35,12 +36,13 @@ var guestCodes = []specs.Code{
 
 // Client calls one sandbox's guest.
 type Client struct {
-	listener net.Listener
-	offered  chan net.Conn
-	slots    chan struct{}
-	ports    chan struct{}
-	closed   context.Context // the client's own lifetime
-	close    context.CancelCauseFunc
+	listener  net.Listener
+	offered   chan net.Conn
+	slots     chan struct{}
+	ports     chan struct{}
+	closed    context.Context // the client's own lifetime
+	close     context.CancelCauseFunc
+	firstPeer atomic.Int32
 }
 
 // NewClient takes over the listener that the guest dials.
@@ -68,6 +70,9 @@ func (c *Client) accept() {
 			case <-time.After(100 * time.Millisecond): // out of descriptors
 				continue
 			}
+		}
+		if c.firstPeer.Load() == 0 {
+			c.firstPeer.Store(peerOf(conn))
 		}
 		select {
 		case c.offered <- conn:

@@ -36,6 +36,7 @@ type commands struct {
 	lastEnd      time.Time
 	marks        marks
 	oom          oomWatch
+	disk         diskWatch
 	scratch      []byte
 	// killing serializes kills, since each kill scans every process.
 	killing sync.Mutex
@@ -63,9 +64,13 @@ type command struct {
 	// alone is true if no other command's process lived alongside this one, so any OOM kill must have hit it.
 	alone    bool
 	timedOut bool
-	signal   syscall.Signal // the last signal requested
-	kills    int            // kills in progress; the command cannot end until they finish
-	exit     *syscall.WaitStatus
+	// diskFull says that the node had the command stopped, and restricted that it started with a limit on file sizes.
+	diskFull, restricted bool
+	// effort is set once the command's own process has been reaped.
+	effort effort
+	signal syscall.Signal // the last signal requested
+	kills  int            // kills in progress; the command cannot end until they finish
+	exit   *syscall.WaitStatus
 
 	status   specs.Status
 	exitCode int
@@ -106,13 +111,14 @@ func (all *commands) reap() {
 func (all *commands) reapLocked() (anyLive bool) {
 	for {
 		var status syscall.WaitStatus
-		pid, err := syscall.Wait4(-1, &status, syscall.WNOHANG, nil)
+		var used syscall.Rusage
+		pid, err := syscall.Wait4(-1, &status, syscall.WNOHANG, &used)
 		if pid <= 0 {
 			return err == nil
 		}
 		if cmd, ok := all.byPID[pid]; ok {
 			delete(all.byPID, pid)
-			cmd.exit = &status
+			cmd.exit, cmd.effort = &status, effortOf(used)
 			all.finish(cmd)
 		}
 	}
@@ -133,6 +139,8 @@ func (all *commands) finish(cmd *command) {
 	switch {
 	case cmd.timedOut:
 		cmd.status = specs.StatusTimedOut
+	case cmd.diskFull, cmd.restricted && diedOf(syscall.SIGXFSZ):
+		cmd.endAsDiskFull()
 	case diedOf(cmd.signal):
 		cmd.status = specs.StatusKilled
 	case (cmd.alone || diedOf(syscall.SIGKILL)) && cmd.oomKills > 0:

@@ -23,6 +23,7 @@ var commandHandlers = map[wire.Op]func(*commands, *call) error{
 	wire.OpConnect:  (*commands).serveConnect,
 	wire.OpStdin:    (*commands).serveStdin,
 	wire.OpKill:     (*commands).serveKill,
+	wire.OpDisk:     (*commands).serveDisk,
 }
 
 var streamKinds = [2]wire.Kind{wire.Stdout: wire.KindStdout, wire.Stderr: wire.KindStderr}

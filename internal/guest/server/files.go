@@ -21,15 +21,16 @@ const (
 )
 
 var fileHandlers = map[wire.Op]func(*call) error{
-	wire.OpWrite:  serveWrite,
-	wire.OpRead:   serveRead,
-	wire.OpStat:   serveStat,
-	wire.OpList:   serveList,
-	wire.OpDelete: serveDelete,
-	wire.OpChmod:  serveChmod,
-	wire.OpMove:   serveMove,
-	wire.OpPack:   servePack,
-	wire.OpUnpack: serveUnpack,
+	wire.OpWrite:   serveWrite,
+	wire.OpRead:    serveRead,
+	wire.OpMeasure: serveMeasure,
+	wire.OpStat:    serveStat,
+	wire.OpList:    serveList,
+	wire.OpDelete:  serveDelete,
+	wire.OpChmod:   serveChmod,
+	wire.OpMove:    serveMove,
+	wire.OpPack:    servePack,
+	wire.OpUnpack:  serveUnpack,
 }
 
 // fileError converts a failed system call's error into an API error with a code.

@@ -86,8 +86,13 @@ func (all *commands) start(req *wire.Request, open func(*stdio) error) (cmd *com
 	var files stdio
 	defer files.closeChild()
 	cmd = &command{
-		id: req.ExecID, status: specs.StatusRunning, ended: make(chan struct{}), startedAt: time.Now(),
-		alone: !all.reapLocked(), oomKillsBefore: all.oom.kills(),
+		id:             req.ExecID,
+		status:         specs.StatusRunning,
+		ended:          make(chan struct{}),
+		startedAt:      time.Now(),
+		alone:          !all.reapLocked(),
+		oomKillsBefore: all.oom.kills(),
+		restricted:     all.disk.restricted,
 	}
 	if err = open(&files); err == nil {
 		cmd.tree, err = all.fork(req, &files)
@@ -115,6 +120,7 @@ func (all *commands) watch(cmd *command, req *wire.Request, files *stdio) {
 	}
 	all.byPID[cmd.tree.leader] = cmd
 	all.running++
+	all.keepSampling()
 	cmd.stdin, cmd.stdinOpen, cmd.pipes = files.input, req.StdinOpen, files.output
 	if cmd.terminal = files.terminal; req.Op == wire.OpFollow || cmd.terminal {
 		cmd.pacer = new(pacer)

@@ -51,6 +51,21 @@ type tree struct {
 type process struct {
 	parent, session int
 	mark            uint64
+	// inKernel includes the time of the children that the process has waited for.
+	inKernel time.Duration
+}
+
+// ancestor returns the nearest process, from p upwards, that has a mark or is in the given session. A process
+// that changed its own limit has lost its mark.
+func (m *marks) ancestor(p process, processes map[int]process, session int) process {
+	for hops := len(processes); !m.isMark(p.mark) && p.session != session && hops > 0; hops-- {
+		parent, ok := processes[p.parent]
+		if !ok {
+			break
+		}
+		p = parent
+	}
+	return p
 }
 
 // members lists the tree's processes, zombies included.
@@ -61,14 +76,7 @@ func (t tree) members() []int {
 	processes := scanProcesses()
 	var members []int
 	for pid, p := range processes {
-		// A process that changed its own limit has lost its mark, so use that of its nearest marked ancestor.
-		for hops := len(processes); !t.marks.isMark(p.mark) && p.session != t.leader && hops > 0; hops-- {
-			parent, ok := processes[p.parent]
-			if !ok {
-				break
-			}
-			p = parent
-		}
+		p = t.marks.ancestor(p, processes, t.leader)
 		if p.mark == t.mark || (!t.marks.isMark(p.mark) && p.session == t.leader) {
 			members = append(members, pid)
 		}
@@ -81,7 +89,8 @@ func (t tree) members() []int {
 // scanProcesses reads every process but the guest's own.
 func scanProcesses() map[int]process {
 	// The positions of fields in /proc/PID/stat, counted after the program's name.
-	const parentField, sessionField, rssLimitField = 1, 3, 22
+	const parentField, sessionField, kernelField, childrenKernelField, rssLimitField = 1, 3, 12, 14, 22
+	const tick = 10 * time.Millisecond
 	entries, _ := os.ReadDir("/proc")
 	processes := make(map[int]process, len(entries))
 	for _, entry := range entries {
@@ -98,6 +107,10 @@ func scanProcesses() map[int]process {
 		p.parent, _ = strconv.Atoi(string(fields[parentField]))
 		p.session, _ = strconv.Atoi(string(fields[sessionField]))
 		p.mark, _ = strconv.ParseUint(string(fields[rssLimitField]), 10, 64)
+		for _, field := range []int{kernelField, childrenKernelField} {
+			ticks, _ := strconv.ParseInt(string(fields[field]), 10, 64)
+			p.inKernel += time.Duration(ticks) * tick
+		}
 		processes[pid] = p
 	}
 	return processes

@@ -55,6 +55,8 @@ const (
 	OpMove     Op = "move"     // → specs.PathResult
 	OpPack     Op = "pack"     // → Entry, with a body for each regular file, then a last one
 	OpUnpack   Op = "unpack"   // entries as from OpPack → specs.Written
+	OpMeasure  Op = "measure"  // → Usage
+	OpDisk     Op = "disk"     // → Activity
 )
 
 // Request opens a call. Each operation reads the fields that concern it. A new field must be left
@@ -85,6 +87,9 @@ type Request struct {
 	Offset      int64   `json:"offset,omitempty"`
 	// Limit bounds the answer: bytes of each stream, bytes of a file (0 for all), or entries.
 	Limit int `json:"limit,omitempty"`
+
+	Measure Measure   `json:"measure,omitzero"`
+	Disk    DiskOrder `json:"disk,omitzero"`
 }
 
 // The indexes of a command's two streams.

@@ -15,8 +15,10 @@ import (
 
 // Grant is the image, resources and permissions that an admitted job gets.
 type Grant struct {
-	Image       string
-	Limits      engine.Limits
+	Image  string
+	Limits engine.Limits
+	// DiskMB is the limit that the node enforces, or 0. It is in Limits too where the file system has quotas.
+	DiskMB      int
 	TTL         time.Duration
 	Egress      Egress
 	Mounts      []engine.Mount
@@ -28,11 +30,14 @@ type Grant struct {
 // Admit grants a request whole, or refuses it. It never gives less than was asked for.
 func (p Policy) Admit(req specs.CreateRequest) (Grant, error) {
 	grant := Grant{Privileged: req.Privileged, HostNetwork: req.HostNetwork}
-	var errs [6]error
+	var errs [7]error
 	grant.Image, errs[0] = p.Image(req.Image)
 	grant.Limits, errs[1] = p.limits(req)
 	grant.TTL, errs[2] = p.Duration("ttl_seconds", float64(req.TTLSeconds))
 	grant.Egress, errs[3] = p.egress(req)
+	if grant.DiskMB, errs[6] = p.diskMB(req); p.Host.DiskQuota {
+		grant.Limits.DiskMB = grant.DiskMB
+	}
 	if err := cmp.Or(p.Refusal(), cmp.Or(errs[:]...), p.privileges(req)); err != nil {
 		return Grant{}, err
 	}

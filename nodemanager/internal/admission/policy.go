@@ -29,6 +29,8 @@ type Host struct {
 	Rootless bool
 	// Unenforced names the limits that the engine would ignore.
 	Unenforced []string
+	// DiskQuota says that the file system can limit what a sandbox writes.
+	DiskQuota bool
 }
 
 // Policy is both sides' settings. Its methods are pure, but for resolving mounts.

@@ -67,6 +67,8 @@ type Pods interface {
 	// It does not pause the sandbox, which a crash here would leave so. After a failure, the caller
 	// removes ref, which an engine may even make after ctx has ended.
 	CommitSandbox(ctx context.Context, pod, ref string, admit func(size int64) error) (Image, error)
+	// SandboxSize returns the total length of the files that a pod's sandbox has made or changed.
+	SandboxSize(ctx context.Context, pod string) (int64, error)
 	// ListPods returns the pods, half-made ones too, that carry all the labels.
 	ListPods(ctx context.Context, labels map[string]string) ([]Pod, error)
 	// Logs returns the end of what a container's first process wrote.
@@ -89,6 +91,10 @@ type Info struct {
 	Rootless bool
 	// Unenforced names what the engine would silently ignore: cpu, memory, pids, seccomp.
 	Unenforced []string
+	// StorageDir holds images and containers' files. The engine may run on another machine, or in a virtual one.
+	StorageDir string
+	// DiskQuota says that the file system can enforce Limits.DiskMB.
+	DiskQuota bool
 }
 
 // Image is an image in the engine's store.
@@ -158,6 +164,8 @@ type Limits struct {
 	CPUCores float64
 	MemoryMB int
 	PIDs     int
+	// DiskMB is applied only with Info.DiskQuota. It does not count volumes.
+	DiskMB int
 }
 
 // Mount binds a host path into a container.

@@ -16,6 +16,9 @@ import (
 	"github.com/cynode-dev/cynode/internal/trust/pki"
 )
 
+// MaxDiskMB bounds every size on disk.
+const MaxDiskMB = 1 << 30
+
 const (
 	maxLabels     = 64
 	maxWarmSize   = 64
@@ -104,6 +107,11 @@ func (s Sandbox) check(r *yamlconfig.Report) {
 		yamlconfig.Range(r, "sandbox.resources."+bound+"_memory_mb", values.MaxMemoryMB, fleetconfig.MinMemoryMB, fleetconfig.MaxMemoryMB)
 		yamlconfig.Range(r, "sandbox.resources."+bound+"_pids", values.MaxPIDs, 1, fleetconfig.MaxPIDs)
 	}
+	yamlconfig.Range(r, "sandbox.resources.max_disk_mb", s.Resources.MaxDiskMB, 1, MaxDiskMB)
+	yamlconfig.Range(r, "sandbox.resources.default_disk_mb", s.Resources.DefaultDiskMB, 1, MaxDiskMB)
+	if floor := s.Resources.MinFreeDiskMB; floor != nil {
+		yamlconfig.Range(r, "sandbox.resources.min_free_disk_mb", *floor, 0, MaxDiskMB)
+	}
 	yamlconfig.Range(r, "sandbox.resources.memory_overcommit", s.Resources.MemoryOvercommit, 0.1, 1000)
 	yamlconfig.Range(r, "sandbox.timeouts.max_seconds", s.Timeouts.MaxSeconds, 1, fleetconfig.MaxSeconds)
 	yamlconfig.Range(r, "sandbox.timeouts.default_seconds", s.Timeouts.DefaultSeconds, 1, cmp.Or(s.Timeouts.MaxSeconds, fleetconfig.MaxSeconds))
@@ -148,6 +156,7 @@ func (c Config) Production() (findings []string) {
 		{c.WorkerAPI.InsecurePlainHTTP, "worker_api.insecure_plain_http: allows calls to travel in the clear"},
 		{yamlconfig.ReadableByOthers(c.Orchestrator.RegistrationPSKFile), "orchestrator.registration_psk_file: other users can read it; chmod 600 it"},
 		{s.AllowUnenforcedLimits, "sandbox.allow_unenforced_limits: a job may exhaust the host"},
+		{s.Resources.MinFreeDiskMB != nil && *s.Resources.MinFreeDiskMB == 0, "sandbox.resources.min_free_disk_mb: 0 lets a job fill the disk"},
 		{s.Security.AllowPrivileged, "sandbox.security.allow_privileged: a job may take over the host"},
 		{s.Security.AllowHostNetwork, "sandbox.security.allow_host_network: a job may bypass egress and inference rules"},
 		{s.Security.AllowDeviceMounts, "sandbox.security.allow_device_mounts: a job may use any of the host's devices"},

@@ -112,6 +112,9 @@ type Resources struct {
 	DefaultMemoryMB int     `json:"default_memory_mb,omitempty" doc:"The memory of a job that does not specify it, capped by the maximum. Default 2048."`
 	DefaultPIDs     int     `json:"default_pids,omitempty" doc:"The process limit of a job that does not specify one, capped by the maximum. Default 1024."`
 
+	MaxDiskMB        int     `json:"max_disk_mb,omitempty" doc:"Maximum that one sandbox may write to disk, in MiB. Default: no limit."`
+	DefaultDiskMB    int     `json:"default_disk_mb,omitempty" doc:"The disk_mb of a job that does not specify it, capped by the maximum. Default: the maximum."`
+	MinFreeDiskMB    *int    `json:"min_free_disk_mb,omitempty" doc:"The disk space that the node keeps free, in MiB; 0 turns that off. Default: 5% of the disk, from 32 to 2048."`
 	MemoryOvercommit float64 `json:"memory_overcommit,omitempty" doc:"The memory_mb that jobs ask for may add up to the node's memory times this. Default 2."`
 }
 

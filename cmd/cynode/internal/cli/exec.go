@@ -136,6 +136,10 @@ func (a *app) relay(run func(emit func(specs.ExecEvent) error) error) error {
 		return exitCode(timedOut)
 	case end.Status == specs.StatusOOMKilled:
 		note("cynode: the command ran out of memory")
+	case end.Status == specs.StatusDiskFull:
+		note("cynode: the command ran out of disk; delete files in the sandbox to go on")
+	case end.OOMKills > 0:
+		note("cynode: the sandbox ran out of memory while the command ran, and a process was killed")
 	}
 	if end.ExitCode != nil && *end.ExitCode != 0 {
 		return exitCode(*end.ExitCode)
@@ -155,6 +159,7 @@ func (f *createFlags) add(flags *pflag.FlagSet) {
 	flags.StringVar(&f.TaskID, "task", "", "the task_id")
 	flags.Float64Var(&f.CPUCores, "cpus", 0, "the CPU limit, in cores")
 	flags.IntVar(&f.MemoryMB, "memory", 0, "the memory limit, in MiB")
+	flags.IntVar(&f.DiskMB, "disk", 0, "the limit on what it writes to disk, in MiB")
 	flags.Var(&f.ttl, "ttl", "remove the sandbox after this long without use")
 	flags.Var(&f.wait, "wait", "if there is no room, queue for up to this long")
 	flags.StringVar((*string)(&f.Network), "network", "", "none, restricted or allowlist")

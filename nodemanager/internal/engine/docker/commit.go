@@ -13,20 +13,33 @@ import (
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine/internal/rules"
 )
 
-func (d *docker) CommitSandbox(ctx context.Context, pod, ref string, admit func(int64) error) (engine.Image, error) {
+// measureSandbox describes a pod's sandbox container, with the size of its changes.
+func (d *docker) measureSandbox(ctx context.Context, pod string) (container.InspectResponse, error) {
 	filters := client.Filters{}.Add("label", labelPod+"="+pod, engine.LabelRole+"="+rules.RoleSandbox)
 	listed, err := d.api.ContainerList(ctx, client.ContainerListOptions{All: true, Filters: filters})
 	if err != nil {
-		return engine.Image{}, wrap(err, "find the sandbox of "+pod)
+		return container.InspectResponse{}, wrap(err, "find the sandbox of "+pod)
 	}
 	if len(listed.Items) != 1 {
-		return engine.Image{}, fmt.Errorf("the sandbox of %s: %w", pod, engine.ErrNotFound)
+		return container.InspectResponse{}, fmt.Errorf("the sandbox of %s: %w", pod, engine.ErrNotFound)
 	}
 	inspected, err := d.api.ContainerInspect(ctx, listed.Items[0].ID, client.ContainerInspectOptions{Size: true})
-	if err != nil {
-		return engine.Image{}, wrap(err, "measure the sandbox of "+pod)
+	return inspected.Container, wrap(err, "measure the sandbox of "+pod)
+}
+
+func (d *docker) SandboxSize(ctx context.Context, pod string) (int64, error) {
+	sandbox, err := d.measureSandbox(ctx, pod)
+	if err != nil || sandbox.SizeRw == nil {
+		return 0, err
 	}
-	sandbox := inspected.Container
+	return *sandbox.SizeRw, nil
+}
+
+func (d *docker) CommitSandbox(ctx context.Context, pod, ref string, admit func(int64) error) (engine.Image, error) {
+	sandbox, err := d.measureSandbox(ctx, pod)
+	if err != nil {
+		return engine.Image{}, err
+	}
 	for _, m := range sandbox.Mounts {
 		if m.Type == mount.TypeVolume && strings.HasPrefix(sandbox.Config.WorkingDir+"/", m.Destination+"/") {
 			return engine.Image{}, fmt.Errorf("the workdir lies in the image's VOLUME %s, which Docker cannot save", m.Destination)

@@ -17,6 +17,7 @@ import (
 	"github.com/moby/moby/client"
 
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine/internal/rules"
 )
 
 const connectTimeout = time.Minute
@@ -64,6 +65,8 @@ func (d *docker) Close() error { return d.api.Close() }
 
 func describe(host system.Info) engine.Info {
 	info := engine.Info{Name: "docker", Version: host.ServerVersion, Rootless: securityOption(host, "rootless") != ""}
+	info.StorageDir = host.DockerRootDir
+	info.DiskQuota = rules.HasDiskQuota(info, host.Driver)
 	require := func(name string, enforced bool) {
 		if !enforced {
 			info.Unenforced = append(info.Unenforced, name)

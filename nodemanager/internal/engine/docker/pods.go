@@ -41,6 +41,7 @@ func (d *docker) sandbox(pod engine.PodSpec) client.ContainerCreateOptions {
 	spec := pod.Sandbox
 	c := d.container(rules.ContainerName(pod.Name, rules.RoleSandbox), spec.Image.ID, spec.Mounts, spec.Devices)
 	d.limit(c.HostConfig, spec.Limits)
+	c.HostConfig.StorageOpt = rules.StorageOptions(d.info, spec.Limits)
 	c.Config.Labels = labelsOf(pod, rules.RoleSandbox)
 	c.Config.Entrypoint, c.Config.WorkingDir, c.Config.Hostname = spec.Entrypoint, spec.Workdir, pod.Hostname
 	if pod.Hostname != "" {

@@ -180,6 +180,10 @@ func (e *Engine) CommitSandbox(
 	return image, err
 }
 
+func (e *Engine) SandboxSize(ctx context.Context, pod string) (int64, error) {
+	return 0, e.do(ctx, "SandboxSize", func() error { return exists(e.pods, pod) })
+}
+
 func (e *Engine) ListPods(ctx context.Context, labels map[string]string) (found []engine.Pod, err error) {
 	err = e.do(ctx, "ListPods", func() error {
 		for name, pod := range e.pods {

@@ -45,6 +45,11 @@ func (p *podman) CommitSandbox(ctx context.Context, pod, ref string, admit func(
 	return image, err
 }
 
+func (p *podman) SandboxSize(ctx context.Context, pod string) (int64, error) {
+	sandbox, err := p.findSandbox(ctx, pod)
+	return sandbox.Size.RWSize, err
+}
+
 func (p *podman) findSandbox(ctx context.Context, pod string) (sandboxContainer, error) {
 	// Strings always encode.
 	filter, _ := json.Marshal(map[string][]string{"pod": {pod}, "label": {engine.LabelRole + "=" + rules.RoleSandbox}})

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine/internal/rules"
 )
 
 // Podman's own defaults for root.
@@ -44,15 +45,15 @@ func (s systemInfo) host(service unix.Ucred) host {
 	processes := []string{"self", strconv.Itoa(int(service.Pid))}
 	files := hardLimit(processes, "Max open files", maxOpenFiles)
 	tasks := hardLimit(processes, "Max processes", maxProcesses)
-	return host{
-		info: engine.Info{
-			Name:       "podman",
-			Version:    s.Version.Version,
-			Rootless:   s.Host.Security.Rootless,
-			Unenforced: s.unenforced(),
-		},
-		rlimits: []rlimit{{"nofile", files, files}, {"nproc", tasks, tasks}},
+	info := engine.Info{
+		Name:       "podman",
+		Version:    s.Version.Version,
+		Rootless:   s.Host.Security.Rootless,
+		Unenforced: s.unenforced(),
+		StorageDir: s.Store.GraphRoot,
 	}
+	info.DiskQuota = rules.HasDiskQuota(info, s.Store.GraphDriverName)
+	return host{info: info, rlimits: []rlimit{{"nofile", files, files}, {"nproc", tasks, tasks}}}
 }
 
 func (s systemInfo) unenforced() []string {

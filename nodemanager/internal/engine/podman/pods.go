@@ -54,7 +54,7 @@ func (h host) sandbox(pod engine.PodSpec) containerSpec {
 	c.Pod, c.Labels = pod.Name, rules.WithRole(pod.Labels, rules.RoleSandbox)
 	c.Entrypoint, c.Resources = spec.Entrypoint, h.resources(spec.Limits)
 	c.Workdir, c.CreateWorkdir = spec.Workdir, true
-	c.ImageVolumes = "ignore"
+	c.ImageVolumes, c.StorageOptions = "ignore", rules.StorageOptions(h.info, spec.Limits)
 	c.Hostname = pod.Hostname
 	if pod.Hostname != "" {
 		c.ExtraHosts = []string{pod.Hostname + ":127.0.0.1"}

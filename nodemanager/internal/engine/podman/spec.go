@@ -31,6 +31,7 @@ type containerSpec struct {
 	UTSNamespace     namespace         `json:"utsns"`
 	Mounts           []mount           `json:"mounts,omitempty"`
 	ImageVolumes     string            `json:"image_volume_mode,omitempty"`
+	StorageOptions   map[string]string `json:"storage_opts,omitempty"`
 	Devices          []device          `json:"devices,omitempty"`
 	ReadOnly         bool              `json:"read_only_filesystem"`
 	Privileged       bool              `json:"privileged"`

@@ -1,0 +1,94 @@
+package meter
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"sync"
+	"time"
+
+	"github.com/cynode-dev/cynode/internal/guest/wire"
+)
+
+// WalkTimeout bounds a walk of one sandbox's files.
+const WalkTimeout = 2 * time.Minute
+
+// Action names one of a Sandbox's methods.
+type Action string
+
+// The actions of a Task.
+const (
+	ActionMeasure Action = "measure"
+	ActionHold    Action = "hold"
+	ActionResume  Action = "resume"
+	ActionKill    Action = "kill"
+	ActionTrim    Action = "trim"
+)
+
+// Task is a call of a Sandbox's method, in a form that can be sent to another process.
+type Task struct {
+	ID      uint64       `json:"id"`
+	Target  Target       `json:"target"`
+	Action  Action       `json:"action"`
+	Measure wire.Measure `json:"measure"`
+	Held    []int        `json:"held"`
+}
+
+// Outcome is the result of the Task with the same ID.
+type Outcome struct {
+	ID     uint64     `json:"id"`
+	Usage  wire.Usage `json:"usage"`
+	Held   []int      `json:"held"`
+	Error  string     `json:"error"`
+	Unseen bool       `json:"unseen"`
+}
+
+// Do carries out a task.
+func Do(ctx context.Context, task Task) Outcome {
+	ctx, cancel := context.WithTimeout(ctx, WalkTimeout)
+	defer cancel()
+	outcome := Outcome{ID: task.ID}
+	s, err := Open(task.Target)
+	if err == nil {
+		defer s.Close()
+		switch task.Action {
+		case ActionMeasure:
+			outcome.Usage, err = s.Measure(ctx, task.Measure)
+		case ActionHold:
+			outcome.Held = s.Hold()
+		case ActionResume:
+			s.Resume(task.Held)
+		case ActionKill:
+			s.KillCommands()
+		case ActionTrim:
+			err = s.Trim(ctx, task.Measure)
+		}
+	}
+	if err != nil {
+		outcome.Error, outcome.Unseen = err.Error(), errors.Is(err, ErrUnseen)
+	}
+	return outcome
+}
+
+// Serve does the tasks that it reads, all at once, until its input ends. A rootless node runs it in the engine's
+// user namespace, where the files and processes of every user in a sandbox are open to it.
+func Serve(input io.Reader, output io.Writer) error {
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	defer running.Wait() // so that no sandbox stays held
+	defer cancel()
+	var writing sync.Mutex
+	for tasks, outcomes := json.NewDecoder(input), json.NewEncoder(output); ; {
+		var task Task
+		if err := tasks.Decode(&task); err != nil {
+			return err
+		}
+		running.Go(func() {
+			outcome := Do(ctx, task)
+			writing.Lock()
+			defer writing.Unlock()
+			_ = outcomes.Encode(outcome) // if the node has gone, the input ends too
+		})
+	}
+}

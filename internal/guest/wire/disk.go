@@ -1,0 +1,51 @@
+package wire
+
+import "time"
+
+// FileCost is the least that a file or folder counts for, so that empty ones are not free.
+const FileCost = 4096
+
+// Measure asks how much disk a sandbox uses.
+type Measure struct {
+	// Since is when the sandbox started. Where the image's files cannot be told from the sandbox's in any
+	// other way, those that changed before then are the image's.
+	Since time.Time `json:"since,omitzero"`
+	// Mounts are the places in the sandbox where folders of the host appear. They are not counted.
+	Mounts []string `json:"mounts,omitempty"`
+	// The files are walked only if Usage.Written has reached WalkAfter.
+	WalkAfter int64 `json:"walk_after,omitempty"`
+	// If Usage.Written reaches HoldAfter during a long walk, the sandbox's processes are stopped until it ends.
+	HoldAfter int64 `json:"hold_after"`
+}
+
+// Usage is what a sandbox has on disk.
+type Usage struct {
+	// Written counts the bytes that its processes have ever written to any disk. It is quick to read, but
+	// includes what was overwritten or deleted.
+	Written int64 `json:"written"`
+	// Walked says that the fields below are set.
+	Walked bool  `json:"walked,omitempty"`
+	Bytes  int64 `json:"bytes,omitempty"`
+	Files  int64 `json:"files,omitempty"`
+	// TooDeep says that some folders were nested too deeply to be counted.
+	TooDeep bool `json:"too_deep,omitempty"`
+}
+
+// Culprits says which commands a DiskOrder ends.
+type Culprits string
+
+// The values of Culprits. The zero value is for none.
+const (
+	Writers     Culprits = "writers"
+	AllCommands Culprits = "all"
+)
+
+// DiskOrder tells a guest that its sandbox holds too much on disk. The zero value says that it no longer does.
+type DiskOrder struct {
+	Stop Culprits `json:"stop,omitempty"`
+	// Since is when the sandbox was last known to be within its limits. A writer that has ended since then gets
+	// the status disk_full too.
+	Since time.Time `json:"since,omitzero"`
+	// MaxFileBytes bounds each file that the guest and later commands write.
+	MaxFileBytes *uint64 `json:"max_file_bytes,omitempty"`
+}
