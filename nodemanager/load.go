@@ -15,5 +15,5 @@ func (n *node) Load() nodeapi.Load {
 // shortage says what the node is short of now, as a no_capacity error, or is nil. Each source calls
 // reporter.Changed when its answer changes.
 func (n *node) shortage() error {
-	return cmp.Or(n.meter.Shortage())
+	return cmp.Or(n.disk.Shortage(), n.meter.Shortage())
 }

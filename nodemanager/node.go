@@ -16,6 +16,7 @@ import (
 	"github.com/cynode-dev/cynode/internal/telemetry/daemonlog"
 	"github.com/cynode-dev/cynode/internal/wakeup"
 	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
+	"github.com/cynode-dev/cynode/nodemanager/internal/disk"
 	"github.com/cynode-dev/cynode/nodemanager/internal/egress"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine/docker"
@@ -37,10 +38,13 @@ const ollamaHeadStart = 10 * time.Second
 // node is a running node's parts.
 type node struct {
 	*sandboxes.Manager
-	options  Options
-	logs     *daemonlog.Output
-	logger   *slog.Logger
-	engine   engine.Engine
+	options Options
+	logs    *daemonlog.Output
+	logger  *slog.Logger
+	engine  engine.Engine
+	disk    *disk.Watch
+	// guarded is engine, with the methods that keep its reserve.
+	guarded  *disk.Engine
 	images   *images.Images
 	ollama   *ollama.Supervisor
 	gateway  *inferenceproxy.Gateway
@@ -109,6 +113,8 @@ func (n *node) run(ctx context.Context, config nodeconfig.Config) (err error) {
 		n.shutDown(registered)
 	}()
 
+	loops.Go(func() { n.disk.Run(ctx) })
+	loops.Go(func() { n.guarded.KeepReserve(ctx) })
 	if err := n.metrics.Serve(ctx, config.Metrics, n.logger); err != nil {
 		return err
 	}
@@ -165,6 +171,10 @@ func (n *node) assemble(ctx context.Context, config nodeconfig.Config) (err erro
 	}
 	n.reporter, n.survey, n.firstReply = uplink.NewReporter(n.uplink), wakeup.NewSignal(), make(chan struct{})
 	n.metrics, n.meter = n.newMetrics(), hostload.NewMeter(hostinfo.This(), n.logger)
+	n.policy.Store(&admission.Policy{Local: config})
+	if err := n.watchDisk(ctx, config.Storage.StateDir); err != nil {
+		return err
+	}
 	n.images = images.New(ctx, n.engine, n.logger, func() {
 		n.survey.Send()
 		n.ImagesChanged()
@@ -177,13 +187,13 @@ func (n *node) assemble(ctx context.Context, config nodeconfig.Config) (err erro
 		Logger:      n.logger,
 		OnChange:    n.reporter.Changed,
 		EnsureImage: n.config.ensureOllamaImage,
+		GuardDisk:   n.guardModels,
 	})
 	n.gateway = inferenceproxy.NewGateway(inferenceproxy.Options{
 		Target: n.ollama.Target,
 		Record: n.recordInference,
 		Logger: n.logger,
 	})
-	n.policy.Store(&admission.Policy{Local: config})
 	if err := n.config.restore(n); err != nil {
 		return err
 	}
@@ -206,6 +216,7 @@ func (n *node) assemble(ctx context.Context, config nodeconfig.Config) (err erro
 		Engine:    n.engine,
 		Images:    n.images,
 		Snapshots: saved,
+		Disk:      n.disk,
 		Policy:    n.currentPolicy,
 		Gateway:   n.gateway,
 		Egress:    egress.New(egress.Options{Logger: n.logger}),

@@ -11,6 +11,7 @@ import (
 	"github.com/cynode-dev/cynode/internal/config/statefile"
 	"github.com/cynode-dev/cynode/internal/config/yamlconfig"
 	"github.com/cynode-dev/cynode/internal/telemetry/daemonlog"
+	"github.com/cynode-dev/cynode/nodemanager/internal/disk"
 	"github.com/cynode-dev/cynode/nodemanager/internal/nodeconfig"
 )
 
@@ -46,6 +47,7 @@ func Run(ctx context.Context, options Options) error {
 		return fmt.Errorf("storage.state_dir: %w", err)
 	}
 	defer unlock()
+	disk.UseReserve(config.Storage.StateDir) // a start writes a little, and so does the engine
 	if err := n.run(ctx, config); ctx.Err() == nil || !errors.Is(err, context.Canceled) {
 		return err
 	}

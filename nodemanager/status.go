@@ -59,6 +59,7 @@ func (n *node) inspectHost(ctx context.Context) error {
 			UsableMB:   n.meter.Load().MemoryMB,
 			Rootless:   info.Rootless,
 			Unenforced: info.Unenforced,
+			DiskQuota:  info.DiskQuota,
 		}
 	})
 	names, err := n.engine.ListImages(ctx)

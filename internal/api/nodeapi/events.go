@@ -23,6 +23,8 @@ type Event struct {
 const (
 	ActionInference = "inference"
 	ActionEgress    = "egress"
+	// ActionDiskFull says that a sandbox was stopped from writing.
+	ActionDiskFull = "disk.full"
 	// ActionLost is a summary of a sandbox's events that its node had no room for.
 	ActionLost = "events.lost"
 )

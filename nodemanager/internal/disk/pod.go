@@ -26,6 +26,8 @@ type Pod struct {
 	Outside *Outside
 	Target  func() meter.Target
 	Guest   *guest.Client
+	// Running is false for a pod that has stopped, whose files cannot grow.
+	Running func() bool
 	// EngineSize returns the size of the sandbox's changes, which leaves out deleted files.
 	EngineSize func(context.Context) (int64, error)
 	// Unseen is called whenever the guest's word had to be taken.
@@ -41,6 +43,9 @@ func (p Pod) Measure(ctx context.Context, m wire.Measure) (wire.Usage, error) {
 	outcome, err := p.do(ctx, meter.Task{Action: meter.ActionMeasure, Measure: m})
 	if !errors.Is(err, meter.ErrUnseen) {
 		return outcome.Usage, err
+	}
+	if !p.Running() {
+		return wire.Usage{}, err
 	}
 	soon, cancel := context.WithTimeout(ctx, guestWalkTimeout)
 	defer cancel()

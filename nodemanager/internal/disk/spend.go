@@ -8,8 +8,11 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// spendPause is how often the disk is read while the node's own work writes to it.
-const spendPause = 10 * time.Millisecond
+const (
+	// spendPause is how often the disk is read while the node's own work writes to it.
+	spendPause = 10 * time.Millisecond
+	smallWork  = 2 * mebibyte
+)
 
 func floorError(what string, now level) error {
 	return specs.Errorf(specs.CodeResourceLimit, "the node's disk has no room for %s: it keeps %d MiB free (%s)",
@@ -22,9 +25,9 @@ func (w *Watch) Spend(
 	ctx context.Context, dir, what string, work func(ctx context.Context, fits func(bytes int64) error) error,
 ) error {
 	// The work leaves a little room, so that the node goes on taking jobs. It is less than a sandbox must leave,
-	// so that a sandbox which fills the disk is stopped before it makes the work fail.
+	// so that a sandbox which fills the disk is stopped before it makes the work fail. Small work is done even so.
 	start := w.levelOf(dir)
-	keep := max(min(start.spare(), start.margin)/4, 0)
+	keep := max(min(start.margin/4, start.spare()-smallWork), 0)
 	fits := func(bytes int64) error {
 		if now := w.levelOf(dir); bytes >= now.spare()-keep {
 			return floorError(what, now)

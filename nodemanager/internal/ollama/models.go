@@ -77,7 +77,7 @@ func (s *Supervisor) fetchNext(ctx context.Context) bool {
 
 	name := due[0]
 	logger := s.options.Logger.With("model", name)
-	err := s.fetch(ctx, s.client(target), name, desired, logger)
+	err := s.guardDisk(ctx, func(ctx context.Context) error { return s.fetch(ctx, s.client(target), name, desired, logger) })
 	if ctx.Err() != nil {
 		return true
 	}
@@ -97,6 +97,13 @@ func (s *Supervisor) fetchNext(ctx context.Context) bool {
 	logger.Info("the model is ready")
 	s.refresh(ctx)
 	return true
+}
+
+func (s *Supervisor) guardDisk(ctx context.Context, fetch func(context.Context) error) error {
+	if s.options.GuardDisk == nil {
+		return fetch(ctx)
+	}
+	return s.options.GuardDisk(ctx, fetch)
 }
 
 // refresh lists the models now, without waiting for the watch loop.

@@ -45,6 +45,8 @@ type Options struct {
 	Logger      *slog.Logger
 	// EnsureImage, if set, makes an image present in the engine.
 	EnsureImage func(ctx context.Context, ref string) error
+	// GuardDisk, if set, runs each download of a model, and may refuse or cancel it.
+	GuardDisk func(ctx context.Context, fetch func(context.Context) error) error
 	// OnChange, if set, is called after Status changes. It must not block or call Apply.
 	OnChange func()
 }

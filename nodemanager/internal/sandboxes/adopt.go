@@ -61,7 +61,7 @@ func (m *Manager) adoptOne(id string) error {
 	if err != nil {
 		return err
 	}
-	if err := m.attach(s, p); err != nil {
+	if err := m.attach(s, p, true); err != nil {
 		s.reaper.Stop()
 		p.release(err)
 		delete(m.byID, id)

@@ -29,7 +29,7 @@ const (
 )
 
 // command runs act with the guest's request for a new command, and its standard input.
-func (m *Manager) command(ctx context.Context, req specs.ExecRequest, act func(*guest.Client, wire.Request, []byte) error) (err error) {
+func (m *Manager) command(ctx context.Context, req specs.ExecRequest, act func(handle, wire.Request, []byte) error) (err error) {
 	policy := m.Policy()
 	timeout, err := policy.Duration("timeout_seconds", req.TimeoutSeconds)
 	if err != nil {
@@ -50,25 +50,28 @@ func (m *Manager) command(ctx context.Context, req specs.ExecRequest, act func(*
 	if req.Command != "" {
 		start.Argv, start.Shell = []string{shell, "-c", req.Command}, true
 	}
-	client, done, err := m.use(ctx, req.SandboxID, timeout)
+	h, done, err := m.use(ctx, req.SandboxID, timeout)
 	if err != nil {
 		return err
 	}
 	defer func() { done(err) }()
-	return act(client, start, append(req.StdinBase64, req.Stdin...))
+	if err := h.account.AdmitCommand(ctx); err != nil {
+		return err
+	}
+	return act(h, start, append(req.StdinBase64, req.Stdin...))
 }
 
 // Exec starts a command and waits for it. If the call ends first, the command goes on.
 func (m *Manager) Exec(ctx context.Context, req specs.ExecRequest) (result specs.ExecResult, err error) {
-	err = m.command(ctx, req, func(client *guest.Client, start wire.Request, stdin []byte) error {
+	err = m.command(ctx, req, func(h handle, start wire.Request, stdin []byte) error {
 		progress, waitUntil := callctx.Progress.From(ctx), time.Now().Add(start.Wait)
 		if progress != nil {
 			start.Wait = min(start.Wait, progressSpacing)
 		}
-		out, err := client.Output(ctx, start, stdin)
+		out, err := h.settledOutput(ctx, start, stdin)
 		if err == nil && out.Status == specs.StatusRunning && progress != nil {
-			relayOutput(ctx, client, start.ExecID, waitUntil, progress)
-			out, err = client.Output(ctx, wire.Request{Op: wire.OpWait, ExecID: start.ExecID, Wait: time.Until(waitUntil), Limit: start.Limit}, nil)
+			relayOutput(ctx, h.Client, start.ExecID, waitUntil, progress)
+			out, err = h.settledOutput(ctx, wire.Request{Op: wire.OpWait, ExecID: start.ExecID, Wait: time.Until(waitUntil), Limit: start.Limit}, nil)
 		}
 		result = resultOf(start.ExecID, out)
 		return err
@@ -114,15 +117,15 @@ func resultOf(execID string, out guest.Output) specs.ExecResult {
 
 // ExecStream starts a command and passes on its output up to its end.
 func (m *Manager) ExecStream(ctx context.Context, req specs.ExecRequest, emit func(specs.ExecEvent) error) error {
-	return m.command(ctx, req, func(client *guest.Client, start wire.Request, stdin []byte) error {
-		return client.Follow(ctx, start, stdin, emit)
+	return m.command(ctx, req, func(h handle, start wire.Request, stdin []byte) error {
+		return h.Follow(ctx, start, stdin, h.settling(ctx, emit))
 	})
 }
 
 // Wait returns a command's result.
 func (m *Manager) Wait(ctx context.Context, req specs.WaitRequest) (specs.ExecResult, error) {
-	return withGuest(ctx, m, req.SandboxID, func(client *guest.Client) (specs.ExecResult, error) {
-		out, err := client.Output(ctx, wire.Request{Op: wire.OpWait, ExecID: req.ExecID, Wait: operations.WaitOf(req.WaitSeconds), Limit: operations.OutputLimitOf(req.MaxOutputBytes)}, nil)
+	return withHandle(ctx, m, req.SandboxID, func(h handle) (specs.ExecResult, error) {
+		out, err := h.settledOutput(ctx, wire.Request{Op: wire.OpWait, ExecID: req.ExecID, Wait: operations.WaitOf(req.WaitSeconds), Limit: operations.OutputLimitOf(req.MaxOutputBytes)}, nil)
 		return resultOf(req.ExecID, out), err
 	})
 }
@@ -133,7 +136,7 @@ func (m *Manager) StreamLogs(ctx context.Context, req specs.LogsRequest) (specs.
 	if err != nil {
 		return specs.Logs{}, err
 	}
-	return withGuest(ctx, m, req.SandboxID, func(client *guest.Client) (specs.Logs, error) {
+	return withHandle(ctx, m, req.SandboxID, func(h handle) (specs.Logs, error) {
 		read := wire.Request{
 			Op:     wire.OpLogs,
 			ExecID: req.ExecID,
@@ -141,7 +144,7 @@ func (m *Manager) StreamLogs(ctx context.Context, req specs.LogsRequest) (specs.
 			Wait:   operations.WaitOf(req.WaitSeconds),
 			Limit:  operations.OutputLimitOf(req.MaxOutputBytes),
 		}
-		out, err := client.Output(ctx, read, nil)
+		out, err := h.settledOutput(ctx, read, nil)
 		logs := specs.Logs{
 			Output:       operations.OutputOf(out.Streams[wire.Stdout], out.Streams[wire.Stderr]),
 			NextCursor:   operations.FormatCursor(out.Next),

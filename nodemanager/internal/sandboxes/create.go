@@ -82,6 +82,7 @@ func (m *Manager) begin(ctx context.Context, req specs.CreateRequest) (_ *sandbo
 		Egress:        grant.Egress,
 		ForkOf:        req.SnapshotID,
 		AskedMemoryMB: req.MemoryMB,
+		Disk:          diskRecordOf(grant),
 		Sandbox: specs.Sandbox{
 			SandboxID: lease.ResourceID, TaskID: req.TaskID, JobID: req.JobID, NodeID: m.NodeID, Image: grant.Image,
 			State: specs.StateCreating, TTLSeconds: int(grant.TTL.Seconds()),
@@ -196,7 +197,8 @@ func (m *Manager) complete(s *sandbox, p *pod, failure error) {
 	if failure == nil {
 		delete(m.byID, s.SandboxID)
 		s.SandboxID, s.Workdir, s.State = p.id, p.workdir, specs.StateRunning
-		if failure = m.attach(s, p); failure == nil {
+		s.Disk.StartedAt, s.Disk.GuestPID = time.Now().Add(-fileClockLag), p.guest.FirstPeer()
+		if failure = m.attach(s, p, false); failure == nil {
 			failure = s.save()
 		}
 	}
@@ -208,9 +210,10 @@ func (m *Manager) complete(s *sandbox, p *pod, failure error) {
 	}
 }
 
-// attach gives a sandbox its pod, starts its TTL, and serves its sidecar's sockets.
-func (m *Manager) attach(s *sandbox, p *pod) error {
+// attach gives a sandbox its pod, starts its TTL, watches its disk, and serves its sidecar's sockets.
+func (m *Manager) attach(s *sandbox, p *pod, adopted bool) error {
 	s.pod, m.byID[s.SandboxID] = p, s
+	m.watchDisk(s, adopted)
 	s.extendTo(time.Now().Add(s.ttl()))
 	s.reaper = time.AfterFunc(time.Until(s.ExpiresAt), func() { m.reap(s) })
 	if !s.Sidecar {

@@ -35,13 +35,19 @@ func (m *Manager) Upload(ctx context.Context, req specs.UploadRequest, content i
 	if err != nil {
 		return specs.Written{}, err
 	}
-	return withGuest(ctx, m, req.SandboxID, func(client *guest.Client) (specs.Written, error) {
-		return client.Write(ctx, wire.Request{Path: req.Path, Mode: mode}, content)
+	return withHandle(ctx, m, req.SandboxID, func(h handle) (specs.Written, error) {
+		return h.write(ctx, content, func(admitted io.Reader) (specs.Written, error) {
+			return h.Write(ctx, wire.Request{Path: req.Path, Mode: mode}, admitted)
+		})
 	})
 }
 
 func (m *Manager) UploadFolder(ctx context.Context, req specs.PathRequest, archive io.Reader) (specs.Written, error) {
-	return withGuest(ctx, m, req.SandboxID, func(client *guest.Client) (specs.Written, error) { return client.Unpack(ctx, req.Path, archive) })
+	return withHandle(ctx, m, req.SandboxID, func(h handle) (specs.Written, error) {
+		return h.write(ctx, archive, func(admitted io.Reader) (specs.Written, error) {
+			return h.Unpack(ctx, req.Path, admitted)
+		})
+	})
 }
 
 func (m *Manager) Download(ctx context.Context, req specs.PathRequest) (io.ReadCloser, error) {
@@ -57,11 +63,11 @@ func (m *Manager) DownloadFolder(ctx context.Context, req specs.PathRequest) (io
 
 // download keeps the sandbox in use until the content is closed.
 func (m *Manager) download(ctx context.Context, id string, open func(*guest.Client) (io.ReadCloser, error)) (io.ReadCloser, error) {
-	client, done, err := m.use(ctx, id, 0)
+	h, done, err := m.use(ctx, id, 0)
 	if err != nil {
 		return nil, err
 	}
-	content, err := open(client)
+	content, err := open(h.Client)
 	if err != nil {
 		done(err)
 		return nil, err

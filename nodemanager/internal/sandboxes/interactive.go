@@ -20,9 +20,9 @@ func (m *Manager) Terminal(ctx context.Context, req specs.TerminalRequest, input
 		Env:            map[string]string{"TERM": cmp.Or(req.Term, "xterm")},
 		TimeoutSeconds: m.Policy().Longest().Value,
 	}
-	return m.command(ctx, exec, func(client *guest.Client, start wire.Request, _ []byte) error {
+	return m.command(ctx, exec, func(h handle, start wire.Request, _ []byte) error {
 		start.Size = req.TerminalSize
-		return client.Terminal(ctx, start, input, emit)
+		return h.Terminal(ctx, start, input, emit)
 	})
 }
 

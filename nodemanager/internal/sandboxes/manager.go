@@ -15,6 +15,7 @@ import (
 	"github.com/cynode-dev/cynode/internal/api/nodeapi"
 	"github.com/cynode-dev/cynode/internal/wakeup"
 	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
+	"github.com/cynode-dev/cynode/nodemanager/internal/disk"
 	"github.com/cynode-dev/cynode/nodemanager/internal/egress"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/nodemanager/internal/images"
@@ -38,6 +39,7 @@ type Options struct {
 	Engine    engine.Engine
 	Images    *images.Images
 	Snapshots *snapshots.Store
+	Disk      *disk.Watch
 	Policy    func() admission.Policy
 	Gateway   *inferenceproxy.Gateway
 	Egress    *egress.Proxy
@@ -57,6 +59,9 @@ type Manager struct {
 	Options
 	dir  string
 	pool pool
+	// outside measures sandboxes from the host. unseen warns, once, that it cannot.
+	outside disk.Outside
+	unseen  sync.Once
 	// life ends with Close.
 	life context.Context
 	stop context.CancelFunc
@@ -97,6 +102,7 @@ func New(options Options) (*Manager, error) {
 		unadopted:    map[string]unadopted{},
 	}
 	m.pool.init()
+	m.outside.GuestProgram = options.Guest.path
 	m.life, m.stop = context.WithCancel(context.Background())
 	// Any user who can reach a pod's sockets may connect, so this folder keeps other users out.
 	if err := os.MkdirAll(m.dir, 0o700); err != nil {
@@ -137,6 +143,7 @@ func (m *Manager) Close(destroy bool) {
 	m.closed = true
 	m.mu.Unlock()
 	m.removals.Wait()
+	m.outside.Close()
 }
 
 // Live counts the sandboxes that count against the node's capacity.

@@ -16,6 +16,7 @@ import (
 	"github.com/cynode-dev/cynode/internal/ids"
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
+	"github.com/cynode-dev/cynode/nodemanager/internal/disk"
 	"github.com/cynode-dev/cynode/nodemanager/internal/egress"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine/fakeengine"
 	"github.com/cynode-dev/cynode/nodemanager/internal/images"
@@ -58,11 +59,16 @@ func (n *testNode) start() {
 	t, logger := n.t, slog.New(slog.DiscardHandler)
 	ctx, cancel := context.WithCancel(t.Context())
 	manager := expect.Value(New(Options{
-		NodeID:    testNodeID,
-		StateDir:  n.stateDir,
-		Guest:     &GuestFile{path: "/dev/null", version: "test"},
-		Listen:    n.engine.Listen,
-		Engine:    n.engine,
+		NodeID:   testNodeID,
+		StateDir: n.stateDir,
+		Guest:    &GuestFile{path: "/dev/null", version: "test"},
+		Listen:   n.engine.Listen,
+		Engine:   n.engine,
+		Disk: disk.NewWatch(disk.Options{
+			Stat:    func(string) (disk.Space, error) { return disk.Space{Bytes: 1 << 40, FreeBytes: 1 << 39}, nil },
+			FloorMB: func() *int { return nil },
+			Logger:  logger,
+		}),
 		Images:    images.New(ctx, n.engine, logger, func() {}),
 		Snapshots: expect.Value(snapshots.Open(ctx, filepath.Join(n.stateDir, "snapshots"), n.engine, logger))(t),
 		Policy: func() admission.Policy {

@@ -164,7 +164,7 @@ func (m *Manager) refill(ctx context.Context) (failure error) {
 		m.discardPod(surplus)
 	}
 	for s, plan := range wanted {
-		for m.pool.count(s) < size && ctx.Err() == nil {
+		for m.pool.count(s) < size && ctx.Err() == nil && m.Disk.Shortage() == nil {
 			m.awaitLull(ctx)
 			warm, err := m.startPod(ctx, ids.New("sb"), plan, nil)
 			if err != nil {

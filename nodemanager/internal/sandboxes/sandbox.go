@@ -10,6 +10,7 @@ import (
 	"github.com/cynode-dev/cynode/internal/config/statefile"
 	"github.com/cynode-dev/cynode/internal/guest"
 	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
+	"github.com/cynode-dev/cynode/nodemanager/internal/disk"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -30,13 +31,15 @@ type record struct {
 	Sidecar    bool             `json:"sidecar"`
 	ForkOf     string           `json:"fork_of,omitempty"`
 	// AskedMemoryMB is the job's memory_mb, or zero if it took the default.
-	AskedMemoryMB int `json:"asked_memory_mb,omitempty"`
+	AskedMemoryMB int        `json:"asked_memory_mb,omitempty"`
+	Disk          diskRecord `json:"disk,omitzero"`
 }
 
-// sandbox is guarded by its manager's mu. pod is set once, before started closes.
+// sandbox is guarded by its manager's mu. pod and account are set once, before started closes.
 type sandbox struct {
 	record
-	pod *pod
+	pod     *pod
+	account *disk.Account
 	// started closes when the create has ended, with failure if it failed.
 	started chan struct{}
 	failure error
@@ -90,7 +93,7 @@ func (m *Manager) find(id string) (*sandbox, error) {
 // orchestrator makes for its own log does neither.
 func (m *Manager) use(
 	ctx context.Context, id string, busyFor time.Duration,
-) (_ *guest.Client, done func(error), _ error) {
+) (_ handle, done func(error), _ error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	s, err := m.find(id)
@@ -98,10 +101,11 @@ func (m *Manager) use(
 		err = s.unusable()
 	}
 	if err != nil {
-		return nil, nil, err
+		return handle{}, nil, err
 	}
+	h := handle{s.pod.guest, s.account, s.account.Stops()}
 	if callctx.Assigned.From(ctx).Passive {
-		return s.pod.guest, func(error) {}, nil
+		return h, func(error) {}, nil
 	}
 	now := time.Now()
 	m.lastCall.Store(now.UnixNano())
@@ -110,7 +114,7 @@ func (m *Manager) use(
 	if until := now.Add(busyFor); busyFor > 0 && until.After(s.busyUntil) {
 		s.busyUntil = until
 	}
-	return s.pod.guest, func(failure error) {
+	return h, func(failure error) {
 		if specs.CodeOf(failure) == specs.CodeRuntimeUnavailable {
 			m.checkEngine.Send()
 		}
@@ -123,16 +127,21 @@ func (m *Manager) use(
 	}, nil
 }
 
-// withGuest runs act between use and done.
-func withGuest[Res any](
-	ctx context.Context, m *Manager, id string, act func(*guest.Client) (Res, error),
+// withGuest is withHandle for a call that needs only the guest.
+func withGuest[Res any](ctx context.Context, m *Manager, id string, act func(*guest.Client) (Res, error)) (Res, error) {
+	return withHandle(ctx, m, id, func(h handle) (Res, error) { return act(h.Client) })
+}
+
+// withHandle runs act between use and done.
+func withHandle[Res any](
+	ctx context.Context, m *Manager, id string, act func(handle) (Res, error),
 ) (result Res, err error) {
-	client, done, err := m.use(ctx, id, 0)
+	h, done, err := m.use(ctx, id, 0)
 	if err != nil {
 		return result, err
 	}
 	defer func() { done(err) }()
-	return act(client)
+	return act(h)
 }
 
 // reap ends a sandbox whose TTL has run out. If it was used in the meantime, reap sets its timer again.

@@ -1,0 +1,89 @@
+package sandboxes
+
+import (
+	"cmp"
+	"context"
+	"io"
+
+	"github.com/cynode-dev/cynode/internal/guest"
+	"github.com/cynode-dev/cynode/internal/guest/wire"
+	"github.com/cynode-dev/cynode/nodemanager/internal/disk"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+// handle is a sandbox that a call is using.
+type handle struct {
+	*guest.Client
+	account *disk.Account
+	// stopsBefore is the account's count of stops when the call began.
+	stopsBefore int64
+}
+
+// settle corrects an ended command's status once its sandbox's files have been counted, since a quick command
+// may end before the watch sees what it wrote.
+func (h handle) settle(ctx context.Context, execID string, progress *wire.Progress) error {
+	if progress.Status != specs.StatusExited {
+		return nil
+	}
+	if h.account.Settle(ctx); h.account.Stops() == h.stopsBefore {
+		return nil
+	}
+	now, err := h.Output(ctx, wire.Request{Op: wire.OpWait, ExecID: execID, Limit: progressBytes}, nil)
+	progress.Status, progress.ExitCode = now.Status, now.ExitCode
+	return err
+}
+
+// settledOutput is Output for one command, with its status settled.
+func (h handle) settledOutput(ctx context.Context, req wire.Request, stdin []byte) (guest.Output, error) {
+	out, err := h.Output(ctx, req, stdin)
+	if err == nil && req.ExecID != "" {
+		err = h.settle(ctx, req.ExecID, &out.Progress)
+	}
+	return out, err
+}
+
+// settling returns emit, but with a command's last event settled.
+func (h handle) settling(ctx context.Context, emit func(specs.ExecEvent) error) func(specs.ExecEvent) error {
+	return func(event specs.ExecEvent) error {
+		if event.Type == specs.EventEnded {
+			ended := wire.Progress{Status: event.Status, ExitCode: *event.ExitCode}
+			if err := h.settle(ctx, event.ExecID, &ended); err != nil {
+				return err
+			}
+			event.Status, event.ExitCode = ended.Status, &ended.ExitCode
+		}
+		return emit(event)
+	}
+}
+
+// write sends content to the guest by way of send, for as long as the sandbox has room for it.
+func (h handle) write(
+	ctx context.Context, content io.Reader, send func(io.Reader) (specs.Written, error),
+) (specs.Written, error) {
+	if err := h.account.AdmitWrite(ctx, wire.FileCost); err != nil {
+		return specs.Written{}, err
+	}
+	admitted := &admittedReader{content: content, admit: func(n int64) error { return h.account.AdmitWrite(ctx, n) }}
+	written, err := send(admitted)
+	if err != nil && admitted.refusal == nil && h.account.Stops() != h.stopsBefore {
+		admitted.refusal = specs.Errorf(specs.CodeResourceLimit, "the sandbox ran out of disk (disk_mb): %s",
+			specs.AsError(err).Message)
+	}
+	return written, cmp.Or(admitted.refusal, err)
+}
+
+type admittedReader struct {
+	content io.Reader
+	admit   func(bytes int64) error
+	refusal error
+}
+
+func (r *admittedReader) Read(p []byte) (int, error) {
+	n, err := r.content.Read(p)
+	if n > 0 {
+		if r.refusal = r.admit(int64(n)); r.refusal != nil {
+			return 0, r.refusal
+		}
+	}
+	return n, err
+}
