@@ -40,6 +40,8 @@ type Node struct {
 	Sandboxes  int       `json:"sandboxes"`
 	LastSeenAt time.Time `json:"last_seen_at"`
 	nodeapi.Status
+	// Load is as placement knows it. Small changes are not stored.
+	Load         nodeapi.Load           `json:"load,omitzero"`
 	Capabilities specs.CapabilityReport `json:"capabilities"`
 	Config       NodeConfig             `json:"config"`
 }

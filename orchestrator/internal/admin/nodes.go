@@ -32,6 +32,7 @@ func describeNode(node store.Node, layers *configs.Layers) adminapi.Node {
 		Sandboxes:    node.Used,
 		LastSeenAt:   node.LastSeenAt,
 		Status:       node.Status,
+		Load:         node.Load,
 		Capabilities: node.Capabilities,
 		Config: adminapi.NodeConfig{
 			ConfigVersion:       layers.VersionFor(node.Capabilities.Node),

@@ -156,6 +156,16 @@ func (t Tokens) Identify(ctx context.Context, secret string) (adminapi.Token, er
 		return adminapi.Token{}, specs.Errorf(specs.CodeUnauthorized, "no token; send Authorization: Bearer TOKEN")
 	}
 	found, err := t.Store.TokenByHash(ctx, hash(secret))
+	return found, t.withParents(ctx, found, err)
+}
+
+// Recheck says why a token that Identify returned earlier is no longer valid, or is nil.
+func (t Tokens) Recheck(ctx context.Context, id string) error {
+	found, err := t.Store.Token(ctx, id)
+	return t.withParents(ctx, found, err)
+}
+
+func (t Tokens) withParents(ctx context.Context, found adminapi.Token, err error) error {
 	err = standing(found, err)
 	// The id of a session or delegated token is its parent token's id, a dot and a suffix. Such a token is
 	// valid only while its parent is.
@@ -163,7 +173,7 @@ func (t Tokens) Identify(ctx context.Context, secret string) (adminapi.Token, er
 		id = id[:strings.LastIndex(id, ".")]
 		err = standing(t.Store.Token(ctx, id))
 	}
-	return found, err
+	return err
 }
 
 func standing(found adminapi.Token, err error) error {

@@ -33,6 +33,7 @@ type Node struct {
 	server    atomic.Pointer[http.Server]
 	reported  atomic.Pointer[nodeapi.Status]
 	reporting atomic.Bool
+	load      atomic.Value
 }
 
 // AddNode registers a node and brings it online. It has room for 10 sandboxes and reports every
@@ -87,6 +88,12 @@ func (n *Node) Report(changes ...func(*nodeapi.Status)) {
 	expect.NoError(n.fleet.t, n.beat())
 }
 
+// ReportLoad sends a heartbeat now, with a load that later heartbeats repeat.
+func (n *Node) ReportLoad(load nodeapi.Load) {
+	n.load.Store(load)
+	expect.NoError(n.fleet.t, n.beat())
+}
+
 func (n *Node) beat() error {
 	ctx := n.fleet.t.Context()
 	standing, err := n.fleet.Store.Standing(ctx, n.ID)
@@ -94,9 +101,11 @@ func (n *Node) beat() error {
 		return err
 	}
 	held := n.Held()
+	load, _ := n.load.Load().(nodeapi.Load)
 	reply, err := n.fleet.Report(ctx, standing, nodeapi.Heartbeat{
 		Version:   specs.PayloadVersion,
 		Live:      len(held),
+		Load:      load,
 		Status:    n.reported.Load(),
 		Inventory: &nodeapi.Inventory{Sandboxes: held},
 	})

@@ -12,6 +12,7 @@ import (
 	"github.com/cynode-dev/cynode/internal/api/nodeapi"
 	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/backoff"
+	"github.com/cynode-dev/cynode/internal/testkit/faults"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -22,6 +23,8 @@ const TTL = 5 * time.Minute
 // request. A command such as "sleep 90s" runs for that long, and any other ends at once.
 type Sandboxes struct {
 	specs.Service
+	// Pull has the fault "image", which runs once a create's lease has been accepted.
+	Pull faults.Points
 
 	mu       sync.Mutex
 	held     map[string]specs.Sandbox
@@ -62,7 +65,14 @@ func (s *Sandboxes) CommandsStarted() int {
 }
 
 func (s *Sandboxes) Create(ctx context.Context, _ specs.CreateRequest) (specs.Sandbox, error) {
-	id := callctx.Assigned.From(ctx).Lease.ResourceID
+	lease := callctx.Assigned.From(ctx).Lease
+	if time.Now().After(lease.ExpiresAt) {
+		return specs.Sandbox{}, specs.Errorf(specs.CodeLeaseRejected, "the call's lease is missing or has expired")
+	}
+	if err := s.Pull.Reach(ctx, "image"); err != nil {
+		return specs.Sandbox{}, err
+	}
+	id := lease.ResourceID
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.held[id] = specs.Sandbox{

@@ -37,6 +37,9 @@ func (f *Fleet) Report(ctx context.Context, node store.Standing, beat nodeapi.He
 		err = f.saveEvents(node.NodeID, beat.Events)
 	}
 	if err == nil {
+		err = f.saveLoad(node, beat)
+	}
+	if err == nil {
 		err = f.Store.MarkSeen(node)
 	}
 	if err == nil && beat.Inventory != nil {

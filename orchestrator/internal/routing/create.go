@@ -1,7 +1,6 @@
 package routing
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -11,33 +10,16 @@ import (
 	"github.com/cynode-dev/cynode/internal/api/callctx"
 	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/ids"
-	"github.com/cynode-dev/cynode/orchestrator/internal/audit"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 	"github.com/cynode-dev/cynode/orchestrator/internal/links"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 	"github.com/cynode-dev/cynode/specs"
 )
 
-const (
-	// createTimeout leaves time to pull a large image.
-	createTimeout = 15 * time.Minute
-	// maxNodesAsked bounds how many nodes may refuse one job.
-	maxNodesAsked = 16
-	// maxPlacementRounds bounds how often others may take a node's last place first.
-	maxPlacementRounds = 64
-)
+// createTimeout leaves time to pull a large image.
+const createTimeout = 15 * time.Minute
 
-// refusals are the failures after which another node is tried. If every node refuses, the caller
-// gets the refusal that comes first here, as it is the most useful.
-var refusals = []specs.Code{
-	specs.CodePolicyDenied,
-	specs.CodeUnsupported,
-	specs.CodeImageUnavailable,
-	specs.CodeRuntimeUnavailable,
-	specs.CodeNoCapacity,
-	specs.CodeLeaseRejected,
-	specs.CodeNodeUnavailable,
-}
+var errDestroyedEarly = specs.Errorf(specs.CodeSandboxDestroyed, "the sandbox was destroyed while it was being created")
 
 // Create places a sandbox, or returns the job's live one.
 func (r *Router) Create(ctx context.Context, req specs.CreateRequest) (specs.Sandbox, error) {
@@ -47,19 +29,17 @@ func (r *Router) Create(ctx context.Context, req specs.CreateRequest) (specs.San
 // create is Create on a node that also serves what the caller is known to need later.
 func (r *Router) create(ctx context.Context, req specs.CreateRequest, later ...operations.Feature) (_ specs.Sandbox, err error) {
 	findable := req.JobID != ""
-	req.TaskID, req.JobID = cmp.Or(req.TaskID, ids.New("task")), cmp.Or(req.JobID, ids.New("job"))
-	audited := r.Audit.New(ctx, operations.Create.Tool)
-	audited.TaskID, audited.Detail = req.TaskID, cmp.Or(req.SnapshotID, req.Image)
-	defer func() { audited.End(err) }()
-	// A create runs to its end, so that a client that timed out on a pull finds the sandbox
-	// by its job_id.
+	j := r.newJob(ctx, req, later)
+	defer func() { j.audited.End(err) }()
+	// Once a node has it, a create runs to its end, so that a client that timed out on a pull finds the
+	// sandbox by its job_id.
 	work, done := r.detached(ctx)
 	defer done()
-	placed, err := r.place(work, req, append(operations.Create.FeaturesUsedBy(req), later...), audited)
+	placed, err := j.place(work)
 	if err != nil {
 		return specs.Sandbox{}, err
 	}
-	audited.SandboxID, audited.NodeID, audited.TaskID = placed.SandboxID, placed.NodeID, placed.TaskID
+	j.audited.SandboxID, j.audited.NodeID, j.audited.TaskID = placed.SandboxID, placed.NodeID, placed.TaskID
 	if ctx.Err() != nil && !findable {
 		return specs.Sandbox{}, errors.Join(ctx.Err(), r.End(work, placed))
 	}
@@ -68,68 +48,77 @@ func (r *Router) create(ctx context.Context, req specs.CreateRequest, later ...o
 
 // place asks one node after another to take the job. The audit record is durable before any node is
 // called; for a new sandbox it shares the commit of the reservation.
-func (r *Router) place(
-	ctx context.Context, req specs.CreateRequest, needs []operations.Feature, audited *audit.Record,
-) (store.Sandbox, error) {
-	caller := auth.Caller.From(ctx)
-	var asked []string
-	var refusal error
-	for range maxPlacementRounds {
-		existing, err := r.Store.SandboxOfJob(ctx, caller.Owner, req.JobID)
+func (j *job) place(ctx context.Context) (store.Sandbox, error) {
+	defer j.leaveQueue()
+	for {
+		record, err := j.rejoin(ctx)
+		if !errors.Is(err, store.ErrNotFound) {
+			return record, err
+		}
+		offered, err := j.next(ctx)
 		if err == nil {
-			if err := audited.Begin(); err != nil {
-				return existing, err
-			}
-			if existing, err = r.resume(ctx, existing, req); err == nil || !existing.State.Ended() {
-				return existing, err
-			}
-		} else if !errors.Is(err, store.ErrNotFound) {
-			return existing, auth.Unavailable(err)
+			record, err = j.take(ctx, offered)
 		}
-		node, err := r.choose(ctx, req, needs, asked)
-		if err != nil || len(asked) == maxNodesAsked {
-			return store.Sandbox{}, cmp.Or(refusal, err)
-		}
-		record := store.Sandbox{Resource: ids.New("sb"), Owner: caller.Owner, Node: node}
-		record.CreatedBy, record.TaskID, record.JobID, record.NodeID = caller.Name, req.TaskID, req.JobID, node.NodeID
-		record.Image, record.ExpiresAt = req.Image, time.Now().Add(createTimeout+2*nodeTimeout)
-		var lease callctx.Lease
-		err = audited.BeginWith(func(entry adminapi.AuditRecord) (err error) {
-			lease, err = r.Store.Reserve(ctx, record, caller.MaxSandboxes, entry)
-			return err
-		})
-		switch {
-		case errors.Is(err, store.ErrJobExists), errors.Is(err, store.ErrNodeFull):
-			continue
-		case errors.Is(err, store.ErrQuota):
-			return record, specs.Errorf(specs.CodeResourceLimit, "this token has %d live sandboxes, which is its quota (max_sandboxes)", caller.MaxSandboxes)
-		case err != nil:
-			return record, auth.Unavailable(err)
-		}
-		if record, err = r.createOn(ctx, record, lease, req); err == nil {
-			record.Created = true
-			return record, nil
-		}
-		rank := slices.Index(refusals, specs.CodeOf(err))
-		if abandonErr := r.Store.Abandon(ctx, record); abandonErr != nil || rank < 0 {
-			return record, errors.Join(err, abandonErr)
-		}
-		if asked = append(asked, node.NodeID); refusal == nil || rank < slices.Index(refusals, specs.CodeOf(refusal)) {
-			refusal = err
+		if !errors.Is(err, errLookAgain) {
+			return record, err
 		}
 	}
-	return store.Sandbox{}, cmp.Or(refusal, specs.Errorf(specs.CodeNoCapacity, "other jobs took every free place first"))
 }
 
-func (r *Router) createOn(ctx context.Context, record store.Sandbox, lease callctx.Lease, req specs.CreateRequest) (store.Sandbox, error) {
-	ctx, cancel := context.WithTimeout(callctx.Assigned.With(ctx, callctx.Assignment{Lease: lease}), createTimeout)
-	defer cancel()
-	node := operations.Caller((&target{Sandbox: record, router: r}).call)
-	made, err := node.Create(ctx, req)
-	// Where the node cannot be reached at all, another is quicker than waiting.
-	if specs.CodeOf(err) == specs.CodeNodeUnavailable && !errors.Is(err, links.ErrUnsent) {
-		made, err = retrying(node, createTimeout).Create(ctx, req)
+// rejoin returns the job's live sandbox, or store.ErrNotFound.
+func (j *job) rejoin(ctx context.Context) (store.Sandbox, error) {
+	existing, err := j.Store.SandboxOfJob(ctx, j.caller.Owner, j.req.JobID)
+	if errors.Is(err, store.ErrNotFound) {
+		return existing, err
+	} else if err != nil {
+		return existing, auth.Unavailable(err)
 	}
+	if err := j.audited.Begin(); err != nil {
+		return existing, err
+	}
+	if existing, err = j.resume(ctx, existing, j.req); err != nil && existing.State.Ended() {
+		err = store.ErrNotFound
+	}
+	return existing, err
+}
+
+// take reserves a place and has its node create the sandbox. It returns errLookAgain if another place may do.
+func (j *job) take(ctx context.Context, offered offer) (store.Sandbox, error) {
+	record := store.Sandbox{Resource: ids.New("sb"), Owner: j.caller.Owner, Node: offered.node, Claim: offered.claim}
+	record.CreatedBy, record.TaskID, record.JobID = j.caller.Name, j.req.TaskID, j.req.JobID
+	record.NodeID, record.Claim.MemoryMB = offered.node.NodeID, j.required.MemoryMB
+	record.Image, record.ExpiresAt = j.req.Image, time.Now().Add(createTimeout+2*nodeTimeout)
+	var lease callctx.Lease
+	err := j.audited.BeginWith(func(entry adminapi.AuditRecord) (err error) {
+		lease, err = j.Store.Reserve(ctx, record, j.caller.MaxSandboxes, entry)
+		return err
+	})
+	j.chosen.release(record.NodeID)
+	switch {
+	case errors.Is(err, store.ErrJobExists), errors.Is(err, store.ErrNodeFull):
+		j.racesLost++
+		return record, errLookAgain
+	case errors.Is(err, store.ErrQuota):
+		return record, j.blocked(ctx, j.quotaReached())
+	case err != nil:
+		return record, auth.Unavailable(err)
+	}
+	if record, err = j.createOn(ctx, record, callctx.Assignment{Lease: lease}, j.req); err == nil {
+		record.Created = true
+		return record, nil
+	}
+	if abandonErr := j.Store.Abandon(ctx, record); abandonErr != nil || !slices.Contains(refusals, specs.CodeOf(err)) {
+		return record, errors.Join(err, abandonErr)
+	}
+	return record, j.refusedBy(ctx, record.NodeID, err)
+}
+
+func (r *Router) createOn(
+	ctx context.Context, record store.Sandbox, assigned callctx.Assignment, req specs.CreateRequest,
+) (store.Sandbox, error) {
+	ctx, cancel := context.WithTimeout(ctx, createTimeout)
+	defer cancel()
+	made, err := r.sendCreate(ctx, record, assigned, req)
 	if err != nil {
 		return record, err
 	}
@@ -138,12 +127,43 @@ func (r *Router) createOn(ctx context.Context, record store.Sandbox, lease callc
 	}
 	made.TaskID, made.JobID, made.NodeID, made.Created = record.TaskID, record.JobID, record.NodeID, false
 	if err := r.Store.SaveReport(ctx, record.Resource, made); errors.Is(err, store.ErrNotFound) {
-		return record, specs.Errorf(specs.CodeSandboxDestroyed, "the sandbox was destroyed while it was being created")
+		return record, errDestroyedEarly
 	} else if err != nil {
 		return record, auth.Unavailable(err)
 	}
 	record.Sandbox.Sandbox = made
 	return record, nil
+}
+
+// sendCreate sends a create again whenever its link breaks. A pull can outlast a lease, so a lease that is
+// missing or half spent is extended first.
+func (r *Router) sendCreate(
+	ctx context.Context, record store.Sandbox, assigned callctx.Assignment, req specs.CreateRequest,
+) (made specs.Sandbox, err error) {
+	node := operations.Caller((&target{Sandbox: record, router: r}).call)
+	attempt := func() (err error) {
+		if time.Until(assigned.Lease.ExpiresAt) < store.LeaseTTL/2 {
+			assigned.Lease, err = r.Store.ExtendLease(ctx, record.Resource, record.NodeID, store.LeaseTTL)
+			if errors.Is(err, store.ErrConflict) {
+				return errDestroyedEarly
+			} else if err != nil {
+				return auth.Unavailable(err)
+			}
+		}
+		made, err = node.Create(callctx.Assigned.With(ctx, assigned), req)
+		return err
+	}
+	if !assigned.Resent {
+		// Where the node cannot be reached at all, another is quicker than waiting.
+		if err = attempt(); specs.CodeOf(err) != specs.CodeNodeUnavailable || errors.Is(err, links.ErrUnsent) {
+			return made, err
+		}
+		assigned.Resent = true
+	}
+	if err = retry(ctx, time.Time{}, always, attempt); errors.Is(err, links.ErrUnsent) {
+		err = specs.AsError(err) // drops ErrUnsent, so that the node is not waited for a second time
+	}
+	return made, err
 }
 
 // resume returns a job's sandbox as it stands. A create that is under way, or that its
@@ -157,12 +177,10 @@ func (r *Router) resume(ctx context.Context, record store.Sandbox, req specs.Cre
 		}
 		return record, err
 	}
-	lease, err := r.Store.ShareLease(ctx, record.Resource, record.NodeID, store.LeaseTTL)
-	if err != nil {
-		return record, auth.Unavailable(err)
-	}
 	req.TaskID = record.TaskID
-	if record, err = r.createOn(ctx, record, lease, req); slices.Contains(refusals, specs.CodeOf(err)) && r.Store.Abandon(ctx, record) == nil {
+	record, err := r.createOn(ctx, record, callctx.Assignment{Resent: true}, req)
+	refused := slices.Contains(refusals, specs.CodeOf(err))
+	if errors.Is(err, errDestroyedEarly) || (refused && r.Store.Abandon(ctx, record) == nil) {
 		record.State = specs.StateDestroyed
 	}
 	return record, err

@@ -3,11 +3,9 @@ package routing
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"math/rand/v2"
 	"slices"
-	"strings"
+	"sync"
 
 	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
@@ -15,6 +13,9 @@ import (
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 	"github.com/cynode-dev/cynode/specs"
 )
+
+// spread is how many of the best nodes a burst of concurrent creates is shared between.
+const spread = 8
 
 func requiredTraits(req specs.CreateRequest) (traits []string) {
 	for _, label := range req.NodeLabels {
@@ -28,106 +29,106 @@ func requiredTraits(req specs.CreateRequest) (traits []string) {
 	return traits
 }
 
-// preferences lists the kinds of node that can take a job, best first. Having the image matters
-// most, since it may be one that no other node can pull. Next, a node that serves every operation
-// beats an older or restricted one, because a sandbox cannot move when its agent needs another tool.
+// preferences lists the kinds of node that can take a job, best first; the last is required itself. Having the
+// image matters most, since it may be one that no other node can pull. Next, a node that serves every operation
+// beats an older or restricted one, because a sandbox cannot move when its agent needs another tool. Last, a
+// node that really has the memory beats one that would overcommit.
 func preferences(required store.Wish, image string) (wishes []store.Wish) {
+	kinds := []store.Wish{required.With(fleet.ServesEverythingTrait), required}
 	if image != "" {
 		withImage := required.With(fleet.ImageTrait(image))
-		wishes = append(wishes, withImage.With(fleet.ServesEverythingTrait), withImage)
+		kinds = append([]store.Wish{withImage.With(fleet.ServesEverythingTrait), withImage}, kinds...)
 	}
-	return append(wishes, required.With(fleet.ServesEverythingTrait), required)
+	for _, kind := range kinds {
+		if roomy := kind; kind.MemoryMB > 0 {
+			roomy.Roomy = true
+			wishes = append(wishes, roomy)
+		}
+		wishes = append(wishes, kind)
+	}
+	return wishes
 }
 
-// choose picks a node that serves needs and has not been asked yet. Among the nodes of the best
-// kind, it takes one with the most room.
-func (r *Router) choose(
-	ctx context.Context, req specs.CreateRequest, needs []operations.Feature, asked []string,
-) (store.Route, error) {
-	if req.SnapshotID != "" {
-		return r.chooseForFork(ctx, req, asked)
-	}
-	traits := requiredTraits(req)
-	for _, wish := range preferences(fleet.Serving(store.Wish{Traits: traits}, needs), req.Image) {
-		nodes, err := r.Store.Candidates(ctx, wish, len(asked)+4)
-		if err != nil {
-			return store.Route{}, auth.Unavailable(err)
-		}
-		nodes = slices.DeleteFunc(nodes, func(node store.Candidate) bool { return slices.Contains(asked, node.NodeID) })
-		if len(nodes) > 0 {
-			// Ties are broken at random, so concurrent creates do not all lock the same node's row.
-			most := nodes[0].Room
-			nodes = slices.DeleteFunc(nodes, func(node store.Candidate) bool { return node.Room < most })
-			return nodes[rand.IntN(len(nodes))].Route, nil
+// choose picks a node that has not refused the job, from those of the best kind.
+func (j *job) choose(ctx context.Context) (offer, error) {
+	wish := j.wishExcept(anyRefusal)
+	preferred := preferences(wish, j.req.Image)
+	for _, kind := range preferred {
+		nodes, err := j.Store.Candidates(ctx, kind, spread)
+		switch {
+		case err != nil:
+			return offer{}, auth.Unavailable(err)
+		case len(nodes) == 0:
+		case nodes[0].Queued:
+			return j.chooseAfterWaiters(ctx, preferred)
+		default:
+			return offer{node: j.chosen.pick(nodes)}, nil
 		}
 	}
-	return store.Route{}, r.whyNoNode(ctx, traits, needs)
+	return offer{}, j.whyNoPlace(ctx, wish)
 }
 
-// chooseForFork returns the node of a request's snapshot, if it can take the job.
-func (r *Router) chooseForFork(ctx context.Context, req specs.CreateRequest, asked []string) (store.Route, error) {
-	snapshot, err := r.ownSnapshot(ctx, req.SnapshotID)
+// chooseAfterWaiters picks from the places that remain once every waiter that can use one has been given one.
+func (j *job) chooseAfterWaiters(ctx context.Context, preferred []store.Wish) (offer, error) {
+	shared, err := j.sharePlaces(ctx, preferred[0])
 	if err != nil {
-		return store.Route{}, err
+		return offer{}, auth.Unavailable(err)
 	}
-	nodes, err := r.Store.Candidates(ctx, store.Wish{NodeID: snapshot.NodeID, Traits: requiredTraits(req)}, 1)
-	if err != nil {
-		return store.Route{}, auth.Unavailable(err)
+	if shared.used[j.caller.Owner] >= j.caller.MaxSandboxes {
+		return offer{}, j.quotaReached()
 	}
-	if len(nodes) == 0 || len(asked) > 0 {
-		return store.Route{}, specs.Errorf(specs.CodeNoCapacity,
-			"the snapshot is on node %s, which is full, draining, offline or without what the job asks for", snapshot.NodeID)
+	var nodes []store.Candidate
+	for _, node := range shared.bestKind(preferred) {
+		nodes = append(nodes, node.Candidate)
 	}
-	return nodes[0].Route, nil
+	if len(nodes) == 0 {
+		return offer{}, specs.Errorf(specs.CodeNoCapacity,
+			"the free places go to creates that were already waiting (wait_seconds)")
+	}
+	node := j.chosen.pick(nodes)
+	return offer{node: node, claim: shared.promised[node.NodeID]}, nil
 }
 
-// whyNoNode explains a failed placement by the node that came closest: one that is only full, then
-// one that does not serve what the job needs, then none at all.
-func (r *Router) whyNoNode(ctx context.Context, traits []string, needs []operations.Feature) error {
-	full := store.Wish{Traits: traits, Full: true}
-	for _, wish := range []store.Wish{fleet.Serving(full, needs), {Traits: traits}, full} {
-		nearest, err := r.Store.Candidates(ctx, wish, 1)
-		if err != nil {
-			return auth.Unavailable(err)
-		}
-		if len(nearest) > 0 {
-			return r.whyNot(ctx, nearest[0].NodeID, needs)
-		}
-	}
-	if len(traits) == 0 {
-		return specs.Errorf(specs.CodeNoCapacity, "no node is online and taking sandboxes")
-	}
-	reason := fmt.Sprintf("no node that takes sandboxes has %s", strings.Join(traits, " and "))
-	if last := traits[len(traits)-1]; !strings.HasPrefix(last, fleet.LabelPrefix) {
-		reason += r.inferenceHint(ctx)
-	}
-	return specs.Errorf(specs.CodeNoCapacity, "%s", reason)
+func byRank(a, b store.Candidate) int { return cmp.Or(a.Rank-b.Rank, a.Room-b.Room) }
+
+// chosenNodes counts the places that this replica has chosen and not yet reserved. The database does not show
+// them, so without this count concurrent creates would all choose the same node.
+type chosenNodes struct {
+	mu     sync.Mutex
+	counts map[string]int
 }
 
-// whyNot says why a node that has a job's traits did not get the job.
-func (r *Router) whyNot(ctx context.Context, nodeID string, needs []operations.Feature) error {
-	node, err := r.Store.Node(ctx, nodeID)
-	if err != nil && !errors.Is(err, store.ErrNotFound) {
-		return auth.Unavailable(err)
+// pick returns the node with the best rank, and holds it. Ties are broken at random, so that replicas do not
+// all lock the same node's row.
+func (c *chosenNodes) pick(nodes []store.Candidate) store.Route {
+	rand.Shuffle(len(nodes), func(a, b int) { nodes[a], nodes[b] = nodes[b], nodes[a] })
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for i, node := range nodes {
+		nodes[i].Rank, nodes[i].Room = node.Rank-c.counts[node.NodeID], node.Room-c.counts[node.NodeID]
 	}
-	if node.Status.Refusal != "" {
-		return specs.Errorf(specs.CodeNoCapacity, "no node takes the job; node %s: %s", nodeID, node.Status.Refusal)
-	}
-	return cmp.Or(
-		node.Status.CheckServes(nodeID, needs),
-		specs.Errorf(specs.CodeNoCapacity, "every node that could take the job is full (sandbox.max_concurrency)"),
-	)
+	best := slices.MaxFunc(nodes, byRank).Route
+	c.add(best.NodeID, 1)
+	return best
 }
 
-func (r *Router) inferenceHint(ctx context.Context) string {
-	if models := r.present(ctx, fleet.ModelPrefix); len(models) > 0 {
-		return "; the models present are " + strings.Join(models, ", ")
+func (c *chosenNodes) hold(nodeID string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.add(nodeID, 1)
+}
+
+func (c *chosenNodes) release(nodeID string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.add(nodeID, -1)
+}
+
+func (c *chosenNodes) add(nodeID string, n int) {
+	if c.counts == nil {
+		c.counts = map[string]int{}
 	}
-	nodes, _ := r.Store.Nodes(ctx, "", maxNodesAsked)
-	for _, node := range nodes {
-		if node.Online && node.Status.InferenceError != "" {
-			return fmt.Sprintf("; node %s: %s", node.NodeID, node.Status.InferenceError)
-		}
+	if c.counts[nodeID] += n; c.counts[nodeID] == 0 {
+		delete(c.counts, nodeID)
 	}
-	return ""
 }

@@ -33,6 +33,8 @@ type Router struct {
 
 	// followed holds the ids of the commands that a call or a follower is waiting for.
 	followed sync.Map
+	chosen   chosenNodes
+	queue    queue
 }
 
 var _ specs.Service = (*Router)(nil)

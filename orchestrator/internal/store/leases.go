@@ -40,13 +40,18 @@ func (s *Store) AcquireLease(ctx context.Context, resource, holder string, ttl t
 	return s.lease(ctx, acquireLease, resource, holder, ttl)
 }
 
-// ShareLease returns the holder's lease unchanged if more than half of ttl remains, and otherwise acquires it.
-// Concurrent repeats of one call then share a generation, instead of fencing each other out.
-func (s *Store) ShareLease(ctx context.Context, resource, holder string, ttl time.Duration) (callctx.Lease, error) {
-	lease, err := get(ctx, s, leaseColumns, `SELECT resource_id, holder_id, generation, expires_at FROM leases
-		WHERE resource_id = $1 AND holder_id = $2 AND expires_at > $3`, resource, holder, now()+ttl.Milliseconds()/2)
+// ExtendLease makes the holder's lease last for ttl from now, even if it has expired. The generation stays,
+// so that concurrent repeats of one call do not fence each other out. It returns ErrConflict if the lease has
+// been released.
+func (s *Store) ExtendLease(ctx context.Context, resource, holder string, ttl time.Duration) (lease callctx.Lease, err error) {
+	err = s.change(ctx, func(t tx) error {
+		lease, err = first(collect(t, leaseColumns,
+			`UPDATE leases SET expires_at = $3 WHERE resource_id = $1 AND holder_id = $2`+returningLease,
+			resource, holder, now()+ttl.Milliseconds()))
+		return err
+	})
 	if errors.Is(err, ErrNotFound) {
-		return s.AcquireLease(ctx, resource, holder, ttl)
+		err = ErrConflict
 	}
 	return lease, err
 }

@@ -25,6 +25,9 @@ type Standing struct {
 	Capacity, Used    int
 	Draining, Revoked bool
 	LastSeenAt        time.Time
+	Load              nodeapi.Load
+	// HeldBack is how many of the node's free places do not count for its rank, because of its Load.
+	HeldBack int
 }
 
 // Node is a node with its reports.
@@ -37,7 +40,7 @@ type Node struct {
 
 const (
 	routeFields    = `n.id, n.key, n.base_url, n.relay_url, n.online`
-	standingFields = routeFields + `, n.capacity, n.used, n.draining, n.revoked, n.last_seen_at`
+	standingFields = routeFields + `, n.capacity, n.used, n.draining, n.revoked, n.last_seen_at, n.load_report, n.held_back`
 	selectNodes    = `SELECT ` + standingFields + `, n.capabilities, n.status, n.ack FROM nodes n`
 )
 
@@ -46,7 +49,8 @@ func routeColumns(r *Route) []any {
 }
 
 func standingColumns(n *Standing) []any {
-	return append(routeColumns(&n.Route), &n.Capacity, &n.Used, &n.Draining, &n.Revoked, timeColumn{&n.LastSeenAt})
+	return append(routeColumns(&n.Route),
+		&n.Capacity, &n.Used, &n.Draining, &n.Revoked, timeColumn{&n.LastSeenAt}, jsonColumn{&n.Load}, &n.HeldBack)
 }
 
 func nodeColumns(n *Node) []any {

@@ -29,6 +29,18 @@ type Sandbox struct {
 	Resource string
 	Owner    string
 	Node     Route
+	// Claim is for Reserve, and is not read back.
+	Claim Claim
+}
+
+// Claim is what a new sandbox takes besides a place.
+type Claim struct {
+	// MemoryMB is the memory_mb that the job asked for.
+	MemoryMB int
+	// LeavePlaces and LeaveMB must stay free on the node, for creates that are waiting.
+	LeavePlaces, LeaveMB int
+	// Turn says that the job has waited, and uses up its owner's turn.
+	Turn bool
 }
 
 const selectSandboxes = `SELECT s.resource_id, s.id, s.owner, s.created_by, s.task_id, s.job_id, s.node_id, s.image,
@@ -83,7 +95,7 @@ func (s *Store) Sandboxes(ctx context.Context, by SandboxFilter) ([]Sandbox, err
 }
 
 // Reserve does all this in one transaction: it stores a sandbox as creating, counts it against the node's
-// capacity and the owner's quota, grants the node the sandbox's lease, and writes the audit records.
+// limits and the owner's quota, grants the node the sandbox's lease, and writes the audit records.
 func (s *Store) Reserve(ctx context.Context, r Sandbox, quota int, records ...adminapi.AuditRecord) (lease callctx.Lease, err error) {
 	err = s.change(ctx, func(t tx) error {
 		for _, record := range records {
@@ -92,14 +104,17 @@ func (s *Store) Reserve(ctx context.Context, r Sandbox, quota int, records ...ad
 				return err
 			}
 		}
-		err := t.must(ErrJobExists, `INSERT INTO sandboxes (resource_id, id, owner, created_by, task_id, job_id, node_id, image, state, created_at, expires_at)
-			VALUES ($1, $1, $2, $3, $4, $5, $6, $7, 'creating', $8, $9) ON CONFLICT DO NOTHING`,
-			r.Resource, r.Owner, r.CreatedBy, r.TaskID, r.JobID, r.NodeID, r.Image, now(), millis(r.ExpiresAt))
+		err := t.must(ErrJobExists, `INSERT INTO sandboxes (resource_id, id, owner, created_by, task_id, job_id, node_id, image, state, created_at, expires_at, memory_mb)
+			VALUES ($1, $1, $2, $3, $4, $5, $6, $7, 'creating', $8, $9, $10) ON CONFLICT DO NOTHING`,
+			r.Resource, r.Owner, r.CreatedBy, r.TaskID, r.JobID, r.NodeID, r.Image, now(), millis(r.ExpiresAt), r.Claim.MemoryMB)
 		if err == nil {
 			err = t.must(ErrQuota, `INSERT INTO owners (id, used) VALUES ($1, 1) ON CONFLICT (id) DO UPDATE SET used = owners.used + 1 WHERE owners.used < $2`, r.Owner, quota)
 		}
+		if err == nil && r.Claim.Turn {
+			err = t.exec(`UPDATE owners SET turn = `+lastTurn+` WHERE id = $1`, r.Owner)
+		}
 		if err == nil {
-			err = t.must(ErrNodeFull, `UPDATE nodes SET used = used + 1 WHERE id = $1 AND used < capacity AND online AND NOT draining`, r.NodeID)
+			err = t.takePlace(r.NodeID, r.Claim)
 		}
 		if err == nil {
 			lease, err = t.lease(acquireLease, r.Resource, r.NodeID, LeaseTTL)
@@ -107,6 +122,22 @@ func (s *Store) Reserve(ctx context.Context, r Sandbox, quota int, records ...ad
 		return err
 	})
 	return lease, err
+}
+
+// takePlace counts a sandbox that has just been inserted against its node's limits.
+func (t tx) takePlace(nodeID string, claim Claim) error {
+	err := t.must(ErrNodeFull, `UPDATE nodes SET used = used + 1 WHERE id = $1 AND used + $2 < capacity AND `+takesSandboxes,
+		nodeID, claim.LeavePlaces)
+	if err != nil || claim.MemoryMB == 0 {
+		return err
+	}
+	// This is a statement of its own, so that it sees the sandboxes of those who held the node's lock before.
+	over, err := collect(t, single[string], `SELECT id FROM nodes n
+		WHERE id = $1 AND memory_budget_mb > 0 AND `+grantedMB+` > memory_budget_mb - $2`, nodeID, claim.LeaveMB)
+	if len(over) > 0 {
+		return ErrNodeFull
+	}
+	return err
 }
 
 // SaveReport stores what a node says of a live sandbox. It returns ErrNotFound if the
