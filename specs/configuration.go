@@ -27,12 +27,14 @@ type Settings struct {
 // Registry is an OCI registry that holds sandbox images.
 type Registry struct {
 	RegistryURL string `json:"registry_url" doc:"For example https://registry.example.com."`
+	CABundlePEM string `json:"ca_bundle_pem,omitempty" doc:"Certificates of authorities to trust for this registry, besides the system's. Podman only."`
 	PullCredential
 }
 
 // ModelCache is an OCI registry that holds Ollama models.
 type ModelCache struct {
-	CacheURL string `json:"cache_url,omitempty" doc:"For example https://models.example.com."`
+	CacheURL    string `json:"cache_url,omitempty" doc:"For example https://models.example.com."`
+	CABundlePEM string `json:"ca_bundle_pem,omitempty" doc:"Certificates of authorities to trust for the cache, besides the system's."`
 	PullCredential
 }
 
@@ -40,7 +42,7 @@ type ModelCache struct {
 type PullCredential struct {
 	PullUsername       string      `json:"pull_username,omitempty" doc:"If set, pull_token is this user's password. Otherwise pull_token is sent as a bearer token."`
 	PullToken          string      `json:"pull_token,omitempty" doc:"A static password or token. The API never shows it again."`
-	PullTokenExpiresAt time.Time   `json:"pull_token_expires_at,omitzero" doc:"When pull_token stops working."`
+	PullTokenExpiresAt time.Time   `json:"pull_token_expires_at,omitzero" doc:"When pull_token stops working. Nodes do not send it after that."`
 	IssueToken         *TokenIssue `json:"issue_token,omitempty" doc:"Have the orchestrator issue short-lived tokens in place of pull_token."`
 }
 

@@ -61,10 +61,13 @@ func check(r *yamlconfig.Report, s specs.Settings) {
 		r.Addf("sandbox_registries", "has %d items; the limit is %d", len(s.SandboxRegistries), maxRegistries)
 	}
 	for i, registry := range s.SandboxRegistries {
-		checkRegistry(r, fmt.Sprintf("sandbox_registries[%d]", i), "registry_url", registry.RegistryURL, registry.PullCredential)
+		key := fmt.Sprintf("sandbox_registries[%d]", i)
+		checkRegistry(r, key, "registry_url", registry.RegistryURL, registry.PullCredential)
+		checkBundle(r, key, registry.RegistryURL, registry.CABundlePEM)
 	}
 	if s.ModelCache != (specs.ModelCache{}) {
 		checkRegistry(r, "model_cache", "cache_url", s.ModelCache.CacheURL, s.ModelCache.PullCredential)
+		checkBundle(r, "model_cache", s.ModelCache.CacheURL, s.ModelCache.CABundlePEM)
 	}
 	sandbox := s.Policy.Sandbox
 	yamlconfig.Each(r, "policy.sandbox.allowed_images", sandbox.AllowedImages, MaxListItems, CheckImagePattern)
@@ -156,7 +159,10 @@ func KeepSecrets(s *specs.Settings, current specs.Settings) (err error) {
 
 // Production lists the settings that are unsafe in production.
 func Production(s specs.Settings) (findings []string) {
-	Credentials(&s, func(address string, _ *specs.PullCredential) {
+	Credentials(&s, func(address string, credential *specs.PullCredential) {
+		if err := CheckExpiry(*credential); err != nil {
+			findings = append(findings, address+": "+err.Error())
+		}
 		if url := RegistryURL(address); url.Scheme == "http" && !pki.IsLoopback(url.Hostname()) {
 			findings = append(findings, address+": credentials and content travel in the clear; use https://")
 		}

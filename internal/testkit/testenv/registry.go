@@ -33,11 +33,16 @@ type RegistryAuth struct {
 	Issuer, Service  string
 	// Realm is where clients are sent for a token. By default nothing answers there.
 	Realm string
+
+	// TLS makes the registry serve HTTPS, with a certificate from an authority of its own.
+	TLS bool
 }
 
-// ImageRegistry is a docker-registry on loopback, without TLS.
+// ImageRegistry is a docker-registry on loopback.
 type ImageRegistry struct {
 	Host string // with the port
+	// CAPEM is the certificate of its authority, if it serves TLS.
+	CAPEM string
 
 	open string // a second server on the same storage, which takes pushes from anyone
 }
@@ -62,15 +67,20 @@ func Registry(t testing.TB, auth RegistryAuth) ImageRegistry {
 		section = fmt.Sprintf("auth: {token: {realm: %q, issuer: %q, service: %q, rootcertbundle: %q}}",
 			auth.Realm, auth.Issuer, auth.Service, file)
 	}
-	return ImageRegistry{Host: serveRegistry(t, dir, section), open: serveRegistry(t, dir, "")}
+	var caPEM, tlsSetting string
+	if auth.TLS {
+		caPEM, tlsSetting = privateTLS(t)
+	}
+	return ImageRegistry{Host: serveRegistry(t, dir, tlsSetting, section), CAPEM: caPEM, open: serveRegistry(t, dir, "", "")}
 }
 
 var listeningOn = regexp.MustCompile(`listening on (127\.0\.0\.1:\d+)`)
 
-func serveRegistry(t testing.TB, storage, authSection string) string {
+func serveRegistry(t testing.TB, storage, tlsSetting, authSection string) string {
 	t.Helper()
 	dir := t.TempDir()
-	config := fmt.Sprintf("version: 0.1\nhttp: {addr: '127.0.0.1:0'}\nstorage: {filesystem: {rootdirectory: %q}}\n%s\n", storage, authSection)
+	config := fmt.Sprintf("version: 0.1\nhttp: {addr: '127.0.0.1:0'%s}\nstorage: {filesystem: {rootdirectory: %q}}\n%s\n",
+		tlsSetting, storage, authSection)
 	expect.NoError(t, os.WriteFile(filepath.Join(dir, "config.yml"), []byte(config), 0o600))
 	log, err := os.Create(filepath.Join(dir, "log"))
 	expect.NoError(t, err)

@@ -6,11 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"path"
 	"strings"
 	"time"
 
-	"github.com/distribution/reference"
 	"golang.org/x/sync/singleflight"
 
 	"github.com/cynode-dev/cynode/internal/api/callctx"
@@ -47,39 +45,6 @@ type Found struct {
 	// Name is the image's name in the engine. It starts with a fleet registry's host if the image was pulled
 	// from there.
 	Name string
-}
-
-// sources lists where an image may come from, best first.
-func sources(policy admission.Policy, name string) ([]engine.Pull, error) {
-	image, err := reference.ParseDockerRef(name)
-	if err != nil {
-		return nil, specs.Errorf(specs.CodeInvalidArgument, "%v", fleetconfig.CheckImage(name))
-	}
-	// Podman names locally built images localhost/...
-	if reference.Domain(image) == "localhost" {
-		return nil, nil
-	}
-	version := strings.TrimPrefix(image.String(), image.Name())
-	var mirrors, home []engine.Pull
-	for _, registry := range policy.Pushed.SandboxRegistries {
-		address := fleetconfig.RegistryURL(registry.RegistryURL)
-		pull := engine.Pull{
-			Ref:       image.String(),
-			Username:  registry.PullUsername,
-			Secret:    registry.PullToken,
-			PlainHTTP: address.Scheme == "http",
-		}
-		if address.Host == reference.Domain(image) {
-			home = append(home, pull)
-		} else if reference.Domain(image) == "docker.io" {
-			pull.Ref = path.Join(address.Host, address.Path, reference.Path(image)) + version
-			mirrors = append(mirrors, pull)
-		}
-	}
-	if len(home) == 0 && policy.PublicDownloads() {
-		home = []engine.Pull{{Ref: image.String()}}
-	}
-	return append(mirrors, home...), nil
 }
 
 // Find returns an image that is present, or engine.ErrNotFound.
@@ -149,9 +114,7 @@ func (i *Images) pull(policy admission.Policy, name string) error {
 	}
 	var failures []string
 	for _, pull := range pulls {
-		i.logger.Info("pulling an image", "image", pull.Ref)
-		pull.Progress = func(line string) { i.logger.Info(line, "image", pull.Ref) }
-		err := i.engine.PullImage(ctx, pull)
+		err := i.pullFrom(ctx, pull)
 		if err == nil {
 			i.onPull()
 			return nil
@@ -160,10 +123,20 @@ func (i *Images) pull(policy admission.Policy, name string) error {
 		if pull.Secret != "" {
 			failure = strings.ReplaceAll(failure, pull.Secret, fleetconfig.Hidden)
 		}
+		i.logger.Warn("a pull failed", "image", pull.Ref, "error", failure)
 		failures = append(failures, failure)
 	}
 	if !policy.PublicDownloads() {
 		failures = append(failures, "policy.allow_public_downloads is false")
 	}
 	return specs.Errorf(specs.CodeImageUnavailable, "image %s cannot be had: %s", name, strings.Join(failures, "; "))
+}
+
+func (i *Images) pullFrom(ctx context.Context, from source) error {
+	if err := fleetconfig.CheckExpiry(from.credential); err != nil {
+		return fmt.Errorf("pull %s: %w", from.Ref, err)
+	}
+	i.logger.Info("pulling an image", "image", from.Ref)
+	from.Progress = func(line string) { i.logger.Info(line, "image", from.Ref) }
+	return i.engine.PullImage(ctx, from.Pull)
 }

@@ -10,7 +10,6 @@ import (
 	"net/url"
 	"path"
 	"strings"
-	"time"
 
 	"github.com/ollama/ollama/api"
 	"github.com/ollama/ollama/types/model"
@@ -19,6 +18,8 @@ import (
 	"oras.land/oras-go/v2/registry/remote"
 	"oras.land/oras-go/v2/registry/remote/auth"
 
+	"github.com/cynode-dev/cynode/internal/config/fleetconfig"
+	"github.com/cynode-dev/cynode/internal/trust/pki"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -31,11 +32,20 @@ const (
 // copyFromCache copies a model from an OCI registry into Ollama. Ollama's own pull cannot send our credential,
 // so the node downloads the model and uploads it through Ollama's API.
 func (s *Supervisor) copyFromCache(ctx context.Context, client *api.Client, cacheURL string, name model.Name, p *progress) error {
-	repository, err := s.openRepository(cacheURL, name)
+	cache := s.cacheAt(cacheURL)
+	first := cache.PullCredential
+	if err := fleetconfig.CheckExpiry(first); err != nil {
+		return err
+	}
+	downloads, err := pki.ClientTrusting(cache.CABundlePEM)
 	if err != nil {
 		return err
 	}
-	first := s.credential(cacheURL)
+	defer downloads.CloseIdleConnections()
+	repository, err := s.openRepository(downloads, cacheURL, name)
+	if err != nil {
+		return err
+	}
 	manifest, err := fetchManifest(ctx, repository, name.Tag)
 	if err == nil {
 		err = (&installer{repository, client, p}).install(ctx, name, manifest)
@@ -43,23 +53,18 @@ func (s *Supervisor) copyFromCache(ctx context.Context, client *api.Client, cach
 	if err == nil {
 		return nil
 	}
-	last := s.credential(cacheURL)
-	message := redact(err, first, last)
-	if expiry := last.PullTokenExpiresAt; !expiry.IsZero() && time.Now().After(expiry) {
-		message += fmt.Sprintf(" (pull_token expired at %s)", expiry.UTC().Format(time.RFC3339))
-	}
-	return errors.New(message)
+	return errors.New(redact(err, first, s.cacheAt(cacheURL).PullCredential))
 }
 
-// credential returns the latest credential for cacheURL, or none if the configuration now names another cache.
-func (s *Supervisor) credential(cacheURL string) specs.PullCredential {
+// cacheAt returns the latest settings for cacheURL, or none if the configuration now names another cache.
+func (s *Supervisor) cacheAt(cacheURL string) specs.ModelCache {
 	if desired, _ := s.current(); desired.Cache.CacheURL == cacheURL {
-		return desired.Cache.PullCredential
+		return desired.Cache
 	}
-	return specs.PullCredential{}
+	return specs.ModelCache{}
 }
 
-func (s *Supervisor) openRepository(cacheURL string, name model.Name) (*remote.Repository, error) {
+func (s *Supervisor) openRepository(client *http.Client, cacheURL string, name model.Name) (*remote.Repository, error) {
 	base, err := parseBaseURL(cacheURL)
 	if err != nil {
 		return nil, fmt.Errorf("cache_url %w", err)
@@ -70,12 +75,14 @@ func (s *Supervisor) openRepository(cacheURL string, name model.Name) (*remote.R
 	}
 	repository.PlainHTTP = base.Scheme == "http"
 	repository.Client = &auth.Client{
-		Client: http.DefaultClient, // honours the proxy variables
+		Client: client,
 		Credential: func(_ context.Context, host string) (auth.Credential, error) {
-			credential := s.credential(cacheURL)
-			switch {
+			credential := s.cacheAt(cacheURL).PullCredential
+			switch expired := fleetconfig.CheckExpiry(credential); {
 			case host != base.Host:
 				return auth.EmptyCredential, nil
+			case expired != nil:
+				return auth.EmptyCredential, expired
 			case credential.PullUsername != "":
 				return auth.Credential{Username: credential.PullUsername, Password: credential.PullToken}, nil
 			}

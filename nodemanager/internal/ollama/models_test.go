@@ -136,9 +136,8 @@ func TestEchoedCredentialIsRedacted(t *testing.T) {
 	defer cache.Close()
 	n := externalNode(t)
 	want := fromCache(cache.Listener.Addr().String(), "node", "hunter2", "cached")
-	want.Cache.PullTokenExpiresAt = time.Unix(0, 0)
 	expect.NoError(t, n.Apply(t.Context(), want, false))
-	if status := n.await(t, "a refusal", failing); !says("[redacted] in Basic [redacted]")(status) || !says("expired at 1970")(status) {
+	if status := n.await(t, "a refusal", failing); !says("[redacted] in Basic [redacted]")(status) {
 		t.Errorf("got %+v", status)
 	}
 }

@@ -1,6 +1,7 @@
 package sandboxes
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -35,9 +36,6 @@ func (m *Manager) Snapshot(ctx context.Context, req specs.SnapshotRequest) (spec
 		return specs.Snapshot{}, err
 	}
 	return withGuest(ctx, m, req.SandboxID, func(client *guest.Client) (specs.Snapshot, error) {
-		if err := checkAccountFiles(ctx, client); err != nil {
-			return specs.Snapshot{}, err
-		}
 		order := snapshots.Order{
 			ID:         id,
 			Pod:        podName(req.SandboxID),
@@ -52,6 +50,9 @@ func (m *Manager) Snapshot(ctx context.Context, req specs.SnapshotRequest) (spec
 		}
 		m.mu.Unlock()
 		if err != nil {
+			return specs.Snapshot{}, err
+		}
+		if err := cmp.Or(checkAccountFiles(ctx, client), checkFileNames(ctx, client, order.Source.Workdir)); err != nil {
 			return specs.Snapshot{}, err
 		}
 		return m.Snapshots.Take(order)
@@ -71,6 +72,18 @@ func checkAccountFiles(ctx context.Context, client *guest.Client) error {
 		if specs.CodeOf(err) == specs.CodeInvalidArgument || (err == nil && stat.Size > maxAccountFileBytes) {
 			return cannotStart(fmt.Sprintf("%s must be a regular file of at most %d MiB", path, maxAccountFileBytes>>20))
 		}
+	}
+	return nil
+}
+
+// checkFileNames refuses a workdir that has a file named .wh.NAME. In an image that means "NAME was deleted", so the
+// snapshot would lose both files.
+func checkFileNames(ctx context.Context, client *guest.Client, workdir string) error {
+	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
+	defer cancel()
+	if found, _, _ := client.List(ctx, workdir, "**/.wh.*", 1); len(found) > 0 {
+		return specs.Errorf(specs.CodeInvalidArgument, "no snapshot was made, because an image cannot hold a name that "+
+			"begins with .wh.; rename or delete %.200q", found[0].Path)
 	}
 	return nil
 }

@@ -59,6 +59,11 @@ func (d *docker) ListImages(ctx context.Context) ([]string, error) {
 
 // PullImage cannot honour PlainHTTP: Docker uses plain HTTP only for the insecure-registries in its daemon.json.
 func (d *docker) PullImage(ctx context.Context, pull engine.Pull) error {
+	if pull.CABundlePEM != "" {
+		host, _, _ := strings.Cut(pull.Ref, "/")
+		return fmt.Errorf("pull %s: Docker cannot be given ca_bundle_pem; save the certificates on this node as "+
+			"/etc/docker/certs.d/%s/ca.crt, and push the registry to it without that key", pull.Ref, host)
+	}
 	err := d.pull(ctx, pull)
 	if err != nil && pull.PlainHTTP && strings.Contains(err.Error(), "HTTP response to HTTPS client") {
 		err = fmt.Errorf("%w; add the registry to insecure-registries in Docker's daemon.json", err)

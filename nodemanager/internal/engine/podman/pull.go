@@ -19,8 +19,9 @@ import (
 
 func (p *podman) PullImage(ctx context.Context, pull engine.Pull) error {
 	ref, err := reference.ParseDockerRef(pull.Ref)
-	if err == nil && pull.Username == "" && pull.Secret != "" {
-		err = p.pullWithToken(ctx, ref, pull)
+	needsRelay := hasBearerToken(pull) || pull.CABundlePEM != ""
+	if err == nil && needsRelay {
+		err = p.pullThroughRelay(ctx, ref, pull)
 	} else if err == nil {
 		pull.Ref = ref.String()
 		_, err = p.pull(ctx, pull)
@@ -30,6 +31,8 @@ func (p *podman) PullImage(ctx context.Context, pull engine.Pull) error {
 	}
 	return nil
 }
+
+func hasBearerToken(pull engine.Pull) bool { return pull.Username == "" && pull.Secret != "" }
 
 // pull pulls an image and returns its id. It supports a user name and password, but not a bearer token.
 func (p *podman) pull(ctx context.Context, pull engine.Pull) (string, error) {

@@ -14,19 +14,26 @@ import (
 	"sync/atomic"
 
 	"github.com/distribution/reference"
+	"oras.land/oras-go/v2/registry/remote/auth"
 
+	"github.com/cynode-dev/cynode/internal/trust/pki"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 )
 
-// pullWithToken pulls with a bearer token, which Podman's API does not accept. Podman pulls from a relay on
-// loopback that adds the token, and the image is then renamed. Manifests pass unchanged, so Podman checks and
-// records the registry's own digests.
-func (p *podman) pullWithToken(ctx context.Context, ref reference.Named, pull engine.Pull) error {
+// pullThroughRelay pulls with a bearer token or a private authority, neither of which Podman's API accepts. Podman
+// pulls from a relay on loopback that talks to the registry, and the image is then renamed. Manifests pass
+// unchanged, so Podman checks and records the registry's own digests.
+func (p *podman) pullThroughRelay(ctx context.Context, ref reference.Named, pull engine.Pull) error {
+	client, err := pki.ClientTrusting(pull.CABundlePEM)
+	if err != nil {
+		return err
+	}
+	defer client.CloseIdleConnections()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return err
 	}
-	r := &relay{ref: ref, token: pull.Secret, plainHTTP: pull.PlainHTTP, password: rand.Text()}
+	r := newRelay(ref, pull, client)
 	server := &http.Server{Handler: r, ReadHeaderTimeout: probeTimeout}
 	go server.Serve(listener) //nolint:errcheck // a failure shows as a failed pull
 	defer server.Close()
@@ -71,9 +78,22 @@ func (p *podman) rename(ctx context.Context, id, from string, to reference.Named
 // relay is a read-only proxy to one repository, for clients that have its password.
 type relay struct {
 	ref             reference.Named
+	upstream        *auth.Client
 	token, password string
 	plainHTTP       bool
 	failure         atomic.Pointer[error] // why the registry was last unreachable
+}
+
+func newRelay(ref reference.Named, pull engine.Pull, client *http.Client) *relay {
+	r := &relay{ref: ref, password: rand.Text(), plainHTTP: pull.PlainHTTP}
+	r.upstream = &auth.Client{Client: client, Cache: auth.NewCache()}
+	if hasBearerToken(pull) {
+		r.token = pull.Secret
+	} else {
+		credential := auth.Credential{Username: pull.Username, Password: pull.Secret}
+		r.upstream.Credential = auth.StaticCredential(reference.Domain(ref), credential)
+	}
+	return r
 }
 
 func (r *relay) ServeHTTP(w http.ResponseWriter, req *http.Request) {
@@ -125,10 +145,12 @@ func (r *relay) fetch(req *http.Request, scheme string) (*http.Response, error) 
 		return nil, err
 	}
 	out.Header = http.Header{
-		"Authorization":   {"Bearer " + r.token},
 		"Accept":          req.Header["Accept"],
 		"Range":           req.Header["Range"],
 		"Accept-Encoding": {"identity"},
 	}
-	return http.DefaultClient.Do(out)
+	if r.token != "" { // with this header set, the client answers no challenge
+		out.Header.Set("Authorization", "Bearer "+r.token)
+	}
+	return r.upstream.Do(out)
 }

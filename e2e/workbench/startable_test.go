@@ -1,0 +1,41 @@
+package workbench
+
+import (
+	"testing"
+
+	"github.com/cynode-dev/cynode/e2e/internal/rig"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
+	"github.com/cynode-dev/cynode/internal/testkit/testenv"
+	"github.com/cynode-dev/cynode/specs"
+)
+
+func TestFilesThatASnapshotCannotKeepOrStartFromAreRefused(t *testing.T) {
+	onEachEngine(t, func(t *testing.T, engine testenv.Engine) {
+		ctx, o := t.Context(), rig.StartOrchestrator(t, rig.OrchestratorOptions{})
+		image := engine.BusyboxWith(t, "USER root")
+		node := o.StartNode(t, rig.NodeOptions{Engine: engine, Set: []string{"sandbox.default_image: " + image}})
+		api := o.Agent(t, "agent").Service()
+		box := rig.Create(t, api, specs.CreateRequest{})
+		request := specs.SnapshotRequest{SandboxID: box.SandboxID}
+		for _, c := range []struct {
+			damage, repair, cause string
+			code                  specs.Code
+		}{
+			{"mv /etc/passwd /saved", "mv /saved /etc/passwd", "unable to find user root", specs.CodeRuntimeUnavailable},
+			{"mv /.cynode /moved; touch /.cynode", "rm /.cynode; mv /moved /.cynode", "/.cynode", specs.CodeRuntimeUnavailable},
+			{"mv /etc/group /saved; ln -s /dev/zero /etc/group", "mv /saved /etc/group", "/etc/group", specs.CodeRuntimeUnavailable},
+			{"mkdir deep; touch deep/work deep/.wh.work", "rm deep/.wh.work", "deep/.wh.work", specs.CodeInvalidArgument},
+		} {
+			box.Sh(t, c.damage)
+			expect.Refused(t, expect.ErrOf(api.Snapshot(ctx, request)), c.code, "no snapshot was made", c.cause)
+			box.Sh(t, c.repair)
+		}
+		snapshot := expect.Value(api.Snapshot(ctx, request))(t)
+		fork := rig.Create(t, api, specs.CreateRequest{SnapshotID: snapshot.SnapshotID})
+		expect.Equal(t, "the fork's files", fork.Sh(t, "ls -A deep"), "work")
+
+		expect.Value(api.Destroy(ctx, fork.Ref()))(t)
+		expect.Value(api.DeleteSnapshot(ctx, specs.SnapshotName{SnapshotID: snapshot.SnapshotID}))(t)
+		rig.Await(t, "all images to go", func() bool { return len(engine.Images(t, "label="+node.Label)) == 0 })
+	})
+}
