@@ -20,7 +20,7 @@ var advice = map[specs.Code]string{
 	specs.CodeUnauthorized:       "Ask the user for a valid token.",
 	specs.CodeForbidden:          "Do without this call, or ask the user to allow it.",
 	specs.CodePolicyDenied:       "Ask for less, or ask the user to change that setting.",
-	specs.CodeNoCapacity:         "Destroy a sandbox that you no longer need, ask for less, or try again later.",
+	specs.CodeNoCapacity:         "Destroy a sandbox that you no longer need, ask for less, or give sandbox.create wait_seconds to queue for a place.",
 	specs.CodeBusy:               "Wait a moment, then call again.",
 	specs.CodeResourceLimit:      "Free something, or create a sandbox with higher limits.",
 	specs.CodeImageUnavailable:   "Check the image's name, or leave it out for the default.",

@@ -221,6 +221,7 @@ func (n *node) assemble(ctx context.Context, config nodeconfig.Config) (err erro
 		Gateway:   n.gateway,
 		Egress:    egress.New(egress.Options{Logger: n.logger}),
 		HasModel:  n.hasModel,
+		Shortage:  n.shortage,
 		Record:    n.record,
 		OnChange:  n.reporter.SandboxesChanged,
 		Logger:    n.logger,

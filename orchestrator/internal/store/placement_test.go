@@ -82,7 +82,7 @@ func TestVacanciesMeetTheWishesThatCandidatesDo(t *testing.T) {
 func TestTheQueueIsBoundedButShutsNoOwnerOut(t *testing.T) {
 	onBothDatabases(t, func(f fixture) {
 		enqueue := func(owner string) error {
-			return f.Enqueue(f.Context(), Waiter{ID: ids.New("wait"), ReplicaID: "r", Owner: owner, ExpiresAt: time.Now()})
+			return f.Enqueue(f.Context(), Waiter{ID: ids.New("wait"), ReplicaID: "r", Owner: owner})
 		}
 		fill := func(owner string, n int) {
 			f.must(f.changeOne(f.Context(), fmt.Sprintf(`WITH RECURSIVE c(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM c WHERE i < %d)
@@ -95,6 +95,8 @@ func TestTheQueueIsBoundedButShutsNoOwnerOut(t *testing.T) {
 		f.want("in a full queue", []error{enqueue("new"), enqueue("new")}, []error{nil, ErrQueueFull})
 		waiters := expect.Value(f.Waiters(f.Context()))(f)
 		f.want("the new owner is last", waiters[len(waiters)-1].Turn > waiters[0].Turn, true)
+		f.must(f.Purge(f.Context(), Retention{}))
+		f.want("waiters after their expiry", len(expect.Value(f.Waiters(f.Context()))(f)), 0)
 	})
 }
 

@@ -34,6 +34,8 @@ func (s *Store) Purge(ctx context.Context, keep Retention) error {
 		{`DELETE FROM previews WHERE expires_at < $1`, []any{now()}},
 		{`DELETE FROM revoked_tokens WHERE expires_at < $1`, []any{now()}},
 		{`DELETE FROM signing_keys WHERE retires_at > 0 AND retires_at < $1`, []any{now()}},
+		{`DELETE FROM waiters WHERE expires_at < $1`, []any{now()}},
+		{`DELETE FROM queue_replicas WHERE expires_at < $1`, []any{now() - time.Hour.Milliseconds()}},
 		{`DELETE FROM cancellations WHERE at < $1`, []any{now() - time.Minute.Milliseconds()}},
 	} {
 		var err error
