@@ -162,3 +162,16 @@ func TestTheTunnelOfANodeThatAnotherReplicaRemovedIsClosed(t *testing.T) {
 		}
 	})
 }
+
+func TestALinkThatDropsRightAfterARestartIsANewOutage(t *testing.T) {
+	withRouter(t, func(t *testing.T, r testRouter) {
+		node := r.fleet.AddNode("a")
+		id := r.newSandbox(specs.CreateRequest{}).SandboxID
+		restart(node)
+		node.After.Inject("sandbox.put_file", faults.Times(1, func(context.Context) error {
+			restart(node)
+			return nil
+		}))
+		expect.Value(r.PutFile(r.ctx, specs.PutFileRequest{SandboxID: id, Path: "f"}))(t)
+	})
+}

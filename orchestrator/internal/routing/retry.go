@@ -15,7 +15,7 @@ import (
 const (
 	// retryWindow is how long each outage is waited out: long enough for a node to restart or open a new tunnel.
 	retryWindow = 10 * time.Second
-	// steadyLink is how long an attempt must have been with the node for its failure to count as a new outage.
+	// An attempt's failure is a new outage if the node had just come back, or had had the attempt for steadyLink.
 	steadyLink = time.Second
 )
 
@@ -32,7 +32,7 @@ func retry(ctx context.Context, giveUp time.Time, canResend func() bool, attempt
 	if time.Now().After(giveUp) {
 		giveUp = time.Time{}
 	}
-	for mayHaveArrived := false; ; {
+	for mayHaveArrived, wasDown := false, false; ; {
 		began := time.Now()
 		err := attempt()
 		if err == nil {
@@ -40,11 +40,11 @@ func retry(ctx context.Context, giveUp time.Time, canResend func() bool, attempt
 		}
 		code := specs.CodeOf(err)
 		cutOff := code == specs.CodeNodeUnavailable && !errors.Is(err, links.ErrUnsent)
-		if giveUp.IsZero() || (cutOff && time.Since(began) >= steadyLink) {
+		if giveUp.IsZero() || (cutOff && (wasDown || time.Since(began) >= steadyLink)) {
 			giveUp = time.Now().Add(retryWindow)
 			pause.Reset()
 		}
-		mayHaveArrived = mayHaveArrived || cutOff
+		mayHaveArrived, wasDown = mayHaveArrived || cutOff, errors.Is(err, links.ErrUnsent)
 		// Passing busy on would invite the caller to repeat a call that may have acted.
 		passing := code == specs.CodeNodeUnavailable || (code == specs.CodeBusy && mayHaveArrived)
 		if passing && !began.After(giveUp) && (!cutOff || canResend()) && pause.Wait(ctx) {
