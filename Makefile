@@ -67,7 +67,8 @@ bench: test-deps
 	CYNODE_TEST_DIR=/var/tmp/cynode-bench CYNODE_TEST_FSYNC=on scripts/test-services.sh run \
 		go test ./e2e/bench -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 1h
 
-SEED ?= 1
+SEED   ?= 1
+FAULTS ?= 1000
 .PHONY: soak
 soak: test-deps
-	scripts/test-services.sh run go test ./e2e/soak -v -count=1 -timeout 1h -faults 200 -seed $(SEED)
+	scripts/test-services.sh run go test ./e2e/soak -v -count=1 -timeout 1h -faults $(FAULTS) -seed $(SEED)
