@@ -3,12 +3,15 @@ package rig
 import (
 	"cmp"
 	"crypto/rand"
+	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 )
 
@@ -20,6 +23,8 @@ type NodeOptions struct {
 	DialOut bool
 	// StateDir is the node's state folder. By default it is a temporary one.
 	StateDir string
+	// User runs the node in place of root.
+	User *testenv.User
 	// Ollama gives it the label ollama-ENGINE, and pushes the tests' Ollama image to that label.
 	Ollama bool
 	// Set is lines for YAML, and Env more variables. Both override the defaults.
@@ -49,6 +54,9 @@ func (o *Orchestrator) LaunchNode(t testing.TB, options NodeOptions) *Node {
 	}
 	n.StateDir = cmp.Or(options.StateDir, filepath.Join(n.Dir, "state"))
 	n.Label, n.Program = "cynode.node_id="+n.ID, o.Program
+	if user := options.User; user != nil {
+		n.runAs(t, *user)
+	}
 	n.lines = []string{
 		"version: 1", "orchestrator.url: " + o.URL, "orchestrator.tls.ca_bundle_path: " + o.CAFile, "node.id: " + n.ID,
 		"storage.state_dir: " + cmp.Or(options.StateDir, "state"),
@@ -67,10 +75,28 @@ func (o *Orchestrator) LaunchNode(t testing.TB, options NodeOptions) *Node {
 	t.Cleanup(func() { n.Engine.RemoveAll(t, n.Label) })
 	n.Process = Start(t, "node "+n.ID, func() *exec.Cmd {
 		cmd := exec.Command(n.Program, "node", "--config", config)
-		cmd.Env = append(append(Environ("CYNODE_REGISTER_PSK="+o.PSK), n.Engine.Env...), options.Env...)
+		cmd.Env = Environ()
+		if user := options.User; user != nil {
+			expect.NoError(t, os.Chmod(config, 0o644))
+			cmd = user.Command(n.Program, cmd.Args[1:]...)
+		}
+		cmd.Env = slices.Concat(cmd.Env, []string{"CYNODE_REGISTER_PSK=" + o.PSK}, n.Engine.Env, options.Env)
 		return cmd
 	})
 	return n
+}
+
+// runAs moves the node's programs and folder to where user can reach them.
+func (n *Node) runAs(t testing.TB, user testenv.User) {
+	t.Helper()
+	shared := testenv.Rootless(t) // its home is not on a small disk
+	n.Dir = shared.Install(t, n.Program, filepath.Join(filepath.Dir(n.Program), "cynode-guest"))
+	n.Program = filepath.Join(n.Dir, filepath.Base(n.Program))
+	if _, err := os.Stat(n.StateDir); err != nil {
+		n.StateDir = filepath.Join(n.Dir, "state")
+		return
+	}
+	expect.NoError(t, os.Chown(n.StateDir, int(user.Uid), int(user.Gid)))
 }
 
 // StartNode returns once the node takes jobs, and with Ollama set once it serves models.

@@ -52,6 +52,7 @@ func Run(socketDir string, orphanTimeout time.Duration) error {
 	signal.Notify(make(chan os.Signal, 1))
 	stopIgnoringReservedSignals()
 	raiseOpenFiles()
+	refuseHugeReservations()
 	exits := make(chan os.Signal, 1)
 	signal.Notify(exits, syscall.SIGCHLD)
 	go func() {

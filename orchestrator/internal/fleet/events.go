@@ -10,11 +10,13 @@ import (
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 )
 
+var nodeActions = []string{nodeapi.ActionInference, nodeapi.ActionEgress, nodeapi.ActionDiskFull, nodeapi.ActionLost}
+
 func (f *Fleet) saveEvents(nodeID string, events []nodeapi.Event) error {
 	var records []adminapi.AuditRecord
 	for _, e := range events[:min(len(events), nodeapi.MaxEvents)] {
 		// A node speaks of its sandboxes' doings, and cannot forge anyone's calls.
-		if !ids.Valid(e.ID) || !strings.HasPrefix(e.ID, store.AuditPrefix+"-") || !slices.Contains([]string{nodeapi.ActionInference, nodeapi.ActionEgress, nodeapi.ActionLost}, e.Action) {
+		if !ids.Valid(e.ID) || !strings.HasPrefix(e.ID, store.AuditPrefix+"-") || !slices.Contains(nodeActions, e.Action) {
 			continue
 		}
 		records = append(records, adminapi.AuditRecord{
