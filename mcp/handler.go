@@ -144,7 +144,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	ctx := currentExchange.With(r.Context(), current)
-	h.transport.Handle(flushingWriter{w}, &server.HTTPRequest{
+	h.transport.Handle(flushingWriter{rest.AnswerWriter{ResponseWriter: w}}, &server.HTTPRequest{
 		Method:  r.Method,
 		URL:     r.URL,
 		Header:  r.Header,
@@ -153,7 +153,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	})
 }
 
-type flushingWriter struct{ http.ResponseWriter }
+type flushingWriter struct{ rest.AnswerWriter }
 
 func (w flushingWriter) Flush()          { _ = http.NewResponseController(w.ResponseWriter).Flush() }
 func (w flushingWriter) CanStream() bool { return true }

@@ -2,9 +2,12 @@ package orchestrator
 
 import (
 	"fmt"
+	"net/http"
+	"net/http/httptest"
 	"strings"
 	"testing"
 
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
 )
 
@@ -32,4 +35,14 @@ func TestAdviceAboutTheFileIsAccepted(t *testing.T) {
 		}
 		expect.Equal(t, test.followed, problemsOf(test.followed), "<nil>")
 	}
+}
+
+func TestThePushAPIRefusesANullRestriction(t *testing.T) {
+	s := newServed(t, Config{})
+	body := strings.NewReader(`{"policy": {"sandbox": {"allow_privileged": null}}}`)
+	sent, reply := httptest.NewRequest(http.MethodPut, adminapi.PushConfig.Path, body), httptest.NewRecorder()
+	sent.Header.Set("Authorization", "Bearer "+s.token(adminapi.RoleAdmin))
+	s.handler.ServeHTTP(reply, sent)
+	expect.Equal(t, "status", reply.Code, http.StatusBadRequest)
+	expect.Contains(t, reply.Body.String(), "policy.sandbox.allow_privileged: has no value")
 }

@@ -59,7 +59,7 @@ func withHolder(t *testing.T, test func(*testing.T, *holder)) {
 	})
 }
 
-var zeros = make([]byte, testBodyLimit+1)
+var zeros = make([]byte, testBodyLimit)
 
 func sized(size int) io.Reader   { return bytes.NewReader(zeros[:size]) }
 func unsized(size int) io.Reader { return io.MultiReader(sized(size)) }
@@ -116,9 +116,18 @@ func TestAClientThatIsStillSendingGetsItsRefusal(t *testing.T) {
 	withServer(t, func(t *testing.T, server *Server, client *Client) {
 		h := hold(server)
 		defer close(h.finish)
-		expect.Refused(t, post(t.Context(), client, "/", unsized(testBodyLimit+1)), specs.CodeFileTooLarge)
 		h.send(t.Context(), 4, sized, testBodyLimit)
-		body := bytes.NewReader(zeros[:4<<20])
+		body := bytes.NewReader(zeros[:2<<20])
 		expect.Refused(t, post(t.Context(), client, "/", body), specs.CodeBusy, "64 MiB", "REST upload")
 	})
+}
+
+func TestABodyOfUndeclaredLengthIsHeldToItsLimit(t *testing.T) {
+	for _, limit := range []int{10, smallBodyBytes, smallBodyBytes + 10} {
+		read := func(size int) ([]byte, error) {
+			return ReadBody(httptest.NewRecorder(), httptest.NewRequest(http.MethodPost, "/", unsized(size)), int64(limit))
+		}
+		expect.Equal(t, "bytes read", len(expect.Value(read(limit))(t)), limit)
+		expect.Refused(t, expect.ErrOf(read(limit+1)), specs.CodeFileTooLarge)
+	}
 }

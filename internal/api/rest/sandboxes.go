@@ -120,7 +120,7 @@ func valuesOf(c echo.Context, bodyLimit int64) (values arguments.Values, err err
 
 func writeJSON(c echo.Context, value any) error {
 	c.Response().Header().Set("Content-Type", "application/json")
-	encoder := json.NewEncoder(c.Response())
+	encoder := json.NewEncoder(AnswerWriter{c.Response()})
 	encoder.SetEscapeHTML(false)
 	_ = encoder.Encode(value) // the caller may have hung up
 	return nil
