@@ -112,7 +112,7 @@ func trimRecord(share string, trimmed store.Trimmed, limit int) adminapi.AuditRe
 		Actor:   trimmed.Actor,
 		Action:  adminapi.ActionTrimmed,
 		TaskID:  ids.New("task"),
-		Detail:  fmt.Sprintf("removed the oldest records of %s, beyond %d (audit.max_records_per_owner)", share, limit),
+		Detail:  fmt.Sprintf("beyond audit.max_records_per_owner (%d) in the share of %s", limit, share),
 		Outcome: adminapi.OutcomeOK,
 		Count:   trimmed.Records,
 		Share:   share,

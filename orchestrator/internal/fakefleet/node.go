@@ -30,6 +30,7 @@ type Node struct {
 
 	fleet     *Fleet
 	address   string
+	service   specs.Service
 	server    atomic.Pointer[http.Server]
 	reported  atomic.Pointer[nodeapi.Status]
 	reporting atomic.Bool
@@ -44,6 +45,7 @@ func (f *Fleet) AddNode(id string, changes ...func(*nodeapi.Status)) *Node {
 
 func (f *Fleet) add(id, baseURL string, changes ...func(*nodeapi.Status)) *Node {
 	n := &Node{Sandboxes: newSandboxes(), ID: id, fleet: f, address: id + ":80"}
+	n.service = n.Sandboxes
 	n.register(baseURL)
 	n.Start()
 	n.Report(changes...)
@@ -124,7 +126,7 @@ func (n *Node) Start() {
 	}
 	maxBytes := func() int64 { return operations.MaxRequestBytes }
 	routes := rest.NewServer(n.fleet.Logger, nil)
-	routes.MountMCP(mcp.NewHandler(n.Sandboxes, mcp.Options{
+	routes.MountMCP(mcp.NewHandler(n.service, mcp.Options{
 		Allow:           gate.Allow,
 		Refused:         gate.Refused,
 		Observe:         gate.Observe,
@@ -132,7 +134,7 @@ func (n *Node) Start() {
 		ForPrograms:     true,
 		Logger:          n.fleet.Logger,
 	}), readAssignment)
-	rest.Sandboxes{Service: n.Sandboxes, Gate: gate, MaxRequestBytes: maxBytes}.Mount(routes, readAssignment)
+	rest.Sandboxes{Service: n.service, Gate: gate, MaxRequestBytes: maxBytes}.Mount(routes, readAssignment)
 	if n.server.Load() != nil {
 		n.Stop()
 	}
@@ -141,6 +143,12 @@ func (n *Node) Start() {
 	n.server.Store(server)
 	n.fleet.network.Heal(n.address)
 	n.reporting.Store(true)
+}
+
+// Serve restarts the node with a service that embeds its Sandboxes, and answers some calls in its own way.
+func (n *Node) Serve(service specs.Service) {
+	n.service = service
+	n.Start()
 }
 
 func readAssignment(r *http.Request) (context.Context, error) {
