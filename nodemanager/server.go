@@ -121,7 +121,7 @@ func (n *node) allow(ctx context.Context, tool string) error {
 	if isOrchestratorsOwn(tool, callctx.Assigned.From(ctx)) {
 		return nil
 	}
-	return n.currentPolicy().AllowTool(tool)
+	return n.currentPolicy().AllowCall(tool)
 }
 
 // isOrchestratorsOwn reports whether a call only completes an exec: it kills a cancelled command, or reads

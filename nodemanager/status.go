@@ -49,7 +49,8 @@ func (n *node) inspectHost(ctx context.Context) error {
 	}
 	report := hostinfo.This().Report(ctx, n.currentPolicy().Local, info)
 	report.TLS.TrustMaterialStatus = n.uplink.TrustStatus()
-	report.Network.OrchestratorReachable = true // or nobody would read this
+	// A report that arrives proves this. The orchestrator shows it as false once reports stop arriving.
+	report.Network.OrchestratorReachable = true
 	report.Hash = hostinfo.Hash(report)
 	n.capabilities.Store(&report)
 	n.changePolicy(func(p *admission.Policy) {

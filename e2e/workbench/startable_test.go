@@ -17,22 +17,25 @@ func TestFilesThatASnapshotCannotKeepOrStartFromAreRefused(t *testing.T) {
 		api := o.Agent(t, "agent").Service()
 		box := rig.Create(t, api, specs.CreateRequest{})
 		request := specs.SnapshotRequest{SandboxID: box.SandboxID}
+		run := func(command string) {
+			expect.Equal(t, command, rig.Succeeded(box.Exec(t, specs.ExecRequest{Command: command, Cwd: "/"})), true)
+		}
 		for _, c := range []struct {
 			damage, repair, cause string
 			code                  specs.Code
 		}{
 			{"mv /etc/passwd /saved", "mv /saved /etc/passwd", "unable to find user root", specs.CodeRuntimeUnavailable},
-			{"mv /.cynode /moved; touch /.cynode", "rm /.cynode; mv /moved /.cynode", "/.cynode", specs.CodeRuntimeUnavailable},
+			{"rmdir /workspace; touch /workspace", "rm /workspace; mkdir /workspace", "not a directory", specs.CodeRuntimeUnavailable},
 			{"mv /etc/group /saved; ln -s /dev/zero /etc/group", "mv /saved /etc/group", "/etc/group", specs.CodeRuntimeUnavailable},
-			{"mkdir deep; touch deep/work deep/.wh.work", "rm deep/.wh.work", "deep/.wh.work", specs.CodeInvalidArgument},
+			{"cd workspace; mkdir a; touch a/work a/.wh.work", "rm workspace/a/.wh.work", "a/.wh.work", specs.CodeInvalidArgument},
 		} {
-			box.Sh(t, c.damage)
+			run(c.damage)
 			expect.Refused(t, expect.ErrOf(api.Snapshot(ctx, request)), c.code, "no snapshot was made", c.cause)
-			box.Sh(t, c.repair)
+			run(c.repair)
 		}
 		snapshot := expect.Value(api.Snapshot(ctx, request))(t)
 		fork := rig.Create(t, api, specs.CreateRequest{SnapshotID: snapshot.SnapshotID})
-		expect.Equal(t, "the fork's files", fork.Sh(t, "ls -A deep"), "work")
+		expect.Equal(t, "the fork's files", fork.Sh(t, "ls -A a"), "work")
 
 		expect.Value(api.Destroy(ctx, fork.Ref()))(t)
 		expect.Value(api.DeleteSnapshot(ctx, specs.SnapshotName{SnapshotID: snapshot.SnapshotID}))(t)

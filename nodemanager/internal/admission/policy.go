@@ -81,8 +81,8 @@ func allowed(opinion *bool) bool { return opinion == nil || *opinion }
 func (p Policy) Refusal() error {
 	s := p.Local.Sandbox
 	switch {
-	case s.Mode == nodeconfig.ModeDisabled:
-		return denied("sandboxes are disabled (%s)", local("sandbox.mode"))
+	case p.Disabled() != nil:
+		return p.Disabled()
 	case s.Rootless != nil && *s.Rootless != p.Host.Rootless:
 		return denied("%s is %t, and the engine is not so; run the node as an ordinary user for rootless, as root otherwise, or remove the key", local("sandbox.rootless"), *s.Rootless)
 	case len(p.Host.Unenforced) > 0 && !s.AllowUnenforcedLimits:

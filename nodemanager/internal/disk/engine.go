@@ -89,3 +89,11 @@ func (e *Engine) CommitSandbox(
 	})
 	return image, err
 }
+
+func (e *Engine) RescueImage(ctx context.Context, ref string) (image engine.Image, err error) {
+	err = e.watch.Spend(ctx, e.watch.StorageDir, "the snapshot", func(ctx context.Context, _ func(int64) error) error {
+		image, err = e.Engine.RescueImage(ctx, ref)
+		return err
+	})
+	return image, err
+}

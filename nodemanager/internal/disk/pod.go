@@ -80,10 +80,23 @@ func (p Pod) Order(ctx context.Context, order wire.DiskOrder) error {
 		return nil
 	}
 	if older {
-		kill := wire.Request{Op: wire.OpExec, ExecID: ids.New("ex"), MaxCommands: math.MaxInt32, Wait: obeyTimeout}
-		kill.Argv = []string{"/bin/sh", "-c", "kill -9 -1"}
-		_, err = p.Guest.Output(soon, kill, nil)
+		err = p.killFromInside(soon)
 	}
+	return err
+}
+
+// KillAll kills every process of the sandbox but its guest.
+func (p Pod) KillAll(ctx context.Context) error {
+	if _, err := p.do(ctx, meter.Task{Action: meter.ActionKill}); err == nil || !p.Running() {
+		return nil
+	}
+	return p.killFromInside(ctx)
+}
+
+func (p Pod) killFromInside(ctx context.Context) error {
+	kill := wire.Request{Op: wire.OpExec, ExecID: ids.New("ex"), MaxCommands: math.MaxInt32, Wait: obeyTimeout}
+	kill.Argv = []string{"/bin/sh", "-c", "kill -9 -1"}
+	_, err := p.Guest.Output(ctx, kill, nil)
 	return err
 }
 

@@ -34,10 +34,10 @@ func diskRecordOf(grant admission.Grant) diskRecord {
 	return r
 }
 
-// watchDisk opens the account of a sandbox that has its pod. The caller holds mu.
-func (m *Manager) watchDisk(s *sandbox, adopted bool) {
+// diskPod reaches the files and processes of a sandbox that has its pod. The caller holds mu.
+func (m *Manager) diskPod(s *sandbox) disk.Pod {
 	p, saved := s.pod, s.Disk
-	measured := disk.Pod{
+	return disk.Pod{
 		Outside: &m.outside,
 		Guest:   p.guest,
 		Target: func() meter.Target {
@@ -51,7 +51,12 @@ func (m *Manager) watchDisk(s *sandbox, adopted bool) {
 		EngineSize: func(ctx context.Context) (int64, error) { return m.Engine.SandboxSize(ctx, podName(p.id)) },
 		Unseen:     m.warnUnseen,
 	}
-	s.account = m.Disk.Open(measured, disk.Terms{
+}
+
+// watchDisk opens the account of a sandbox that has its pod. The caller holds mu.
+func (m *Manager) watchDisk(s *sandbox, adopted bool) {
+	p, saved := s.pod, s.Disk
+	s.account = m.Disk.Open(m.diskPod(s), disk.Terms{
 		LimitMB: saved.LimitMB,
 		Since:   saved.StartedAt,
 		Mounts:  saved.Mounts,

@@ -163,9 +163,7 @@ func (m *Manager) Inventory() *nodeapi.Inventory {
 			inventory.Sandboxes = append(inventory.Sandboxes, nodeapi.Held{Resource: resource, Sandbox: s.Sandbox})
 		}
 	}
-	for _, snapshot := range m.Snapshots.List() {
-		inventory.Snapshots = append(inventory.Snapshots, snapshot.SnapshotID)
-	}
+	inventory.Snapshots = m.Snapshots.Held()
 	return inventory
 }
 

@@ -129,6 +129,7 @@ func (m *Manager) PolicyChanged() {
 		m.discardPod(warm)
 	}
 	m.pool.wake.Send()
+	m.checkEngine.Send() // sandboxes may have been disabled or enabled
 }
 
 // awaitLull waits for a pause in calls, because the engine's work would compete with them for the CPU.

@@ -20,8 +20,10 @@ const (
 )
 
 func (m *Manager) watch(ctx context.Context) {
+	halted := map[*sandbox]bool{}
 	for ok := true; ok; ok = backoff.Sleep(ctx, watchSpacing) && m.checkEngine.Sleep(ctx, watchInterval) {
 		m.retryAdoption()
+		m.haltWhileDisabled(ctx, halted)
 		if err := m.compareWithEngine(ctx); err != nil && ctx.Err() == nil {
 			m.Logger.Warn("cannot list the pods", "error", err)
 		}

@@ -47,7 +47,7 @@ func (m *Manager) serveSidecar(p *pod, job record) error {
 		if err != nil {
 			return err
 		}
-		server := rest.NewHTTPServer(handler, m.Logger)
+		server := rest.NewHTTPServer(m.unlessDisabled(handler), m.Logger)
 		server.BaseContext = func(net.Listener) context.Context { return p.life }
 		go func() { _ = server.Serve(guest.Limit(listener, wire.MaxSidecarConnections)) }() // it ends by Close
 		context.AfterFunc(p.life, func() { _ = server.Close() })

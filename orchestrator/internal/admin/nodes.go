@@ -40,6 +40,8 @@ func describeNode(node store.Node, layers *configs.Layers) adminapi.Node {
 			EffectiveConfigHash: node.Ack.EffectiveConfigHash,
 		},
 	}
+	// A node that cannot reach the orchestrator cannot say so, and its last report says the opposite.
+	described.Capabilities.Network.OrchestratorReachable = node.Online
 	if node.Ack.ConfigVersion == described.Config.ConfigVersion {
 		described.Config.Status, described.Config.Error = node.Ack.Status, node.Ack.Error
 	}
