@@ -7,6 +7,8 @@ import (
 	"log/slog"
 	"os"
 	"sync"
+
+	"github.com/cynode-dev/cynode/internal/ballast"
 )
 
 // Config is the logging section of a configuration file.
@@ -20,33 +22,66 @@ type Config struct {
 type Output struct {
 	mu      sync.RWMutex
 	handler slog.Handler
-	file    *os.File
+	file    *logFile
 }
 
 // Configure applies config. On failure nothing changes.
-func (o *Output) Configure(config Config) (err error) {
+func (o *Output) Configure(config Config) error {
 	var level slog.Level
 	if config.Level != "" {
 		if err := level.UnmarshalText([]byte(config.Level)); err != nil {
 			return fmt.Errorf("logging.level: %w", err)
 		}
 	}
-	file := os.Stderr
-	if config.FilePath != "" {
-		if file, err = os.OpenFile(config.FilePath, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600); err != nil {
-			return fmt.Errorf("logging.file_path: %w", err)
-		}
+	file := &logFile{path: config.FilePath}
+	// A full disk must not keep a daemon from starting.
+	if err := file.open(); err != nil && !ballast.IsFull(err) {
+		return fmt.Errorf("logging.file_path: %w", err)
 	}
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.file != nil && o.file != os.Stderr {
-		_ = o.file.Close()
+	if o.file != nil && o.file.opened != nil {
+		_ = o.file.opened.Close()
 	}
 	o.file, o.handler = file, slog.NewTextHandler(file, &slog.HandlerOptions{Level: level})
 	if config.Format == "json" {
 		o.handler = slog.NewJSONHandler(file, &slog.HandlerOptions{Level: level})
 	}
 	return nil
+}
+
+// logFile writes to the file at path, or to standard error if there is none or the disk is full. Its handler
+// makes one Write at a time.
+type logFile struct {
+	path   string
+	opened *os.File
+	// torn says that the last line was written only in part.
+	torn bool
+}
+
+func (f *logFile) open() (err error) {
+	if f.path != "" && f.opened == nil {
+		f.opened, err = os.OpenFile(f.path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
+	}
+	return err
+}
+
+func (f *logFile) Write(line []byte) (int, error) {
+	if f.path == "" || f.open() != nil {
+		return os.Stderr.Write(line)
+	}
+	text := line
+	if f.torn {
+		text = append([]byte("\n"), line...)
+	}
+	written, err := f.opened.Write(text)
+	if written > 0 {
+		f.torn = text[written-1] != '\n'
+	}
+	if err != nil {
+		return os.Stderr.Write(line)
+	}
+	return len(line), nil
 }
 
 // Logger returns a logger that picks up the settings of every later Configure call.
