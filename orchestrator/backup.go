@@ -4,82 +4,80 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"log/slog"
 	"os"
 	"path/filepath"
+	"time"
 
-	"github.com/cynode-dev/cynode/internal/config/statefile"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 )
 
-var quiet = slog.New(slog.DiscardHandler)
+// BackupReport says what a backup was made from.
+type BackupReport struct {
+	// Database is "PostgreSQL", or the path of the SQLite file.
+	Database string `json:"database"`
+	// LastUsed is the time of the database's latest call or heartbeat. An old one hints at the wrong database.
+	LastUsed time.Time `json:"last_used"`
+}
 
 // Backup saves a consistent copy of the whole state in a new file. Orchestrators may be running. The file is a
 // SQLite database, even if the fleet uses PostgreSQL.
 func Backup(ctx context.Context, config Config, path string) error {
+	_, err := BackupWithReport(ctx, config, path)
+	return err
+}
+
+// BackupWithReport is Backup, and says what it copied.
+func BackupWithReport(ctx context.Context, config Config, path string) (report BackupReport, _ error) {
 	config = config.withDefaults()
 	if _, err := os.Lstat(path); err == nil {
-		return fmt.Errorf("%s exists; give another name", path)
+		return report, fmt.Errorf("%s exists; give another name", path)
 	}
-	if url, err := config.databaseURL(); err == nil && url == "" {
-		if _, err := os.Stat(filepath.Join(config.StateDir, databaseName)); err != nil {
-			return fmt.Errorf("no database to back up; give the orchestrator's --config, --state-dir or --database-url: %w", err)
-		}
-	}
-	source, _, err := openStore(ctx, config, quiet)
+	url, err := config.fleetDatabaseURL()
 	if err != nil {
-		return err
+		return report, err
+	}
+	source, err := readDatabase(ctx, config, url)
+	if err != nil {
+		return report, err
 	}
 	defer source.Close()
 	if used, err := source.HasFleet(ctx); !used {
-		return errors.Join(errors.New("no orchestrator has used that database"), err)
+		return report, errors.Join(errors.New("no orchestrator has used that database"), err)
 	}
-	return inScratch(filepath.Dir(path), func(scratch string) error {
-		backup, err := store.OpenSQLite(ctx, scratch, quiet)
-		if err != nil {
-			return err
-		}
-		if err := errors.Join(source.CopyTo(ctx, backup), backup.Close()); err != nil {
+	report.Database = config.describeDatabase(url)
+	if report.LastUsed, err = source.LastUsed(ctx); err != nil {
+		return report, err
+	}
+	stateDir, err := filepath.Abs(config.StateDir)
+	if err != nil {
+		return report, err
+	}
+	return report, inScratch(filepath.Dir(path), func(scratch string) error {
+		if err := source.SaveAs(ctx, scratch, stateDir); errors.Is(err, store.ErrDiskFull) {
+			return fmt.Errorf("the disk has no room for %s", path)
+		} else if err != nil {
 			return err
 		}
 		return os.Rename(scratch, path)
 	})
 }
 
-// Restore fills an empty SQLite or PostgreSQL database from a backup made by this or an earlier release.
-func Restore(ctx context.Context, config Config, path string) error {
-	config = config.withDefaults()
-	unlock, err := statefile.Lock(config.StateDir)
-	if err != nil {
-		return err
+func readDatabase(ctx context.Context, config Config, url string) (*store.Store, error) {
+	if url != "" {
+		return store.ReadPostgres(ctx, url)
 	}
-	defer unlock()
-	return inScratch(config.StateDir, func(scratch string) error {
-		// Work on a copy, because opening a database migrates it.
-		if err := copyFile(path, scratch); err != nil {
-			return err
-		}
-		backup, err := store.OpenSQLite(ctx, scratch, quiet)
-		if err != nil {
-			return fmt.Errorf("%s is no backup that this release can read: %w", path, err)
-		}
-		defer backup.Close()
-		if used, _ := backup.HasFleet(ctx); !used {
-			return fmt.Errorf("%s is no backup: it holds no fleet", path)
-		}
-		if err := backup.MarkRestored(ctx); err != nil {
-			return err
-		}
-		target, _, err := openStore(ctx, config, quiet)
-		if err != nil {
-			return err
-		}
-		if err = backup.CopyTo(ctx, target); errors.Is(err, store.ErrInUse) {
-			err = fmt.Errorf("%w, and nothing was changed; restore into a new state folder or database", err)
-		}
-		return errors.Join(err, target.Close())
-	})
+	if _, err := os.Stat(config.sqlitePath()); err != nil {
+		return nil, fmt.Errorf("no database to back up; give the orchestrator's --config, --state-dir or --database-url: %w", err)
+	}
+	return store.ReadSQLite(ctx, config.sqlitePath())
+}
+
+// describeDatabase leaves out the URL, which may hold a password.
+func (c Config) describeDatabase(url string) string {
+	if url != "" {
+		return "PostgreSQL"
+	}
+	return c.sqlitePath()
 }
 
 // inScratch calls use with a file path in a new private folder under dir, and then removes the folder.
@@ -89,18 +87,4 @@ func inScratch(dir string, use func(path string) error) error {
 		return err
 	}
 	return errors.Join(use(filepath.Join(folder, databaseName)), os.RemoveAll(folder))
-}
-
-func copyFile(from, to string) error {
-	source, err := os.Open(from)
-	if err != nil {
-		return err
-	}
-	defer source.Close()
-	target, err := os.Create(to)
-	if err != nil {
-		return err
-	}
-	_, err = io.Copy(target, source)
-	return errors.Join(err, target.Close())
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
 	"github.com/cynode-dev/cynode/internal/api/nodeapi"
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/trust/token"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -43,9 +44,7 @@ func TestEveryRouteTakesOnlyItsOwnKindOfCredential(t *testing.T) {
 	ctx := t.Context()
 	s := &server{config: Config{StateDir: t.TempDir()}.withDefaults(), logger: slog.New(slog.DiscardHandler)}
 	t.Setenv("CYNODE_DATABASE_URL", "")
-	var err error
-	s.store, _, err = openStore(ctx, s.config, s.logger)
-	must(err)
+	must(s.openDatabase(ctx))
 	defer s.store.Close()
 	must(s.assemble(ctx))
 
@@ -61,8 +60,7 @@ func TestEveryRouteTakesOnlyItsOwnKindOfCredential(t *testing.T) {
 	for name, claims := range map[string]token.Claims{
 		"node": node, "replica": token.New(token.ForReplica, nodeID, time.Minute), "a call to a node": token.New(token.ForNode(nodeID), "orchestrator", time.Minute, node.Scopes...),
 	} {
-		credentials[name], err = s.keys.Sign(claims)
-		must(err)
+		credentials[name] = expect.Value(s.keys.Sign(claims))(t)
 	}
 
 	routes, calls := s.routes(), 0

@@ -15,6 +15,12 @@ func (s *server) newMetrics() *metrics.Set {
 	set.Gauge("cynode_fleet_nodes_silent", "Nodes that do not report and are not revoked.", func() int { return s.activity.Totals().Offline })
 	set.Gauge("cynode_fleet_sandboxes", "Live sandboxes.", func() int { return s.activity.Totals().Sandboxes })
 	set.Gauge("cynode_fleet_capacity", "How many sandboxes the online nodes can hold.", func() int { return s.activity.Totals().Capacity })
+	set.Gauge("cynode_orchestrator_disk_full", "1 while the SQLite database's disk is full.", func() int {
+		if s.store.DiskIsFull() {
+			return 1
+		}
+		return 0
+	})
 	return set
 }
 

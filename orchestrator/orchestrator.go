@@ -9,12 +9,12 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
-	"path/filepath"
 	"sync"
 	"time"
 
 	"github.com/cynode-dev/cynode/internal/api/nodeapi"
 	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/ballast"
 	"github.com/cynode-dev/cynode/internal/config/fleetconfig"
 	"github.com/cynode-dev/cynode/internal/config/statefile"
 	"github.com/cynode-dev/cynode/internal/config/yamlconfig"
@@ -27,6 +27,7 @@ import (
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 	"github.com/cynode-dev/cynode/orchestrator/internal/configs"
 	"github.com/cynode-dev/cynode/orchestrator/internal/fleet"
+	"github.com/cynode-dev/cynode/orchestrator/internal/ledger"
 	"github.com/cynode-dev/cynode/orchestrator/internal/links"
 	"github.com/cynode-dev/cynode/orchestrator/internal/preview"
 	"github.com/cynode-dev/cynode/orchestrator/internal/routing"
@@ -34,10 +35,7 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-const (
-	databaseName = "cynode.db"
-	stopTimeout  = 2 * time.Second
-)
+const stopTimeout = 2 * time.Second
 
 // Options is what a program that embeds the orchestrator may add to its Config.
 type Options struct {
@@ -58,6 +56,8 @@ type server struct {
 	addresses addresses
 	logger    *slog.Logger
 	store     *store.Store
+	ballast   *ballast.File
+	ledger    *ledger.Ledger
 	tokens    auth.Tokens
 	keys      *auth.Keys
 	identity  *auth.Identity
@@ -99,7 +99,7 @@ func Run(ctx context.Context, config Config, options Options) error {
 	}
 	defer listener.Close()
 	s.addresses = addressesOf(s.config, listener.Addr())
-	if s.store, s.shared, err = openStore(ctx, s.config, s.logger); err != nil {
+	if err := s.openDatabase(ctx); err != nil {
 		return err
 	}
 	defer s.store.Close()
@@ -118,18 +118,6 @@ func Run(ctx context.Context, config Config, options Options) error {
 	}
 	s.serve(ctx, listener, output)
 	return nil
-}
-
-func openStore(ctx context.Context, config Config, logger *slog.Logger) (db *store.Store, shared bool, err error) {
-	url, err := config.databaseURL()
-	switch {
-	case err != nil:
-	case url == "":
-		db, err = store.OpenSQLite(ctx, filepath.Join(config.StateDir, databaseName), logger)
-	default:
-		db, err = store.OpenPostgres(ctx, url, logger)
-	}
-	return db, url != "", err
 }
 
 func (s *server) assemble(ctx context.Context) (err error) {
@@ -179,6 +167,7 @@ func (s *server) assemble(ctx context.Context) (err error) {
 	if _, err := s.configs.Layers(ctx); err != nil {
 		return err
 	}
+	s.ledger.Sync(ctx)
 	return s.writeClientFile(ctx)
 }
 
@@ -191,6 +180,7 @@ func (s *server) serve(ctx context.Context, listener net.Listener, output *daemo
 	loops.Go(s.router.Collect)
 	loops.Go(func() { s.activity.Run(ctx, s.store) })
 	loops.Go(func() { s.purge(ctx) })
+	loops.Go(func() { s.ledger.Follow(ctx) })
 	if s.shared {
 		loops.Go(func() { s.followReplicas(ctx) })
 	}
@@ -211,4 +201,5 @@ func (s *server) serve(ctx context.Context, listener net.Listener, output *daemo
 	s.links.Close()
 	loops.Wait()
 	s.audit.Close()
+	s.ledger.Sync(ctx)
 }

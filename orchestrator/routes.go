@@ -36,6 +36,7 @@ func (s *server) routes() *rest.Server {
 		Router:  s.router,
 		Audit:   s.audit,
 		History: &s.activity,
+		Changed: s.ledger.Sync,
 		URL:     s.addresses.public,
 	}
 	// Behind a proxy that ends TLS, a node sees that proxy's certificate.

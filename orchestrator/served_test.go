@@ -26,9 +26,7 @@ func newServed(t *testing.T, config Config) served {
 	config.StateDir = t.TempDir()
 	s := &server{config: config.withDefaults(), logger: slog.New(slog.DiscardHandler)}
 	s.addresses = addressesOf(s.config, loopback)
-	var err error
-	s.store, _, err = openStore(t.Context(), s.config, s.logger)
-	expect.NoError(t, err)
+	expect.NoError(t, s.openDatabase(t.Context()))
 	t.Cleanup(func() { _ = s.store.Close() })
 	expect.NoError(t, s.assemble(t.Context()))
 	return served{s, t, s.routes()}

@@ -2,6 +2,7 @@ package orchestrator
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"io/fs"
 	"path/filepath"
@@ -47,7 +48,11 @@ func (s *server) writeClientFile(ctx context.Context) error {
 	if s.config.servesTLS() {
 		client.CAFile = caPath
 	}
-	return errors.Join(statefile.Write(caPath, pki.PEM(s.keys.Authority.Certificate.Raw), 0o644), statefile.Save(path, client))
+	encoded, _ := json.MarshalIndent(client, "", "  ") // plain fields cannot fail
+	return errors.Join(
+		s.writeStateFile(caPath, pki.PEM(s.keys.Authority.Certificate.Raw), 0o644),
+		s.writeStateFile(path, append(encoded, '\n'), 0o600),
+	)
 }
 
 func (s *server) purge(ctx context.Context) {

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
 	"github.com/cynode-dev/cynode/internal/api/rest"
@@ -22,6 +23,8 @@ import (
 // latestCommands is how many recent commands a sandbox's details include.
 const latestCommands = 50
 
+var revokingActions = []string{"token.revoke", "session.close", "keys.rotate", "node.revoke", "node.remove"}
+
 // API is the admin endpoints.
 type API struct {
 	Store   *store.Store
@@ -32,6 +35,8 @@ type API struct {
 	Router  *routing.Router
 	Audit   *audit.Log
 	History *activity.History
+	// Changed is called after a change that may have revoked something, before the admin gets the answer.
+	Changed func(context.Context)
 	// URL is where nodes reach the orchestrator. Pin is the hash by which they verify its certificate.
 	URL, Pin string
 }
@@ -86,6 +91,9 @@ func audited[Req, Res any](a *API, action string, act func(context.Context, Req)
 		default:
 			encoded, _ := json.Marshal(req) // plain fields cannot fail
 			record.Detail = string(encoded)
+		}
+		if slices.Contains(revokingActions, action) {
+			defer a.Changed(ctx)
 		}
 		return audit.Do(record, func() (Res, error) { return act(ctx, req) })
 	}

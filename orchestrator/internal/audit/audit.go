@@ -3,6 +3,7 @@ package audit
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"time"
 
@@ -33,8 +34,8 @@ func (l *Log) Records(ctx context.Context, query adminapi.AuditQuery) ([]adminap
 // Record is one call's record, to be filled in and written.
 type Record struct {
 	adminapi.AuditRecord
-	log   *Log
-	begun bool
+	log            *Log
+	begun, refused bool
 }
 
 // New starts the record of the caller's action. Nothing is written yet.
@@ -81,6 +82,9 @@ func (r *Record) entry() adminapi.AuditRecord {
 }
 
 func (r *Record) began(err error) error {
+	if errors.Is(err, store.ErrDiskFull) {
+		return r.Refuse(err) // its record waits in memory
+	}
 	if err != nil {
 		return auth.Unavailable(err)
 	}
@@ -100,6 +104,10 @@ func (r *Record) End(err error) {
 
 // Refuse records a call that never begins, and returns the reason. A repeated refusal is only counted.
 func (r *Record) Refuse(reason error) error {
+	if r.refused {
+		return reason
+	}
+	r.refused = true
 	r.conclude(reason)
 	if reason != nil && r.log.countIfRepeated(r.AuditRecord) {
 		return reason

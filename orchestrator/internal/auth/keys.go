@@ -61,7 +61,8 @@ func (k *Keys) load(ctx context.Context) (ring token.Keyring, err error) {
 	if err != nil {
 		return ring, err
 	}
-	if len(stored) == 0 {
+	// After a restore, the backup's current key may turn out to have been retired.
+	if len(stored) == 0 || !stored[0].RetiresAt.IsZero() {
 		return ring, errNoKey
 	}
 	for i, key := range stored {

@@ -201,6 +201,9 @@ func (t Tokens) Authenticate(ctx context.Context, secret string, role adminapi.R
 
 // Unavailable hides a database's failure from callers, and keeps it for the log.
 func Unavailable(cause error) error {
+	if errors.Is(cause, store.ErrDiskFull) {
+		return cause // the store has worded it for callers
+	}
 	return errors.Join(specs.Errorf(specs.CodeInternal, "the orchestrator's database is unavailable, so the call was refused"), cause)
 }
 

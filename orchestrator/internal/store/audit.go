@@ -59,7 +59,7 @@ func (s *Store) SaveSummaries(summaries ...adminapi.AuditRecord) error {
 			exec_id = $10, detail = $11, error = $13, duration_ms = $14, count = $18
 			WHERE audit.count < $18`, auditValues(summary)}
 	}
-	return s.journal.commit(statements...)
+	return s.journal.commitOrdinary(statements...)
 }
 
 // Audit writes records and returns once they are durable. A record whose id is already stored is skipped.
@@ -68,12 +68,12 @@ func (s *Store) Audit(records ...adminapi.AuditRecord) error {
 	for i, record := range records {
 		statements[i] = insertAudit(record)
 	}
-	return s.journal.commit(statements...)
+	return s.commitRecords(records, statements)
 }
 
 // CompleteAudit adds a call's outcome to its record. The write is deferred.
 func (s *Store) CompleteAudit(r adminapi.AuditRecord) {
-	s.journal.later(statement{
+	s.journal.laterEssential(statement{
 		`UPDATE audit SET outcome = $1, error = $2, duration_ms = $3, sandbox_id = $4, node_id = $5, task_id = $6 WHERE id = $7`,
 		[]any{name(r.Outcome), Text(r.Error, maxAuditText), r.DurationMS, name(r.SandboxID), name(r.NodeID), name(r.TaskID), r.ID},
 	})

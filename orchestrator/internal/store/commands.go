@@ -49,7 +49,7 @@ func updateDuration(c *adminapi.Command) {
 
 // AuditCommand is Audit for a call that starts a command. It stores the command in the same commit.
 func (s *Store) AuditCommand(record adminapi.AuditRecord, command string) error {
-	return s.journal.commit(insertAudit(record), statement{
+	return s.journal.commitOrdinary(insertAudit(record), statement{
 		`INSERT INTO commands (id, sandbox_id, command, started_at) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING`,
 		[]any{record.ExecID, record.SandboxID, Text(command, maxCommandText), millis(record.At)},
 	})

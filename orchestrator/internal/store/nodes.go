@@ -82,7 +82,8 @@ var ErrTokenSpent = errors.New("the join token has been used")
 // It returns ErrConflict if the id is taken.
 func (s *Store) AddNode(ctx context.Context, key string, report specs.CapabilityReport, joinTokenID string) error {
 	return s.change(ctx, func(t tx) error {
-		err := t.must(ErrConflict, `INSERT INTO nodes (id, key, base_url, capabilities, last_seen_at) VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING`,
+		err := t.must(ErrConflict, `INSERT INTO nodes (id, key, base_url, capabilities, last_seen_at, joined_at)
+			VALUES ($1, $2, $3, $4, $5, $5) ON CONFLICT DO NOTHING`,
 			report.Node.NodeSlug, key, report.WorkerAPI.BaseURL, toJSON(report), now())
 		if err != nil || joinTokenID == "" {
 			return err
@@ -140,10 +141,15 @@ func (s *Store) RevokeNode(ctx context.Context, id string) error {
 	return s.changeOne(ctx, `UPDATE nodes SET revoked = TRUE, online = FALSE WHERE id = $1`, Text(id, 1024))
 }
 
-// DeleteNode frees a node's id.
+// DeleteNode frees a node's id. It notes the removal, so that a restore does not bring the node back.
 func (s *Store) DeleteNode(ctx context.Context, id string) error {
 	return s.change(ctx, func(t tx) error {
-		return errors.Join(t.exec(`DELETE FROM node_traits WHERE node_id = $1`, id), t.exec(`DELETE FROM snapshots WHERE node_id = $1`, id), t.exec(`DELETE FROM nodes WHERE id = $1`, id))
+		return errors.Join(
+			t.exec(`INSERT INTO removed_nodes SELECT id, key, joined_at FROM nodes WHERE id = $1 ON CONFLICT DO NOTHING`, id),
+			t.exec(`DELETE FROM node_traits WHERE node_id = $1`, id),
+			t.exec(`DELETE FROM snapshots WHERE node_id = $1`, id),
+			t.exec(`DELETE FROM nodes WHERE id = $1`, id),
+		)
 	})
 }
 

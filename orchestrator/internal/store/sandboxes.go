@@ -97,7 +97,7 @@ func (s *Store) Sandboxes(ctx context.Context, by SandboxFilter) ([]Sandbox, err
 // Reserve does all this in one transaction: it stores a sandbox as creating, counts it against the node's
 // limits and the owner's quota, grants the node the sandbox's lease, and writes the audit records.
 func (s *Store) Reserve(ctx context.Context, r Sandbox, quota int, records ...adminapi.AuditRecord) (lease callctx.Lease, err error) {
-	err = s.change(ctx, func(t tx) error {
+	err = s.change(withNeed(ctx, ordinary), func(t tx) error {
 		for _, record := range records {
 			insert := insertAudit(record)
 			if err := t.exec(insert.query, insert.args...); err != nil {

@@ -13,7 +13,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cynode-dev/cynode/internal/telemetry/version"
-	"github.com/cynode-dev/cynode/orchestrator"
 )
 
 // interrupted is the shell's exit code for Ctrl-C.
@@ -68,8 +67,8 @@ func newRoot() *cobra.Command {
 		a.devCommand(), a.orchestratorCommand(), a.nodeCommand(), a.runCommand(), a.sandboxCommand(), a.snapshotCommand(),
 		a.nodesCommand(), a.configCommand(), a.tokenCommand(), a.keysCommand(), a.auditCommand(), a.versionCommand(),
 		a.mcpCommand(), a.dashboardCommand(), a.doctorCommand(),
-		a.stateCommand("backup", "Save the orchestrator's state in a file", "Wrote %s. It holds the fleet's keys: keep it private.", orchestrator.Backup),
-		a.stateCommand("restore", "Fill a new state folder or database from a backup", "Restored %s. Start the orchestrator.", orchestrator.Restore),
+		a.backupCommand(),
+		a.restoreCommand(),
 	)
 	return root
 }
