@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"errors"
+	"slices"
 )
 
 // MaxUnsettled bounds a sandbox's commands that are running or have open output. It is twice what a node lets
@@ -14,12 +15,7 @@ var settleSurplus = statement{`UPDATE commands SET ` + settle + ` WHERE id IN (S
 	SELECT id, ROW_NUMBER() OVER (PARTITION BY sandbox_id ORDER BY output_open, id DESC) AS place
 	FROM commands WHERE ` + unsettled + `) ranked WHERE place > $1 LIMIT 500)`, []any{MaxUnsettled}}
 
-// A command whose sandbox's record is gone has the owner "".
-const (
-	commandsWithOwners = ` FROM commands c LEFT JOIN sandboxes s ON s.id = c.sandbox_id`
-	commandsOwner      = `COALESCE(s.owner, '')`
-)
-
+// holding is how many commands an owner has. Those whose sandbox has no record count for the owner "".
 type holding struct {
 	owner    string
 	commands int
@@ -33,7 +29,9 @@ func (s *Store) capCommands(ctx context.Context, most int) error {
 		return err
 	}
 	holdings, err := list(ctx, s, func(h *holding) []any { return []any{&h.owner, &h.commands} },
-		`SELECT `+commandsOwner+`, COUNT(*)`+commandsWithOwners+` GROUP BY 1 ORDER BY 2, 1`)
+		`SELECT COALESCE(s.owner, ''), CAST(SUM(c.held) AS BIGINT)
+		FROM (SELECT sandbox_id, COUNT(*) AS held FROM commands GROUP BY sandbox_id) c
+		LEFT JOIN sandboxes s ON s.id = c.sandbox_id GROUP BY 1 ORDER BY 2, 1`)
 	for i, held := range holdings {
 		keep := min(held.commands, most/(len(holdings)-i))
 		if most -= keep; keep < held.commands && err == nil {
@@ -45,23 +43,22 @@ func (s *Store) capCommands(ctx context.Context, most int) error {
 
 // trimCommands counts from the newest, so that two replicas that trim at once remove no more than one would.
 func (s *Store) trimCommands(ctx context.Context, owner string, keep int) error {
-	const owned = `SELECT c.id` + commandsWithOwners + ` WHERE ` + commandsOwner + ` = $1`
-	last, err := get(ctx, s, single[string], owned+` ORDER BY c.id DESC LIMIT 1 OFFSET $2`, owner, keep)
-	for after := ""; err == nil && ctx.Err() == nil; {
-		// The search is apart from the delete, so that it holds up no writer.
-		var step []string
-		step, err = list(ctx, s, single[string], owned+` AND c.id > $2 AND c.id <= $3 ORDER BY c.id LIMIT 500`, owner, after, last)
-		if len(step) == 0 {
+	// CROSS JOIN makes SQLite start from the owner's sandboxes, instead of reading every command.
+	owned := `sandboxes s CROSS JOIN commands c WHERE s.owner = $1 AND c.sandbox_id = s.id`
+	if owner == "" {
+		owned = `commands c LEFT JOIN sandboxes s ON s.id = c.sandbox_id WHERE COALESCE(s.owner, '') = $1`
+	}
+	// The search is apart from the deletes, so that it holds up no writer. The next purge takes what the limit leaves.
+	surplus, err := list(ctx, s, single[string], `SELECT c.id FROM `+owned+` ORDER BY c.id DESC LIMIT 500000 OFFSET $2`, owner, keep)
+	for step := range slices.Chunk(surplus, 500) {
+		if err != nil || ctx.Err() != nil {
 			break
 		}
 		deletes := make([]statement, len(step))
 		for i, id := range step {
 			deletes[i] = statement{`DELETE FROM commands WHERE id = $1 AND NOT ` + unsettled, []any{id}}
 		}
-		after, err = step[len(step)-1], s.journal.commit(deletes...)
-	}
-	if errors.Is(err, ErrNotFound) {
-		return nil
+		err = s.journal.commit(deletes...)
 	}
 	return errors.Join(err, ctx.Err())
 }
