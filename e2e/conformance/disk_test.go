@@ -19,6 +19,8 @@ var diskCases = []testCase{
 		expect.NoError(t, put(1))
 		expect.Refused(t, put(2), specs.CodeResourceLimit, "disk_mb")
 		expect.Equal(t, "after a refused write", box.Sh(t, "ls -A | xargs; wc -c < put; rm a b put"), "a b put sparse\n1048576")
+		expect.NoError(t, put(5))
+		box.Sh(t, "rm put")
 
 		for name, command := range map[string]string{
 			"a file that is written at once": "head -c 7000000 /dev/zero > /tmp/junk",

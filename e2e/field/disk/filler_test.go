@@ -95,8 +95,8 @@ func TestReservedSpaceIsTakenBack(t *testing.T) {
 		box := rig.Create(t, m.orchestrator.Agent(t, "filler").Service(), specs.CreateRequest{})
 		box.Sh(t, "echo work > saved")
 		m.node.Signal(t, syscall.SIGSTOP) // so that it cannot win the race
-		pid := m.node.Engine.CLI(t, "inspect", "--format", "{{.State.Pid}}", m.node.Engine.Containers(t, m.node.Label)[0])
-		file := expect.Value(os.OpenFile("/proc/"+pid+"/root/workspace/saved", os.O_WRONLY, 0))(t)
+		pid := m.node.Engine.CLI(t, "ps", "--filter", "label="+m.node.Label, "--format", "{{.Pid}}")
+		file := expect.Value(os.OpenFile("/proc/"+strings.TrimSpace(pid)+"/root/workspace/saved", os.O_WRONLY, 0))(t)
 		expect.NoError(t, errors.Join(syscall.Fallocate(int(file.Fd()), 0, 0, m.disk.Available(t)-10<<20), file.Close()))
 		m.node.Signal(t, syscall.SIGCONT)
 		rig.Await(t, "the space to come back", func() bool { return m.disk.Available(t) > 250<<20 })

@@ -82,8 +82,10 @@ func (all *commands) keepSampling() {
 // culprits returns the marks of the commands that have done the writing lately. A command that has just
 // ended may be one.
 func (all *commands) culprits(living map[uint64]effort, order wire.DiskOrder) (marks []uint64) {
+	ended := map[uint64]bool{}
 	for _, cmd := range all.history {
 		if mark := cmd.tree.mark; cmd.endedSince(order.Since) {
+			ended[mark] = true
 			living[mark] = effort{living[mark].written + cmd.effort.written, living[mark].inKernel + cmd.effort.inKernel}
 		}
 	}
@@ -96,7 +98,7 @@ func (all *commands) culprits(living map[uint64]effort, order wire.DiskOrder) (m
 	for mark, lately := range living {
 		blamed := lately.written*writerShare >= most.written
 		if most.written < minWritten {
-			blamed = lately.inKernel*2 >= most.inKernel
+			blamed = lately.inKernel*2 >= most.inKernel && (lately.inKernel > 0 || ended[mark])
 		}
 		if blamed {
 			marks = append(marks, mark)

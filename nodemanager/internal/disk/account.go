@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/cynode-dev/cynode/internal/guest/wire"
-	"github.com/cynode-dev/cynode/specs"
 )
 
 const (
@@ -52,6 +51,8 @@ type Account struct {
 	// withinAt is when the sandbox was last known to be within its limits, in Unix nanoseconds.
 	withinAt   atomic.Int64
 	stops      atomic.Int64
+	uploads    atomic.Int64
+	usedBytes  atomic.Int64
 	restricted atomic.Bool
 	checking   atomic.Bool
 
@@ -128,7 +129,7 @@ func (a *Account) walkAfter(now level, consumed int64) int64 {
 	rested := a.walkTook < slowWalk || time.Since(a.walkedAt) > walkRest*a.walkTook
 	due := consumed >= a.dueAt.Load()
 	switch {
-	case a.unknown, due && now.room.least() < now.margin, rested && (due || a.restricted.Load()):
+	case a.unknown, due && now.room.least() < now.margin, rested && (due || a.restricted.Load() || a.slack() < 0):
 		return 0
 	case rested && time.Since(a.walkedAt) >= walkInterval:
 		return a.used.Written + 1
@@ -161,67 +162,8 @@ func (a *Account) measure(ctx context.Context, mustWalk bool) bool {
 	}
 	now, _ := a.watch.read()
 	a.update(used, now, a.stage == free)
+	a.usedBytes.Store(used.Bytes)
 	a.walkedAt, a.walkTook = time.Now(), time.Since(began)
 	a.schedule(consumed)
 	return true
-}
-
-// Stops counts how often the sandbox's commands have been stopped.
-func (a *Account) Stops() int64 { return a.stops.Load() }
-
-// Settle checks the sandbox after a command has ended, in case that was quicker than the watch.
-func (a *Account) Settle(ctx context.Context) {
-	began := time.Now()
-	if _, consumed := a.watch.read(); a.terms.LimitMB > 0 || consumed >= a.dueAt.Load() || a.checking.Load() {
-		a.check(ctx, false)
-	} else {
-		a.withinAt.Store(began.UnixNano())
-	}
-}
-
-// AdmitCommand says why the sandbox may not start a command, or is nil. It first frees a sandbox that has made room.
-func (a *Account) AdmitCommand(ctx context.Context) error {
-	if !a.restricted.Load() {
-		return nil
-	}
-	a.check(ctx, true)
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if a.stage < barred {
-		return nil
-	}
-	return specs.Errorf(specs.CodeResourceLimit, "%s. It went on writing, so it runs no command until "+
-		"delete_file has made room", specs.AsError(a.refusal(0)).Message)
-}
-
-// AdmitWrite says why the sandbox may not write that many more bytes, or is nil.
-func (a *Account) AdmitWrite(ctx context.Context, bytes int64) error {
-	now, consumed := a.watch.read()
-	if bytes >= now.spare() {
-		return floorError("the write", now)
-	}
-	// The bytes are counted here too, in case the disk does not show them.
-	if a.dueAt.Add(-bytes) > consumed && !a.restricted.Load() {
-		return nil
-	}
-	a.check(ctx, true)
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	a.dueAt.Add(-bytes)
-	return a.refusal(bytes)
-}
-
-// refusal says which limit that many more bytes would break, or is nil.
-func (a *Account) refusal(bytes int64) error {
-	switch {
-	case a.used.TooDeep && a.limit > 0:
-		return specs.Errorf(specs.CodeResourceLimit, "the sandbox has folders that are nested too deeply to count (disk_mb)")
-	case bytes > a.belowLimit():
-		return specs.Errorf(specs.CodeResourceLimit, "the sandbox has written %d MiB, and its limit is %d MiB (disk_mb)",
-			a.used.Bytes/mebibyte, a.terms.LimitMB)
-	case bytes > a.belowShare():
-		return specs.Errorf(specs.CodeResourceLimit, "the node's disk is nearly full, and the sandbox has taken its "+
-			"share of what was left (%s)", floorKey)
-	}
-	return nil
 }

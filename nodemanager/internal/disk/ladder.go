@@ -33,6 +33,8 @@ var maxFileBytes = [...]uint64{stopped: mebibyte, silenced: 0, barred: 0, lost: 
 type ladder struct {
 	stage                   stage
 	stageBegan, lastStopped int64
+	// reason says why it was last stopped.
+	reason error
 }
 
 // judge acts on a new measurement.
@@ -44,6 +46,8 @@ func (a *Account) judge(ctx context.Context) {
 		a.release(ctx)
 	case a.unknown:
 		a.advance(ctx, "")
+	case a.stage == free && a.uploads.Load() > 0 && a.slack() > -maxInFlight:
+		// The upload will be refused, and its file removed.
 	case a.stage == free:
 		a.advance(ctx, wire.Writers)
 	case a.size()-a.stageBegan > stageBudget:
@@ -55,10 +59,11 @@ func (a *Account) judge(ctx context.Context) {
 
 func (a *Account) advance(ctx context.Context, culprits wire.Culprits) {
 	a.stage = min(a.stage+1, lost)
-	reason, final := a.refusal(0), a.stage == lost
+	final := a.stage == lost
+	a.reason = a.refusal(0)
 	a.stop(ctx, culprits)
 	a.stageBegan = a.size()
-	a.terms.Stopped(reason, final)
+	a.terms.Stopped(a.reason, final)
 }
 
 // stop has the culprits killed, and then measures what they have left.

@@ -26,10 +26,24 @@ func TestAWriterIsStoppedAtItsLimitAndFreedOnceItHasDeleted(t *testing.T) {
 		expect.Equal(t, "stopped", s.write(fast, time.Minute), true)
 		between(t, "MiB written", s.usedMB(), 500, 510)
 		expect.NoError(t, s.AdmitCommand(t.Context()))
-		expect.Refused(t, s.AdmitWrite(t.Context(), 1), specs.CodeResourceLimit, "disk_mb")
+		expect.Refused(t, s.BeginUpload(t.Context()).Admit(t.Context(), 1), specs.CodeResourceLimit, "disk_mb")
 		s.deleteAll()
-		expect.NoError(t, s.AdmitWrite(t.Context(), 400<<20))
+		expect.NoError(t, s.BeginUpload(t.Context()).Admit(t.Context(), 400<<20))
 		expect.Equal(t, "restricted", s.isRestricted(), false)
+	})
+}
+
+func TestAnUploadIsRefusedBeforeItBreaksTheLimitThoughItsBytesArriveLate(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := startDisk(t, 50_000).open(Terms{LimitMB: 20})
+		upload, admitted := s.BeginUpload(t.Context()), int64(0)
+		for ; upload.Admit(t.Context(), mebibyte) == nil; admitted++ {
+			if admitted >= 3 {
+				s.write(mebibyte, time.Millisecond)
+			}
+		}
+		expect.Equal(t, "MiB admitted", admitted, 20)
+		expect.NoError(t, upload.End())
 	})
 }
 

@@ -60,16 +60,17 @@ func (h handle) settling(ctx context.Context, emit func(specs.ExecEvent) error) 
 func (h handle) write(
 	ctx context.Context, content io.Reader, send func(io.Reader) (specs.Written, error),
 ) (specs.Written, error) {
-	if err := h.account.AdmitWrite(ctx, wire.FileCost); err != nil {
-		return specs.Written{}, err
+	upload := h.account.BeginUpload(ctx)
+	admitted := &admittedReader{content: content, admit: func(n int64) error { return upload.Admit(ctx, n) }}
+	var written specs.Written
+	err := admitted.admit(wire.FileCost)
+	if err == nil {
+		written, err = send(admitted)
 	}
-	admitted := &admittedReader{content: content, admit: func(n int64) error { return h.account.AdmitWrite(ctx, n) }}
-	written, err := send(admitted)
-	if err != nil && admitted.refusal == nil && h.account.Stops() != h.stopsBefore {
-		admitted.refusal = specs.Errorf(specs.CodeResourceLimit, "the sandbox ran out of disk (disk_mb): %s",
-			specs.AsError(err).Message)
+	if stopped := upload.End(); err != nil {
+		err = cmp.Or(admitted.refusal, stopped, err)
 	}
-	return written, cmp.Or(admitted.refusal, err)
+	return written, err
 }
 
 type admittedReader struct {
