@@ -12,6 +12,9 @@ import (
 	"github.com/cynode-dev/cynode/internal/guest/wire"
 )
 
+// restartWait is how long a new connection waits for a node that is restarting.
+const restartWait = 12 * time.Second
+
 // Run serves until the node, whose sockets are in socketDir, has been gone for orphanTimeout.
 func Run(socketDir string, orphanTimeout time.Duration) error {
 	for port, socket := range map[int]string{wire.InferencePort: wire.InferenceSocket, wire.EgressPort: wire.EgressSocket} {
@@ -47,8 +50,7 @@ func forward(listener *rawsock.Conn, socket string) {
 		}
 		go func() {
 			defer func() { <-slots }()
-			// Retry briefly, so that a request survives a restart of the node.
-			node, err := rawsock.Redial(socket, 5*time.Second)
+			node, err := rawsock.Redial(socket, restartWait)
 			if err != nil {
 				_ = caller.Close()
 				return

@@ -13,6 +13,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/api/callctx"
 	"github.com/cynode-dev/cynode/internal/guest/wire"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -33,6 +34,9 @@ var guestCodes = []specs.Code{
 	specs.CodeInvalidArgument, specs.CodeBusy, specs.CodeResourceLimit, specs.CodeExecNotFound,
 	specs.CodeFileNotFound, specs.CodePathIsDirectory, specs.CodePermissionDenied, specs.CodeFileTooLarge, specs.CodeNotFound,
 }
+
+// actingOnce are the operations whose copies a guest recognises by their CallID.
+var actingOnce = []wire.Op{wire.OpDelete, wire.OpMove, wire.OpKill, wire.OpStdin}
 
 // Client calls one sandbox's guest.
 type Client struct {
@@ -105,7 +109,13 @@ func (c *Client) begin(ctx context.Context, req wire.Request, limit time.Duratio
 	default:
 		return nil, specs.Errorf(specs.CodeBusy, "%d calls to this sandbox are under way, which is the limit", maxCalls)
 	}
+	assigned := callctx.Assigned.From(ctx)
+	named := assigned.CallID != "" && slices.Contains(actingOnce, req.Op)
+	req.Repeat = named && assigned.Resent
 	newer := newerParts(req.Op, req)
+	if named {
+		req.CallID = assigned.CallID
+	}
 	if req.Version = wire.Version; len(newer) > 0 {
 		req.Version = wire.StrictVersion
 	}

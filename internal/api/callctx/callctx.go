@@ -20,7 +20,9 @@ type Assignment struct {
 	SnapshotID string `json:"snapshot_id,omitempty"`
 	// Lease must come with every call that creates, renews or destroys.
 	Lease Lease `json:"lease,omitzero"`
-	// Resent marks a create of which an earlier copy may have reached the node.
+	// CallID names a call that must act only once, such as a delete. The guest answers a copy of it from memory.
+	CallID string `json:"call_id,omitempty"`
+	// Resent marks a create, or a call with a CallID, of which an earlier copy may have reached the node.
 	Resent bool `json:"resent,omitempty"`
 	// DryRun marks a create that has no lease, and asks only whether the node's policy allows the job. If it
 	// does, or the node is too old to tell, the answer is lease_rejected.

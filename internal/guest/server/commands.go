@@ -173,7 +173,7 @@ func (all *commands) finish(cmd *command) {
 // forgetOne drops the oldest finished command that match accepts, and reports whether there was one.
 func (all *commands) forgetOne(match func(*command) bool) bool {
 	i := slices.IndexFunc(all.history, func(cmd *command) bool {
-		return cmd.status != specs.StatusRunning && cmd.pacer == nil && match(cmd)
+		return cmd.status != specs.StatusRunning && (cmd.pacer == nil || cmd.pacer.cut) && match(cmd)
 	})
 	if i < 0 {
 		return false

@@ -18,6 +18,7 @@ func reapedCommands(t *testing.T) *commands {
 	// Orphans must come to the test, as they come to a sandbox's first process.
 	expect.NoError(t, unix.Prctl(unix.PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0))
 	all, exits := newCommands(), make(chan os.Signal, 1)
+	all.disk.sampling = true // so that no sampler starts, which would go on to reap the next test's children
 	signal.Notify(exits, syscall.SIGCHLD)
 	t.Cleanup(func() {
 		signal.Stop(exits)

@@ -134,6 +134,7 @@ func (all *commands) serveLogs(c *call) error {
 			return err
 		}
 		source, standing = &cmd.output, cmd.progress
+		all.readUpTo(cmd, c.Cursor)
 	}
 	deadline, abandoned := time.NewTimer(c.Wait), c.abandoned()
 	defer deadline.Stop()
@@ -172,7 +173,11 @@ func (all *commands) follow(c *call, cmd *command, fresh bool, abandoned <-chan 
 		defer func() {
 			all.mu.Lock()
 			defer all.mu.Unlock()
-			cmd.pacer = nil
+			if cmd.pacer != nil && cmd.status == specs.StatusRunning && !cmd.terminal {
+				cmd.pacer = &pacer{sent: cmd.pacer.sent, cut: true}
+			} else {
+				cmd.pacer = nil
+			}
 			cmd.notify()
 		}()
 	}

@@ -18,6 +18,8 @@ const (
 	// more than maxStall plus the time that the bytes sent so far would take at minPaceRate bytes a second.
 	maxStall    = 5 * time.Second
 	minPaceRate = 256 << 10
+	// maxCutStall takes the place of maxStall once the follower has been cut off. It outlasts a node's restart.
+	maxCutStall = 15 * time.Second
 )
 
 // output holds stdout and stderr, and lets readers wait for either to change.
@@ -52,6 +54,18 @@ func (o *output) hasMore(cursor wire.Cursor) bool {
 type pacer struct {
 	sent    wire.Cursor
 	stalled time.Duration
+	// cut says that the follower has gone. The orchestrator then reads on by pages, which set the pace.
+	cut bool
+}
+
+// readUpTo lets a command whose follower was cut off write on, now that its output has been read up to cursor.
+func (all *commands) readUpTo(cmd *command, cursor wire.Cursor) {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	if pacer := cmd.pacer; pacer != nil && pacer.cut {
+		pacer.sent = wire.Cursor{max(pacer.sent[0], cursor[0]), max(pacer.sent[1], cursor[1])}
+		cmd.notify()
+	}
 }
 
 // pump moves one of a command's streams into its buffer until the last writer closes it.
@@ -130,19 +144,21 @@ func (all *commands) pace(cmd *command, stream int) {
 	all.mu.Lock()
 	defer all.mu.Unlock()
 	behind := func() bool { return cmd.pacer != nil && cmd.streams[stream].total-cmd.pacer.sent[stream] > readSize }
-	if !behind() {
-		return
-	}
-	pacer, since := cmd.pacer, time.Now()
-	earned := time.Duration((pacer.sent[0]+pacer.sent[1])/minPaceRate) * time.Second
-	deadline := time.NewTimer(min(maxStall, maxStall+earned-pacer.stalled))
-	defer deadline.Stop()
 	for behind() {
-		if !all.await(&cmd.output, deadline.C, nil) {
-			cmd.pacer = nil
+		pacer, since, limit := cmd.pacer, time.Now(), maxStall
+		if pacer.cut {
+			limit = maxCutStall
 		}
+		earned := time.Duration((pacer.sent[0]+pacer.sent[1])/minPaceRate) * time.Second
+		deadline := time.NewTimer(min(limit, limit+earned-pacer.stalled))
+		for cmd.pacer == pacer && behind() {
+			if !all.await(&cmd.output, deadline.C, nil) && cmd.pacer == pacer {
+				cmd.pacer = nil
+			}
+		}
+		deadline.Stop()
+		pacer.stalled += time.Since(since)
 	}
-	pacer.stalled += time.Since(since)
 }
 
 // await releases the lock while it waits for o to change. It returns false if timeout or abandoned fires first.

@@ -31,6 +31,7 @@ type server struct {
 	commands *commands
 	workdir  string
 	disk     chan struct{}
+	answers  answers
 }
 
 // call is one request with its connection.
@@ -119,7 +120,7 @@ func (s *server) answer(socket string, orphanTimeout time.Duration) error {
 			continue
 		}
 		go func() {
-			if err := s.serve(c); err != nil {
+			if err := s.answers.serveOnce(c, s.serve); err != nil {
 				_ = c.Fail(err) // the node may have hung up
 			}
 			_ = socketConn.Close()
@@ -169,10 +170,18 @@ func (c *call) abandoned() <-chan struct{} {
 type link struct {
 	*rawsock.Conn
 	slots chan struct{}
+	// copyTo, if set, also gets all that is written, whether or not the node does.
+	copyTo *[]byte
 }
 
-func (l *link) Read(p []byte) (int, error)  { return l.yielding(l.Conn.Read, p) }
-func (l *link) Write(p []byte) (int, error) { return l.yielding(l.Conn.Write, p) }
+func (l *link) Read(p []byte) (int, error) { return l.yielding(l.Conn.Read, p) }
+
+func (l *link) Write(p []byte) (int, error) {
+	if l.copyTo != nil {
+		*l.copyTo = append(*l.copyTo, p...)
+	}
+	return l.yielding(l.Conn.Write, p)
+}
 
 func (l *link) yielding(transfer func([]byte) (int, error), p []byte) (int, error) {
 	if l.slots != nil {

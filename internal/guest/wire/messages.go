@@ -65,6 +65,11 @@ type Request struct {
 	Version int `json:"v"`
 	Op      Op  `json:"op"`
 
+	// CallID names a call that must act only once. A guest may ignore it, unless Repeat says that it may
+	// have had the call before.
+	CallID string `json:"call_id,omitempty"`
+	Repeat bool   `json:"repeat,omitempty"`
+
 	ExecID      string             `json:"exec_id,omitempty"`
 	Argv        []string           `json:"argv,omitempty"`
 	Shell       bool               `json:"shell,omitempty"` // Argv[0] is the shell, not the caller's choice

@@ -12,8 +12,9 @@ import (
 )
 
 const (
-	// A resumed stream reads pages of resumeBytes a stream. Once it has caught up, it reads one each resumeSpacing.
+	// A resumed stream reads pages of resumeBytes a stream. After one under shortPage, it waits for resumeSpacing.
 	resumeBytes   = 256 << 10
+	shortPage     = 4 << 10
 	resumeSpacing = 20 * time.Millisecond
 	// pagesAfterEnd hold more than a guest keeps of a command, whose background children may write for ever.
 	pagesAfterEnd = 16
@@ -137,7 +138,7 @@ func (o *liveOutput) passPage(ctx context.Context) (specs.Logs, error) {
 	if len(stderr) > 0 {
 		o.emit(specs.ExecEvent{Type: specs.EventStderr, Data: stderr})
 	}
-	if !logs.More || len(stdout)+len(stderr) == 0 {
+	if len(stdout)+len(stderr) < shortPage {
 		backoff.Sleep(ctx, resumeSpacing)
 	}
 	o.cursor, err = operations.ParseCursor(logs.NextCursor)

@@ -6,6 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/api/callctx"
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/faults"
 	"github.com/cynode-dev/cynode/orchestrator/internal/fakefleet"
@@ -79,10 +81,10 @@ func TestAnExecWhoseResendIsRefusedIsNotForgotten(t *testing.T) {
 	}
 }
 
-func TestOnlyAnUncatchableSignalIsResent(t *testing.T) {
+func TestOnlyAnUncatchableSignalIsResentToAnOlderNode(t *testing.T) {
 	for signal, want := range map[string]specs.Code{"": "", "KILL": "", "INT": specs.CodeNodeUnavailable} {
 		withRouter(t, func(t *testing.T, r testRouter) {
-			node := r.fleet.AddNode("a")
+			node := r.fleet.AddNode("a", ofTheFirstRelease)
 			id := r.newSandbox(specs.CreateRequest{}).SandboxID
 			started := expect.Value(r.Exec(r.ctx, specs.ExecRequest{SandboxID: id, Command: "sleep 1h", WaitSeconds: new(0.0)}))(t)
 			node.After.Inject("sandbox.kill", faults.Times(1, node.DropLink))
@@ -175,3 +177,36 @@ func TestALinkThatDropsRightAfterARestartIsANewOutage(t *testing.T) {
 		expect.Value(r.PutFile(r.ctx, specs.PutFileRequest{SandboxID: id, Path: "f"}))(t)
 	})
 }
+
+func TestACallThatActsOnceIsResentUnderTheSameName(t *testing.T) {
+	withRouter(t, func(t *testing.T, r testRouter) {
+		node := r.fleet.AddNode("a")
+		id := r.newSandbox(specs.CreateRequest{}).SandboxID
+		copies := make(chan callctx.Assignment, 2)
+		node.Before.Inject("sandbox.delete_file", func(ctx context.Context) error {
+			copies <- callctx.Assigned.From(ctx)
+			return nil
+		})
+		node.After.Inject("sandbox.delete_file", faults.Times(1, node.DropLink))
+		expect.Value(r.DeleteFile(r.ctx, specs.DeleteFileRequest{SandboxID: id, Path: "f"}))(t)
+		first := <-copies
+		expect.Equal(t, "the first has a name", first.CallID != "" && !first.Resent, true)
+		expect.Equal(t, "the second", <-copies, callctx.Assignment{CallID: first.CallID, Resent: true})
+	})
+}
+
+func TestAnOlderGuestsRefusalOfARepeatIsReportedAsTheBrokenLink(t *testing.T) {
+	withRouter(t, func(t *testing.T, r testRouter) {
+		node := r.fleet.AddNode("a")
+		id := r.newSandbox(specs.CreateRequest{}).SandboxID
+		node.After.Inject("sandbox.delete_file", faults.Times(1, func(ctx context.Context) error {
+			node.Before.Inject("sandbox.delete_file", faults.Fail(specs.Errorf(specs.CodeUnsupported, "too old")))
+			return node.DropLink(ctx)
+		}))
+		_, err := r.DeleteFile(r.ctx, specs.DeleteFileRequest{SandboxID: id, Path: "f"})
+		expect.Refused(t, err, specs.CodeNodeUnavailable, "may have been carried out")
+	})
+}
+
+// ofTheFirstRelease makes a node's status list no operations.
+func ofTheFirstRelease(status *nodeapi.Status) { status.Operations = nil }

@@ -3,11 +3,14 @@ package routing
 import (
 	"context"
 	"errors"
+	"slices"
 	"syscall"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/api/callctx"
 	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/backoff"
+	"github.com/cynode-dev/cynode/internal/ids"
 	"github.com/cynode-dev/cynode/orchestrator/internal/links"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -63,29 +66,56 @@ func retry(ctx context.Context, giveUp time.Time, canResend func() bool, attempt
 func always() bool { return true }
 func never() bool  { return false }
 
-// retrying repeats a call that did not get through. The node may take wait to answer.
-func retrying(call operations.Caller, wait time.Duration) operations.Caller {
-	return retryingUntil(time.Time{}, call, wait)
-}
-
-func retryingUntil(giveUp time.Time, call operations.Caller, wait time.Duration) operations.Caller {
+// node calls the sandbox's node, which may take wait to answer, and repeats a call that does not get through.
+func (t *target) node(wait time.Duration) operations.Caller {
 	return func(ctx context.Context, op *operations.Operation, request, result any) error {
 		waitUntil := time.Now().Add(wait)
 		ctx, cancel := context.WithTimeout(ctx, wait+nodeTimeout)
 		defer cancel()
-		return retry(ctx, giveUp, func() bool { return safeToResend(op, request) }, func() error {
-			return call(ctx, op, waitingUntil(waitUntil, request), result)
-		})
+		switch {
+		case op.SafeToResend, isSIGKILL(request):
+			return retry(ctx, t.giveUp(), always, func() error {
+				return t.call(ctx, op, waitingUntil(waitUntil, request), result)
+			})
+		case slices.Contains(recognisedByGuests, op):
+			return t.callOnce(ctx, op, request, result)
+		}
+		return retry(ctx, t.giveUp(), never, func() error { return t.call(ctx, op, request, result) })
 	}
 }
 
-// safeToResend adds SIGKILL to what the table of operations allows, as no process can count those.
-func safeToResend(op *operations.Operation, request any) bool {
-	if kill, ok := request.(specs.KillRequest); ok {
-		signal, _ := operations.ParseSignal(kill.Signal) // it was checked
-		return signal == syscall.SIGKILL
+// isSIGKILL finds the one signal that can always be resent, as no process can count it.
+func isSIGKILL(request any) bool {
+	kill, ok := request.(specs.KillRequest)
+	signal, _ := operations.ParseSignal(kill.Signal) // it was checked
+	return ok && signal == syscall.SIGKILL
+}
+
+// recognisedByGuests are the operations that could act twice, but of which a guest can tell a copy.
+var recognisedByGuests = []*operations.Operation{
+	operations.DeleteFile.Operation,
+	operations.MoveFile.Operation,
+	operations.Kill.Operation,
+	operations.WriteStdin.Operation,
+}
+
+// callOnce names a call, and sends its copies under the same name. A node of the first release would
+// ignore the name, so it gets no copy. A guest of that release refuses one.
+func (t *target) callOnce(ctx context.Context, op *operations.Operation, request, result any) error {
+	assigned := callctx.Assignment{CallID: ids.New("call")}
+	canResend := func() bool {
+		node, err := t.router.Store.Node(ctx, t.NodeID)
+		assigned.Resent = err == nil && len(node.Status.Operations) > 0
+		return assigned.Resent
 	}
-	return op.SafeToResend
+	err := retry(ctx, t.giveUp(), canResend, func() error {
+		return t.call(callctx.Assigned.With(ctx, assigned), op, request, result)
+	})
+	if assigned.Resent && specs.CodeOf(err) == specs.CodeUnsupported {
+		return specs.Errorf(specs.CodeNodeUnavailable,
+			"the link to node %s broke, and the call may have been carried out", t.NodeID)
+	}
+	return err
 }
 
 // waitingUntil makes a request for a command's output wait only for the time that is left.

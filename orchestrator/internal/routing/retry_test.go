@@ -50,9 +50,9 @@ func TestALostAnswerIsFetchedAgainWithoutActingTwice(t *testing.T) {
 	})
 }
 
-func TestADeleteThatMayHaveArrivedIsNotResent(t *testing.T) {
+func TestADeleteThatMayHaveArrivedIsNotResentToAnOlderNode(t *testing.T) {
 	withRouter(t, func(t *testing.T, r testRouter) {
-		node := r.fleet.AddNode("a")
+		node := r.fleet.AddNode("a", ofTheFirstRelease)
 		id := r.newSandbox(specs.CreateRequest{}).SandboxID
 		node.After.Inject("sandbox.delete_file", faults.Times(1, node.DropLink))
 		expect.Refused(t, expect.ErrOf(r.DeleteFile(r.ctx, specs.DeleteFileRequest{SandboxID: id, Path: "f"})), specs.CodeNodeUnavailable)

@@ -101,8 +101,3 @@ func (t *target) stream(
 	}
 	return retry(ctx, t.giveUp(), canResend, func() error { return t.link().With(ctx, string(op.Scope), use) })
 }
-
-// node calls the sandbox's node, which may take wait to answer.
-func (t *target) node(wait time.Duration) operations.Caller {
-	return retryingUntil(t.giveUp(), t.call, wait)
-}
