@@ -34,7 +34,7 @@ func TestDocsLimits(t *testing.T) {
 		{"`content` of put_file, `code` of run", size(MaxPutBytes)},
 		{"`max_output_bytes`", size(DefaultOutputBytes) + " by default, " + size(MaxOutputBytes) + " at most"},
 		{"`max_bytes` of get_file", size(DefaultPageBytes) + " by default, " + size(MaxPageBytes) + " at most"},
-		{"`wait_seconds`", fmt.Sprint(DefaultWait.Seconds(), " by default, ", MaxWait.Seconds(), " at most")},
+		{"`wait_seconds`", fmt.Sprint(DefaultWait.Seconds(), " by default (0 for create), ", MaxWait.Seconds(), " at most")},
 		{"Entries of list_files", fmt.Sprint(MaxListedFiles, ", then `truncated`")},
 		{"A page of list or list_snapshots", fmt.Sprint(SandboxPageSize)},
 		{"`ttl_seconds` of expose_port", fmt.Sprint(DefaultPreviewSeconds, " by default, ", MaxPreviewSeconds, " at most")},

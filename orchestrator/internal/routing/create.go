@@ -160,7 +160,7 @@ func (r *Router) sendCreate(
 		}
 		assigned.Resent = true
 	}
-	if err = retry(ctx, time.Time{}, always, attempt); errors.Is(err, links.ErrUnsent) {
+	if err = retry(ctx, time.Now().Add(restartWindow), always, attempt); errors.Is(err, links.ErrUnsent) {
 		err = specs.AsError(err) // drops ErrUnsent, so that the node is not waited for a second time
 	}
 	return made, err

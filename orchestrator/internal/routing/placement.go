@@ -60,7 +60,7 @@ func (j *job) choose(ctx context.Context) (offer, error) {
 			return offer{}, auth.Unavailable(err)
 		case len(nodes) == 0:
 		case nodes[0].Queued:
-			return j.chooseAfterWaiters(ctx, preferred)
+			return j.chooseAfterWaiters(ctx, preferred, nodes)
 		default:
 			return offer{node: j.chosen.pick(nodes)}, nil
 		}
@@ -69,8 +69,16 @@ func (j *job) choose(ctx context.Context) (offer, error) {
 }
 
 // chooseAfterWaiters picks from the places that remain once every waiter that can use one has been given one.
-func (j *job) chooseAfterWaiters(ctx context.Context, preferred []store.Wish) (offer, error) {
-	shared, err := j.sharePlaces(ctx, preferred[0])
+func (j *job) chooseAfterWaiters(ctx context.Context, preferred []store.Wish, best []store.Candidate) (offer, error) {
+	// If the waiters leave a place even on the best few nodes alone, a large fleet need not be read whole.
+	var few []string
+	for _, node := range best {
+		few = append(few, node.NodeID)
+	}
+	shared, err := j.sharePlaces(ctx, preferred[0], few...)
+	if err == nil && len(shared.bestKind(preferred)) == 0 {
+		shared, err = j.sharePlaces(ctx, preferred[0])
+	}
 	if err != nil {
 		return offer{}, auth.Unavailable(err)
 	}

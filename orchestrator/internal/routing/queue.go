@@ -91,7 +91,7 @@ func (r *Router) serveQueue(replicaID string) {
 }
 
 func (r *Router) offerPlaces(ctx context.Context, replicaID string) error {
-	shared, err := r.sharePlaces(ctx)
+	shared, err := r.sharePlaces(ctx, store.Wish{})
 	for _, waiter := range shared.waiters {
 		if waiter.ReplicaID != replicaID {
 			continue

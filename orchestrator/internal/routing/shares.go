@@ -21,19 +21,20 @@ type shares struct {
 	used map[string]int
 }
 
-// sharePlaces reads the queue and the free places. The vacancies can also be tested against alsoFor.
-func (r *Router) sharePlaces(ctx context.Context, alsoFor ...store.Wish) (s shares, err error) {
+// sharePlaces reads the queue, and shares out the free places of the nodes in among, or else of all nodes. The
+// vacancies can also be tested against alsoFor.
+func (r *Router) sharePlaces(ctx context.Context, alsoFor store.Wish, among ...string) (s shares, err error) {
 	// The waiters are read first. One that takes its place between the reads then counts twice, which only
 	// delays another. In the other order, its place would seem free for someone else.
 	if s.waiters, err = r.Store.Waiters(ctx); err != nil {
 		return s, err
 	}
-	wishes, choices := slices.Clip(alsoFor), map[string][]store.Wish{}
+	wishes, choices := []store.Wish{alsoFor}, map[string][]store.Wish{}
 	for _, waiter := range s.waiters {
 		choices[waiter.ID] = preferences(waiter.Wish, waiter.Image)
 		wishes = append(wishes, choices[waiter.ID][0]) // the first mentions all that the others do
 	}
-	if s.vacancies, err = r.Store.Vacancies(ctx, wishes); err == nil {
+	if s.vacancies, err = r.Store.Vacancies(ctx, wishes, among...); err == nil {
 		s.share(choices)
 	}
 	return s, err

@@ -40,7 +40,6 @@ func (w Wish) With(trait string) Wish {
 
 const (
 	takesSandboxes = "online AND NOT draining"
-	hasRoom        = "used - capacity < 0"
 	roomFields     = `capacity - used, capacity - used - held_back`
 	// grantedMB is summed and not kept in a counter, which a replica of the first release would not update.
 	grantedMB = `(SELECT CAST(COALESCE(SUM(s.memory_mb), 0) AS BIGINT) FROM sandboxes s
@@ -68,9 +67,10 @@ func (f *filter) addKind(wish Wish) {
 // Candidates returns up to limit nodes that take sandboxes, by their Rank and then their Room.
 // Vacancy.Meets is the same test in Go.
 func (s *Store) Candidates(ctx context.Context, wish Wish, limit int) ([]Candidate, error) {
-	f := filter{conditions: []string{takesSandboxes, hasRoom}}
+	// Written as a difference, the condition would have SQLite use the index by room and sort the whole fleet.
+	f := filter{conditions: []string{takesSandboxes, "used < capacity"}}
 	if wish.Full {
-		f.conditions[1] = "used - capacity >= 0"
+		f.conditions[1] = "used >= capacity"
 	}
 	f.addKind(wish)
 	if wish.MemoryMB > 0 {

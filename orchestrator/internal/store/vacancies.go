@@ -30,9 +30,17 @@ func (v *Vacancy) Meets(wish Wish) bool {
 	return !slices.ContainsFunc(wish.Traits, lacks) && !slices.ContainsFunc(wish.Without, has)
 }
 
-// Vacancies lists the nodes that have room, by id. It reads only the facts that the wishes ask about.
-func (s *Store) Vacancies(ctx context.Context, wishes []Wish) ([]*Vacancy, error) {
-	const vacant = takesSandboxes + " AND " + hasRoom
+// vacant returns the condition for nodes that have room. If among is set, it admits only those.
+func (f *filter) vacant(among []string) string {
+	if len(among) > 0 {
+		return takesSandboxes + " AND used < capacity AND n.id IN " + f.set(among)
+	}
+	return takesSandboxes + " AND used - capacity < 0"
+}
+
+// Vacancies lists the nodes that have room, by id: those among the given ones, or else all. It reads only the
+// facts that the wishes ask about.
+func (s *Store) Vacancies(ctx context.Context, wishes []Wish, among ...string) ([]*Vacancy, error) {
 	granted, mentioned := "0", []string{}
 	for _, wish := range wishes {
 		mentioned = append(append(mentioned, wish.Traits...), wish.Without...)
@@ -43,8 +51,10 @@ func (s *Store) Vacancies(ctx context.Context, wishes []Wish) ([]*Vacancy, error
 	columns := func(v *Vacancy) []any {
 		return append(routeColumns(&v.Route), &v.Room, &v.Rank, &v.GrantedMB, &v.memoryMB, &v.freeMemoryMB, &v.budgetMB)
 	}
-	rows, err := list(ctx, s, columns, `SELECT `+routeFields+`, `+roomFields+`, `+granted+`,
-		n.memory_mb, free_memory_mb, memory_budget_mb FROM nodes n WHERE `+vacant+` ORDER BY id`)
+	var f filter
+	query := `SELECT ` + routeFields + `, ` + roomFields + `, ` + granted + `,
+		n.memory_mb, free_memory_mb, memory_budget_mb FROM nodes n WHERE ` + f.vacant(among) + ` ORDER BY id`
+	rows, err := list(ctx, s, columns, query, f.args...)
 	if len(rows) == 0 {
 		return nil, err
 	}
@@ -58,7 +68,7 @@ func (s *Store) Vacancies(ctx context.Context, wishes []Wish) ([]*Vacancy, error
 		type nodeTrait struct{ nodeID, trait string }
 		var f filter
 		query := `SELECT t.node_id, t.trait FROM node_traits t JOIN nodes n ON n.id = t.node_id
-			WHERE ` + vacant + ` AND t.trait IN ` + f.set(chunk)
+			WHERE ` + f.vacant(among) + ` AND t.trait IN ` + f.set(chunk)
 		found, err := list(ctx, s, func(t *nodeTrait) []any { return []any{&t.nodeID, &t.trait} }, query, f.args...)
 		if err != nil {
 			return nil, err
