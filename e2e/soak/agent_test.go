@@ -138,7 +138,7 @@ func (j *job) transfer() {
 		}
 		return err
 	})
-	j.try(operations.DeleteFile.Tool, actsOnce, func(c client) error {
+	j.try(operations.DeleteFile.Tool, 0, func(c client) error {
 		return expect.ErrOf(c.DeleteFile(c.ctx, specs.DeleteFileRequest{SandboxID: j.id, Path: path}))
 	})
 }

@@ -17,19 +17,13 @@ const (
 	places trait = 1 << iota
 	usesEngine
 	writes
-	// actsOnce is a call that cannot be sent again once it may have arrived.
-	actsOnce
 	asksModel
 	// fromLog is the result of a command whose sandbox was destroyed during the fault.
 	fromLog
 )
 
-const (
-	// promisedRestart is the time within which a node must be back for calls to outlast its absence.
-	promisedRestart = 10 * time.Second
-	// noticeTime is how long a program may take to notice that a connection has closed.
-	noticeTime = time.Second
-)
+// promisedRestart is the time within which a node must be back for calls to outlast its absence.
+const promisedRestart = 10 * time.Second
 
 // The codes for a call that was answered, but not as it should have been.
 const (
@@ -50,15 +44,7 @@ func (c failure) wasRefusedAPlace() bool {
 	return c.is(places) && c.hasCode(specs.CodeNoCapacity, specs.CodeNodeUnavailable, specs.CodeRuntimeUnavailable)
 }
 
-// wasCutBy reports whether a call that acts once was under way when a fault broke its link.
-func (c failure) wasCutBy(f *fault) bool {
-	return c.is(actsOnce) && c.hasCode(specs.CodeNodeUnavailable) && c.began.Before(f.linkBroke.Add(noticeTime))
-}
-
-const (
-	notCollected = "a sandbox was destroyed before a command's result could be collected"
-	deleteCut    = "a delete was under way when its link broke"
-)
+const notCollected = "a sandbox was destroyed before a command's result could be collected"
 
 func explainDatabase(_ *fault, c failure) string {
 	switch {
@@ -74,8 +60,6 @@ func explainOrchestrator(f *fault, c failure) string {
 	switch {
 	case c.replica == f.replica && c.hasCode(specs.CodeInternal):
 		return "the orchestrator that was called was down"
-	case c.node.URL == "" && c.wasCutBy(f): // that orchestrator may have held the node's tunnel
-		return deleteCut
 	case c.is(fromLog):
 		return notCollected
 	}
@@ -84,17 +68,13 @@ func explainOrchestrator(f *fault, c failure) string {
 
 func explainNode(f *fault, c failure) string {
 	switch {
-	case c.wasRefusedAPlace():
-		return "a create named a node that was down"
-	case c.wasCutBy(f):
-		return deleteCut
 	case f.restarted && c.is(asksModel) && c.hasCode(codeCommandFailed):
 		return "a model call was under way when its node stopped"
 	case f.restarted && c.is(usesEngine) && c.hasCode(specs.CodeRuntimeUnavailable, specs.CodeNotFound):
 		return "a snapshot was under way when its node stopped"
 	case c.is(fromLog):
 		return notCollected
-	case f.outage >= promisedRestart && c.hasCode(specs.CodeNodeUnavailable):
+	case f.outage >= promisedRestart && (c.hasCode(specs.CodeNodeUnavailable) || c.wasRefusedAPlace()):
 		return "a node was away for 10 seconds or more"
 	}
 	return ""

@@ -47,7 +47,6 @@ var orchestratorKill = kind{"an orchestrator is killed", func(s scene) {
 	s.replica = s.random.IntN(len(s.replicas))
 	replica := s.replicas[s.replica]
 	replica.Kill(s.t)
-	s.linkBroke = time.Now()
 	s.last(time.Second)
 	replica.Start(s.t)
 	replica.Connect(s.t)
@@ -70,12 +69,12 @@ var slowRestart = kind{"a node is killed, and down for 6 s", func(s scene) {
 }, explainNode}
 
 func (s scene) restartNode(after time.Duration) {
-	s.linkBroke, s.restarted = time.Now(), true
+	s.restarted = true
 	time.Sleep(after)
 	s.last(time.Second)
 	s.node.Restart(s.t)
 	s.outage = time.Since(s.began)
-	s.awaitService()
+	s.awaitServiceSince(time.Time{}) // the node has just reported
 }
 
 var partition = kind{"a node is cut off", func(s scene) {
@@ -83,7 +82,6 @@ var partition = kind{"a node is cut off", func(s scene) {
 	s.last(4 * time.Second)
 	s.node.wire.Each((*rig.Proxy).Heal)
 	s.node.wire.Each((*rig.Proxy).Reset)
-	s.linkBroke = time.Now()
 	s.awaitService()
 	s.outage = time.Since(s.began)
 }, explainNode}
@@ -146,8 +144,9 @@ var endlessWriter = kind{"a sandbox writes without end", func(s scene) {
 }, func(*fault, failure) string { return "" }}
 
 // awaitService waits for a report, newer than the fault, in which the node takes jobs.
-func (s scene) awaitService() {
-	mended := time.Now()
+func (s scene) awaitService() { s.awaitServiceSince(time.Now()) }
+
+func (s scene) awaitServiceSince(mended time.Time) {
 	s.node.AwaitReport(s.t, "taking jobs again", func(n adminapi.Node) bool {
 		servesModels := s.node.engine == nil || len(n.Models) > 0
 		return n.State == adminapi.NodeOnline && n.LastSeenAt.After(mended) && n.Capacity > 0 && servesModels

@@ -18,8 +18,6 @@ type fault struct {
 	node         *node
 	replica      int
 	began, ended time.Time
-	// linkBroke is when the connections to what failed had been closed.
-	linkBroke time.Time
 	// outage is how long the node was away, and restarted says that its process ended.
 	outage    time.Duration
 	restarted bool

@@ -89,10 +89,7 @@ func (f *fleet) awaitRemovals(n *node) {
 
 // awaitNoLeftovers waits until each node holds only its Ollama and its warm pod. It restarts nothing.
 func (f *fleet) awaitNoLeftovers(worker *owner) {
-	reserved := f.deleteSnapshots(worker)
-	isReserved := func(name string) bool {
-		return slices.ContainsFunc(reserved, func(id string) bool { return strings.Contains(name, id) })
-	}
+	reserved, failed := f.deleteSnapshots(worker)
 	for _, n := range f.nodes {
 		n.AwaitReport(f.t, "an empty node", func(report adminapi.Node) bool { return report.Sandboxes == 0 })
 		f.awaitNone(n, func() (left []string) {
@@ -106,9 +103,15 @@ func (f *fleet) awaitNoLeftovers(worker *owner) {
 			if ollamas != 1 {
 				left = append(left, fmt.Sprint(ollamas, " Ollamas"))
 			}
-			for _, name := range append(n.imageNames(f.t), n.stateFiles(f.t, "snapshots")...) {
-				if !slices.Contains(n.images, name) && !strings.Contains(name, "sidecar") && !isReserved(name) {
-					left = append(left, "the image or snapshot "+name)
+			for _, name := range n.imageNames(f.t) {
+				if !slices.Contains(n.images, name) && !strings.Contains(name, "sidecar") && !namesAny(name, reserved) {
+					left = append(left, "the image "+name)
+				}
+			}
+			// A node keeps the record of a failed snapshot for a while, in case the engine still makes its image.
+			for _, name := range n.stateFiles(f.t, "snapshots") {
+				if !namesAny(name, reserved) && !namesAny(name, failed) {
+					left = append(left, "the record "+name)
 				}
 			}
 			return left
@@ -116,11 +119,18 @@ func (f *fleet) awaitNoLeftovers(worker *owner) {
 	}
 }
 
-// deleteSnapshots deletes those that were made for a call whose answer was lost. It returns the ids of the
-// ones that an orchestrator could not finish recording, which are kept until their reservations expire.
-func (f *fleet) deleteSnapshots(worker *owner) (reserved []string) {
+func namesAny(name string, ids []string) bool {
+	return slices.ContainsFunc(ids, func(id string) bool { return strings.Contains(name, id) })
+}
+
+// deleteSnapshots deletes those that were made for a call whose answer was lost. reserved are the ones that
+// an orchestrator could not finish recording, which are kept until their reservations expire.
+func (f *fleet) deleteSnapshots(worker *owner) (reserved, failed []string) {
 	api := worker.clients[0].Service()
 	for _, record := range f.replicas[0].Audit(f.t, adminapi.AuditQuery{Action: operations.Snapshot.Tool}) {
+		if record.Outcome != "ok" {
+			failed = append(failed, record.Detail)
+		}
 		if !worker.unanswered[record.RequestID] {
 			continue
 		}
@@ -129,5 +139,5 @@ func (f *fleet) deleteSnapshots(worker *owner) (reserved []string) {
 			reserved = append(reserved, record.Detail)
 		}
 	}
-	return reserved
+	return reserved, failed
 }

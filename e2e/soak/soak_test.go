@@ -74,11 +74,11 @@ func (f *fleet) lanes() []lane {
 	podman, docker, warm := f.nodes[0], f.nodes[1], f.nodes[2]
 	shared := []kind{databaseCrash, orchestratorKill}
 	anyNode := []kind{nodeKill, nodeKill, nodeKill, nodeStop, nodeStop, partition, partition, slowRestart}
-	ownDisk := slices.Concat(anyNode, []kind{engineKill, engineStop})
+	ownDisk := slices.Concat(anyNode, []kind{engineKill, engineStop, diskFilled, endlessWriter})
 	return []lane{
 		{nil, append(shared, orchestratorKill), shared},
-		{podman, ownDisk, []kind{engineKill, nodeStop}},
-		{docker, ownDisk, []kind{engineStop, nodeKill}},
+		{podman, ownDisk, []kind{engineKill, diskFilled, nodeStop}},
+		{docker, ownDisk, []kind{engineStop, endlessWriter, nodeKill}},
 		{warm, anyNode, []kind{slowRestart, partition}},
 	}
 }
