@@ -81,7 +81,8 @@ func checkAccountFiles(ctx context.Context, client *guest.Client) error {
 func checkFileNames(ctx context.Context, client *guest.Client, workdir string) error {
 	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
-	if found, _, _ := client.List(ctx, workdir, "**/.wh.*", 1); len(found) > 0 {
+	// A workdir that is no longer a folder is listed as itself.
+	if found, _, _ := client.List(ctx, workdir, "**/.wh.*", 1); len(found) > 0 && string(found[0].Path) != workdir {
 		return specs.Errorf(specs.CodeInvalidArgument, "no snapshot was made, because an image cannot hold a name that "+
 			"begins with .wh.; rename or delete %.200q", found[0].Path)
 	}
