@@ -60,6 +60,7 @@ type node struct {
 	capabilities atomic.Pointer[specs.CapabilityReport]
 	imageNames   atomic.Pointer[[]string]
 	survey       wakeup.Signal
+	ollamaSought chan struct{}
 	firstReply   chan struct{}
 	heard        sync.Once
 }
@@ -135,6 +136,7 @@ func (n *node) run(ctx context.Context, config nodeconfig.Config) (err error) {
 	settled := make(chan struct{})
 	loops.Go(func() { n.config.run(ctx, first, settled) })
 	awaitAny(ctx, settled, ollamaHeadStart)
+	close(n.ollamaSought)
 	awaitAny(ctx, reachable, ollamaHeadStart)
 	loops.Go(func() { n.config.poll(ctx, n.config.fetchOnce) })
 	loops.Go(func() { n.Maintain(ctx) })
@@ -170,6 +172,7 @@ func (n *node) assemble(ctx context.Context, config nodeconfig.Config) (err erro
 		return err
 	}
 	n.reporter, n.survey, n.firstReply = uplink.NewReporter(n.uplink), wakeup.NewSignal(), make(chan struct{})
+	n.ollamaSought = make(chan struct{})
 	n.metrics, n.meter = n.newMetrics(), hostload.NewMeter(hostinfo.This(), n.logger)
 	n.policy.Store(&admission.Policy{Local: config})
 	if err := n.watchDisk(ctx, config.Storage.StateDir); err != nil {
@@ -190,7 +193,7 @@ func (n *node) assemble(ctx context.Context, config nodeconfig.Config) (err erro
 		GuardDisk:   n.guardModels,
 	})
 	n.gateway = inferenceproxy.NewGateway(inferenceproxy.Options{
-		Target: n.ollama.Target,
+		Target: n.ollamaTarget,
 		Record: n.recordInference,
 		Logger: n.logger,
 	})

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -111,6 +112,7 @@ func (n *node) Heard(reply nodeapi.HeartbeatReply) {
 }
 
 func (n *node) hasModel(model string) error {
+	n.awaitOllama()
 	status := n.ollama.Status()
 	switch policy := n.currentPolicy(); {
 	case !policy.Local.ServesInference():
@@ -123,6 +125,14 @@ func (n *node) hasModel(model string) error {
 		return specs.Errorf(specs.CodeNoCapacity, "node %s does not have the model %q", n.NodeID, model)
 	}
 	return nil
+}
+
+// awaitOllama holds up a request that arrives while a restarted node has yet to find its running Ollama.
+func (n *node) awaitOllama() { awaitAny(context.Background(), n.ollamaSought, ollamaHeadStart) }
+
+func (n *node) ollamaTarget() (*url.URL, error) {
+	n.awaitOllama()
+	return n.ollama.Target()
 }
 
 func (n *node) recordInference(usage inferenceproxy.Usage) {
