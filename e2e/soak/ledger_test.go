@@ -63,6 +63,9 @@ func (l *ledger) end(f *fault) {
 	l.mu.Lock()
 	f.ended = time.Now()
 	l.mu.Unlock()
+	if f.outage >= promisedRestart {
+		l.t.Logf("%s %s: %s was away for %.1f s", l.span(f.began, f.ended), f.kind.name, f.node.ID, f.outage.Seconds())
+	}
 	l.judge()
 }
 
