@@ -26,6 +26,7 @@ func TestARestrictionWithNoValueIsRefused(t *testing.T) {
 		"policy.allow_public_downloads":         "version: &nothing\npolicy: {allow_public_downloads: *nothing}",
 		"policy.updates.allow_service_restart":  "policy: {updates: {allow_service_restart: }}",
 		"require_digest_pinning":                "require_digest_pinning:",
+		"model_cache.ca_bundle_pem":             "model_cache: {cache_url: c.example.com, ca_bundle_pem: }",
 		"inference_backend.enabled":             "inference_backend: {enabled: }",
 		"constraints.max_job_timeout_seconds":   "constraints: {max_job_timeout_seconds: }",
 	} {
