@@ -22,6 +22,16 @@ var diskCases = []testCase{
 		expect.NoError(t, put(5))
 		box.Sh(t, "rm put")
 
+		if !x.isMCP { // the other ways to write do not depend on the way of calling
+			var last specs.ExecEvent
+			quick := specs.ExecRequest{SandboxID: box.SandboxID, Command: "head -c 7000000 /dev/zero > junk"}
+			expect.NoError(t, x.client.Service().ExecStream(ctx, quick, func(event specs.ExecEvent) error {
+				last = event
+				return nil
+			}))
+			expect.Equal(t, "a streamed command", last.Status, specs.StatusDiskFull)
+			return
+		}
 		for name, command := range map[string]string{
 			"a file that is written at once": "head -c 7000000 /dev/zero > /tmp/junk",
 			"empty files":                    "mkdir /tmp/junk; cd /tmp/junk; i=0; while :; do : > $((i += 1)); done",
