@@ -74,7 +74,16 @@ func (p *podman) commit(ctx context.Context, container, ref string, flatten bool
 		"format":    {"oci"},
 		"squash":    {strconv.FormatBool(flatten)},
 	}
-	if err := p.call(ctx, request{method: http.MethodPost, path: "/commit", query: query}, nil); err != nil {
+	// If Podman 4.3 notices that its caller has gone, it leaves a copy of the layer in /var/tmp for good. It cannot
+	// notice while the request has a body that it has not read, so it finishes, and the image can be removed.
+	// Later releases read the body as settings to override.
+	if err := p.call(ctx, request{
+		method: http.MethodPost,
+		path:   "/commit",
+		query:  query,
+		header: http.Header{"Content-Type": {"application/json"}},
+		body:   strings.NewReader("{}"),
+	}, nil); err != nil {
 		return imageDetails{}, err
 	}
 	return p.describeImage(ctx, ref)
