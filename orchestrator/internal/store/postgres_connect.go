@@ -23,8 +23,10 @@ const (
 	// pooledConnections lets three replicas and a backup share PgBouncer's default of 20 server connections. In
 	// session mode each of our connections takes one, even while it is idle.
 	pooledConnections = 6
-	// connectTimeout is for each host. Two failed pings and one silent host together fit in queryTimeout.
-	connectTimeout     = 5 * time.Second
+	// connectTimeout is for a URL's only host, which may just be busy. Each of several hosts gets less, so that two
+	// failed pings and one silent host together fit in queryTimeout.
+	connectTimeout     = 10 * time.Second
+	nextHostTimeout    = 5 * time.Second
 	connectionLifetime = 30 * time.Minute
 	connectionIdleTime = time.Minute
 )
@@ -82,7 +84,9 @@ func newConnector(config *pgx.ConnConfig, url string, toWrite bool) *connector {
 		return strings.Contains(url, parameter) || os.Getenv(variable) != ""
 	}
 	if config.ConnectTimeout == 0 && !isSet("connect_timeout", "PGCONNECT_TIMEOUT") {
-		config.ConnectTimeout = connectTimeout
+		if config.ConnectTimeout = connectTimeout; len(splitByHost(config)) > 1 {
+			config.ConnectTimeout = nextHostTimeout
+		}
 	}
 	if toWrite && config.ValidateConnect == nil && !isSet("target_session_attrs", "PGTARGETSESSIONATTRS") {
 		config.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
