@@ -88,8 +88,10 @@ try {
   await press("link", "Fleet");
   await sees("0 of 5");
 
+  for (let i = 0; i < 25; i++) await fetch(`${base}/v1/sandboxes/none`, { headers: { Authorization: `Bearer ${agentToken}` } });
   await press("link", "Audit");
   await sees("config.push");
+  await sees(/^\d+ times$/);
   await picture("audit");
   await press("link", "Tokens");
   await press("button", `Revoke ${markup}`);

@@ -97,7 +97,8 @@ func (l *Log) Trim(ctx context.Context, limit int) (failures error) {
 			l.growth.add(share, limit) // makes it due again
 		}
 		if trimmed.Records > 0 {
-			l.Logger.Warn("a share of the audit log is full, and lost its oldest records", "share", share, "records", trimmed.Records)
+			l.Logger.Warn("a share of the audit log is full, and lost its oldest records",
+				"share", share, "records", trimmed.Records)
 			err = errors.Join(err, l.Store.Audit(trimRecord(share, trimmed, limit)))
 		}
 		failures = errors.Join(failures, err)

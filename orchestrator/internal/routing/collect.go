@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
 	"github.com/cynode-dev/cynode/internal/api/callctx"
 	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
@@ -20,11 +21,20 @@ func fitsLog(result specs.ExecResult, maxOutputBytes int) bool {
 }
 
 func (r *Router) saveCommand(execID string, result specs.ExecResult) {
-	command := store.Command{EndCursor: result.NextCursor, OOMKills: result.OOMKills, OutputOpen: progressOf(result).outputOpen}
-	command.ExecID, command.Status, command.ExitCode, command.DurationMS = execID, result.Status, result.ExitCode, result.DurationMS
 	stdout, stderr := operations.BytesOf(result.Output)
-	command.Stdout, command.Stderr = stdout[:min(len(stdout), logBytes)], stderr[:min(len(stderr), logBytes)]
-	r.Store.SaveCommand(command)
+	r.Store.SaveCommand(store.Command{
+		Command: adminapi.Command{
+			ExecID:     execID,
+			Status:     result.Status,
+			ExitCode:   result.ExitCode,
+			DurationMS: result.DurationMS,
+		},
+		Stdout:     stdout[:min(len(stdout), logBytes)],
+		Stderr:     stderr[:min(len(stderr), logBytes)],
+		EndCursor:  result.NextCursor,
+		OOMKills:   result.OOMKills,
+		OutputOpen: progressOf(result).outputOpen,
+	})
 }
 
 // progress is the part of a result whose change is worth a write.

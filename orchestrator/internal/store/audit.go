@@ -30,7 +30,8 @@ func name(text string) string { return Text(text, maxAuditName) }
 
 // Storable returns a record as it would be stored, with its texts cut to their limits.
 func Storable(r adminapi.AuditRecord) adminapi.AuditRecord {
-	for _, text := range []*string{&r.Actor, &r.Action, &r.TaskID, &r.SandboxID, &r.NodeID, &r.ExecID, &r.Outcome, &r.Model} {
+	names := []*string{&r.Actor, &r.Action, &r.TaskID, &r.SandboxID, &r.NodeID, &r.ExecID, &r.Outcome, &r.Model}
+	for _, text := range names {
 		*text = name(*text)
 	}
 	r.Detail, r.Error = Text(r.Detail, maxAuditText), Text(r.Error, maxAuditText)

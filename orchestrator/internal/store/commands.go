@@ -34,10 +34,12 @@ func briefCommandColumns(c *adminapi.Command) []any {
 	return []any{&c.ExecID, &c.Command, timeColumn{&c.StartedAt}, &c.Status, &c.ExitCode, &c.DurationMS}
 }
 
-const selectCommands = `SELECT ` + commandFields + `, sandbox_id, stdout, stderr, end_cursor, oom_kills, output_open FROM commands`
+const selectCommands = `SELECT ` + commandFields + `,
+	sandbox_id, stdout, stderr, end_cursor, oom_kills, output_open FROM commands`
 
 func commandColumns(c *Command) []any {
-	return append(briefCommandColumns(&c.Command), &c.SandboxID, &c.Stdout, &c.Stderr, &c.EndCursor, &c.OOMKills, &c.OutputOpen)
+	return append(briefCommandColumns(&c.Command),
+		&c.SandboxID, &c.Stdout, &c.Stderr, &c.EndCursor, &c.OOMKills, &c.OutputOpen)
 }
 
 // updateDuration spares a running command a write just to advance its duration.
@@ -97,14 +99,14 @@ func (s *Store) Commands(ctx context.Context, sandboxID, from string, limit int)
 
 // UnsettledCommands lists the ids of a sandbox's commands that are stored as running or with open output.
 func (s *Store) UnsettledCommands(ctx context.Context, sandboxID string) ([]string, error) {
-	return list(ctx, s, single[string], `SELECT id FROM commands WHERE sandbox_id = $1 AND `+unsettled+` ORDER BY id DESC LIMIT $2`,
-		sandboxID, MaxUnsettled)
+	return list(ctx, s, single[string],
+		`SELECT id FROM commands WHERE sandbox_id = $1 AND `+unsettled+` ORDER BY id DESC LIMIT $2`, sandboxID, MaxUnsettled)
 }
 
 // LatestCommands lists a sandbox's commands without their output, newest first.
 func (s *Store) LatestCommands(ctx context.Context, sandboxID string, limit int) ([]adminapi.Command, error) {
-	found, err := list(ctx, s, briefCommandColumns, `SELECT `+commandFields+` FROM commands WHERE sandbox_id = $1 ORDER BY id DESC LIMIT $2`,
-		sandboxID, limit)
+	found, err := list(ctx, s, briefCommandColumns,
+		`SELECT `+commandFields+` FROM commands WHERE sandbox_id = $1 ORDER BY id DESC LIMIT $2`, sandboxID, limit)
 	for i := range found {
 		updateDuration(&found[i])
 	}

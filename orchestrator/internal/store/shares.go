@@ -49,7 +49,8 @@ func (s *Store) trimCommands(ctx context.Context, owner string, keep int) error 
 		owned = `commands c LEFT JOIN sandboxes s ON s.id = c.sandbox_id WHERE COALESCE(s.owner, '') = $1`
 	}
 	// The search is apart from the deletes, so that it holds up no writer. The next purge takes what the limit leaves.
-	surplus, err := list(ctx, s, single[string], `SELECT c.id FROM `+owned+` ORDER BY c.id DESC LIMIT 500000 OFFSET $2`, owner, keep)
+	surplus, err := list(ctx, s, single[string],
+		`SELECT c.id FROM `+owned+` ORDER BY c.id DESC LIMIT 500000 OFFSET $2`, owner, keep)
 	for step := range slices.Chunk(surplus, 500) {
 		if err != nil || ctx.Err() != nil {
 			break
