@@ -16,11 +16,13 @@ func problemsOf(document string) string {
 	return fmt.Sprint(err)
 }
 
-func TestOnlyHarmlessKeysMayHaveNoValue(t *testing.T) {
-	expect.Contains(t, problemsOf("version: 1\ntls: {on_loopback: }\nretention:\n  log_hours:\n"),
-		"line 2: tls.on_loopback: has no value", "line 4: retention.log_hours: has no value")
+func TestOnlyHarmlessKeysMayHaveNoValueUnremarked(t *testing.T) {
+	_, warnings, err := ParseConfig("orchestrator.yaml", []byte("version: 1\ntls: {on_loopback: }\nretention:\n  log_hours:\n"))
+	expect.NoError(t, err) // the first release started with this file
+	expect.Contains(t, fmt.Sprint(warnings), "line 2: tls.on_loopback: has no value", "line 4: retention.log_hours: has no value")
 	harmless := "version: 1\nlisten:\npublic_url:\nretention:\ntls: {insecure_plain_http: }\nlogging: {level: }"
-	expect.Equal(t, "problems", problemsOf(harmless), "<nil>")
+	_, warnings, err = ParseConfig("orchestrator.yaml", []byte(harmless))
+	expect.Equal(t, "problems", fmt.Sprint(warnings, err), "[] <nil>")
 }
 
 func TestAdviceAboutTheFileIsAccepted(t *testing.T) {

@@ -61,6 +61,7 @@ type AuditConfig struct {
 // relative paths start from its folder. A setting that names a missing file gives only a warning.
 func ParseConfig(path string, data []byte) (c Config, warnings []string, err error) {
 	r := yamlconfig.Decode(path, data, &c, mayBeBlank...)
+	r.TolerateBlanks()
 	if c.Version != configVersion {
 		r.Addf("version", "%d is unknown; this release reads version %d", c.Version, configVersion)
 	}

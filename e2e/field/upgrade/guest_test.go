@@ -13,6 +13,7 @@ import (
 	"github.com/cynode-dev/cynode/internal/guest"
 	"github.com/cynode-dev/cynode/internal/guest/wire"
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
+	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -50,5 +51,23 @@ func TestAGuestThatIsTooOldForACallRefusesIt(t *testing.T) {
 			expect.Refused(t, err, specs.CodeUnsupported, "older release", "fly", "create a new sandbox")
 			expect.Equal(t, "what it still serves", expect.Value(client.Stat(t.Context(), "/"))(t).Type, specs.TypeDirectory)
 		}
+	})
+}
+
+// Such a guest knows no order to stop, so the node must do it from outside.
+func TestASandboxOfAReleaseCannotFillTheDisk(t *testing.T) {
+	t.Parallel()
+	forEachRelease(t, func(t *testing.T, old, current build) {
+		disk := testenv.SmallDisk(t, 400)
+		o := rig.StartOrchestrator(t, rig.OrchestratorOptions{Program: old.program})
+		node := o.StartNode(t, rig.NodeOptions{Engine: testenv.PrivatePodman(t, disk.Dir).Engine})
+		box := rig.Create(t, o.Agent(t, "agent").Service(), specs.CreateRequest{})
+		node.Stop(t)
+		node.Program = current.program
+		node.Restart(t)
+		box.Sh(t, "echo work > saved")
+		expect.Equal(t, "a writer", box.Try(t, "cat /dev/zero > big").Status, specs.StatusKilled)
+		expect.Equal(t, "the floor held", disk.Available(t) > 32<<20, true)
+		expect.Equal(t, "its work", box.Sh(t, "rm big; cat saved"), "work")
 	})
 }

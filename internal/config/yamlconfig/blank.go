@@ -34,8 +34,24 @@ func (d *decoder) blank(key string, line int, field arguments.Field) {
 	if !field.Required {
 		advice += ", or remove the key"
 	}
+	if !field.Required && held.Kind() != reflect.Slice {
+		d.blanks = append(d.blanks, key)
+	}
 	d.lines[key] = line
 	d.Addf(key, "has no value; %s", advice)
+}
+
+// TolerateBlanks turns the errors about optional keys with no value into warnings, and has those keys count as
+// absent. The first release accepted such files, so a daemon must still start with them.
+func (r *Report) TolerateBlanks() {
+	r.problems = slices.DeleteFunc(r.problems, func(p problem) bool {
+		blank := slices.Contains(r.blanks, p.key)
+		if blank {
+			r.Warnf(p.key, "%s; until then it takes its default", p.text)
+			delete(r.lines, p.key)
+		}
+		return blank
+	})
 }
 
 func isSection(t reflect.Type) bool {

@@ -15,6 +15,8 @@ type Report struct {
 	name     string
 	lines    map[string]int
 	problems []problem
+	// blanks lists the optional keys, other than lists, whose problem is that they have no value.
+	blanks []string
 	// unreadable is set when the file as a whole cannot be decoded. Addf then ignores problems with single keys.
 	unreadable bool
 	Warnings   []string

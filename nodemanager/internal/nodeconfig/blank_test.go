@@ -24,6 +24,13 @@ func TestARestrictionWithNoValueIsRefused(t *testing.T) {
 	}
 }
 
+func TestANodeStillStartsWithAFileThatTheFirstReleaseAccepted(t *testing.T) {
+	config, warnings, err := Parse("node.yaml", []byte(minimal+nested("sandbox.max_concurrency")), true)
+	expect.NoError(t, err)
+	expect.Equal(t, "max_concurrency", config.Sandbox.MaxConcurrency, Defaults().Sandbox.MaxConcurrency)
+	expect.Contains(t, fmt.Sprint(warnings), "line 4: sandbox.max_concurrency: has no value")
+}
+
 func TestARestrictionThatIsAnEmptyStringGivesAWarning(t *testing.T) {
 	_, warnings, err := Parse("node.yaml", []byte(minimal+`sandbox: {oci_runtime: "", default_image: ""}`), false)
 	expect.NoError(t, err)

@@ -22,8 +22,12 @@ const (
 
 // Parse reads node.yaml's content and fills in the defaults. path names the file in messages, and relative
 // paths start from its folder. A missing CA bundle is an error if toRun is set, and otherwise a warning.
+// For a restriction with no value it is the other way round.
 func Parse(path string, data []byte, toRun bool) (config Config, warnings []string, err error) {
 	report := yamlconfig.Decode(path, data, &config, mayBeBlank...)
+	if toRun {
+		report.TolerateBlanks()
+	}
 	o := &config.Orchestrator
 	for _, named := range []*string{
 		&o.RegistrationPSKFile, &o.JoinTokenFile, &o.TLS.CABundlePath, &config.Logging.FilePath,
