@@ -21,8 +21,8 @@ func TestACreateOutlastsLinksThatDropLateInItsPull(t *testing.T) {
 	withRouter(t, func(t *testing.T, r testRouter) {
 		node := r.fleet.AddNode("a")
 		pullUntil(node, time.Now().Add(10*time.Minute))
-		for _, minute := range []time.Duration{3, 6, 9} {
-			time.AfterFunc(minute*time.Minute, func() { _ = node.DropLink(r.ctx) })
+		for _, after := range []time.Duration{3 * time.Minute, 6 * time.Minute, 9 * time.Minute} {
+			time.AfterFunc(after, func() { _ = node.DropLink(r.ctx) })
 		}
 		r.newSandbox(specs.CreateRequest{})
 		expect.Equal(t, "creates sent and sandboxes made", [2]int{node.Before.Calls("sandbox.create"), len(node.Held())}, [2]int{4, 1})
@@ -88,7 +88,7 @@ func TestACreateWaitsForANodeThatIsDownOnlyBrieflyAndOnlyIfItMust(t *testing.T) 
 		if waited := time.Since(began); waited > 15*time.Second {
 			t.Errorf("the create waited for %s", waited)
 		}
-		time.Sleep(time.Hour)
+		time.Sleep(5 * fakefleet.Heartbeat)
 		began = time.Now()
 		expect.Refused(t, expect.ErrOf(r.Create(r.ctx, specs.CreateRequest{})), specs.CodeNoCapacity)
 		expect.Equal(t, "time taken once the node is long gone", time.Since(began), 0)
