@@ -80,7 +80,8 @@ func (e *Engine) CommitSandbox(
 ) (image engine.Image, err error) {
 	err = e.watch.Spend(ctx, e.watch.StorageDir, "the snapshot", func(ctx context.Context, fits func(int64) error) error {
 		image, err = e.Engine.CommitSandbox(ctx, pod, ref, func(size int64) error {
-			if err := fits(size); err != nil {
+			// An engine keeps a second copy, at least for a while, and may not stop once it has begun.
+			if err := fits(2 * size); err != nil {
 				return err
 			}
 			return admit(size)
