@@ -138,19 +138,29 @@ func (l *ledger) span(from, to time.Time) string {
 	return fmt.Sprintf("[%.2f s to %.2f s]", from.Sub(l.began).Seconds(), to.Sub(l.began).Seconds())
 }
 
-func (l *ledger) report() string {
+// restarts counts the restarts of nodes, and those of them that took longer than is promised.
+func (l *ledger) restarts() (all, slow int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	var text strings.Builder
-	kinds, restarts, slow := map[string]int{}, 0, 0
 	for _, f := range l.faults {
-		kinds[f.kind.name]++
 		if f.restarted {
-			restarts++
+			all++
 		}
 		if f.restarted && f.outage >= promisedRestart {
 			slow++
 		}
+	}
+	return all, slow
+}
+
+func (l *ledger) report() string {
+	restarts, slow := l.restarts()
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	var text strings.Builder
+	kinds := map[string]int{}
+	for _, f := range l.faults {
+		kinds[f.kind.name]++
 	}
 	fmt.Fprintf(&text, "%d faults; %d of the %d restarts of a node took 10 seconds or more\n", len(l.faults), slow, restarts)
 	for _, name := range byCount(kinds) {

@@ -55,6 +55,9 @@ func TestFaultsLoseNothingAndFailOnlyWhatTheyMust(t *testing.T) {
 	agents.Wait()
 
 	f.ledger.judge()
+	if restarts, slow := f.ledger.restarts(); *faultCount > 0 && slow > restarts/2 {
+		t.Errorf("%d of %d restarts took so long that they excused every call to their node", slow, restarts)
+	}
 	if !t.Failed() {
 		f.awaitNoLeftovers(worker)
 		f.checkAudit(worker)
@@ -78,8 +81,8 @@ func (f *fleet) lanes() []lane {
 	return []lane{
 		{nil, append(shared, orchestratorKill), shared},
 		{podman, ownDisk, []kind{engineKill, diskFilled, nodeStop}},
-		{docker, ownDisk, []kind{engineStop, endlessWriter, nodeKill}},
-		{warm, anyNode, []kind{slowRestart, partition}},
+		{docker, ownDisk, []kind{engineStop, endlessWriter, slowRestart}},
+		{warm, anyNode, []kind{nodeKill, partition}},
 	}
 }
 
