@@ -56,8 +56,8 @@ func (a agent) work(working context.Context) {
 func (j *job) command() (req specs.ExecRequest, word string, want outcome) {
 	word = fmt.Sprint("run", j.step)
 	req.SandboxID = j.id
-	req.Command = fmt.Sprintf("echo %s >> runs || exit %d; for i in 1 2 3; do echo %[1]s $i; echo $i >&2; sleep 0.1; done; exit %[3]d",
-		word, exitFailed, j.step)
+	req.Command = fmt.Sprintf("echo %s >> runs || exit %d; "+
+		"for i in 1 2 3; do echo %[1]s $i; echo $i >&2; sleep 0.1; done; exit %[3]d", word, exitFailed, j.step)
 	return req, word, outcome{fmt.Sprintf("%s 1\n%[1]s 2\n%[1]s 3\n", word), "1\n2\n3\n", j.step}
 }
 
@@ -111,7 +111,8 @@ func (j *job) stream() {
 func (j *job) putFile() {
 	word := fmt.Sprint("file", j.step)
 	if j.try(operations.PutFile.Tool, writes, func(c client) error {
-		return expect.ErrOf(c.PutFile(c.ctx, specs.PutFileRequest{SandboxID: j.id, Path: "kept/" + word, Content: word + "\n"}))
+		req := specs.PutFileRequest{SandboxID: j.id, Path: "kept/" + word, Content: word + "\n"}
+		return expect.ErrOf(c.PutFile(c.ctx, req))
 	}) {
 		j.words = append(j.words, word)
 	}
@@ -122,7 +123,8 @@ func (j *job) transfer() {
 	path := fmt.Sprint("upload", j.step)
 	content := strings.Repeat(j.id+path, 4096)
 	if !j.try(operations.Upload.Name, writes, func(c client) error {
-		return expect.ErrOf(c.streams.Upload(c.ctx, specs.UploadRequest{SandboxID: j.id, Path: path}, strings.NewReader(content)))
+		req := specs.UploadRequest{SandboxID: j.id, Path: path}
+		return expect.ErrOf(c.streams.Upload(c.ctx, req, strings.NewReader(content)))
 	}) {
 		return
 	}
@@ -186,7 +188,8 @@ func (j *job) checkFiles() {
 			return err
 		}
 		found := slices.Sorted(strings.FieldsSeq(result.Stdout))
-		if lost := slices.DeleteFunc(slices.Clone(j.words), func(word string) bool { return slices.Contains(found, word) }); len(lost) > 0 {
+		lost := slices.DeleteFunc(slices.Clone(j.words), func(word string) bool { return slices.Contains(found, word) })
+		if len(lost) > 0 {
 			return wrong("sandbox %s lost the acknowledged %v", j.id, lost)
 		}
 		if len(slices.Compact(slices.Clone(found))) != len(found) {

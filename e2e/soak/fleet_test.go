@@ -57,7 +57,8 @@ func startFleet(t *testing.T) *fleet {
 	docker.engine = testenv.PrivateDocker(t, docker.disk.Dir, "--live-restore")
 	f.add(podman, "podman", rig.NodeOptions{})
 	f.add(docker, "docker", rig.NodeOptions{DialOut: true})
-	f.add(&node{warmPods: 1}, "warm", rig.NodeOptions{Engine: testenv.Podman(t), Set: []string{"sandbox.warm_pool.size: 1"}})
+	warm := rig.NodeOptions{Engine: testenv.Podman(t), Set: []string{"sandbox.warm_pool.size: 1"}}
+	f.add(&node{warmPods: 1}, "warm", warm)
 	f.hog = f.newOwner("hog")
 	return f
 }
@@ -84,7 +85,8 @@ func startPostgres(t *testing.T) (*rig.Process, string) {
 	user, address := testenv.Rootless(t), rig.FreeAddress(t)
 	found, _ := filepath.Glob("/usr/lib/postgresql/*/bin/initdb")
 	bin, data := filepath.Dir(append([]string{"/usr/bin/initdb"}, found...)[len(found)]), user.TempDir(t)
-	initdb := user.Command(bin+"/initdb", "--pgdata", data, "--username", "soak", "--auth", "trust", "--encoding", "UTF8", "--no-sync")
+	initdb := user.Command(bin+"/initdb", "--pgdata", data, "--username", "soak", "--auth", "trust",
+		"--encoding", "UTF8", "--no-sync")
 	if output, err := initdb.CombinedOutput(); err != nil {
 		t.Fatalf("initdb: %v: %s", err, output)
 	}

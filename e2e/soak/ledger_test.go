@@ -48,7 +48,13 @@ type ledger struct {
 }
 
 func newLedger(t *testing.T) *ledger {
-	return &ledger{t: t, began: time.Now(), succeeded: map[*node]int{}, causes: map[string]int{}, checked: map[string]int{}}
+	return &ledger{
+		t:         t,
+		began:     time.Now(),
+		succeeded: map[*node]int{},
+		causes:    map[string]int{},
+		checked:   map[string]int{},
+	}
 }
 
 func (l *ledger) begin(k kind, n *node) *fault {
@@ -162,7 +168,8 @@ func (l *ledger) report() string {
 	for _, f := range l.faults {
 		kinds[f.kind.name]++
 	}
-	fmt.Fprintf(&text, "%d faults; %d of the %d restarts of a node took 10 seconds or more\n", len(l.faults), slow, restarts)
+	fmt.Fprintf(&text, "%d faults; %d of the %d restarts of a node took 10 seconds or more\n",
+		len(l.faults), slow, restarts)
 	for _, name := range byCount(kinds) {
 		fmt.Fprintf(&text, "%8d  %s\n", kinds[name], name)
 	}
