@@ -1353,6 +1353,8 @@ paths:
                         format: date-time
                       completion_tokens:
                         type: integer
+                      count:
+                        type: integer
                       detail:
                         type: string
                       duration_ms:
@@ -1427,6 +1429,25 @@ paths:
                     - sandboxes
                 live:
                   type: integer
+                load:
+                  type: object
+                  properties:
+                    busy_cores:
+                      type: number
+                    cores:
+                      type: integer
+                    free_memory_mb:
+                      type: integer
+                    memory_budget_mb:
+                      type: integer
+                    memory_mb:
+                      type: integer
+                  required:
+                    - cores
+                    - busy_cores
+                    - memory_mb
+                    - free_memory_mb
+                    - memory_budget_mb
                 status:
                   type: object
                   properties:
@@ -1454,6 +1475,8 @@ paths:
                       type: string
                     release:
                       type: string
+                    shortage:
+                      type: boolean
                     withheld_tools:
                       type: array
                       items:
@@ -1636,6 +1659,9 @@ paths:
                   description: Host devices such as /dev/fuse, where the node allows it.
                   items:
                     type: string
+                disk_mb:
+                  type: integer
+                  description: Limit on what the sandbox writes to disk, in MiB.
                 env:
                   type: object
                   description: Environment variables for every command.
@@ -1702,6 +1728,9 @@ paths:
                 ttl_seconds:
                   type: integer
                   description: The sandbox is removed after this long without use.
+                wait_seconds:
+                  type: number
+                  description: 'If there is no room, queue for up to this long. Default 0: fail at once.'
       responses:
         "200":
           description: Success.
@@ -2880,6 +2909,9 @@ components:
             model_cache:
               type: object
               properties:
+                ca_bundle_pem:
+                  type: string
+                  description: Certificates of authorities to trust for the cache, besides the system's.
                 cache_url:
                   type: string
                   description: For example https://models.example.com.
@@ -2907,7 +2939,7 @@ components:
                 pull_token_expires_at:
                   type: string
                   format: date-time
-                  description: When pull_token stops working.
+                  description: When pull_token stops working. Nodes do not send it after that.
                 pull_username:
                   type: string
                   description: If set, pull_token is this user's password. Otherwise pull_token is sent as a bearer token.
@@ -2916,6 +2948,9 @@ components:
               items:
                 type: object
                 properties:
+                  ca_bundle_pem:
+                    type: string
+                    description: Certificates of authorities to trust for this registry, besides the system's. Podman only.
                   issue_token:
                     type: object
                     description: Have the orchestrator issue short-lived tokens in place of pull_token.
@@ -2940,7 +2975,7 @@ components:
                   pull_token_expires_at:
                     type: string
                     format: date-time
-                    description: When pull_token stops working.
+                    description: When pull_token stops working. Nodes do not send it after that.
                   pull_username:
                     type: string
                     description: If set, pull_token is this user's password. Otherwise pull_token is sent as a bearer token.
@@ -3006,6 +3041,8 @@ components:
           type: string
         exit_code:
           type: integer
+        oom_kills:
+          type: integer
         status:
           type: string
         type:
@@ -3025,6 +3062,10 @@ components:
           type: boolean
         next_cursor:
           type: string
+        oom_kills:
+          type: integer
+        output_open:
+          type: boolean
         status:
           type: string
         stderr:
@@ -3152,6 +3193,8 @@ components:
           type: boolean
         next_cursor:
           type: string
+        oom_kills:
+          type: integer
         status:
           type: string
         stderr:
@@ -3426,6 +3469,9 @@ components:
                 format: date-time
               completion_tokens:
                 type: integer
+              count:
+                type: integer
+                description: In a summary, how many calls, events or records it stands for.
               detail:
                 type: string
               duration_ms:
@@ -3865,6 +3911,25 @@ components:
         last_seen_at:
           type: string
           format: date-time
+        load:
+          type: object
+          properties:
+            busy_cores:
+              type: number
+            cores:
+              type: integer
+            free_memory_mb:
+              type: integer
+            memory_budget_mb:
+              type: integer
+            memory_mb:
+              type: integer
+          required:
+            - cores
+            - busy_cores
+            - memory_mb
+            - free_memory_mb
+            - memory_budget_mb
         models:
           type: array
           items:
@@ -3881,6 +3946,8 @@ components:
           type: string
         sandboxes:
           type: integer
+        shortage:
+          type: boolean
         state:
           type: string
         withheld_tools:
@@ -4180,6 +4247,25 @@ components:
               last_seen_at:
                 type: string
                 format: date-time
+              load:
+                type: object
+                properties:
+                  busy_cores:
+                    type: number
+                  cores:
+                    type: integer
+                  free_memory_mb:
+                    type: integer
+                  memory_budget_mb:
+                    type: integer
+                  memory_mb:
+                    type: integer
+                required:
+                  - cores
+                  - busy_cores
+                  - memory_mb
+                  - free_memory_mb
+                  - memory_budget_mb
               models:
                 type: array
                 items:
@@ -4196,6 +4282,8 @@ components:
                 type: string
               sandboxes:
                 type: integer
+              shortage:
+                type: boolean
               state:
                 type: string
               withheld_tools:
@@ -4267,6 +4355,9 @@ components:
             model_cache:
               type: object
               properties:
+                ca_bundle_pem:
+                  type: string
+                  description: Certificates of authorities to trust for the cache, besides the system's.
                 cache_url:
                   type: string
                   description: For example https://models.example.com.
@@ -4294,7 +4385,7 @@ components:
                 pull_token_expires_at:
                   type: string
                   format: date-time
-                  description: When pull_token stops working.
+                  description: When pull_token stops working. Nodes do not send it after that.
                 pull_username:
                   type: string
                   description: If set, pull_token is this user's password. Otherwise pull_token is sent as a bearer token.
@@ -4368,6 +4459,9 @@ components:
               items:
                 type: object
                 properties:
+                  ca_bundle_pem:
+                    type: string
+                    description: Certificates of authorities to trust for this registry, besides the system's. Podman only.
                   issue_token:
                     type: object
                     description: Have the orchestrator issue short-lived tokens in place of pull_token.
@@ -4392,7 +4486,7 @@ components:
                   pull_token_expires_at:
                     type: string
                     format: date-time
-                    description: When pull_token stops working.
+                    description: When pull_token stops working. Nodes do not send it after that.
                   pull_username:
                     type: string
                     description: If set, pull_token is this user's password. Otherwise pull_token is sent as a bearer token.
@@ -4466,6 +4560,9 @@ components:
                   model_cache:
                     type: object
                     properties:
+                      ca_bundle_pem:
+                        type: string
+                        description: Certificates of authorities to trust for the cache, besides the system's.
                       cache_url:
                         type: string
                         description: For example https://models.example.com.
@@ -4493,7 +4590,7 @@ components:
                       pull_token_expires_at:
                         type: string
                         format: date-time
-                        description: When pull_token stops working.
+                        description: When pull_token stops working. Nodes do not send it after that.
                       pull_username:
                         type: string
                         description: If set, pull_token is this user's password. Otherwise pull_token is sent as a bearer token.
@@ -4567,6 +4664,9 @@ components:
                     items:
                       type: object
                       properties:
+                        ca_bundle_pem:
+                          type: string
+                          description: Certificates of authorities to trust for this registry, besides the system's. Podman only.
                         issue_token:
                           type: object
                           description: Have the orchestrator issue short-lived tokens in place of pull_token.
@@ -4591,7 +4691,7 @@ components:
                         pull_token_expires_at:
                           type: string
                           format: date-time
-                          description: When pull_token stops working.
+                          description: When pull_token stops working. Nodes do not send it after that.
                         pull_username:
                           type: string
                           description: If set, pull_token is this user's password. Otherwise pull_token is sent as a bearer token.
@@ -4833,6 +4933,9 @@ components:
         model_cache:
           type: object
           properties:
+            ca_bundle_pem:
+              type: string
+              description: Certificates of authorities to trust for the cache, besides the system's.
             cache_url:
               type: string
               description: For example https://models.example.com.
@@ -4860,7 +4963,7 @@ components:
             pull_token_expires_at:
               type: string
               format: date-time
-              description: When pull_token stops working.
+              description: When pull_token stops working. Nodes do not send it after that.
             pull_username:
               type: string
               description: If set, pull_token is this user's password. Otherwise pull_token is sent as a bearer token.
@@ -4934,6 +5037,9 @@ components:
           items:
             type: object
             properties:
+              ca_bundle_pem:
+                type: string
+                description: Certificates of authorities to trust for this registry, besides the system's. Podman only.
               issue_token:
                 type: object
                 description: Have the orchestrator issue short-lived tokens in place of pull_token.
@@ -4958,7 +5064,7 @@ components:
               pull_token_expires_at:
                 type: string
                 format: date-time
-                description: When pull_token stops working.
+                description: When pull_token stops working. Nodes do not send it after that.
               pull_username:
                 type: string
                 description: If set, pull_token is this user's password. Otherwise pull_token is sent as a bearer token.
