@@ -1,5 +1,5 @@
-// Command cynode-guest runs inside pods, as a sandbox's first process or as its sidecar. A rootless
-// node also runs it on the host, to measure sandboxes' files.
+// Command cynode-guest runs inside pods, as a sandbox's first process or as its sidecar. The node
+// also runs it on the host, to measure sandboxes' files.
 // It must link statically however it is built, so nothing it imports may import net or
 // os/user.
 package main

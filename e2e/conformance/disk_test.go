@@ -46,5 +46,11 @@ var diskCases = []testCase{
 			box.Sh(t, "rm -rf /tmp/junk && echo sandbox > /etc/hostname")
 			box.Sh(t, "head -c 3000000 /dev/zero > fits; rm fits")
 		}
+
+		busy := box.Background(t, "while :; do cat /proc/self/maps; done > /dev/null")
+		slow := box.Try(t, "while :; do head -c 300000 /dev/zero >> log; sleep 0.02; done")
+		expect.Equal(t, "a slow writer", slow.Status, specs.StatusDiskFull)
+		beside := specs.WaitRequest{SandboxID: box.SandboxID, ExecID: busy, WaitSeconds: new(0.0)}
+		expect.Equal(t, "a busy command beside it", expect.Value(box.API.Wait(ctx, beside))(t).Status, specs.StatusRunning)
 	}},
 }

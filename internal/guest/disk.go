@@ -3,6 +3,7 @@ package guest
 import (
 	"context"
 	"net"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -12,9 +13,11 @@ import (
 // maxClaimed bounds the figures that a guest gives, so that sums of them cannot overflow.
 const maxClaimed = 1 << 50
 
-// Measure asks the guest what its sandbox has on disk.
-func (c *Client) Measure(ctx context.Context, m wire.Measure) (wire.Usage, error) {
-	usage, err := ask[wire.Usage](ctx, c, wire.Request{Op: wire.OpMeasure, Measure: m})
+// Measure asks the guest what its sandbox has on disk. The guest gives up after timeout.
+func (c *Client) Measure(ctx context.Context, m wire.Measure, timeout time.Duration) (wire.Usage, error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	usage, err := ask[wire.Usage](ctx, c, wire.Request{Op: wire.OpMeasure, Measure: m, Timeout: timeout})
 	for _, figure := range []*int64{&usage.Written, &usage.Bytes} {
 		*figure = min(max(*figure, 0), maxClaimed)
 	}

@@ -103,3 +103,13 @@ func TestReservedSpaceIsTakenBack(t *testing.T) {
 		expect.Equal(t, "its work", box.Sh(t, "head -n 1 saved"), "work")
 	}, podman, rootless)
 }
+
+func TestAHostsFolderIsNotCountedWhereverTheJobMovesIt(t *testing.T) {
+	t.Parallel()
+	shared := t.TempDir()
+	m := startMachine(t, podman, "sandbox.mounts.allowed_host_paths: ["+shared+"]")
+	job := specs.CreateRequest{DiskMB: 5, Mounts: []specs.Mount{{Source: shared, Target: "/a/b", ReadOnly: new(false)}}}
+	box := rig.Create(t, m.orchestrator.Agent(t, "agent").Service(), job)
+	box.Sh(t, "mv /a /moved; head -c 20000000 /dev/zero > /moved/b/large")
+	expect.Equal(t, "its own files", box.Try(t, "head -c 20000000 /dev/zero > large").Status, specs.StatusDiskFull)
+}

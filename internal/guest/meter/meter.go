@@ -126,6 +126,7 @@ func (s *Sandbox) Measure(ctx context.Context, m wire.Measure) (wire.Usage, erro
 
 // walk visits the sandbox's own files on every disk that it can write.
 func (s *Sandbox) walk(w *walker, m wire.Measure) error {
+	var hostFolders []string // a mount comes before those below it
 	for _, mounted := range s.mounts {
 		if mounted.upper != "" && mounted.point == "/" && !s.inside {
 			if upper, err := openFolder(unix.AT_FDCWD, mounted.upper); err == nil {
@@ -135,16 +136,35 @@ func (s *Sandbox) walk(w *walker, m wire.Measure) error {
 				continue
 			}
 		}
-		if mounted.point != "/" && (!mounted.writableDisk || mounted.isWithin(m.Mounts)) {
+		if mounted.point != "/" && (m.Since.IsZero() || mounted.isWithin(hostFolders)) {
 			continue
 		}
-		if folder, name, err := s.openParent(mounted.point); err == nil { // otherwise it was just moved
-			if err := errors.Join(w.tree(folder, name, m.Since), unix.Close(folder)); err != nil {
-				return err
-			}
+		if mounted.point != "/" && !mounted.writableDisk && len(m.Mounts) == 0 {
+			continue
+		}
+		folder, name, err := s.openParent(mounted.point)
+		if err != nil { // it was just moved
+			continue
+		}
+		if mounted.point != "/" && s.isHostMount(folder, name, mounted.point, m.Mounts) {
+			hostFolders = append(hostFolders, mounted.point)
+		} else if mounted.point == "/" || mounted.writableDisk {
+			err = w.tree(folder, name, m.Since)
+		}
+		if err := errors.Join(err, unix.Close(folder)); err != nil {
+			return err
 		}
 	}
 	return nil
+}
+
+func (s *Sandbox) isHostMount(folder int, name, point string, mounts []wire.HostMount) bool {
+	var file unix.Statx_t
+	err := unix.Statx(folder, name, unix.AT_SYMLINK_NOFOLLOW|unix.AT_STATX_DONT_SYNC, statFields, &file)
+	return slices.ContainsFunc(mounts, func(m wire.HostMount) bool {
+		// Under gVisor, files have other numbers inside.
+		return err != nil || idOf(&file) == fileID{m.Device, m.Inode} || (s.inside && point == m.Target)
+	})
 }
 
 // openParent returns the folder that holds a path of the sandbox, and the path's name in it.

@@ -2,8 +2,11 @@ package meter
 
 import (
 	"bytes"
+	"encoding/json"
 	"errors"
+	"io"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"testing"
 	"time"
@@ -96,4 +99,28 @@ func TestMountsSayWhereASandboxCanWriteToADisk(t *testing.T) {
 	for _, m := range mounts {
 		expect.Equal(t, m.point, m.writableDisk, want[m.point])
 	}
+}
+
+// A node that dies during a hold must not leave a sandbox stopped.
+func TestTheEndOfTheInputResumesWhatIsHeld(t *testing.T) {
+	dir := filepath.Join(t.TempDir(), "mark")
+	expect.NoError(t, os.Mkdir(dir, 0o700))
+	// A stand-in for a sandbox: namespaces with their own /proc, a marked mount, and one command.
+	pod := exec.Command("sh", "-c", "mount --make-rprivate / && mount -t proc proc /proc && mount --bind $0 $0 && { sleep 600 & echo up; wait; }", dir)
+	pod.SysProcAttr = &unix.SysProcAttr{Cloneflags: unix.CLONE_NEWPID | unix.CLONE_NEWNS}
+	up := expect.Value(pod.StdoutPipe())(t)
+	expect.NoError(t, pod.Start())
+	defer func() { _, _ = pod.Process.Kill(), pod.Wait() }()
+	expect.Value(up.Read(make([]byte, 3)))(t)
+	target := Target{PID: pod.Process.Pid, Mark: "/mark"}
+	sandbox := expect.Value(Open(target))(t)
+	defer sandbox.Close()
+
+	var outcome Outcome
+	var output bytes.Buffer
+	task := expect.Value(json.Marshal(Task{Target: target, Action: ActionHold}))(t)
+	expect.Equal(t, "the end", Serve(bytes.NewReader(task), &output), io.EOF)
+	expect.NoError(t, json.Unmarshal(output.Bytes(), &outcome))
+	expect.Equal(t, "held", len(outcome.Held), 1)
+	expect.Equal(t, "not stopped", len(sandbox.commandsIn("T")), 1)
 }

@@ -68,7 +68,7 @@ func isOnDisk(descriptors int, name string) bool {
 	if err != nil {
 		return false
 	}
-	defer unix.Close(fd) //nolint:errcheck // it was only looked at
+	defer unix.Close(fd)
 	var system unix.Statfs_t
 	return unix.Fstatfs(fd, &system) == nil && system.Type != unix.TMPFS_MAGIC && system.Type != unix.HUGETLBFS_MAGIC
 }

@@ -11,8 +11,8 @@ import (
 	"github.com/cynode-dev/cynode/internal/guest/wire"
 )
 
-// WalkTimeout bounds a walk of one sandbox's files.
-const WalkTimeout = 2 * time.Minute
+// walkTimeout bounds a walk of one sandbox's files.
+const walkTimeout = 2 * time.Minute
 
 // Action names one of a Sandbox's methods.
 type Action string
@@ -44,9 +44,8 @@ type Outcome struct {
 	Unseen bool       `json:"unseen"`
 }
 
-// Do carries out a task.
-func Do(ctx context.Context, task Task) Outcome {
-	ctx, cancel := context.WithTimeout(ctx, WalkTimeout)
+func do(ctx context.Context, task Task) Outcome {
+	ctx, cancel := context.WithTimeout(ctx, walkTimeout)
 	defer cancel()
 	outcome := Outcome{ID: task.ID}
 	s, err := Open(task.Target)
@@ -71,23 +70,34 @@ func Do(ctx context.Context, task Task) Outcome {
 	return outcome
 }
 
-// Serve does the tasks that it reads, all at once, until its input ends. A rootless node runs it in the engine's
-// user namespace, where the files and processes of every user in a sandbox are open to it.
+// Serve does the tasks that it reads, all at once, until its input ends. It runs in a process of its own, so that
+// it can let go of the sandboxes that it holds even if the node dies.
 func Serve(input io.Reader, output io.Writer) error {
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
-	defer running.Wait() // so that no sandbox stays held
-	defer cancel()
-	var writing sync.Mutex
+	var mu sync.Mutex
+	held := map[Target][]int{}
+	defer func() {
+		cancel()
+		running.Wait()
+		for target, pids := range held {
+			do(context.Background(), Task{Target: target, Action: ActionResume, Held: pids})
+		}
+	}()
 	for tasks, outcomes := json.NewDecoder(input), json.NewEncoder(output); ; {
 		var task Task
 		if err := tasks.Decode(&task); err != nil {
 			return err
 		}
 		running.Go(func() {
-			outcome := Do(ctx, task)
-			writing.Lock()
-			defer writing.Unlock()
+			outcome := do(ctx, task)
+			mu.Lock()
+			defer mu.Unlock()
+			if task.Action == ActionHold {
+				held[task.Target] = outcome.Held
+			} else if task.Action == ActionResume {
+				delete(held, task.Target)
+			}
 			_ = outcomes.Encode(outcome) // if the node has gone, the input ends too
 		})
 	}

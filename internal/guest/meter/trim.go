@@ -28,7 +28,7 @@ func trim(folder int, name string, file *unix.Statx_t) {
 	if err != nil {
 		return
 	}
-	defer unix.Close(pinned) //nolint:errcheck // it was only looked at
+	defer unix.Close(pinned)
 	var now unix.Statx_t
 	if unix.Statx(pinned, "", unix.AT_EMPTY_PATH, statFields, &now) != nil || idOf(&now) != idOf(file) {
 		return
@@ -38,7 +38,7 @@ func trim(folder int, name string, file *unix.Statx_t) {
 	if err != nil {
 		return
 	}
-	defer unix.Close(fd) //nolint:errcheck // no data was written
+	defer unix.Close(fd)
 	if punchHoles(fd, int64(now.Size), int64(now.Blocks)*statBlock) {
 		modified := unix.Timespec{Sec: now.Mtime.Sec, Nsec: int64(now.Mtime.Nsec)}
 		_ = unix.UtimesNano(path, []unix.Timespec{{Nsec: unix.UTIME_OMIT}, modified})

@@ -98,7 +98,7 @@ func (w *walker) eachName(parent int, name string, use func(folder int, name str
 	if err != nil {
 		return nil //nolint:nilerr // it has vanished, or become a symlink
 	}
-	defer unix.Close(folder) //nolint:errcheck // it was only read
+	defer unix.Close(folder)
 	for {
 		n, _ := unix.ReadDirent(folder, w.scratch)
 		if n <= 0 {

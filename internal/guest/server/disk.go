@@ -20,9 +20,6 @@ const (
 	sampleInterval = 2 * time.Second
 	// A command is a writer if it wrote at least 1/writerShare as much as the busiest one.
 	writerShare = 8
-	// minWritten is the least that shows who filled the disk. Making empty files counts for less, so then the
-	// time spent in the kernel decides.
-	minWritten = 256 << 10
 	// noSession matches no process, so that only marks count.
 	noSession = -1
 	// fileTooLargeCode is a shell's exit code for a program that wrote past its limit on a file's size.
@@ -96,8 +93,8 @@ func (all *commands) culprits(living map[uint64]effort, order wire.DiskOrder) (m
 		most = effort{max(most.written, living[mark].written), max(most.inKernel, living[mark].inKernel)}
 	}
 	for mark, lately := range living {
-		blamed := lately.written*writerShare >= most.written
-		if most.written < minWritten {
+		blamed := lately.written > 0 && lately.written*writerShare >= most.written
+		if order.Unwritten { // then only the time spent in the kernel gives the culprit away
 			blamed = lately.inKernel*2 >= most.inKernel && (lately.inKernel > 0 || ended[mark])
 		}
 		if blamed {
@@ -195,7 +192,7 @@ func serveMeasure(c *call) error {
 		return err
 	}
 	defer own.Close()
-	ctx, cancel := context.WithTimeout(context.Background(), meter.WalkTimeout)
+	ctx, cancel := context.WithTimeout(context.Background(), c.Timeout)
 	defer cancel()
 	usage, err := own.Measure(ctx, c.Measure)
 	if err != nil {

@@ -10,12 +10,20 @@ type Measure struct {
 	// Since is when the sandbox started. Where the image's files cannot be told from the sandbox's in any
 	// other way, those that changed before then are the image's.
 	Since time.Time `json:"since,omitzero"`
-	// Mounts are the places in the sandbox where folders of the host appear. They are not counted.
-	Mounts []string `json:"mounts,omitempty"`
+	// Mounts are the host's folders that the job has. They are not counted. If Since is zero, they are unknown,
+	// so only the root file system is counted.
+	Mounts []HostMount `json:"mounts,omitempty"`
 	// The files are walked only if Usage.Written has reached WalkAfter.
 	WalkAfter int64 `json:"walk_after,omitempty"`
 	// If Usage.Written reaches HoldAfter during a long walk, the sandbox's processes are stopped until it ends.
 	HoldAfter int64 `json:"hold_after"`
+}
+
+// HostMount is a folder of the host in a sandbox. A job can move it, so from outside it is known by its inode.
+type HostMount struct {
+	Target string `json:"target"`
+	Device uint64 `json:"device"`
+	Inode  uint64 `json:"inode"`
 }
 
 // Usage is what a sandbox has on disk.
@@ -29,6 +37,8 @@ type Usage struct {
 	Files  int64 `json:"files,omitempty"`
 	// TooDeep says that some folders were nested too deeply to be counted.
 	TooDeep bool `json:"too_deep,omitempty"`
+	// Estimated says that Bytes is the engine's figure, which cannot be compared with a count.
+	Estimated bool `json:"-"`
 }
 
 // Culprits says which commands a DiskOrder ends.
@@ -43,6 +53,8 @@ const (
 // DiskOrder tells a guest that its sandbox holds too much on disk. The zero value says that it no longer does.
 type DiskOrder struct {
 	Stop Culprits `json:"stop,omitempty"`
+	// Unwritten says that the sandbox grew by more than it wrote, as with empty files or fallocate.
+	Unwritten bool `json:"unwritten,omitempty"`
 	// Since is when the sandbox was last known to be within its limits. A writer that has ended since then gets
 	// the status disk_full too.
 	Since time.Time `json:"since,omitzero"`

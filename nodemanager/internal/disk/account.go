@@ -32,7 +32,7 @@ type Terms struct {
 	LimitMB int
 	// Since and Mounts are as in wire.Measure.
 	Since  time.Time
-	Mounts []string
+	Mounts []wire.HostMount
 	// Adopted says that the sandbox may have files already, and may have been restricted by an earlier run.
 	Adopted bool
 	// Stopped is told each time that the sandbox reaches a further stage. With final, the sandbox cannot be
@@ -49,10 +49,13 @@ type Account struct {
 	// These say when the next check is due: at a value of the watch's consumed, or at a time in Unix nanoseconds.
 	dueAt, lookAt atomic.Int64
 	// withinAt is when the sandbox was last known to be within its limits, in Unix nanoseconds.
-	withinAt   atomic.Int64
-	stops      atomic.Int64
-	uploads    atomic.Int64
-	usedBytes  atomic.Int64
+	withinAt atomic.Int64
+	stops    atomic.Int64
+	uploads  atomic.Int64
+	// uploaded says that an upload has run since the last walk.
+	uploaded atomic.Bool
+	// written is the sandbox's latest wire.Usage.Written, also from between two walks.
+	written    atomic.Int64
 	restricted atomic.Bool
 	checking   atomic.Bool
 
@@ -118,7 +121,7 @@ func (a *Account) check(ctx context.Context, mustWalk bool) {
 	if a.measure(ctx, mustWalk) {
 		a.judge(ctx)
 	}
-	if a.slack() >= 0 {
+	if _, consumed := a.watch.read(); a.slack() >= 0 && (a.walkedAt.After(began) || consumed < a.dueAt.Load()) {
 		a.withinAt.Store(began.UnixNano())
 	}
 	a.unknown = a.unknown && a.walkedAt.Before(began)
@@ -129,9 +132,9 @@ func (a *Account) walkAfter(now level, consumed int64) int64 {
 	rested := a.walkTook < slowWalk || time.Since(a.walkedAt) > walkRest*a.walkTook
 	due := consumed >= a.dueAt.Load()
 	switch {
-	case a.unknown, due && now.room.least() < now.margin, rested && (due || a.restricted.Load() || a.slack() < 0):
+	case a.unknown, rested && (due || a.restricted.Load() || a.slack() < 0):
 		return 0
-	case rested && time.Since(a.walkedAt) >= walkInterval:
+	case due && now.room.least() < now.margin, rested && time.Since(a.walkedAt) >= walkInterval:
 		return a.used.Written + 1
 	}
 	return a.used.Written + max(a.slack()/2, 1)
@@ -153,16 +156,16 @@ func (a *Account) measure(ctx context.Context, mustWalk bool) bool {
 		a.schedule(consumed)
 		return false
 	}
-	if !used.Walked {
+	if a.written.Store(used.Written); !used.Walked {
 		a.scheduleLook()
 		return false
 	}
-	if a.unknown {
-		a.used = used
+	if a.unknown || used.Estimated != a.used.Estimated { // the difference is not growth
+		shift := used.Bytes - a.used.Bytes
+		a.used, a.stageBegan, a.lastStopped = used, a.stageBegan+shift, a.lastStopped+shift
 	}
 	now, _ := a.watch.read()
 	a.update(used, now, a.stage == free)
-	a.usedBytes.Store(used.Bytes)
 	a.walkedAt, a.walkTook = time.Now(), time.Since(began)
 	a.schedule(consumed)
 	return true

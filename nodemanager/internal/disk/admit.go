@@ -16,8 +16,9 @@ func (a *Account) Stops() int64 { return a.stops.Load() }
 // Settle checks the sandbox after a command has ended, in case that was quicker than the watch.
 func (a *Account) Settle(ctx context.Context) {
 	began := time.Now()
-	if _, consumed := a.watch.read(); a.terms.LimitMB > 0 || consumed >= a.dueAt.Load() || a.checking.Load() {
-		a.check(ctx, false)
+	_, consumed := a.watch.read()
+	if due := consumed >= a.dueAt.Load(); due || a.terms.LimitMB > 0 || a.restricted.Load() {
+		a.check(ctx, due)
 	} else {
 		a.withinAt.Store(began.UnixNano())
 	}
@@ -42,18 +43,16 @@ func (a *Account) AdmitCommand(ctx context.Context) error {
 // has to be killed for it.
 type Upload struct {
 	account *Account
-	// usedBefore and stopsBefore are the account's when the upload began.
-	usedBefore, stopsBefore, sent int64
+	// writtenBefore and stopsBefore are the account's when the upload began.
+	writtenBefore, stopsBefore, sent int64
 }
 
 // BeginUpload returns an Upload, which must be ended.
 func (a *Account) BeginUpload(ctx context.Context) *Upload {
-	if a.terms.LimitMB > 0 {
-		a.dueAt.Store(0) // files may have been deleted since the last walk
-	}
 	a.Settle(ctx)
 	a.uploads.Add(1)
-	return &Upload{account: a, usedBefore: a.usedBytes.Load(), stopsBefore: a.Stops()}
+	a.uploaded.Store(true)
+	return &Upload{account: a, writtenBefore: a.written.Load(), stopsBefore: a.Stops()}
 }
 
 // Admit says why the upload may not write that many more bytes, or is nil.
@@ -71,7 +70,7 @@ func (u *Upload) Admit(ctx context.Context, bytes int64) error {
 	a.check(ctx, true)
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	bytes += min(max(sent-(a.used.Bytes-u.usedBefore), 0), sent, maxInFlight)
+	bytes += min(max(sent-(a.used.Written-u.writtenBefore), 0), sent, maxInFlight)
 	a.dueAt.Add(-bytes)
 	return a.refusal(bytes)
 }

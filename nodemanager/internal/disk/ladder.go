@@ -41,13 +41,17 @@ type ladder struct {
 func (a *Account) judge(ctx context.Context) {
 	// What is deleted makes no room for new writes while the sandbox holds too much.
 	a.stageBegan, a.lastStopped = min(a.stageBegan, a.size()), min(a.lastStopped, a.size())
+	uploaded := a.uploaded.Swap(a.uploads.Load() > 0)
+	byUpload := uploaded && a.stage == free && a.slack() > -maxInFlight
 	switch {
 	case a.slack() >= 0:
 		a.release(ctx)
 	case a.unknown:
 		a.advance(ctx, "")
-	case a.stage == free && a.uploads.Load() > 0 && a.slack() > -maxInFlight:
+	case byUpload && a.uploads.Load() > 0:
 		// The upload will be refused, and its file removed.
+	case byUpload:
+		a.advance(ctx, "")
 	case a.stage == free:
 		a.advance(ctx, wire.Writers)
 	case a.size()-a.stageBegan > stageBudget:
@@ -68,15 +72,22 @@ func (a *Account) advance(ctx context.Context, culprits wire.Culprits) {
 
 // stop has the culprits killed, and then measures what they have left.
 func (a *Account) stop(ctx context.Context, culprits wire.Culprits) {
+	ctx = context.WithoutCancel(ctx) // the call that happened to notice may hang up
 	a.restricted.Store(true)
 	a.stops.Add(1)
-	order := wire.DiskOrder{Stop: culprits, Since: time.Unix(0, a.withinAt.Load()), MaxFileBytes: &maxFileBytes[a.stage]}
+	order := wire.DiskOrder{
+		Stop:         culprits,
+		Unwritten:    a.unwritten > 0,
+		Since:        time.Unix(0, a.withinAt.Load()),
+		MaxFileBytes: &maxFileBytes[a.stage],
+	}
+	reserved := a.unwritten
 	if err := a.sandbox.Order(ctx, order); err != nil {
 		a.watch.Logger.Warn("a sandbox that fills the disk was not stopped", "error", err)
 	}
 	a.withinAt.Store(time.Now().UnixNano())
 	a.measure(ctx, true)
-	if a.level.underFloor() && a.taken[0] > stageBudget {
+	if a.level.underFloor() && reserved+a.unwritten > stageBudget {
 		if err := a.sandbox.Trim(ctx, wire.Measure{Since: a.terms.Since, Mounts: a.terms.Mounts}); err != nil {
 			a.watch.Logger.Warn("the space that a sandbox reserved was not freed", "error", err)
 		}

@@ -19,6 +19,8 @@ type ledger struct {
 	taken amounts
 	// unseen adds up the writes that shrank the disk but showed in no measurement.
 	unseen int64
+	// unwritten is the latest growth, if that was mostly not by writing but by empty files or fallocate.
+	unwritten int64
 }
 
 // size grows whenever the sandbox takes more of the disk.
@@ -27,6 +29,9 @@ func (l *ledger) size() int64 { return l.used.Bytes + l.unseen }
 // update enters a measurement. With forgive, the sandbox is not held to room that others have taken since the last.
 func (l *ledger) update(used wire.Usage, now level, forgive bool) {
 	added := amounts{used.Bytes - l.used.Bytes, (used.Files - l.used.Files) * now.bytesPerInode}
+	if l.unwritten = 0; added[0] > 2*(used.Written-l.used.Written) {
+		l.unwritten = max(added[0], 0)
+	}
 	// A sandbox can write where no walk finds it: to a mount, or to a deleted file that it has only mapped. So when
 	// the disk is nearly at its floor, whoever wrote is taken to have caused what the disk lost.
 	if now.room[0] < now.margin/2 {

@@ -20,8 +20,8 @@ import (
 // helperRetry is how long the node goes without a helper that has ended.
 const helperRetry = 10 * time.Second
 
-// Outside does the meter's tasks on the host. Root does them itself. An ordinary user cannot read the files and
-// processes of a sandbox's other users, except from inside the engine's user namespace, so a helper runs there.
+// Outside does the meter's tasks on the host, in a helper process. An ordinary user cannot read the files and
+// processes of a sandbox's other users except from inside the engine's user namespace, so its helper runs there.
 type Outside struct {
 	// GuestProgram is the path of cynode-guest, which is also that helper.
 	GuestProgram string
@@ -35,11 +35,11 @@ func (o *Outside) Do(ctx context.Context, task meter.Task) (outcome meter.Outcom
 	if task.Target.PID == 0 {
 		return outcome, meter.ErrUnseen
 	}
-	if os.Geteuid() == 0 {
-		outcome = meter.Do(ctx, task)
-	} else if h, err := o.helperFor(task.Target.PID); err != nil {
+	h, err := o.helperFor(task.Target.PID)
+	if err != nil {
 		return outcome, errors.Join(meter.ErrUnseen, err)
-	} else if outcome, err = h.do(ctx, task); err != nil {
+	}
+	if outcome, err = h.do(ctx, task); err != nil {
 		return outcome, err
 	}
 	switch {
@@ -51,6 +51,13 @@ func (o *Outside) Do(ctx context.Context, task meter.Task) (outcome meter.Outcom
 	return outcome, nil
 }
 
+// Prepare starts the helper for a sandbox, so that it is ready when the sandbox must be stopped in a hurry.
+func (o *Outside) Prepare(pid int) {
+	if pid != 0 {
+		_, _ = o.helperFor(pid) // Do tries again, and reports the failure
+	}
+}
+
 // Close ends the helpers.
 func (o *Outside) Close() {
 	o.mu.Lock()
@@ -60,24 +67,33 @@ func (o *Outside) Close() {
 	}
 }
 
-// helperFor returns the helper in the user namespace of a container's parent, which is the engine's.
-func (o *Outside) helperFor(pid int) (*helper, error) {
+// engineNamespace returns the path and the name of the user namespace of a container's parent.
+func engineNamespace(pid int) (path, name string, err error) {
 	stat, err := os.ReadFile("/proc/" + strconv.Itoa(pid) + "/stat")
 	fields := bytes.Fields(stat[bytes.LastIndexByte(stat, ')')+1:])
 	if err != nil || len(fields) < 2 {
-		return nil, fmt.Errorf("process %d has ended", pid)
+		return "", "", fmt.Errorf("process %d has ended", pid)
 	}
-	path := "/proc/" + string(fields[1]) + "/ns/user"
-	namespace, err := os.Readlink(path)
-	if err != nil {
-		return nil, err
+	path = "/proc/" + string(fields[1]) + "/ns/user"
+	name, err = os.Readlink(path)
+	return path, name, err
+}
+
+func (o *Outside) helperFor(pid int) (*helper, error) {
+	command, namespace := []string{o.GuestProgram, "meter"}, ""
+	if os.Geteuid() != 0 {
+		path, name, err := engineNamespace(pid)
+		if err != nil {
+			return nil, err
+		}
+		command, namespace = append([]string{"nsenter", "--user=" + path, "--preserve-credentials"}, command...), name
 	}
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if known := o.helpers[namespace]; known != nil && !known.replaceable() {
 		return known, nil
 	}
-	h, err := startHelper(exec.Command("nsenter", "--user="+path, "--preserve-credentials", o.GuestProgram, "meter"))
+	h, err := startHelper(exec.Command(command[0], command[1:]...))
 	if err != nil {
 		return nil, err
 	}

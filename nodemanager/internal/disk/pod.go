@@ -47,15 +47,13 @@ func (p Pod) Measure(ctx context.Context, m wire.Measure) (wire.Usage, error) {
 	if !p.Running() {
 		return wire.Usage{}, err
 	}
-	soon, cancel := context.WithTimeout(ctx, guestWalkTimeout)
-	defer cancel()
-	usage, err := p.Guest.Measure(soon, m)
+	usage, err := p.Guest.Measure(ctx, m, guestWalkTimeout)
 	if err == nil {
 		p.Unseen()
 		return usage, nil
 	}
 	size, err := p.EngineSize(ctx)
-	return wire.Usage{Walked: true, Bytes: size}, err
+	return wire.Usage{Walked: true, Bytes: size, Estimated: true}, err
 }
 
 func (p Pod) Order(ctx context.Context, order wire.DiskOrder) error {

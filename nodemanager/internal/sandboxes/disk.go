@@ -4,10 +4,12 @@ import (
 	"cmp"
 	"context"
 	"path"
+	"syscall"
 	"time"
 
 	"github.com/cynode-dev/cynode/internal/api/nodeapi"
 	"github.com/cynode-dev/cynode/internal/guest/meter"
+	"github.com/cynode-dev/cynode/internal/guest/wire"
 	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
 	"github.com/cynode-dev/cynode/nodemanager/internal/disk"
 	"github.com/cynode-dev/cynode/specs"
@@ -21,15 +23,16 @@ type diskRecord struct {
 	LimitMB   int       `json:"limit_mb,omitempty"`
 	StartedAt time.Time `json:"started_at,omitzero"`
 	// GuestPID is taken before the job runs, since any of its processes could dial the node later.
-	GuestPID int `json:"guest_pid,omitempty"`
-	// Mounts holds the targets of the job's mounts.
-	Mounts []string `json:"mounts,omitempty"`
+	GuestPID int              `json:"guest_pid,omitempty"`
+	Mounts   []wire.HostMount `json:"mounts,omitempty"`
 }
 
 func diskRecordOf(grant admission.Grant) diskRecord {
 	r := diskRecord{LimitMB: grant.DiskMB}
 	for _, mount := range grant.Mounts {
-		r.Mounts = append(r.Mounts, mount.Target)
+		var source syscall.Stat_t
+		_ = syscall.Stat(mount.Source, &source) // if it has gone since it was admitted, the pod cannot start
+		r.Mounts = append(r.Mounts, wire.HostMount{Target: mount.Target, Device: source.Dev, Inode: source.Ino})
 	}
 	return r
 }
@@ -64,6 +67,7 @@ func (m *Manager) watchDisk(s *sandbox, adopted bool) {
 		Stopped: func(reason error, final bool) { m.stoppedForDisk(s, reason, final) },
 	})
 	context.AfterFunc(p.life, s.account.Close)
+	m.outside.Prepare(saved.GuestPID)
 }
 
 func (m *Manager) warnUnseen() {
