@@ -32,7 +32,7 @@ lint:
 test: test-deps
 	scripts/test-services.sh run go test -race -timeout 15m $(TESTFLAGS) $(PKGS)
 
-# The slow tests against things outside this commit. They need the git history.
+# The slow tests. Those against earlier releases need the git history.
 FIELD_PKGS ?= ./e2e/field/...
 test-field: test-deps
 	scripts/test-services.sh run go test -race -tags field -count=1 -timeout 25m $(TESTFLAGS) $(FIELD_PKGS)
@@ -59,7 +59,7 @@ clean:
 docs:
 	CYNODE_UPDATE=1 go test -race -count=1 -p 1 -run 'Docs|Schema' ./mcp ./orchestrator ./cmd/... ./internal/... ./nodemanager/internal/nodeconfig
 
-# BENCH picks among Latency, Density and Scale. They get services of their own, with a
+# BENCH picks among Latency, Density, Scale and Overshoot. They get services of their own, with a
 # PostgreSQL that waits for the disk.
 BENCH ?= .
 .PHONY: bench

@@ -93,10 +93,12 @@ func Serve(input io.Reader, output io.Writer) error {
 			outcome := do(ctx, task)
 			mu.Lock()
 			defer mu.Unlock()
-			if task.Action == ActionHold {
+			switch task.Action {
+			case ActionHold:
 				held[task.Target] = outcome.Held
-			} else if task.Action == ActionResume {
+			case ActionResume:
 				delete(held, task.Target)
+			default:
 			}
 			_ = outcomes.Encode(outcome) // if the node has gone, the input ends too
 		})
