@@ -71,7 +71,9 @@ func (m *Manager) Exec(ctx context.Context, req specs.ExecRequest) (result specs
 		out, err := h.settledOutput(ctx, start, stdin)
 		if err == nil && out.Status == specs.StatusRunning && progress != nil {
 			relayOutput(ctx, h.Client, start.ExecID, waitUntil, progress)
-			out, err = h.settledOutput(ctx, wire.Request{Op: wire.OpWait, ExecID: start.ExecID, Wait: time.Until(waitUntil), Limit: start.Limit}, nil)
+			if out, err = h.awaitStarted(ctx, start.ExecID, waitUntil, start.Limit); err == nil {
+				err = h.settle(ctx, start.ExecID, &out.Progress)
+			}
 		}
 		result = resultOf(start.ExecID, out)
 		return err

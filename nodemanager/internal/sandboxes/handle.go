@@ -4,12 +4,17 @@ import (
 	"cmp"
 	"context"
 	"io"
+	"time"
 
+	"github.com/cynode-dev/cynode/internal/backoff"
 	"github.com/cynode-dev/cynode/internal/guest"
 	"github.com/cynode-dev/cynode/internal/guest/wire"
 	"github.com/cynode-dev/cynode/nodemanager/internal/disk"
 	"github.com/cynode-dev/cynode/specs"
 )
+
+// busyPatience is how long a started command's result is asked for while its sandbox has too many calls.
+const busyPatience = 10 * time.Second
 
 // handle is a sandbox that a call is using.
 type handle struct {
@@ -28,9 +33,26 @@ func (h handle) settle(ctx context.Context, execID string, progress *wire.Progre
 	if h.account.Settle(ctx); h.account.Stops() == h.stopsBefore {
 		return nil
 	}
-	now, err := h.Output(ctx, wire.Request{Op: wire.OpWait, ExecID: execID, Limit: progressBytes}, nil)
+	now, err := h.awaitStarted(ctx, execID, time.Now(), progressBytes)
 	progress.Status, progress.ExitCode = now.Status, now.ExitCode
 	return err
+}
+
+// awaitStarted waits for a command that is known to have started. It never fails with busy, which would tell the
+// caller that the command did not start.
+func (h handle) awaitStarted(ctx context.Context, execID string, until time.Time, limit int) (guest.Output, error) {
+	pause := backoff.Backoff{Min: 5 * time.Millisecond, Max: 200 * time.Millisecond}
+	for giveUp := time.Now().Add(busyPatience); ; {
+		wait := wire.Request{Op: wire.OpWait, ExecID: execID, Wait: max(0, time.Until(until)), Limit: limit}
+		out, err := h.Output(ctx, wait, nil)
+		if specs.CodeOf(err) != specs.CodeBusy {
+			return out, err
+		}
+		if time.Now().After(giveUp) || !pause.Wait(ctx) {
+			return out, specs.Errorf(specs.CodeRuntimeUnavailable,
+				"command %s has started, but its result cannot be read: %s", execID, specs.AsError(err).Message)
+		}
+	}
 }
 
 // settledOutput is Output for one command, with its status settled.

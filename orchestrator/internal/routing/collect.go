@@ -56,6 +56,8 @@ type follower struct {
 	*Router
 	execID string
 	saved  progress
+	// lastCall is when a read was last brought forward to come before the sandbox's expiry.
+	lastCall time.Time
 }
 
 type collected struct {

@@ -52,6 +52,7 @@ func (r *Router) Exec(ctx context.Context, req specs.ExecRequest) (specs.ExecRes
 // when the caller cancels, the command is killed, and the call ends with it.
 func (r *Router) start(ctx context.Context, t *target, execID string) (work context.Context, done func()) {
 	r.followed.Store(execID, true)
+	t.starter = ctx
 	work, release := r.detached(callctx.Assigned.With(ctx, callctx.Assignment{ExecID: execID}))
 	stop := context.AfterFunc(ctx, func() { r.killAbandoned(work, t, execID) })
 	return work, func() {
@@ -80,6 +81,8 @@ func (r *Router) lostTrack(t *target, execID string, err error) error {
 	code := specs.CodeOf(err)
 	sandboxGone := code == specs.CodeSandboxExpired || code == specs.CodeSandboxNotFound
 	switch {
+	case errors.Is(err, errNeverSent):
+		r.Store.ForgetCommand(execID)
 	case rest.Cancelled(err), code == specs.CodeSandboxDestroyed, mayRun && sandboxGone:
 		r.follow(t.SandboxID, execID)
 	case code == specs.CodeRuntimeUnavailable:

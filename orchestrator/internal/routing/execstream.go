@@ -36,6 +36,9 @@ func (r *Router) ExecStream(ctx context.Context, req specs.ExecRequest, emit fun
 		}}
 		err := output.run(work, req)
 		done()
+		if output.started && specs.CodeOf(err) == specs.CodeBusy {
+			return struct{}{}, r.lostTrack(t, in.execID, mayHaveActed{err})
+		}
 		if err != nil && (!output.started || specs.CodeOf(err) == specs.CodeNodeUnavailable) {
 			return struct{}{}, r.lostTrack(t, in.execID, err)
 		}
@@ -92,8 +95,8 @@ func (o *liveOutput) pass(event specs.ExecEvent) {
 
 // resume reads the rest of the output by pages, which start at an exact offset into each stream.
 func (o *liveOutput) resume(ctx context.Context) error {
-	for left := pagesAfterEnd; left > 0; {
-		logs, err := o.passPage(ctx)
+	for left := pagesAfterEnd; left > 0 && o.starter.Err() == nil; {
+		logs, err := whileBusy(ctx, func() (specs.Logs, error) { return o.passPage(ctx) })
 		if err != nil {
 			return err
 		}
@@ -104,7 +107,10 @@ func (o *liveOutput) resume(ctx context.Context) error {
 			break
 		}
 	}
-	result, err := o.node(0).Wait(ctx, specs.WaitRequest{SandboxID: o.SandboxID, ExecID: o.execID})
+	// If the caller has hung up, this one wait gives the kill its time. A command that outlasts it is left to follow.
+	result, err := whileBusy(ctx, func() (specs.ExecResult, error) {
+		return o.node(operations.DefaultWait).Wait(ctx, specs.WaitRequest{SandboxID: o.SandboxID, ExecID: o.execID})
+	})
 	if err != nil {
 		return err
 	}
@@ -114,6 +120,7 @@ func (o *liveOutput) resume(ctx context.Context) error {
 		Status:     result.Status,
 		ExitCode:   result.ExitCode,
 		DurationMS: result.DurationMS,
+		OOMKills:   result.OOMKills,
 	})
 	return nil
 }

@@ -73,8 +73,11 @@ func (f *follower) run(sandboxID string, started time.Time) {
 			return
 		}
 		pause := spacing - time.Since(asked)
-		if f.saved.outputOpen {
-			pause = min(pause, f.untilLastCall(record))
+		// A sandbox with a short TTL is always about to expire while a command keeps it alive.
+		if f.saved.outputOpen && time.Since(f.lastCall) >= maxPollSpacing {
+			if early := f.untilLastCall(record); early < pause {
+				pause, f.lastCall = early, time.Now().Add(early)
+			}
 		}
 		backoff.Sleep(f.Life, pause)
 	}

@@ -27,6 +27,7 @@ type hastyGuest struct {
 	mu        sync.Mutex
 	result    specs.ExecResult
 	expiresAt time.Time
+	keptAlive bool
 }
 
 // withHastyGuest returns a sandbox on such a guest.
@@ -48,7 +49,7 @@ func (g *hastyGuest) set(result specs.ExecResult) {
 func (g *hastyGuest) answer(execID string) (specs.ExecResult, error) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.result.OutputOpen && time.Now().After(g.expiresAt) {
+	if g.result.OutputOpen && !g.keptAlive && time.Now().After(g.expiresAt) {
 		return specs.ExecResult{}, specs.Errorf(specs.CodeSandboxExpired, "it expired")
 	}
 	result := g.result
@@ -225,4 +226,16 @@ func TestTheStoredLogHasTheStatusOfTheLastCommand(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestASandboxThatIsAlwaysAboutToExpireCausesFewCalls(t *testing.T) {
+	withRouter(t, func(t *testing.T, r testRouter) {
+		guest, id := r.withHastyGuest()
+		guest.expiresAt, guest.keptAlive = time.Now(), true
+		guest.set(ended("early", true))
+		r.exec(id)
+		if waits := guest.waitsIn(30 * time.Second); waits > 12 {
+			t.Errorf("%d waits in 30 seconds", waits)
+		}
+	})
 }

@@ -80,6 +80,8 @@ type refusal struct {
 	// count and at say how often the node has refused the job, and when it last did.
 	count int
 	at    time.Time
+	// since is when the node began to refuse with this code.
+	since time.Time
 }
 
 // offer is a place that a job may try to reserve.
@@ -165,12 +167,10 @@ func (j *job) blocked(ctx context.Context, why error) error {
 
 // refusedBy notes a node's refusal. It returns errLookAgain, unless the job is waiting and no node is left.
 func (j *job) refusedBy(ctx context.Context, nodeID string, err error) error {
-	code := specs.CodeOf(err)
-	passing := code == specs.CodeNoCapacity || code == specs.CodeNodeUnavailable
-	j.note(refusal{nodeID: nodeID, err: err, lasting: !passing})
+	noted := j.note(refusal{nodeID: nodeID, err: err})
 	switch {
 	case j.ticket == nil:
-	case passing:
+	case !noted.lasting:
 		j.reason = err
 	default:
 		return cmp.Or(j.checkHope(ctx, err), errLookAgain)
@@ -178,14 +178,18 @@ func (j *job) refusedBy(ctx context.Context, nodeID string, err error) error {
 	return errLookAgain
 }
 
-func (j *job) note(latest refusal) {
-	latest.at, latest.count = time.Now(), 1
-	if i := slices.IndexFunc(j.refused, func(one refusal) bool { return one.nodeID == latest.nodeID }); i >= 0 {
-		latest.count += j.refused[i].count
-		j.refused[i] = latest
-	} else {
-		j.refused = append(j.refused, latest)
+func (j *job) note(latest refusal) refusal {
+	latest.at, latest.since = time.Now(), time.Now()
+	i := slices.IndexFunc(j.refused, func(one refusal) bool { return one.nodeID == latest.nodeID })
+	if i < 0 {
+		i, j.refused = len(j.refused), append(j.refused, refusal{})
 	}
+	if earlier := j.refused[i]; specs.CodeOf(earlier.err) == specs.CodeOf(latest.err) {
+		latest.since = earlier.since
+	}
+	latest.count, latest.lasting = j.refused[i].count+1, latest.lasting || !latest.mayPass()
+	j.refused[i] = latest
+	return latest
 }
 
 func (j *job) bestRefusal() error {

@@ -104,7 +104,7 @@ func (r *Router) storedLogs(ctx context.Context, req specs.LogsRequest) (specs.L
 		if !isStored {
 			offsets = storedOffsets(command, offsets)
 		}
-		page.logs.Status, page.logs.ExitCode = command.Status, command.ExitCode
+		page.logs.Status, page.logs.ExitCode, page.logs.OOMKills = command.Status, command.ExitCode, command.OOMKills
 		page.add(command, offsets)
 		return page.done(), err
 	}

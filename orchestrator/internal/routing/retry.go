@@ -3,6 +3,7 @@ package routing
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"syscall"
 	"time"
@@ -63,6 +64,37 @@ func retry(ctx context.Context, giveUp time.Time, canResend func() bool, attempt
 	}
 }
 
+// errNeverSent is the failure of a command whose caller left before any attempt could have reached the node.
+var errNeverSent = fmt.Errorf("the command was not sent: %w", context.Canceled)
+
+// unlessAbandoned keeps attempt from starting a command whose caller has gone. Once an attempt may have arrived,
+// the call goes on, so that it sees the command killed.
+func (t *target) unlessAbandoned(op *operations.Operation, attempt func() error) func() error {
+	if t.starter == nil || (op != operations.Exec.Operation && op != operations.ExecStream.Operation) {
+		return attempt
+	}
+	sent := false
+	return func() error {
+		if !sent && t.starter.Err() != nil {
+			return errNeverSent
+		}
+		err := attempt()
+		sent = sent || !errors.Is(err, links.ErrUnsent)
+		return err
+	}
+}
+
+// whileBusy repeats a read of a started command for up to retryWindow, while its sandbox has too many calls.
+func whileBusy[Res any](ctx context.Context, read func() (Res, error)) (Res, error) {
+	pause := backoff.Backoff{Min: 20 * time.Millisecond, Max: 500 * time.Millisecond}
+	result, err := read() // this may itself wait out a restart
+	giveUp := time.Now().Add(retryWindow)
+	for specs.CodeOf(err) == specs.CodeBusy && time.Now().Before(giveUp) && pause.Wait(ctx) {
+		result, err = read()
+	}
+	return result, err
+}
+
 func always() bool { return true }
 func never() bool  { return false }
 
@@ -74,9 +106,9 @@ func (t *target) node(wait time.Duration) operations.Caller {
 		defer cancel()
 		switch {
 		case op.SafeToResend, isSIGKILL(request):
-			return retry(ctx, t.giveUp(), always, func() error {
+			return retry(ctx, t.giveUp(), always, t.unlessAbandoned(op, func() error {
 				return t.call(ctx, op, waitingUntil(waitUntil, request), result)
-			})
+			}))
 		case slices.Contains(recognisedByGuests, op):
 			return t.callOnce(ctx, op, request, result)
 		}

@@ -24,6 +24,8 @@ type target struct {
 	router *Router
 	// backBy is set if the node is offline but may only be restarting. Calls wait for it until then.
 	backBy time.Time
+	// starter is the caller's own context, if the call starts a command.
+	starter context.Context
 }
 
 func (r *Router) targetOf(ctx context.Context, found store.Sandbox, record *audit.Record) *target {
@@ -99,5 +101,6 @@ func (t *target) stream(
 	if err := t.checkNodeKnows(ctx, op, request); err != nil {
 		return err
 	}
-	return retry(ctx, t.giveUp(), canResend, func() error { return t.link().With(ctx, string(op.Scope), use) })
+	attempt := func() error { return t.link().With(ctx, string(op.Scope), use) }
+	return retry(ctx, t.giveUp(), canResend, t.unlessAbandoned(op, attempt))
 }

@@ -42,7 +42,7 @@ func (j *job) whyNoMemory(ctx context.Context, wish store.Wish) error {
 		return auth.Unavailable(err)
 	}
 	for _, node := range largest {
-		if err := cmp.Or(j.audited.Begin(), j.dryRun(ctx, node)); err != nil {
+		if err := j.dryRun(ctx, node); err != nil {
 			return err
 		}
 	}

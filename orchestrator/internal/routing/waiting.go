@@ -21,9 +21,21 @@ const (
 	// A waiter tries it quickTries times, and from then on leaves it to others for stepAside between tries.
 	quickTries = 3
 	stepAside  = 3 * time.Second
+	// runtimePatience is how long a waiter keeps trying a node that cannot start its pod. The node's engine may be
+	// restarting, or the pod may never start.
+	runtimePatience = 30 * time.Second
 )
 
 func (r refusal) isLasting() bool { return r.lasting }
+
+// mayPass reports whether waiting may change a node's answer.
+func (r refusal) mayPass() bool {
+	code := specs.CodeOf(r.err)
+	if code == specs.CodeRuntimeUnavailable {
+		return r.mayBeRestarting() || r.at.Sub(r.since) < runtimePatience
+	}
+	return code == specs.CodeNoCapacity || code == specs.CodeNodeUnavailable
+}
 
 func (r refusal) holdsForWaiter() bool {
 	return r.lasting || (r.count >= quickTries && time.Since(r.at) < stepAside)
@@ -31,10 +43,10 @@ func (r refusal) holdsForWaiter() bool {
 
 // enqueue puts the job in the queue and returns errLookAgain, unless waiting cannot help it.
 func (j *job) enqueue(ctx context.Context, why error) error {
-	if err := j.audited.Begin(); err != nil {
+	if err := j.checkHope(ctx, why); err != nil {
 		return err
 	}
-	if err := j.checkHope(ctx, why); err != nil {
+	if err := j.audited.Begin(); err != nil {
 		return err
 	}
 	ticket, err := j.joinQueue(ctx, store.Waiter{
@@ -94,6 +106,7 @@ func (j *job) checkHope(ctx context.Context, why error) error {
 }
 
 // dryRun returns the reason for which a node would refuse the job even if it had room, or nil if none is known.
+// It changes nothing on the node, so it needs no audit record.
 func (j *job) dryRun(ctx context.Context, node store.Route) error {
 	if !node.Online {
 		return nil
@@ -157,7 +170,7 @@ func (j *job) reportProgress() {
 
 func (j *job) timedOut() error {
 	code, reason := specs.CodeNoCapacity, specs.AsError(j.reason)
-	if reason.Code == specs.CodeResourceLimit {
+	if reason.Code == specs.CodeResourceLimit || reason.Code == specs.CodeRuntimeUnavailable {
 		code = reason.Code
 	}
 	return specs.Errorf(code, "no place came free in %g seconds (wait_seconds): %s", j.wait.Seconds(), reason.Message)
