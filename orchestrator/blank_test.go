@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/rest"
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
 )
 
@@ -47,4 +48,18 @@ func TestThePushAPIRefusesANullRestriction(t *testing.T) {
 	s.handler.ServeHTTP(reply, sent)
 	expect.Equal(t, "status", reply.Code, http.StatusBadRequest)
 	expect.Contains(t, reply.Body.String(), "policy.sandbox.allow_privileged: has no value")
+}
+
+func TestAnEmptyTargetIsNotTheFleet(t *testing.T) {
+	s := newServed(t, Config{})
+	admin := s.token(adminapi.RoleAdmin)
+	for _, route := range []*rest.Route{adminapi.PushConfig.Route, adminapi.RollbackConfig.Route} {
+		for _, name := range []string{"label", "node"} {
+			sent := httptest.NewRequest(route.Method, route.Path+"?"+name+"=", strings.NewReader("{}"))
+			sent.Header.Set("Authorization", "Bearer "+admin)
+			reply := httptest.NewRecorder()
+			s.handler.ServeHTTP(reply, sent)
+			expect.Contains(t, reply.Body.String(), name+" is empty")
+		}
+	}
 }

@@ -42,6 +42,7 @@ var (
 	PushConfig = rest.Declare[PushRequest, Revision](&Routes, rest.Route{
 		Method: http.MethodPut, Path: "/v1/admin/config", BodyType: "application/yaml",
 		Description: "Replace the settings of the fleet, a label or a node by the YAML or JSON in the body.",
+		Selectors:   []string{"node", "label"},
 	})
 	CompareConfig = rest.Declare[Target, Comparison](&Routes, rest.Route{
 		Method: http.MethodPost, Path: "/v1/admin/config/compare", BodyType: "application/yaml",
@@ -49,7 +50,11 @@ var (
 	})
 	GetConfig      = admin[Target, Revision](http.MethodGet, "/config", "Get the settings of the fleet, a label or a node, without secrets.")
 	ConfigHistory  = admin[HistoryRequest, RevisionList](http.MethodGet, "/config/history", "List revisions, newest first.")
-	RollbackConfig = admin[RollbackRequest, Revision](http.MethodPost, "/config/rollback", "Push an earlier revision's settings again.")
+	RollbackConfig = rest.Declare[RollbackRequest, Revision](&Routes, rest.Route{
+		Method: http.MethodPost, Path: "/v1/admin/config/rollback",
+		Description: "Push an earlier revision's settings again.",
+		Selectors:   []string{"node", "label"},
+	})
 
 	ListKeys     = admin[rest.None, KeyList](http.MethodGet, "/keys", "List the signing keys, with the CA's and the registry token issuer's certificates.")
 	RotateKey    = admin[RotateRequest, KeyList](http.MethodPost, "/keys/rotate", "Sign with a new key.")

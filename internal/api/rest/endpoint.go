@@ -1,6 +1,7 @@
 package rest
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"reflect"
@@ -25,6 +26,9 @@ type Route struct {
 	// BodyType and ReplyType are set where those are not JSON.
 	BodyType, ReplyType string
 	Request, Result     reflect.Type
+	// Selectors are the arguments that narrow what a request changes. An empty one, as from an unset shell
+	// variable, is refused unless another has a value.
+	Selectors []string
 }
 
 // Endpoint is a Route with its types, shared by its server and its clients.
@@ -55,9 +59,21 @@ func (e Endpoint[Req, Res]) Read(c echo.Context) (req Req, err error) {
 	}
 	values, err := valuesOf(c, bodyLimit)
 	if err == nil {
-		err = values.Decode(&req)
+		err = cmp.Or(values.Decode(&req), e.checkSelectors(values))
 	}
 	return req, err
+}
+
+func (r *Route) checkSelectors(values arguments.Values) (err error) {
+	for _, name := range r.Selectors {
+		if values.Text(name) != "" {
+			return nil
+		}
+		if string(values[name]) == `""` {
+			err = specs.Errorf(specs.CodeInvalidArgument, "%s is empty; give it a value, or leave it out", name)
+		}
+	}
+	return err
 }
 
 func decodePayload(body []byte, into any) error {

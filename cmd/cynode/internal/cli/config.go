@@ -57,6 +57,7 @@ func (a *app) configCommand() *cobra.Command {
 		cmd.Flags().StringVar(&f.Node, "node", "", "one node, in place of the fleet")
 		cmd.Flags().StringVar(&f.Label, "label", "", "the nodes with this label, in place of the fleet")
 		cmd.MarkFlagsMutuallyExclusive("node", "label")
+		cmd.PreRunE = refuseEmptyTarget
 	}
 	for _, cmd := range []*cobra.Command{push, rollback} {
 		cmd.Flags().StringVar(&f.base, "base-version", "", "fail unless this is the current config_version (default: the one read just before)")
@@ -72,6 +73,16 @@ func (a *app) configCommand() *cobra.Command {
 	parent := &cobra.Command{Use: "config", Short: "Check configuration files, and push settings to nodes"}
 	parent.AddCommand(a.configCheck(), push, rollback, show, history, status)
 	return parent
+}
+
+// refuseEmptyTarget keeps an unset shell variable from selecting the whole fleet.
+func refuseEmptyTarget(cmd *cobra.Command, _ []string) error {
+	for _, name := range []string{"node", "label"} {
+		if flag := cmd.Flag(name); flag.Changed && flag.Value.String() == "" {
+			return fmt.Errorf("--%s is empty; give it a value, or leave it out for the whole fleet", name)
+		}
+	}
+	return nil
 }
 
 func (a *app) push(ctx context.Context, path string, f configFlags) (revision adminapi.Revision, err error) {

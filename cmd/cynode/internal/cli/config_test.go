@@ -14,3 +14,11 @@ func TestCheckAcceptsWhatAnEmptyPushIsAdvisedToHold(t *testing.T) {
 	expect.NoError(t, err)
 	expect.Contains(t, fmt.Sprint(warnings), "only for settings to push")
 }
+
+func TestAnEmptyTargetIsNotTheFleet(t *testing.T) {
+	for _, args := range [][]string{{"push", "f", "--label", ""}, {"rollback", "--node", ""}} {
+		root := newRoot()
+		root.SetArgs(append([]string{"--state-dir", t.TempDir(), "config"}, args...))
+		expect.Contains(t, fmt.Sprint(root.ExecuteContext(t.Context())), args[len(args)-2]+" is empty")
+	}
+}
