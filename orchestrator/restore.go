@@ -94,12 +94,15 @@ func (r *restoration) keepRevocations(ctx context.Context, backup *store.Store) 
 		if dir == "" || err != nil || slices.Contains(r.report.RevocationsFrom, absolute) {
 			continue
 		}
+		askedFor := slices.Contains(r.options.RevocationsFrom, dir)
 		switch found, err := revocations.Read(ctx, absolute); {
+		case errors.Is(err, os.ErrPermission) && !askedFor && dir != r.config.StateDir:
+			// The backup's own folder is only a guess. On this machine, that path may be another user's.
 		case err != nil:
 			return err
 		case found:
 			r.report.RevocationsFrom = append(r.report.RevocationsFrom, absolute)
-		case slices.Contains(r.options.RevocationsFrom, dir):
+		case askedFor:
 			return fmt.Errorf("%s has no list of this fleet's revocations; give a state folder that its orchestrator used", dir)
 		}
 	}
