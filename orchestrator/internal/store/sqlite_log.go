@@ -30,6 +30,11 @@ func (l writeAheadLog) reuse() error {
 	if _, err := os.Lstat(l.path); !errors.Is(err, os.ErrNotExist) {
 		return err
 	}
+	// With another name, the file is the log of a database that was moved away, and may hold its last commits.
+	var spare unix.Stat_t
+	if err := unix.Lstat(l.secondName, &spare); err != nil || spare.Nlink != 1 {
+		return err
+	}
 	file, err := os.OpenFile(l.secondName, os.O_WRONLY, 0)
 	if err != nil {
 		return err

@@ -2,6 +2,12 @@
 -- Every new column has a default, because a replica of the first release may still be writing.
 
 -- +goose Up
+-- The tables are locked in the order in which a serving replica locks them: sandboxes, owners, nodes.
+ALTER TABLE sandboxes ADD COLUMN memory_mb BIGINT NOT NULL DEFAULT 0;
+
+-- Of the owners that have waiters, the one with the lowest turn gets the next place.
+ALTER TABLE owners ADD COLUMN turn BIGINT NOT NULL DEFAULT 0;
+
 ALTER TABLE nodes ADD COLUMN load_report TEXT NOT NULL DEFAULT '{}';
 ALTER TABLE nodes ADD COLUMN free_memory_mb BIGINT NOT NULL DEFAULT 0;
 ALTER TABLE nodes ADD COLUMN memory_mb BIGINT NOT NULL DEFAULT 0;
@@ -9,11 +15,6 @@ ALTER TABLE nodes ADD COLUMN memory_budget_mb BIGINT NOT NULL DEFAULT 0;
 -- How many of the node's free places are left out when nodes are ranked, because of its load.
 ALTER TABLE nodes ADD COLUMN held_back INTEGER NOT NULL DEFAULT 0;
 CREATE INDEX nodes_by_rank ON nodes ((used - capacity + held_back), (used - capacity)) WHERE online AND NOT draining;
-
-ALTER TABLE sandboxes ADD COLUMN memory_mb BIGINT NOT NULL DEFAULT 0;
-
--- Of the owners that have waiters, the one with the lowest turn gets the next place.
-ALTER TABLE owners ADD COLUMN turn BIGINT NOT NULL DEFAULT 0;
 
 CREATE TABLE waiters (
     id         TEXT PRIMARY KEY,
