@@ -125,6 +125,8 @@ type Heartbeat struct {
 	Ack          *specs.Acknowledgement  `json:"ack,omitempty"`
 	Inventory    *Inventory              `json:"inventory,omitempty"`
 	Events       []Event                 `json:"events,omitempty"`
+	// CanKeepEvents says that the node obeys KeepEvents. One of the first release does not.
+	CanKeepEvents bool `json:"can_keep_events,omitempty"`
 }
 
 // Inventory is a node's live sandboxes, and those that it ended by itself lately.
@@ -150,6 +152,8 @@ type HeartbeatReply struct {
 	WantInventory bool   `json:"want_inventory,omitempty"`
 	// WantReports asks for the Capabilities, Status and Ack again, though they have not changed.
 	WantReports bool `json:"want_reports,omitempty"`
+	// KeepEvents says that there was no room for the heartbeat's Events. The node sends them again later.
+	KeepEvents bool `json:"keep_events,omitempty"`
 	// Destroy lists the resources of sandboxes, and the snapshots, that the orchestrator has given up.
 	Destroy []string `json:"destroy,omitempty"`
 }

@@ -67,3 +67,23 @@ func TestEventsOutlastTheNodesCrash(t *testing.T) {
 		}
 	})
 }
+
+func TestEventsAreKeptWithoutHasteWhileTheOrchestratorHasNoRoom(t *testing.T) {
+	withUplink(t, func(t *testing.T, u *Uplink, o *fakeOrchestrator) {
+		const events = 2 * nodeapi.MaxEvents
+		o.diskFull.Store(true)
+		reporter, _ := startReporting(t, u)
+		reporter.Record(nodeapi.Event{Action: nodeapi.ActionEgress, SandboxID: "first"})
+		o.beatsAfter(2*testInterval + time.Second)
+		for i := range events {
+			reporter.Record(nodeapi.Event{Action: nodeapi.ActionEgress, SandboxID: fmt.Sprint("sb", i)})
+		}
+		expect.Equal(t, "heartbeats in two intervals", len(o.beatsAfter(2*testInterval)), 2)
+		o.diskFull.Store(false)
+		delivered := 0
+		for _, beat := range o.beatsAfter(2 * testInterval) {
+			delivered += len(beat.Events)
+		}
+		expect.Equal(t, "events delivered once there is room", delivered, 1+events)
+	})
+}

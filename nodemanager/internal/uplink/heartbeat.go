@@ -38,6 +38,8 @@ type Reporter struct {
 	uplink         *Uplink
 	changed        wakeup.Signal
 	inventoryStale atomic.Bool
+	// keepingEvents is set while the orchestrator has no room for events. New ones then hasten no heartbeat.
+	keepingEvents atomic.Bool
 
 	// acknowledged holds the parts that the orchestrator is known to have.
 	acknowledged nodeapi.Heartbeat
@@ -60,7 +62,7 @@ func (r *Reporter) SandboxesChanged() {
 
 // Record queues an event for the audit log. It never blocks.
 func (r *Reporter) Record(event nodeapi.Event) {
-	if r.uplink.events.Add(event) {
+	if r.uplink.events.Add(event) && !r.keepingEvents.Load() {
 		r.changed.Send()
 	}
 }
@@ -117,13 +119,14 @@ func ifChanged[T any](now, before *T) *T {
 func (r *Reporter) send(ctx context.Context, node Node) error {
 	now := nodeapi.Heartbeat{Capabilities: new(node.Capabilities()), Status: new(node.Status()), Ack: node.Ack()}
 	beat := nodeapi.Heartbeat{
-		Version:      specs.PayloadVersion,
-		Live:         node.Live(),
-		Load:         node.Load(),
-		Events:       r.uplink.events.Next(),
-		Capabilities: ifChanged(now.Capabilities, r.acknowledged.Capabilities),
-		Status:       ifChanged(now.Status, r.acknowledged.Status),
-		Ack:          ifChanged(now.Ack, r.acknowledged.Ack),
+		Version:       specs.PayloadVersion,
+		Live:          node.Live(),
+		Load:          node.Load(),
+		Events:        r.uplink.events.Next(),
+		CanKeepEvents: true,
+		Capabilities:  ifChanged(now.Capabilities, r.acknowledged.Capabilities),
+		Status:        ifChanged(now.Status, r.acknowledged.Status),
+		Ack:           ifChanged(now.Ack, r.acknowledged.Ack),
 	}
 	if r.inventoryStale.Swap(false) || r.beats%inventoryEvery == 0 {
 		beat.Inventory = node.Inventory()
@@ -137,7 +140,8 @@ func (r *Reporter) send(ctx context.Context, node Node) error {
 	}
 	r.acknowledged = now
 	r.beats++
-	if r.uplink.events.Delivered() {
+	r.keepingEvents.Store(reply.KeepEvents)
+	if !reply.KeepEvents && r.uplink.events.Delivered() {
 		r.changed.Send()
 	}
 	r.uplink.interval.Store(int64(max(time.Duration(reply.IntervalMS)*time.Millisecond, 100*time.Millisecond)))

@@ -39,6 +39,7 @@ type fakeOrchestrator struct {
 	authority *pki.Authority
 	// wantReports goes into the next reply.
 	wantReports atomic.Bool
+	diskFull    atomic.Bool
 
 	mu      sync.Mutex
 	beats   []nodeapi.Heartbeat // those that were answered
@@ -99,6 +100,7 @@ func (o *fakeOrchestrator) report(ctx context.Context, beat nodeapi.Heartbeat) (
 		Version:     specs.PayloadVersion,
 		IntervalMS:  testInterval.Milliseconds(),
 		WantReports: o.wantReports.Swap(false),
+		KeepEvents:  o.diskFull.Load() && beat.CanKeepEvents && len(beat.Events) > 0,
 	}, nil
 }
 

@@ -48,7 +48,17 @@ func (l *Log) shareOfEvent(record adminapi.AuditRecord) string {
 }
 
 // SaveEvents writes one node's records, and returns once they are durable. It skips those that are already stored.
+// On a full disk it fails with store.ErrDiskFull.
 func (l *Log) SaveEvents(records []adminapi.AuditRecord) error {
+	return l.Store.AuditOrRefuse(l.withShares(records)...)
+}
+
+// SaveOrHoldEvents is SaveEvents for a node that cannot keep its records. On a full disk they wait in memory.
+func (l *Log) SaveOrHoldEvents(records []adminapi.AuditRecord) error {
+	return l.Store.Audit(l.withShares(records)...)
+}
+
+func (l *Log) withShares(records []adminapi.AuditRecord) []adminapi.AuditRecord {
 	shares := map[string]string{}
 	for i, record := range records {
 		if shares[record.SandboxID] == "" {
@@ -57,7 +67,7 @@ func (l *Log) SaveEvents(records []adminapi.AuditRecord) error {
 		records[i].Share = shares[record.SandboxID]
 		l.growth.add(records[i].Share, 1)
 	}
-	return l.Store.Audit(records...)
+	return records
 }
 
 // growth tracks which shares are due to be measured. Measuring one walks all its records, so that is done when

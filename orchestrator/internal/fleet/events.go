@@ -1,6 +1,7 @@
 package fleet
 
 import (
+	"errors"
 	"slices"
 	"strings"
 
@@ -12,9 +13,9 @@ import (
 
 var nodeActions = []string{nodeapi.ActionInference, nodeapi.ActionEgress, nodeapi.ActionDiskFull, nodeapi.ActionLost}
 
-func (f *Fleet) saveEvents(nodeID string, events []nodeapi.Event) error {
+func (f *Fleet) saveEvents(nodeID string, beat nodeapi.Heartbeat, reply *nodeapi.HeartbeatReply) error {
 	var records []adminapi.AuditRecord
-	for _, e := range events[:min(len(events), nodeapi.MaxEvents)] {
+	for _, e := range beat.Events[:min(len(beat.Events), nodeapi.MaxEvents)] {
 		// A node speaks of its sandboxes' doings, and cannot forge anyone's calls.
 		if !ids.Valid(e.ID) || !strings.HasPrefix(e.ID, store.AuditPrefix+"-") || !slices.Contains(nodeActions, e.Action) {
 			continue
@@ -36,5 +37,12 @@ func (f *Fleet) saveEvents(nodeID string, events []nodeapi.Event) error {
 			Count:            max(e.Count, 0),
 		})
 	}
-	return f.Audit.SaveEvents(records)
+	if !beat.CanKeepEvents {
+		return f.Audit.SaveOrHoldEvents(records)
+	}
+	err := f.Audit.SaveEvents(records)
+	if reply.KeepEvents = errors.Is(err, store.ErrDiskFull); reply.KeepEvents {
+		return nil
+	}
+	return err
 }

@@ -34,7 +34,7 @@ func (f *Fleet) Report(ctx context.Context, node store.Standing, beat nodeapi.He
 		err = f.saveReports(ctx, node.NodeID, beat)
 	}
 	if err == nil && len(beat.Events) > 0 {
-		err = f.saveEvents(node.NodeID, beat.Events)
+		err = f.saveEvents(node.NodeID, beat, &reply)
 	}
 	if err == nil {
 		err = f.saveLoad(node, beat)

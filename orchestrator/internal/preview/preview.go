@@ -20,7 +20,6 @@ import (
 
 	"golang.org/x/sync/singleflight"
 
-	"github.com/cynode-dev/cynode/internal/api/adminapi"
 	"github.com/cynode-dev/cynode/internal/api/callctx"
 	"github.com/cynode-dev/cynode/internal/api/rest"
 	"github.com/cynode-dev/cynode/internal/trust/token"
@@ -140,10 +139,11 @@ func (g *Gateway) record(r *http.Request, key string, visited store.Preview) err
 		}
 		record := g.audit.New(r.Context(), "preview.visit")
 		record.Actor, record.SandboxID, record.TaskID = rest.AddressOf(r), visited.SandboxID, visited.TaskID
-		record.Detail, record.Outcome = "port "+strconv.Itoa(visited.Port), adminapi.OutcomeOK
+		record.Detail = "port " + strconv.Itoa(visited.Port)
 		if err := record.Begin(); err != nil {
 			return nil, err
 		}
+		record.End(nil)
 		due.Allow()
 		return nil, nil
 	})

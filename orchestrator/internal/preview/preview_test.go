@@ -14,7 +14,9 @@ import (
 	"time"
 
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/ballast"
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
+	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/orchestrator/internal/audit"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 	"github.com/cynode-dev/cynode/specs"
@@ -74,4 +76,20 @@ func TestNoVisitPassesUntilOneIsOnRecord(t *testing.T) {
 	if err != nil || len(records) != 1 {
 		t.Errorf("got %d records (%v), want 1", len(records), err)
 	}
+}
+
+func TestNoVisitPassesOnAFullDisk(t *testing.T) {
+	disk, logger := testenv.SmallDisk(t, 24), slog.New(slog.DiscardHandler)
+	path := filepath.Join(disk.Dir, "db")
+	db := expect.Value(store.OpenSQLiteWithReserve(t.Context(), path, ballast.New(disk.Dir, 0), logger))(t)
+	defer db.Close()
+	address, log := addPreview(t, db), &audit.Log{Store: db, Logger: logger}
+	disk.Fill(t)
+	for !db.DiskIsFull() {
+		_ = log.New(t.Context(), "sandbox.exec").Begin()
+	}
+	dial := func(context.Context, specs.PortRequest) (net.Conn, error) { return nil, errors.New("it passed") }
+	answer, visit := httptest.NewRecorder(), httptest.NewRequestWithContext(t.Context(), http.MethodGet, address, nil)
+	NewGateway(http.NotFoundHandler(), log, dial, "http://localhost").ServeHTTP(answer, visit)
+	expect.Contains(t, answer.Body.String(), "cannot be audited")
 }

@@ -65,11 +65,20 @@ func (s *Store) SaveSummaries(summaries ...adminapi.AuditRecord) error {
 
 // Audit writes records and returns once they are durable. A record whose id is already stored is skipped.
 func (s *Store) Audit(records ...adminapi.AuditRecord) error {
+	return s.commitRecords(records, insertAudits(records))
+}
+
+// AuditOrRefuse is Audit for records that their sender can keep. On a full disk it fails with ErrDiskFull.
+func (s *Store) AuditOrRefuse(records ...adminapi.AuditRecord) error {
+	return s.journal.commitOrdinary(insertAudits(records)...)
+}
+
+func insertAudits(records []adminapi.AuditRecord) []statement {
 	statements := make([]statement, len(records))
 	for i, record := range records {
 		statements[i] = insertAudit(record)
 	}
-	return s.commitRecords(records, statements)
+	return statements
 }
 
 // CompleteAudit adds a call's outcome to its record. The write is deferred.

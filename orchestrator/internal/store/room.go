@@ -83,7 +83,7 @@ func (s *Store) isEssential(record adminapi.AuditRecord) bool {
 }
 
 // commitRecords commits the statements that store records. On a full disk, a record that would let an ordinary call
-// begin fails with ErrDiskFull. Records of what has already happened, such as a node's events, wait in memory.
+// begin fails with ErrDiskFull. Records of what has already happened, such as a refusal, wait in memory.
 func (s *Store) commitRecords(records []adminapi.AuditRecord, statements []statement) error {
 	if len(records) == 1 && s.isEssential(records[0]) {
 		return s.journal.commit(statements...)
