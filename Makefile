@@ -33,9 +33,10 @@ test: test-deps
 	scripts/test-services.sh run go test -race -timeout 15m $(TESTFLAGS) $(PKGS)
 
 # The slow tests. Those against earlier releases need the git history.
-FIELD_PKGS ?= ./e2e/field/...
+FIELD_PKGS ?= ./e2e/field/... ./e2e/soak
 test-field: test-deps
 	scripts/test-services.sh run go test -race -tags field -count=1 -timeout 25m $(TESTFLAGS) $(FIELD_PKGS)
+	scripts/test-services.sh run go test -race -tags field -count=1 -run DeepImage ./nodemanager/internal/engine
 
 test-deps:
 	@scripts/install-deps.sh test
@@ -71,4 +72,4 @@ SEED   ?= 1
 FAULTS ?= 1000
 .PHONY: soak
 soak: test-deps
-	scripts/test-services.sh run go test ./e2e/soak -v -count=1 -timeout 1h -faults $(FAULTS) -seed $(SEED)
+	scripts/test-services.sh run go test -tags field ./e2e/soak -v -count=1 -timeout 1h -faults $(FAULTS) -seed $(SEED)

@@ -1105,6 +1105,8 @@ paths:
                     - ack_at
                     - status
                     - effective_config_hash
+                can_keep_events:
+                  type: boolean
                 capabilities:
                   type: object
                   properties:
@@ -5087,6 +5089,8 @@ components:
             type: string
         interval_ms:
           type: integer
+        keep_events:
+          type: boolean
         keys_digest:
           type: string
         version:

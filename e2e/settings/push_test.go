@@ -158,5 +158,7 @@ func TestPolicyAndPlacement(t *testing.T) {
 	strict.Configure(t, "sandbox.mode: sideways")
 	strict.Signal(t, syscall.SIGHUP)
 	strict.AwaitLog(t, "the old settings stay")
-	box.Sh(t, "true")
+	expect.Equal(t, "its sandbox", expect.Value(service.Status(ctx, box.Ref()))(t).State, specs.StateRunning)
+	stillDisabled := expect.ErrOf(service.Exec(ctx, specs.ExecRequest{SandboxID: box.SandboxID, Command: "true"}))
+	expect.Refused(t, stillDisabled, specs.CodePolicyDenied, "sandbox.mode")
 }

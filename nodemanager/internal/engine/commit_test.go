@@ -1,3 +1,5 @@
+//go:build field
+
 package engine_test
 
 import (
@@ -40,7 +42,7 @@ func (f fixture) inOwnWorkdir(t *testing.T, image, commands string) engine.PodSp
 	return pod
 }
 
-func TestCommitFlattensADeepImage(t *testing.T) {
+func TestDeepImageIsFlattenedByACommit(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, f fixture) {
 		origin := f.inOwnWorkdir(t, f.env.Deepest(t), changeFiles+"\n"+describeFiles)
 		before, ref := f.run(t, origin), f.snapshotName(t)
@@ -109,7 +111,7 @@ func (f fixture) wantNothingLeftByFailures(t *testing.T, pod, ref string) {
 	expect.Equal(t, "containers", f.env.CLI(t, "ps", "--all", "--quiet", "--filter", "name="+scratch), "")
 }
 
-func TestRescueOfASnapshotThatIsTooDeepToStart(t *testing.T) {
+func TestDeepImageThatCannotStartIsRescued(t *testing.T) {
 	f := newFixture(t, testenv.Podman(t))
 	origin, ref := f.inOwnWorkdir(t, f.env.Deepest(t), changeFiles+"\n"+describeFiles), f.snapshotName(t)
 	before := f.run(t, origin)

@@ -1,4 +1,6 @@
-package workbench
+//go:build field
+
+package database
 
 import (
 	"os"
