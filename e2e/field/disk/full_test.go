@@ -67,7 +67,9 @@ func TestBothDaemonsWorkOnAFullDiskAndRecover(t *testing.T) {
 		m.awaitCapacity(t, false)
 		expect.Equal(t, "status", expect.Value(api.Status(ctx, kept.Ref()))(t).State, specs.StateRunning)
 		expect.Value(api.Destroy(ctx, doomed.Ref()))(t)
-		rig.Await(t, "its container to go", func() bool { return len(m.node.Engine.Containers(t, m.node.Label)) == 1 })
+		rig.Await(t, "its container to go", func() bool {
+			return len(m.node.Engine.Containers(t, "cynode.sandbox_id="+doomed.SandboxID)) == 0
+		})
 		destroys := m.orchestrator.Audit(t, adminapi.AuditQuery{Action: "sandbox.destroy", Outcome: adminapi.OutcomeOK})
 		expect.Equal(t, "audited destroys", len(destroys), 1)
 
