@@ -60,7 +60,7 @@ clean:
 docs:
 	CYNODE_UPDATE=1 go test -race -count=1 -p 1 -run 'Docs|Schema' ./mcp ./orchestrator ./cmd/... ./internal/... ./nodemanager/internal/nodeconfig
 
-# BENCH picks among Latency, Density, Scale and Overshoot. They get services of their own, with a
+# BENCH picks among Latency, Density, Scale, Overshoot and Chain. They get services of their own, with a
 # PostgreSQL that waits for the disk.
 BENCH ?= .
 .PHONY: bench

@@ -44,3 +44,12 @@ func TestFilesThatASnapshotCannotKeepOrStartFromAreRefused(t *testing.T) {
 		rig.Await(t, "all images to go", func() bool { return len(engine.Images(t, "label="+node.Label)) == 0 })
 	})
 }
+
+func onEachEngine(t *testing.T, test func(*testing.T, testenv.Engine)) {
+	for _, engine := range testenv.Engines(t) {
+		t.Run(engine.Name, func(t *testing.T) {
+			t.Parallel()
+			test(t, engine)
+		})
+	}
+}
