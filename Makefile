@@ -62,7 +62,7 @@ docs:
 
 # BENCH picks among Latency, Density, Scale, Overshoot and Chain. They get services of their own, with a
 # PostgreSQL that waits for the disk.
-BENCH ?= .
+BENCH ?= Latency|Density|Scale
 .PHONY: bench
 bench: test-deps
 	CYNODE_TEST_DIR=/var/tmp/cynode-bench CYNODE_TEST_FSYNC=on scripts/test-services.sh run \

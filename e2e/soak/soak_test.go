@@ -1,7 +1,5 @@
 //go:build field
 
-// Package soak breaks the parts of a fleet while agents work. Every call must succeed unless a fault
-// explains its failure, and nothing may be lost, repeated or left behind.
 package soak
 
 import (

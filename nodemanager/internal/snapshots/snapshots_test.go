@@ -218,3 +218,18 @@ func TestADeletionFreesTheImageEvenIfItCannotBeSaved(t *testing.T) {
 		expect.Equal(t, "images", s.images(), 0)
 	})
 }
+
+// The orchestrator sends a call again only if it failed with node_unavailable.
+func TestAStoppingNodeHasASnapshotSentAgain(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s, id := newStore(t), ids.New("snap")
+		s.engine.failure = context.Canceled
+		s.stop()
+		for range 10 { // it may or may not get its turn first
+			expect.Refused(t, s.order(id, ""), specs.CodeNodeUnavailable, "stopping")
+		}
+		s.engine.failure = nil
+		s.restart()
+		expect.NoError(t, s.order(id, ""))
+	})
+}

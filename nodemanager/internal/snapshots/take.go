@@ -31,6 +31,14 @@ func (s *Store) Made(id string) (specs.Snapshot, bool) {
 
 // Take makes a snapshot. Repeating an order with the same ID returns the same snapshot.
 func (s *Store) Take(order Order) (specs.Snapshot, error) {
+	snapshot, err := s.takeInTurn(order)
+	if err != nil && s.life.Err() != nil {
+		err = specs.Errorf(specs.CodeNodeUnavailable, "the node is stopping")
+	}
+	return snapshot, err
+}
+
+func (s *Store) takeInTurn(order Order) (specs.Snapshot, error) {
 	if !ids.Valid(order.ID) {
 		return specs.Snapshot{}, specs.Errorf(specs.CodeInvalidArgument, "the call was assigned no snapshot id")
 	}
