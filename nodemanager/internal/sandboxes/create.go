@@ -202,6 +202,9 @@ func (m *Manager) complete(s *sandbox, p *pod, failure error) {
 			failure = s.save()
 		}
 	}
+	if specs.CodeOf(failure) == specs.CodeInternal { // such as a disk that has just filled; another node may do
+		failure = specs.Errorf(specs.CodeRuntimeUnavailable, "the sandbox could not start: %.1000v", failure)
+	}
 	if s.failure = failure; failure != nil {
 		if m.life.Err() != nil {
 			s.failure = specs.Errorf(specs.CodeNodeUnavailable, "node %s is stopping", m.NodeID)

@@ -3,6 +3,8 @@ package sandboxes
 import (
 	"context"
 	"errors"
+	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 	"testing/synctest"
@@ -86,5 +88,16 @@ func TestThePoolRefillsAndADeadWarmPodIsPassedOver(t *testing.T) {
 		second := n.create(specs.CreateRequest{})
 		expect.Equal(t, "state", n.stateAfter(time.Second, second), running)
 		expect.Equal(t, "the dead pod remains", n.engine.Pod(dead) != nil, false)
+	})
+}
+
+// The orchestrator tries another node after runtime_unavailable, but not after internal.
+func TestACreateWhoseRecordCannotBeSavedMayGoElsewhere(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		n, resource := startNode(t), ids.New("sb")
+		expect.NoError(t, os.MkdirAll(filepath.Join(n.dir, resource, recordName, "in the way"), 0o700))
+		expect.Refused(t, expect.ErrOf(n.tryCreate(resource, specs.CreateRequest{})), specs.CodeRuntimeUnavailable, recordName)
+		synctest.Wait()
+		expect.Equal(t, "pods left", len(n.engine.PodNames()), 0)
 	})
 }
