@@ -13,6 +13,7 @@ import (
 	"github.com/cynode-dev/cynode/internal/backoff"
 	"github.com/cynode-dev/cynode/internal/ids"
 	"github.com/cynode-dev/cynode/orchestrator/internal/links"
+	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -86,10 +87,15 @@ func (t *target) unlessAbandoned(op *operations.Operation, attempt func() error)
 
 // whileBusy repeats a read of a started command for up to retryWindow, while its sandbox has too many calls.
 func whileBusy[Res any](ctx context.Context, read func() (Res, error)) (Res, error) {
+	return whileFailing(ctx, specs.CodeBusy, read)
+}
+
+// whileFailing repeats a read for up to retryWindow, while it fails with the given code.
+func whileFailing[Res any](ctx context.Context, code specs.Code, read func() (Res, error)) (Res, error) {
 	pause := backoff.Backoff{Min: 20 * time.Millisecond, Max: 500 * time.Millisecond}
 	result, err := read() // this may itself wait out a restart
 	giveUp := time.Now().Add(retryWindow)
-	for specs.CodeOf(err) == specs.CodeBusy && time.Now().Before(giveUp) && pause.Wait(ctx) {
+	for specs.CodeOf(err) == code && time.Now().Before(giveUp) && pause.Wait(ctx) {
 		result, err = read()
 	}
 	return result, err
@@ -136,8 +142,13 @@ var recognisedByGuests = []*operations.Operation{
 func (t *target) callOnce(ctx context.Context, op *operations.Operation, request, result any) error {
 	assigned := callctx.Assignment{CallID: ids.New("call")}
 	canResend := func() bool {
-		node, err := t.router.Store.Node(ctx, t.NodeID)
-		assigned.Resent = err == nil && len(node.Status.Operations) > 0
+		if !assigned.Resent {
+			// The database may be down just now too, which must not decide the matter.
+			node, err := whileFailing(ctx, specs.CodeInternal, func() (store.Node, error) {
+				return t.router.Store.Node(ctx, t.NodeID)
+			})
+			assigned.Resent = err == nil && len(node.Status.Operations) > 0
+		}
 		return assigned.Resent
 	}
 	err := retry(ctx, t.giveUp(), canResend, func() error {
