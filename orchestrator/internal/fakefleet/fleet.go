@@ -4,6 +4,8 @@ package fakefleet
 
 import (
 	"crypto/rand"
+	"database/sql"
+	"errors"
 	"log/slog"
 	"path/filepath"
 	"sync"
@@ -26,10 +28,11 @@ const Heartbeat = 30 * time.Second
 // Fleet is a fleet.Fleet that watches its nodes until the test ends.
 type Fleet struct {
 	*fleet.Fleet
-	t       testing.TB
-	network *memnet.Network
-	psk     string
-	loops   sync.WaitGroup
+	t            testing.TB
+	network      *memnet.Network
+	psk          string
+	databasePath string
+	loops        sync.WaitGroup
 }
 
 // New returns a fleet with no nodes, on a new SQLite database.
@@ -38,9 +41,10 @@ func New(t testing.TB) *Fleet { return NewWithHeartbeat(t, Heartbeat) }
 // NewWithHeartbeat is New with nodes that report at another interval.
 func NewWithHeartbeat(t testing.TB, heartbeat time.Duration) *Fleet {
 	ctx, logger := t.Context(), slog.New(slog.DiscardHandler)
-	db := expect.Value(store.OpenSQLite(ctx, filepath.Join(t.TempDir(), "cynode.db"), logger))(t)
+	path := filepath.Join(t.TempDir(), "cynode.db")
+	db := expect.Value(store.OpenSQLite(ctx, path, logger))(t)
 	keys := expect.Value(auth.LoadKeys(ctx, db))(t)
-	f := &Fleet{t: t, network: memnet.New(t), psk: rand.Text()}
+	f := &Fleet{t: t, network: memnet.New(t), psk: rand.Text(), databasePath: path}
 	toNodes := links.New(db, keys, &auth.Identity{Authority: keys.Authority}, "")
 	toNodes.Dial = f.network.Dial
 	f.Fleet = &fleet.Fleet{
@@ -62,4 +66,15 @@ func NewWithHeartbeat(t testing.TB, heartbeat time.Duration) *Fleet {
 		expect.NoError(t, db.Close())
 	})
 	return f
+}
+
+// BreakDatabase makes every query about nodes fail, from now on and for the given time.
+func (f *Fleet) BreakDatabase(outage time.Duration) {
+	db := expect.Value(sql.Open("sqlite", f.databasePath+"?_pragma=busy_timeout(10000)"))(f.t)
+	expect.Value(db.Exec(`ALTER TABLE nodes RENAME TO hidden`))(f.t)
+	f.loops.Go(func() {
+		time.Sleep(outage)
+		_, err := db.Exec(`ALTER TABLE hidden RENAME TO nodes`)
+		expect.NoError(f.t, errors.Join(err, db.Close()))
+	})
 }

@@ -195,6 +195,18 @@ func TestACallThatActsOnceIsResentUnderTheSameName(t *testing.T) {
 	})
 }
 
+func TestACallThatActsOnceIsResentThoughTheDatabaseIsDownWhenItsLinkDrops(t *testing.T) {
+	withRouter(t, func(t *testing.T, r testRouter) {
+		node := r.fleet.AddNode("a")
+		id := r.newSandbox(specs.CreateRequest{}).SandboxID
+		node.After.Inject("sandbox.delete_file", faults.Times(1, func(ctx context.Context) error {
+			r.fleet.BreakDatabase(2 * time.Second)
+			return node.DropLink(ctx)
+		}))
+		expect.Value(r.DeleteFile(r.ctx, specs.DeleteFileRequest{SandboxID: id, Path: "f"}))(t)
+	})
+}
+
 func TestAnOlderGuestsRefusalOfARepeatIsReportedAsTheBrokenLink(t *testing.T) {
 	withRouter(t, func(t *testing.T, r testRouter) {
 		node := r.fleet.AddNode("a")
