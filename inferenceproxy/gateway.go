@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -75,6 +76,7 @@ type Gateway struct {
 	transport http.RoundTripper
 	queue     *queue
 	bodyBytes *budget
+	backend   atomic.Pointer[Backend]
 }
 
 // NewGateway returns a Gateway that runs four requests at a time.
@@ -89,7 +91,7 @@ func NewGateway(options Options) *Gateway {
 			MaxIdleConnsPerHost: maxRequestsPerJob,
 			IdleConnTimeout:     90 * time.Second,
 		},
-		queue:     &queue{limit: defaultConcurrency},
+		queue:     &queue{limit: defaultConcurrency, byModel: map[string]int{}},
 		bodyBytes: &budget{limit: maxTotalBodyBytes},
 	}
 }

@@ -70,7 +70,7 @@ func (c *call) serve() *refusal {
 	_ = c.control.SetReadDeadline(time.Time{})
 
 	if c.route.queued {
-		release, failure := c.gateway.queue.acquire(c.r.Context(), &c.lane)
+		release, failure := c.gateway.queue.acquire(c.r.Context(), &c.lane, modelKey(c.usage.Model))
 		if failure != nil {
 			return failure
 		}

@@ -10,14 +10,17 @@ import (
 
 var queueFull = refuse(http.StatusServiceUnavailable, "the node's inference queue is full (%d requests); try again shortly", maxQueued)
 
-// queue limits how many requests run at once. A free slot goes to the job with the fewest running requests, and
-// on a tie to the job that was served longest ago.
+// queue limits how many requests run at once, in all and for each model. A free slot goes to the job with the
+// fewest running requests, and on a tie to the job that was served longest ago.
 type queue struct {
 	mu      sync.Mutex
 	limit   int
 	running int
-	turn    uint64
-	waiting []*waiter // oldest first
+	// modelLimit is the limit for each model, or zero for none.
+	modelLimit int
+	byModel    map[string]int
+	turn       uint64
+	waiting    []*waiter // oldest first
 }
 
 // lane is one job's state in the queue, guarded by the queue's lock.
@@ -27,7 +30,8 @@ type lane struct {
 }
 
 type waiter struct {
-	lane *lane
+	lane  *lane
+	model string
 	// granted receives true when the waiter gets a slot, or false when it is dropped from the queue.
 	granted chan bool
 }
@@ -39,13 +43,23 @@ func (q *queue) setLimit(n int) {
 	q.dispatch()
 }
 
-func (q *queue) acquire(ctx context.Context, l *lane) (release func(), failure *refusal) {
-	w := q.join(l)
+func (q *queue) setModelLimit(n int) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.modelLimit = n
+	q.dispatch()
+}
+
+func (q *queue) acquire(ctx context.Context, l *lane, model string) (release func(), failure *refusal) {
+	w := q.join(l, model)
 	release = func() {
 		q.mu.Lock()
 		defer q.mu.Unlock()
 		q.running--
 		l.running--
+		if q.byModel[model]--; q.byModel[model] == 0 {
+			delete(q.byModel, model)
+		}
 		q.dispatch()
 	}
 	timeout := time.NewTimer(queueTimeout)
@@ -72,10 +86,10 @@ func (q *queue) acquire(ctx context.Context, l *lane) (release func(), failure *
 	return nil, failure
 }
 
-func (q *queue) join(l *lane) *waiter {
+func (q *queue) join(l *lane, model string) *waiter {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	w := &waiter{lane: l, granted: make(chan bool, 1)}
+	w := &waiter{lane: l, model: model, granted: make(chan bool, 1)}
 	q.waiting = append(q.waiting, w)
 	l.waiting++
 	q.dispatch()
@@ -93,13 +107,18 @@ func (q *queue) join(l *lane) *waiter {
 }
 
 func (q *queue) dispatch() {
-	for q.running < q.limit && len(q.waiting) > 0 {
-		next := 0
+	for q.running < q.limit {
+		next := -1
 		for i, w := range q.waiting {
-			if w.lane.goesBefore(q.waiting[next].lane) {
+			modelIsBusy := q.modelLimit > 0 && q.byModel[w.model] >= q.modelLimit
+			if !modelIsBusy && (next < 0 || w.lane.goesBefore(q.waiting[next].lane)) {
 				next = i
 			}
 		}
+		if next < 0 {
+			return
+		}
+		q.byModel[q.waiting[next].model]++
 		l := q.waiting[next].lane
 		q.running++
 		l.running++
