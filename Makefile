@@ -5,7 +5,7 @@ VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 STATIC  := CGO_ENABLED=0 GOFLAGS="$(shell go env GOFLAGS 2>/dev/null) -trimpath"
 LDFLAGS := -s -w -X github.com/cynode-dev/cynode/internal/telemetry/version.Version=$(VERSION)
 
-.PHONY: build install package lint test test-field test-deps demo clean
+.PHONY: build install package lint test test-field test-deps field-deps demo clean
 
 build:
 	$(STATIC) go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/cynode ./cmd/cynode-guest
@@ -34,7 +34,7 @@ test: test-deps
 
 # The slow tests. Those against earlier releases need the git history.
 FIELD_PKGS ?= ./e2e/field/... ./e2e/soak
-test-field: test-deps
+test-field: field-deps
 	scripts/test-services.sh run go test -race -tags field -count=1 -timeout 25m $(TESTFLAGS) $(FIELD_PKGS)
 	scripts/test-services.sh run go test -race -tags field -count=1 -run DeepImage ./nodemanager/internal/engine
 
@@ -44,8 +44,12 @@ test-deps:
 	@scripts/asset.sh starter-image >/dev/null
 	@scripts/asset.sh ollama-image >/dev/null
 
-e2e/clients/node_modules: e2e/clients/package-lock.json
-	cd e2e/clients && npm ci --ignore-scripts --no-audit --no-fund && touch node_modules
+# The agent programs take about 1 GB.
+field-deps: test-deps
+	@$(MAKE) --no-print-directory --silent e2e/field/agents/node_modules
+
+%/node_modules: %/package-lock.json
+	cd $* && npm ci --ignore-scripts --no-audit --no-fund && touch node_modules
 
 demo:
 	@scripts/install-deps.sh demo
