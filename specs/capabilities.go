@@ -88,7 +88,11 @@ type AcceleratorFeatures struct {
 	Driver         string `json:"driver,omitempty"`
 	DriverVersion  string `json:"driver_version,omitempty"`
 	CUDACapability string `json:"cuda_capability,omitempty"`
-	ROCm           bool   `json:"rocm,omitempty"`
+	// ROCm says that Ollama's ROCm image can drive the GPU. A node of the first release sets it for
+	// every AMD GPU if the host has /dev/kfd.
+	ROCm bool `json:"rocm,omitempty"`
+	// GFXTarget is an AMD GPU's instruction set, such as gfx1100, if the kernel reports it.
+	GFXTarget string `json:"gfx_target,omitempty"`
 }
 
 // SandboxCapability says whether and how a node runs sandboxes.

@@ -195,6 +195,8 @@ type ServiceSpec struct {
 	Devices []string
 	// NVIDIA grants every NVIDIA GPU.
 	NVIDIA bool
+	// Capabilities are added to the engine's default ones. They are named without CAP_.
+	Capabilities []string
 }
 
 // Service is a service container that exists.

@@ -56,7 +56,8 @@ func (m Machine) accelerators(ctx context.Context) (gpu, npu specs.Accelerators)
 		case driver == "amdgpu":
 			device.VRAMMB = m.megabytes(folder + "mem_info_vram_total")
 			device.VRAMFreeMB = device.VRAMMB - m.megabytes(folder+"mem_info_vram_used")
-			device.Features.ROCm = m.exists("dev/kfd")
+			device.Features.GFXTarget = m.gfxTarget(folder)
+			device.Features.ROCm = m.exists("dev/kfd") && slices.Contains(rocmTargets, device.Features.GFXTarget)
 			gpus = append(gpus, device)
 		case driver == "i915", driver == "xe":
 			gpus = append(gpus, device)
@@ -101,7 +102,7 @@ func (m Machine) Devices(report specs.CapabilityReport) (paths []string, nvidia 
 	for _, gpu := range report.GPU.Devices {
 		nvidia = nvidia || gpu.Vendor == specs.VendorNVIDIA
 		wanted["/dev/dri"] = wanted["/dev/dri"] || gpu.Vendor != specs.VendorNVIDIA
-		wanted["/dev/kfd"] = wanted["/dev/kfd"] || gpu.Features.ROCm
+		wanted["/dev/kfd"] = wanted["/dev/kfd"] || gpu.Vendor == specs.VendorAMD
 	}
 	for path, needed := range wanted {
 		if needed && m.exists(path[1:]) {

@@ -66,6 +66,10 @@ func (m Machine) CheckGPUs(ctx context.Context, runtime string) (findings []doct
 			finding = doctor.Failed("gpu", fmt.Errorf("%s: Podman has no CDI description of it", gpu.Model), "Install nvidia-container-toolkit, then: sudo nvidia-ctk cdi generate --output=/etc/cdi/nvidia.yaml")
 		case nvidia && runtime == "docker" && !m.has(ctx, "nvidia-ctk"):
 			finding = doctor.Failed("gpu", fmt.Errorf("%s: Docker cannot pass it on", gpu.Model), "Install nvidia-container-toolkit, and restart Docker.")
+		case gpu.Features.GFXTarget != "" && !slices.Contains(rocmTargets, gpu.Features.GFXTarget):
+			finding.Detail = fmt.Sprintf("%s: Ollama drives %s only through Vulkan", gpu.Model, gpu.Features.GFXTarget)
+		case gpu.Vendor == specs.VendorAMD && gpu.Features.GFXTarget == "" && m.exists("dev/kfd"):
+			finding.Detail = gpu.Model + ": the kernel names no ROCm target for it, so Ollama uses Vulkan"
 		case gpu.Vendor == specs.VendorAMD && !gpu.Features.ROCm:
 			finding.Status, finding.Detail, finding.Fix = doctor.Warning, gpu.Model+": there is no /dev/kfd, so no ROCm", "Install AMD's amdgpu driver with ROCm support."
 		}

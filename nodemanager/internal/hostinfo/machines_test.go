@@ -28,6 +28,8 @@ func constructed(smi string) Machine {
 		set(pciDevices+"/"+address+"/uevent", "DRIVER="+device[2]+"\nPCI_ID="+device[3])
 	}
 	set(pciDevices+"/0000:03:00.0/mem_info_vram_total", "25753026560")
+	set(pciDevices+"/0000:03:00.0/drm/renderD128/dev", "226:128")
+	set(kfdNodes+"/1/properties", "gfx_target_version 110000\ndrm_render_minor 128")
 	for _, device := range []string{"dev/kfd", "dev/dri/renderD128", "dev/accel/accel0"} {
 		set(device, "")
 	}

@@ -48,13 +48,25 @@ func (s *Supervisor) start(ctx context.Context, d Desired) error {
 	if err != nil {
 		return fmt.Errorf("find a free port: %w", err)
 	}
-	// Do not cancel the create with ctx: the engine would carry on, and could finish after the clean-up.
-	startCtx, cancel := context.WithTimeout(context.WithoutCancel(ctx), engineTimeout)
-	defer cancel()
-	if err := s.options.Engine.StartService(startCtx, s.serviceSpec(s.launchOf(d), target)); err != nil {
+	if err := s.startContainer(ctx, s.serviceSpec(s.launchOf(d), target)); err != nil {
 		return err
 	}
 	return s.awaitAnswer(ctx, target)
+}
+
+// startContainer falls back to a container without added capabilities, since Ollama works without them. An old
+// engine or kernel does not know them, and an engine that lacks one itself cannot grant it.
+func (s *Supervisor) startContainer(ctx context.Context, spec engine.ServiceSpec) error {
+	// Do not cancel the create with ctx: the engine would carry on, and could finish after the clean-up.
+	startCtx, cancel := context.WithTimeout(context.WithoutCancel(ctx), engineTimeout)
+	defer cancel()
+	err := s.options.Engine.StartService(startCtx, spec)
+	if err == nil || len(spec.Capabilities) == 0 || ctx.Err() != nil {
+		return err
+	}
+	s.options.Logger.Warn("trying Ollama without these capabilities", "capabilities", spec.Capabilities, "error", err)
+	spec.Capabilities = nil
+	return s.startContainer(ctx, spec)
 }
 
 // awaitAnswer returns once Ollama answers, its container exits, or its time is up.

@@ -38,11 +38,13 @@ func (l launch) equal(other launch) bool { return reflect.DeepEqual(l, other) }
 func (s *Supervisor) serviceSpec(l launch, target *url.URL) engine.ServiceSpec {
 	label, _ := json.Marshal(l) // plain fields always encode
 	env := map[string]string{"OLLAMA_HOST": target.Host, "OLLAMA_MODELS": modelsMount, "OLLAMA_NO_CLOUD": "1"}
+	var capabilities []string
 	switch l.Variant {
 	case "cpu":
 		env["OLLAMA_LLM_LIBRARY"] = "cpu"
 	case "vulkan":
 		env["OLLAMA_VULKAN"], env["OLLAMA_IGPU_ENABLE"] = "1", "1"
+		capabilities = []string{"PERFMON"} // to read how much of a GPU's memory is free
 	}
 	// Pass on the proxy settings for public pulls. HTTP_PROXY is left out, because it would also capture
 	// Ollama's calls to its own runner processes.
@@ -60,10 +62,11 @@ func (s *Supervisor) serviceSpec(l launch, target *url.URL) engine.ServiceSpec {
 			labelPort:        target.Port(),
 			labelLaunch:      string(label),
 		},
-		Env:     env,
-		Mounts:  []engine.Mount{{Source: l.ModelsDir, Target: modelsMount, Relabel: true}},
-		Devices: l.Devices,
-		NVIDIA:  l.NVIDIA,
+		Env:          env,
+		Mounts:       []engine.Mount{{Source: l.ModelsDir, Target: modelsMount, Relabel: true}},
+		Devices:      l.Devices,
+		NVIDIA:       l.NVIDIA,
+		Capabilities: capabilities,
 	}
 }
 

@@ -3,6 +3,7 @@ package configs
 import (
 	"testing"
 
+	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -18,5 +19,31 @@ func TestOllamaIsChosenForTheAccelerators(t *testing.T) {
 		if got := chooseBackend(specs.InferenceBackend{Image: "own", Variant: "cuda"}, report); got.Variant != "cpu" || got.Image != "own" || !*got.Enabled {
 			t.Errorf("without allow_gpu: %+v", got)
 		}
+	}
+}
+
+func TestTheLargestAMDGPUDecidesBetweenROCmAndVulkan(t *testing.T) {
+	radeon := func(vramMB int64, rocm bool) specs.Accelerator {
+		return specs.Accelerator{Vendor: specs.VendorAMD, VRAMMB: vramMB, Features: specs.AcceleratorFeatures{ROCm: rocm}}
+	}
+	const rocm, vulkan = "rocm " + ollamaImage + "-rocm", "vulkan " + ollamaImage
+	for name, test := range map[string]struct {
+		gpus               []specs.Accelerator
+		arch, pushed, want string
+	}{
+		"not supported":           {gpus: []specs.Accelerator{radeon(12288, false)}, want: vulkan},
+		"beside a small one":      {gpus: []specs.Accelerator{radeon(512, false), radeon(8192, true)}, want: rocm},
+		"beside an equal one":     {gpus: []specs.Accelerator{radeon(8192, false), radeon(8192, true)}, want: rocm},
+		"beside a larger one":     {gpus: []specs.Accelerator{radeon(8192, true), radeon(12288, false)}, want: vulkan},
+		"no image for the CPU":    {gpus: []specs.Accelerator{radeon(8192, true)}, arch: "arm64", want: vulkan},
+		"rocm is pushed anyway":   {gpus: []specs.Accelerator{radeon(8192, false)}, pushed: "rocm", want: rocm},
+		"vulkan is pushed anyway": {gpus: []specs.Accelerator{radeon(8192, true)}, pushed: "vulkan", want: vulkan},
+	} {
+		report := specs.CapabilityReport{
+			Platform: specs.Platform{Arch: test.arch},
+			GPU:      specs.Accelerators{Present: true, Devices: test.gpus},
+		}
+		got := chooseBackend(specs.InferenceBackend{Variant: test.pushed}, report)
+		expect.Equal(t, name, got.Variant+" "+got.Image, test.want)
 	}
 }

@@ -25,7 +25,8 @@ import (
 const (
 	// unconfigured is the version of a node to which no push applies.
 	unconfigured = "00000000000000000000000000"
-	ollamaImage  = "docker.io/ollama/ollama:0.40.4"
+	// With a new version, check rocmTargets in hostinfo and ownContextLength in the node's ollama package.
+	ollamaImage = "docker.io/ollama/ollama:0.40.4"
 )
 
 // Configs is the fleet's configuration.
@@ -141,7 +142,7 @@ func chooseBackend(backend specs.InferenceBackend, report specs.CapabilityReport
 	case backend.Variant != "":
 	case has(func(gpu specs.Accelerator) bool { return gpu.Vendor == specs.VendorNVIDIA }):
 		backend.Variant = "cuda"
-	case has(func(gpu specs.Accelerator) bool { return gpu.Features.ROCm }):
+	case suitsROCm(report):
 		backend.Variant = "rocm"
 	case report.GPU.Present:
 		backend.Variant = "vulkan"
@@ -153,4 +154,16 @@ func chooseBackend(backend specs.InferenceBackend, report specs.CapabilityReport
 	}
 	backend.Image = cmp.Or(backend.Image, ollamaImage)
 	return backend
+}
+
+// suitsROCm reports whether Ollama's ROCm image can drive the node's largest GPU. That image has no Vulkan, so it
+// leaves the other kinds of GPU idle. It is not built for arm64.
+func suitsROCm(report specs.CapabilityReport) bool {
+	var mostVRAM int64
+	for _, gpu := range report.GPU.Devices {
+		mostVRAM = max(mostVRAM, gpu.VRAMMB)
+	}
+	return report.Platform.Arch != "arm64" && slices.ContainsFunc(report.GPU.Devices, func(gpu specs.Accelerator) bool {
+		return gpu.Features.ROCm && gpu.VRAMMB == mostVRAM
+	})
 }

@@ -18,6 +18,7 @@ func (d *docker) StartService(ctx context.Context, spec engine.ServiceSpec) erro
 	}
 	c := d.container(spec.Name, spec.Image, spec.Mounts, spec.Devices)
 	c.Config.Labels, c.HostConfig.NetworkMode = spec.Labels, "host"
+	c.HostConfig.CapAdd = spec.Capabilities
 	for name, value := range spec.Env {
 		c.Config.Env = append(c.Config.Env, name+"="+value)
 	}

@@ -20,7 +20,7 @@ func (p *podman) StartService(ctx context.Context, spec engine.ServiceSpec) erro
 		devices = append(devices, allNVIDIAGPUs)
 	}
 	c := p.host.container(spec.Name, spec.Image, spec.Mounts, devices)
-	c.Labels, c.Env = spec.Labels, spec.Env
+	c.Labels, c.Env, c.AddCapabilities = spec.Labels, spec.Env, spec.Capabilities
 	c.Network, c.Resources = namespace{Mode: "host"}, p.host.resources(engine.Limits{})
 	undo := func(ctx context.Context) error { return p.RemoveService(ctx, spec.Name) }
 	if err := rules.Create(ctx, undo, p.create(c), p.start(spec.Name)); err != nil {
