@@ -23,10 +23,10 @@ func (g *Gateway) SetBackend(backend Backend) {
 	g.queue.setModelLimit(backend.Parallel)
 }
 
-// modelKey is the same for every name that Ollama reads as one model: it ignores case, and implies a registry,
-// a namespace and the tag "latest".
-func modelKey(name string) string {
+// parseName gives the same result for every name that Ollama reads as one model: it ignores case, and implies a
+// registry, a namespace and the tag "latest".
+func parseName(name string) model.Name {
 	name = strings.TrimSuffix(strings.ToLower(strings.TrimSpace(name)), ":local")
 	name, _, _ = strings.Cut(name, "@")
-	return model.ParseName(name).String()
+	return model.ParseName(name)
 }

@@ -13,6 +13,7 @@ import (
 )
 
 const (
+	jsonType        = "application/json"
 	ndjsonType      = "application/x-ndjson"
 	eventStreamType = "text/event-stream"
 )
@@ -63,18 +64,22 @@ func (c *call) forward() *refusal {
 
 // send builds a new request: no header, query or Host of the caller's reaches Ollama.
 func (c *call) send(ctx context.Context, target *url.URL) (*http.Response, error) {
-	address := url.URL{Scheme: target.Scheme, Host: target.Host, Path: strings.TrimSuffix(target.Path, "/") + c.r.URL.Path}
-	request, err := http.NewRequestWithContext(ctx, c.r.Method, address.String(), bytes.NewReader(c.body))
+	request, err := http.NewRequestWithContext(ctx, c.r.Method, join(target, c.r.URL.Path), bytes.NewReader(c.body))
 	if err != nil {
 		return nil, err
 	}
 	switch c.route.body {
 	case jsonBody:
-		request.Header.Set("Content-Type", "application/json")
+		request.Header.Set("Content-Type", jsonType)
 	case formBody:
 		request.Header.Set("Content-Type", c.r.Header.Get("Content-Type"))
 	}
 	return c.gateway.transport.RoundTrip(request)
+}
+
+func join(target *url.URL, path string) string {
+	address := url.URL{Scheme: target.Scheme, Host: target.Host, Path: strings.TrimSuffix(target.Path, "/") + path}
+	return address.String()
 }
 
 func (c *call) relay(ctx context.Context, body io.Reader, silence *time.Timer) *refusal {

@@ -59,7 +59,8 @@ type Usage struct {
 	// Route is the method and path, as in "POST /api/chat".
 	Route string
 	Model string
-	// Status is the HTTP status sent, or 499 if the caller disconnected before a status was sent.
+	// Status is the HTTP status sent, or 499 if the caller disconnected before a status was sent. For a pull
+	// that fails inside a stream, it is the status that the pull would have had without streaming.
 	Status int
 	// Error is why the gateway refused the request or cut its reply short.
 	Error string

@@ -28,6 +28,8 @@ type call struct {
 
 	body    []byte
 	charged int64
+	// wantsOneReply is set when the caller turned streaming off.
+	wantsOneReply bool
 	// hideUsage is set when the gateway, not the caller, asked for a stream's usage event.
 	hideUsage bool
 	// midLine is set while the reply so far does not end with a newline.
@@ -55,9 +57,10 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 func (c *call) serve() *refusal {
+	c.allowLocalOrigin()
 	var allowed bool
 	if c.route, allowed = findRoute(c.r.Method, c.r.URL.Path); !allowed {
-		return refuse(http.StatusForbidden, "%s is not open to sandboxes, which may only run and list the node's models", c.usage.Route)
+		return c.refuseRoute()
 	}
 	if !c.requests.take(1) {
 		return refuse(http.StatusTooManyRequests, "this sandbox already has %d inference requests open", maxRequestsPerJob)
@@ -69,8 +72,11 @@ func (c *call) serve() *refusal {
 	}
 	_ = c.control.SetReadDeadline(time.Time{})
 
+	if c.route.answer != nil {
+		return c.route.answer(c)
+	}
 	if c.route.queued {
-		release, failure := c.gateway.queue.acquire(c.r.Context(), &c.lane, modelKey(c.usage.Model))
+		release, failure := c.gateway.queue.acquire(c.r.Context(), &c.lane, parseName(c.usage.Model).String())
 		if failure != nil {
 			return failure
 		}

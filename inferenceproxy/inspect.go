@@ -10,7 +10,9 @@ import (
 	"strings"
 )
 
-const maxToolsBytes = 2 << 20
+// droppedFields include keep_alive. A model has one unload timer for all jobs, so even a positive value could
+// unload it early.
+var droppedFields = append([]string{"keep_alive"}, hostedFields...)
 
 // hardwareOptions are removed from requests. They decide how a model is loaded, and so affect every other job.
 var hardwareOptions = []string{"num_gpu", "main_gpu", "num_thread", "num_batch", "use_mmap", "use_mlock", "low_vram", "draft_num_predict"}
@@ -33,26 +35,29 @@ func (c *call) inspect() *refusal {
 }
 
 func (c *call) inspectJSON() *refusal {
-	// keep_alive is dropped. A model has one unload timer for all jobs, so even a positive value could unload
-	// it early.
-	request, err := parseObject(c.body, "keep_alive")
+	request, err := parseObject(c.body, droppedFields...)
 	if err != nil {
 		return refuse(http.StatusBadRequest, "bad request body: %v", err)
 	}
 	modelKeys := []string{"model"}
-	if c.r.URL.Path == "/api/show" {
+	if c.r.URL.Path == "/api/show" || c.r.URL.Path == "/api/pull" {
 		modelKeys = []string{"name", "model"}
 	}
 	for _, key := range modelKeys {
-		var model string
-		if value := request.get(key); value != nil && json.Unmarshal(value, &model) != nil {
+		model, isText := request.text(key)
+		if !isText {
 			return refuse(http.StatusBadRequest, "%s must be a string", key)
 		}
 		if failure := c.useModel(model); failure != nil {
 			return failure
 		}
 	}
-	if failure := checkTools(request.get("tools")); failure != nil {
+	c.wantsOneReply = string(request.get("stream")) == "false"
+	if c.route.unload != nil && c.route.unload.matches(request, c.body) {
+		c.route.answer = (*call).answerUnload
+		return nil
+	}
+	if failure := leaveOutHostedTools(&request); failure != nil {
 		return failure
 	}
 	if value := request.get("options"); value != nil {
@@ -120,28 +125,6 @@ func (c *call) useModel(model string) *refusal {
 		tag, _, _ = strings.Cut(tag, "@")
 		if tag = strings.TrimSpace(tag); tag == "cloud" || (strings.HasSuffix(tag, "-cloud") && !strings.Contains(tag, "/")) {
 			return refuse(http.StatusForbidden, "%q is a cloud model; sandboxes may use only models that run on the node", model)
-		}
-	}
-	return nil
-}
-
-// checkTools refuses the built-in web_ tools, which would make Ollama itself reach the internet.
-func checkTools(value json.RawMessage) *refusal {
-	if value == nil {
-		return nil
-	}
-	if len(value) > maxToolsBytes {
-		return refuse(http.StatusRequestEntityTooLarge, "tools is over the limit of %d MiB", maxToolsBytes>>20)
-	}
-	var tools []struct {
-		Type string `json:"type"`
-	}
-	if json.Unmarshal(value, &tools) != nil {
-		return refuse(http.StatusBadRequest, "tools must be a list of objects, each with a string for its type")
-	}
-	for _, tool := range tools {
-		if strings.HasPrefix(tool.Type, "web_") {
-			return refuse(http.StatusForbidden, "the built-in tool %q would leave the node", clip(tool.Type))
 		}
 	}
 	return nil

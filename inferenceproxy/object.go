@@ -80,6 +80,21 @@ func (o object) get(name string) json.RawMessage {
 	return nil
 }
 
+// text returns "" for a field that is absent or null, and false for one that is not a string.
+func (o object) text(name string) (text string, isText bool) {
+	value := o.get(name)
+	isText = value == nil || json.Unmarshal(value, &text) == nil
+	return text, isText
+}
+
+func (o *object) remove(names ...string) {
+	for _, name := range names {
+		if i := o.index(name); i >= 0 {
+			*o = slices.Delete(*o, i, i+1)
+		}
+	}
+}
+
 func (o *object) set(name string, value json.RawMessage) {
 	if i := o.index(name); i >= 0 {
 		(*o)[i].value = value
@@ -102,4 +117,16 @@ func (o object) encode() []byte {
 		encoded = append(append(append(encoded, name...), ':'), f.value...)
 	}
 	return append(encoded, '}')
+}
+
+// encodeList keeps the values exactly as they are, which json.Marshal does not.
+func encodeList(values []json.RawMessage) json.RawMessage {
+	encoded := []byte{'['}
+	for i, value := range values {
+		if i > 0 {
+			encoded = append(encoded, ',')
+		}
+		encoded = append(encoded, value...)
+	}
+	return append(encoded, ']')
 }

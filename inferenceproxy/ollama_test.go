@@ -156,6 +156,7 @@ func TestRealOllama(t *testing.T) {
 
 	t.Run("no spelling of keep_alive unloads a model", func(t *testing.T) {
 		const plain = `{"model":"tiny","keep_alive":0}`
+		box.do(t, "POST /api/generate", `{"model":"tiny"}`)
 		for _, c := range [][2]string{
 			{plain},
 			{`{"model":"tiny","KEEP_ALIVE":"0s"}`},
@@ -163,6 +164,8 @@ func TestRealOllama(t *testing.T) {
 			{`{"model":"tiny","\u212Aeep_alive":0}`}, // the Kelvin sign folds to k
 			{`{"keep_alive":"1h","model":"tiny","Keep_Alive":0,"keep_alive":0}`},
 			{`{"model":"tiny","prompt":"hi","keep_alive":"1ns"}`},
+			{`{"model":"tiny","prompt":"hi","keep_alive":0}`},
+			{`{"model":"tiny","prompt":"hi","\u212Aeep\u005falive":0,"KEEP_ALIVE":"0s"}`},
 			{compress(t, "gzip", plain), "gzip"},
 			{compress(t, "zstd", plain), "zstd"},
 		} {

@@ -48,6 +48,8 @@ func (r *refusal) kind() string {
 	switch {
 	case r.status == http.StatusForbidden:
 		return "permission_error"
+	case r.status == http.StatusNotFound:
+		return "not_found_error"
 	case r.status == http.StatusTooManyRequests:
 		return "rate_limit_error"
 	case r.status < http.StatusInternalServerError:
@@ -66,7 +68,7 @@ func (c *call) fail(failure *refusal) {
 		c.abortReply(document)
 	}
 	c.usage.Status = failure.status
-	c.w.Header().Set("Content-Type", "application/json")
+	c.w.Header().Set("Content-Type", jsonType)
 	if failure.status == http.StatusTooManyRequests || failure.status == http.StatusServiceUnavailable {
 		c.w.Header().Set("Retry-After", "1")
 	}

@@ -50,8 +50,8 @@ func TestRefusals(t *testing.T) {
 	}
 
 	for _, route := range []string{
-		"DELETE /api/delete", "POST /api/pull", "POST /api/push", "POST /api/create", "POST /api/copy",
-		"POST /api/blobs/sha256:00", "POST /api/me", "POST /api/experimental/web_fetch", "GET /api/generate",
+		"DELETE /api/delete", "POST /api/push", "POST /api/create", "POST /api/copy",
+		"POST /api/blobs/sha256:00", "POST /api/me", "POST /api/experimental/web_fetch",
 		"POST /api/generate/", "POST //api/generate", "POST /API/generate", "POST /api/chat/../pull",
 		"GET /v1/models/..", "GET /v1/models/..%2f..%2fapi%2fusage", "DELETE /v1/models/tiny",
 	} {
@@ -63,7 +63,7 @@ func TestRefusals(t *testing.T) {
 	check("POST /api/show", `{"name":"m:cloud"}`, 403, "cloud model")
 	check("GET /v1/models/m:cloud", "", 403, "cloud model")
 	check("POST /v1/responses", compress(t, "zstd", `{"model":"m:cloud"}`), 403, "cloud model", "Content-Encoding", "zstd")
-	check("POST /v1/messages", `{"model":"m","tools":[{"Type":"web_search_20250305"}]}`, 403, "leave the node")
+	check("POST /v1/messages", `{"model":"m","tool_choice":{"Type":"web_search_20250305"}}`, 403, "leave the node")
 
 	const audio = "POST /v1/audio/transcriptions"
 	check(audio, form("m:cloud"), 403, "cloud model", "Content-Type", formType)

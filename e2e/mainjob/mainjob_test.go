@@ -75,7 +75,7 @@ func isolation(t *testing.T, o *rig.Orchestrator, node *rig.Node, agent *rest.Cl
 	for _, probe := range []string{"curl -s localhost:8000", "ls mine", "ls /tmp/mine", "ls /dev/shm/mine", "grep -q 'http[.]server' /proc/*/cmdline"} {
 		expect.Equal(t, probe, rig.Succeeded(b.Try(t, probe)), false)
 	}
-	for route, status := range map[string]string{"-X DELETE localhost:11434/api/delete": "403", "localhost:11434/api/pull": "403", "localhost:11434/api/show": "200"} {
+	for route, status := range map[string]string{"-X DELETE localhost:11434/api/delete": "403", "localhost:11434/api/push": "403", "localhost:11434/api/pull": "200", "localhost:11434/api/show": "200"} {
 		expect.Equal(t, route, a.Sh(t, `curl -s -o /dev/null -w '%{http_code}' -d '{"model":"tiny"}' `+route), status)
 	}
 	for _, name := range node.Engine.Containers(t, "cynode.sandbox_id="+a.SandboxID) {
