@@ -48,6 +48,9 @@ func (c *call) forward() *refusal {
 			c.w.Header().Set(name, value)
 		}
 	}
+	if reply.StatusCode == http.StatusOK {
+		c.warnOfCut(ctx)
+	}
 	c.usage.Status = reply.StatusCode
 	_ = c.control.SetWriteDeadline(time.Now().Add(callerTimeout))
 	c.w.WriteHeader(reply.StatusCode)

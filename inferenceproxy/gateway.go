@@ -64,6 +64,8 @@ type Usage struct {
 	Status int
 	// Error is why the gateway refused the request or cut its reply short.
 	Error string
+	// Warning is set if the prompt was probably longer than the model's context, and says what would lengthen that.
+	Warning string
 	// Ollama reports token counts at the end of a reply, so they are zero for a reply that was cut short.
 	PromptTokens     int
 	CompletionTokens int
@@ -78,12 +80,13 @@ type Gateway struct {
 	queue     *queue
 	bodyBytes *budget
 	backend   atomic.Pointer[Backend]
+	facts     factsCache
 }
 
 // NewGateway returns a Gateway that runs four requests at a time.
 func NewGateway(options Options) *Gateway {
 	options.Logger = cmp.Or(options.Logger, slog.Default())
-	return &Gateway{
+	g := &Gateway{
 		options: options,
 		transport: &http.Transport{
 			DialContext:         (&net.Dialer{Timeout: dialTimeout}).DialContext,
@@ -92,9 +95,11 @@ func NewGateway(options Options) *Gateway {
 			MaxIdleConnsPerHost: maxRequestsPerJob,
 			IdleConnTimeout:     90 * time.Second,
 		},
-		queue:     &queue{limit: defaultConcurrency, byModel: map[string]int{}},
+		queue:     &queue{limit: defaultConcurrency, byRunner: map[string]int{}},
 		bodyBytes: &budget{limit: maxTotalBodyBytes},
 	}
+	g.backend.Store(&Backend{})
+	return g
 }
 
 // SetMaxConcurrency sets how many inference requests run at once across all jobs. Zero or
@@ -110,10 +115,11 @@ func (g *Gateway) SetMaxConcurrency(n int) {
 // the queue and of memory. The handler sets its own read and write deadlines.
 func (g *Gateway) Handler(job Job) http.Handler {
 	return &handler{
-		gateway:   g,
-		job:       job,
-		pace:      rate.NewLimiter(requestsPerSecond, requestBurst),
-		requests:  budget{limit: maxRequestsPerJob},
-		bodyBytes: budget{limit: maxJobBodyBytes},
+		gateway:     g,
+		job:         job,
+		pace:        rate.NewLimiter(requestsPerSecond, requestBurst),
+		cutWarnings: rate.Sometimes{Interval: warningInterval},
+		requests:    budget{limit: maxRequestsPerJob},
+		bodyBytes:   budget{limit: maxJobBodyBytes},
 	}
 }

@@ -9,12 +9,13 @@ import (
 )
 
 type handler struct {
-	gateway   *Gateway
-	job       Job
-	pace      *rate.Limiter
-	requests  budget
-	bodyBytes budget
-	lane      lane
+	gateway     *Gateway
+	job         Job
+	pace        *rate.Limiter
+	requests    budget
+	bodyBytes   budget
+	lane        lane
+	cutWarnings rate.Sometimes
 }
 
 // call is one request on its way through the gateway.
@@ -25,6 +26,7 @@ type call struct {
 	r       *http.Request
 	route   route
 	usage   Usage
+	prompt  prompt
 
 	body    []byte
 	charged int64
@@ -76,13 +78,21 @@ func (c *call) serve() *refusal {
 		return c.route.answer(c)
 	}
 	if c.route.queued {
-		release, failure := c.gateway.queue.acquire(c.r.Context(), &c.lane, parseName(c.usage.Model).String())
+		release, failure := c.gateway.queue.acquire(c.r.Context(), &c.lane, c.runner())
 		if failure != nil {
 			return failure
 		}
 		defer release()
 	}
 	return c.forward()
+}
+
+func (c *call) runner() runner {
+	// With no limit for each model, there is nothing to ask Ollama about.
+	if c.gateway.backend.Load().Parallel <= 0 {
+		return runner{id: parseName(c.usage.Model).String()}
+	}
+	return c.gateway.factsOf(c.r.Context(), c.usage.Model).runner
 }
 
 // clip shortens text from a caller and makes it valid UTF-8, for use in usage records and errors.

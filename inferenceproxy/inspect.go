@@ -60,13 +60,14 @@ func (c *call) inspectJSON() *refusal {
 	if failure := leaveOutHostedTools(&request); failure != nil {
 		return failure
 	}
+	var options object
 	if value := request.get("options"); value != nil {
-		options, err := parseObject(value, hardwareOptions...)
-		if err != nil {
+		if options, err = parseObject(value, hardwareOptions...); err != nil {
 			return refuse(http.StatusBadRequest, "bad options: %v", err)
 		}
 		request.set("options", options.encode())
 	}
+	c.measurePrompt(request, options)
 	if c.route.usageOnRequest && string(request.get("stream")) == "true" {
 		var options object
 		if value := request.get("stream_options"); value != nil {

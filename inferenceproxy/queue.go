@@ -18,7 +18,7 @@ type queue struct {
 	running int
 	// modelLimit is the limit for each model, or zero for none.
 	modelLimit int
-	byModel    map[string]int
+	byRunner   map[string]int
 	turn       uint64
 	waiting    []*waiter // oldest first
 }
@@ -29,9 +29,16 @@ type lane struct {
 	lastTurn         uint64
 }
 
+// runner stands for the process in Ollama that serves a model. Models with the same weights share one.
+type runner struct {
+	id string
+	// serial is set if it takes one request at a time, however Ollama is set up.
+	serial bool
+}
+
 type waiter struct {
-	lane  *lane
-	model string
+	lane   *lane
+	runner runner
 	// granted receives true when the waiter gets a slot, or false when it is dropped from the queue.
 	granted chan bool
 }
@@ -50,15 +57,15 @@ func (q *queue) setModelLimit(n int) {
 	q.dispatch()
 }
 
-func (q *queue) acquire(ctx context.Context, l *lane, model string) (release func(), failure *refusal) {
-	w := q.join(l, model)
+func (q *queue) acquire(ctx context.Context, l *lane, r runner) (release func(), failure *refusal) {
+	w := q.join(l, r)
 	release = func() {
 		q.mu.Lock()
 		defer q.mu.Unlock()
 		q.running--
 		l.running--
-		if q.byModel[model]--; q.byModel[model] == 0 {
-			delete(q.byModel, model)
+		if q.byRunner[r.id]--; q.byRunner[r.id] == 0 {
+			delete(q.byRunner, r.id)
 		}
 		q.dispatch()
 	}
@@ -86,10 +93,10 @@ func (q *queue) acquire(ctx context.Context, l *lane, model string) (release fun
 	return nil, failure
 }
 
-func (q *queue) join(l *lane, model string) *waiter {
+func (q *queue) join(l *lane, r runner) *waiter {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	w := &waiter{lane: l, model: model, granted: make(chan bool, 1)}
+	w := &waiter{lane: l, runner: r, granted: make(chan bool, 1)}
 	q.waiting = append(q.waiting, w)
 	l.waiting++
 	q.dispatch()
@@ -110,15 +117,14 @@ func (q *queue) dispatch() {
 	for q.running < q.limit {
 		next := -1
 		for i, w := range q.waiting {
-			modelIsBusy := q.modelLimit > 0 && q.byModel[w.model] >= q.modelLimit
-			if !modelIsBusy && (next < 0 || w.lane.goesBefore(q.waiting[next].lane)) {
+			if q.hasRoom(w.runner) && (next < 0 || w.lane.goesBefore(q.waiting[next].lane)) {
 				next = i
 			}
 		}
 		if next < 0 {
 			return
 		}
-		q.byModel[q.waiting[next].model]++
+		q.byRunner[q.waiting[next].runner.id]++
 		l := q.waiting[next].lane
 		q.running++
 		l.running++
@@ -126,6 +132,11 @@ func (q *queue) dispatch() {
 		l.lastTurn = q.turn
 		q.settle(next, true)
 	}
+}
+
+func (q *queue) hasRoom(r runner) bool {
+	running := q.byRunner[r.id]
+	return q.modelLimit <= 0 || running == 0 || (running < q.modelLimit && !r.serial)
 }
 
 func (q *queue) settle(i int, granted bool) {

@@ -19,12 +19,27 @@ type route struct {
 	body bodyKind
 	// queued is set for routes that run a model, and so must wait for a slot.
 	queued bool
+	prompt promptForm
 	tokens tokenKeys
 	// usageOnRequest is set for routes whose streams include token counts only if the request asks for them.
 	usageOnRequest bool
 	// answer is set for requests that the gateway answers itself.
 	answer func(*call) *refusal
 	unload *unloadForm
+}
+
+func inference(prompt promptForm, tokens tokenKeys) route {
+	return route{body: jsonBody, queued: true, prompt: prompt, tokens: tokens}
+}
+
+func (r route) withUnload(form *unloadForm) route {
+	r.unload = form
+	return r
+}
+
+func (r route) withUsageOnRequest() route {
+	r.usageOnRequest = true
+	return r
 }
 
 const modelPathPrefix = "/v1/models/"
@@ -44,18 +59,18 @@ var routes = map[string]route{
 	"GET /api/status":   {answer: (*call).answerStatus},
 	"POST /api/pull":    {body: jsonBody, answer: (*call).answerPull},
 
-	"POST /api/generate":   {body: jsonBody, queued: true, tokens: nativeTokens, unload: unloadByGenerate},
-	"POST /api/chat":       {body: jsonBody, queued: true, tokens: nativeTokens, unload: unloadByChat},
-	"POST /api/embed":      {body: jsonBody, queued: true, tokens: nativeTokens, unload: unloadByEmbed},
-	"POST /api/embeddings": {body: jsonBody, queued: true, unload: unloadByEmbeddings},
+	"POST /api/generate":   inference(onePrompt, nativeTokens).withUnload(unloadByGenerate),
+	"POST /api/chat":       inference(onePrompt, nativeTokens).withUnload(unloadByChat),
+	"POST /api/embed":      inference(separateInputs, nativeTokens).withUnload(unloadByEmbed),
+	"POST /api/embeddings": inference(separateInputs, tokenKeys{}).withUnload(unloadByEmbeddings),
 
-	"POST /v1/chat/completions":     {body: jsonBody, queued: true, tokens: completionTokens, usageOnRequest: true},
-	"POST /v1/completions":          {body: jsonBody, queued: true, tokens: completionTokens, usageOnRequest: true},
-	"POST /v1/embeddings":           {body: jsonBody, queued: true, tokens: completionTokens},
-	"POST /v1/responses":            {body: jsonBody, queued: true, tokens: responseTokens},
-	"POST /v1/responses/compact":    {body: jsonBody, queued: true, tokens: responseTokens},
-	"POST /v1/systemone":            {body: jsonBody, queued: true, tokens: responseTokens},
-	"POST /v1/messages":             {body: jsonBody, queued: true, tokens: responseTokens},
+	"POST /v1/chat/completions":     inference(onePrompt, completionTokens).withUsageOnRequest(),
+	"POST /v1/completions":          inference(onePrompt, completionTokens).withUsageOnRequest(),
+	"POST /v1/embeddings":           inference(separateInputs, completionTokens),
+	"POST /v1/responses":            inference(onePrompt, responseTokens),
+	"POST /v1/responses/compact":    inference(notMeasured, responseTokens),
+	"POST /v1/systemone":            inference(notMeasured, responseTokens),
+	"POST /v1/messages":             inference(onePrompt, responseTokens),
 	"POST /v1/audio/transcriptions": {body: formBody, queued: true},
 }
 

@@ -1,15 +1,19 @@
 package inferenceproxy
 
 import (
+	"encoding/json"
 	"io"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/ollama/ollama/api"
 )
 
 // heldModel answers a POST each time that finish is sent to.
@@ -17,21 +21,34 @@ type heldModel struct {
 	*Gateway
 	finish  chan struct{}
 	records chan Usage
+	// shown is what /api/show says of a model, and shows counts the times that it was asked.
+	shown map[string]api.ShowResponse
+	shows *atomic.Int32
 }
 
 func (m heldModel) RoundTrip(r *http.Request) (*http.Response, error) {
-	if r.Method == http.MethodPost {
+	reply := httptest.NewRecorder()
+	switch {
+	case r.URL.Path == "/api/show":
+		var request api.ShowRequest
+		_ = json.NewDecoder(r.Body).Decode(&request)
+		m.shows.Add(1)
+		_ = json.NewEncoder(reply).Encode(m.shown[request.Model])
+	case r.URL.Path == "/api/ps":
+		_, _ = reply.WriteString(`{"models":[{"name":"loaded:latest","context_length":2048}]}`)
+	case r.Method == http.MethodPost:
 		select {
 		case <-m.finish:
 		case <-r.Context().Done():
 			return nil, r.Context().Err()
 		}
 	}
-	return &http.Response{StatusCode: http.StatusOK, Body: http.NoBody}, nil
+	return reply.Result(), nil
 }
 
 func newHeldModel(concurrency int) heldModel {
 	m := heldModel{finish: make(chan struct{}), records: make(chan Usage, 1000)}
+	m.shown, m.shows = map[string]api.ShowResponse{}, new(atomic.Int32)
 	m.Gateway = NewGateway(Options{
 		Target: func() (*url.URL, error) { return url.Parse("http://ollama") },
 		Record: func(usage Usage) { m.records <- usage },
