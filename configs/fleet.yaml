@@ -3,6 +3,9 @@
 # yaml-language-server: $schema=../specs/settings.schema.json
 inference_backend:
   models: [llama3.2]
+  # Without these two keys, each node chooses values that suit its memory; see docs/ollama.md.
+  # context_length: 65536
+  # parallel: 2
 
 policy:
   sandbox:

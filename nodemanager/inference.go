@@ -36,10 +36,14 @@ func (c *configurer) desired(ctx context.Context, policy admission.Policy) ollam
 		Enabled: true, Image: backend.Image, Variant: backend.Variant, Models: backend.Models,
 		Cache: policy.Pushed.ModelCache, AllowPublicDownloads: policy.PublicDownloads(),
 	}
+	report := c.node.Capabilities()
 	if *policy.Local.Inference.AllowGPU {
-		want.Devices, want.NVIDIA = hostinfo.This().Devices(c.node.Capabilities())
+		want.Devices, want.NVIDIA = hostinfo.This().Devices(report)
 	} else {
 		want.Variant = "cpu"
+	}
+	if policy.Local.Inference.OllamaURL == "" {
+		want.Sizing, want.Pushed = sizingOf(policy, hostinfo.GPUMemoryOf(report, want.Variant))
 	}
 	// The engine stores an image pulled from one of the fleet's registries under that registry's name.
 	if found, err := c.node.images.Find(ctx, policy, want.Image); err == nil {
@@ -80,14 +84,15 @@ func (c *configurer) keepOllama(ctx context.Context) {
 	}()
 }
 
-// switchOllama starts the Ollama that new settings ask for, if its image or variant differs from the current
-// one. On failure the old Ollama stays in use.
+// switchOllama starts the Ollama that new settings ask for, if its image, variant or sizing differs from the
+// current one. On failure the old Ollama stays in use.
 func (c *configurer) switchOllama(ctx context.Context, settings specs.Settings, atStart bool) (status specs.AckStatus, kind string, err error) {
 	current := c.node.currentPolicy()
 	trial := current
 	trial.Pushed = settings
 	before, after := current.Pushed.InferenceBackend, settings.InferenceBackend
-	same := current.Inference() && before.Image == after.Image && before.Variant == after.Variant
+	same := current.Inference() && before.Image == after.Image && before.Variant == after.Variant &&
+		before.ContextLength == after.ContextLength && before.Parallel == after.Parallel
 	if same || c.applied.ConfigVersion == "" || !trial.Inference() || trial.Local.Inference.OllamaURL != "" {
 		return "", "", nil
 	}

@@ -54,6 +54,8 @@ type node struct {
 	metrics  nodeMetrics
 	meter    *hostload.Meter
 
+	sizingGateway sync.Mutex
+
 	// policy and capabilities are replaced whole. changing orders those who replace the policy.
 	policy       atomic.Pointer[admission.Policy]
 	changing     sync.Mutex
@@ -76,7 +78,7 @@ func (n *node) changePolicy(change func(*admission.Policy)) {
 	change(&policy)
 	n.policy.Store(&policy)
 	n.config.policyChanged.Send()
-	n.gateway.SetMaxConcurrency(policy.Local.Inference.MaxConcurrency)
+	n.sizeGateway()
 	if n.Manager != nil && policy.Hash() != before.Hash() {
 		n.PolicyChanged()
 		n.reporter.Changed()
@@ -188,7 +190,7 @@ func (n *node) assemble(ctx context.Context, config nodeconfig.Config) (err erro
 		ModelsDir:   filepath.Join(config.Storage.CacheDir, "models"),
 		ExternalURL: config.Inference.OllamaURL,
 		Logger:      n.logger,
-		OnChange:    n.reporter.Changed,
+		OnChange:    n.ollamaChanged,
 		EnsureImage: n.config.ensureOllamaImage,
 		GuardDisk:   n.guardModels,
 	})

@@ -18,6 +18,7 @@ import (
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
 	"github.com/cynode-dev/cynode/nodemanager/internal/nodeconfig"
+	"github.com/cynode-dev/cynode/nodemanager/internal/ollama"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -28,6 +29,7 @@ func configuredNode(t *testing.T, lines string, target func() (*url.URL, error))
 	expect.NoError(t, err)
 	n := &node{logger: slog.New(slog.DiscardHandler)}
 	n.gateway = inferenceproxy.NewGateway(inferenceproxy.Options{Target: target, Logger: n.logger})
+	n.ollama = ollama.New(ollama.Options{})
 	n.policy.Store(&admission.Policy{Local: config})
 	expect.NoError(t, n.config.restore(n))
 	return n

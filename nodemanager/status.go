@@ -79,11 +79,12 @@ func (n *node) Capabilities() specs.CapabilityReport {
 func (n *node) Status() nodeapi.Status {
 	policy, inference := n.currentPolicy(), n.ollama.Status()
 	status := nodeapi.Status{
-		Release:        version.Version,
-		Capacity:       policy.Concurrency().Value,
-		Inference:      inference.Running,
-		InferenceError: inference.Error,
-		Models:         inference.Models,
+		Release:         version.Version,
+		Capacity:        policy.Concurrency().Value,
+		Inference:       inference.Running,
+		InferenceError:  inference.Error,
+		Models:          inference.Models,
+		InferenceLimits: inferenceLimits(policy, inference),
 	}
 	status.SetOperations(func(tool string) bool { return policy.AllowTool(tool) == nil })
 	if err := policy.Refusal(); err != nil {

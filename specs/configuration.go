@@ -87,6 +87,9 @@ type InferenceBackend struct {
 	Image   string   `json:"image,omitempty" doc:"Ollama's image. Default: chosen from the node's accelerators."`
 	Variant string   `json:"variant,omitempty" enum:"cpu,cuda,rocm,vulkan" doc:"How Ollama computes. Default: chosen from the node's accelerators."`
 	Models  []string `json:"models,omitzero" doc:"Models that each node downloads if it lacks them."`
+
+	ContextLength int `json:"context_length,omitempty" doc:"Tokens that one model request may hold, from 512 to 1048576. Default: chosen from the node's memory."`
+	Parallel      int `json:"parallel,omitempty" doc:"Requests that each model serves at once, from 1 to 64. Each needs memory for a whole context. Default: chosen from the node's memory."`
 }
 
 // Constraints bounds single requests.

@@ -55,6 +55,8 @@ type NodeConfig struct {
 	Status              specs.AckStatus `json:"status"`
 	Error               *specs.AckError `json:"error,omitempty"`
 	EffectiveConfigHash string          `json:"effective_config_hash,omitempty"`
+	// Warning names the keys of an applied configuration that have no effect on this node, and says why.
+	Warning string `json:"warning,omitempty"`
 }
 
 // NodeList is a page of nodes.

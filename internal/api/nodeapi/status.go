@@ -21,10 +21,24 @@ type Status struct {
 	// InferenceError says why Ollama is not running, or which models are missing.
 	InferenceError string   `json:"inference_error,omitempty"`
 	Models         []string `json:"models,omitempty"`
+	// InferenceLimits is zero only from a node of the first release.
+	InferenceLimits InferenceLimits `json:"inference_limits,omitzero"`
 	// Operations lists what the node serves, and WithheldTools what its operator has turned off.
 	// A node of the first release reports neither.
 	Operations    []operations.Feature `json:"operations,omitempty"`
 	WithheldTools []string             `json:"withheld_tools,omitempty"`
+}
+
+// InferenceLimits holds the values in force for a node's model requests.
+type InferenceLimits struct {
+	// ContextLength and Parallel are what the running Ollama was started with. They are zero if it chooses them
+	// itself, or is not the node's container.
+	ContextLength int `json:"context_length,omitempty"`
+	Parallel      int `json:"parallel,omitempty"`
+	// MaxConcurrency is how many requests run at once, over all models.
+	MaxConcurrency int `json:"max_concurrency"`
+	// Notes say why these values are not the pushed ones or the defaults.
+	Notes []string `json:"notes,omitempty"`
 }
 
 // SetOperations reports every operation of this release, except those of the tools that allowed rejects.

@@ -15,4 +15,6 @@ var mayBeBlank = []string{
 	"policy.updates.poll_interval_seconds",
 	"inference_backend.image",
 	"inference_backend.variant",
+	"inference_backend.context_length",
+	"inference_backend.parallel",
 }

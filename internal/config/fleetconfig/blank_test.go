@@ -40,7 +40,7 @@ policy:
   sandbox:
     # max_pids: 9
 model_cache:
-inference_backend: {image: , variant: }
+inference_backend: {image: , variant: , context_length: , parallel: }
 sandbox_registries: [{registry_url: r.example.com, pull_username: , pull_token: , issue_token: }]
 `)))(t)
 	if want := (specs.Settings{SandboxRegistries: []specs.Registry{{RegistryURL: "r.example.com"}}}); !reflect.DeepEqual(got, want) {

@@ -32,6 +32,27 @@ const (
 	Hidden = "(hidden)"
 )
 
+// The keys that size Ollama's container, and their bounds.
+const (
+	ContextLengthKey = "inference_backend.context_length"
+	ParallelKey      = "inference_backend.parallel"
+
+	MinContextLength = 512
+	MaxContextLength = 1 << 20
+	maxParallel      = 64
+)
+
+// SizingKeys lists the keys that size Ollama's container and are set in backend.
+func SizingKeys(backend specs.InferenceBackend) (keys []string) {
+	if backend.ContextLength != 0 {
+		keys = append(keys, ContextLengthKey)
+	}
+	if backend.Parallel != 0 {
+		keys = append(keys, ParallelKey)
+	}
+	return keys
+}
+
 // Document is the content of a settings file for `cynode config push`.
 type Document struct {
 	Version int `json:"version,omitempty" doc:"The format's version, 1."`
@@ -81,6 +102,8 @@ func check(r *yamlconfig.Report, s specs.Settings) {
 	yamlconfig.Range(r, "constraints.max_request_bytes", s.Constraints.MaxRequestBytes, MinRequest, MaxRequest)
 	yamlconfig.Range(r, "constraints.max_job_timeout_seconds", s.Constraints.MaxJobTimeoutSeconds, 1, MaxSeconds)
 	yamlconfig.Each(r, "inference_backend.models", s.InferenceBackend.Models, maxModels, CheckModel)
+	yamlconfig.Range(r, ContextLengthKey, s.InferenceBackend.ContextLength, MinContextLength, MaxContextLength)
+	yamlconfig.Range(r, ParallelKey, s.InferenceBackend.Parallel, 1, maxParallel)
 	if image := s.InferenceBackend.Image; image != "" {
 		if err := CheckImage(image); err != nil {
 			r.Addf("inference_backend.image", "%v", err)

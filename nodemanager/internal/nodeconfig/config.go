@@ -121,7 +121,7 @@ type Resources struct {
 // Inference governs the node's Ollama.
 type Inference struct {
 	Mode           string `json:"mode,omitempty" enum:"allow,disabled" doc:"disabled turns inference off on this node. Default allow."`
-	MaxConcurrency int    `json:"max_concurrency,omitempty" doc:"Maximum inference requests at once across all jobs; more wait in a fair queue. Default 4."`
+	MaxConcurrency int    `json:"max_concurrency,omitempty" doc:"Maximum inference requests at once across all jobs; more wait in a fair queue. It also caps a pushed inference_backend.parallel. Default 4, or parallel if that is more."`
 	AllowGPU       *bool  `json:"allow_gpu,omitempty" doc:"Whether Ollama gets the GPUs and NPUs. Default true."`
 	OllamaURL      string `json:"ollama_url,omitempty" doc:"Use an Ollama that the host already runs, in place of a container."`
 }

@@ -88,7 +88,6 @@ func (c *Config) fillDefaults() {
 	orDefault(&s.Snapshots.MaxSeconds, 7*24*3600)
 
 	orDefault(&c.Inference.Mode, ModeAllow)
-	orDefault(&c.Inference.MaxConcurrency, 4)
 	orDefault(&c.Inference.AllowGPU, new(true))
 	orDefault(&c.Storage.StateDir, paths.Data("state"))
 	orDefault(&c.Storage.CacheDir, filepath.Join(c.Storage.StateDir, "cache"))

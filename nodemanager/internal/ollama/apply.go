@@ -71,7 +71,8 @@ func (s *Supervisor) applyContainer(ctx context.Context, want Desired, allowRest
 	err := s.exclusively(ctx, func() error {
 		running := s.adopt(ctx, want)
 		current, proven := s.current()
-		needsChange = !proven || !s.launchOf(current).equal(s.launchOf(want))
+		current.Sizing = s.Status().Sizing
+		needsChange = !proven || !s.launchOf(current).canServe(s.launchOf(want))
 		if !proven || !needsChange {
 			s.setDesired(want, proven)
 		}
@@ -127,12 +128,14 @@ func (s *Supervisor) adopt(ctx context.Context, want Desired) bool {
 	if !ok || !service.Running || found.ModelsDir != s.options.ModelsDir {
 		return false
 	}
+	s.setSizing(found.Sizing)
 	if err := s.awaitAnswer(ctx, target); err != nil {
 		return false
 	}
 	if _, proven := s.current(); !proven {
 		s.options.Logger.Info("adopted the running Ollama", "image", found.Image)
 		want.Image, want.Variant, want.Devices, want.NVIDIA = found.Image, found.Variant, found.Devices, found.NVIDIA
+		want.Sizing, want.Pushed = found.Sizing, found.Pushed
 		s.setDesired(want, true)
 	}
 	return true

@@ -48,6 +48,7 @@ func (s *Supervisor) start(ctx context.Context, d Desired) error {
 	if err != nil {
 		return fmt.Errorf("find a free port: %w", err)
 	}
+	s.setSizing(d.Sizing)
 	if err := s.startContainer(ctx, s.serviceSpec(s.launchOf(d), target)); err != nil {
 		return err
 	}

@@ -27,17 +27,42 @@ type launch struct {
 	Devices   []string `json:"devices,omitempty"`
 	NVIDIA    bool     `json:"nvidia,omitempty"`
 	ModelsDir string   `json:"models_dir"`
+	// The first release stored neither of these, which reads as leaving both settings to Ollama.
+	Sizing Sizing `json:"sizing,omitzero"`
+	Pushed Sizing `json:"pushed,omitzero"`
 }
 
 func (s *Supervisor) launchOf(d Desired) launch {
-	return launch{launchVersion, d.Image, d.Variant, d.Devices, d.NVIDIA, s.options.ModelsDir}
+	return launch{
+		Version:   launchVersion,
+		Image:     d.Image,
+		Variant:   d.Variant,
+		Devices:   d.Devices,
+		NVIDIA:    d.NVIDIA,
+		ModelsDir: s.options.ModelsDir,
+		Sizing:    d.Sizing,
+		Pushed:    d.Pushed,
+	}
 }
 
-func (l launch) equal(other launch) bool { return reflect.DeepEqual(l, other) }
+// canServe reports whether a container that was started with l will do for want. Other defaults are no reason to
+// break the requests in progress, so they wait for the next container.
+func (l launch) canServe(want launch) bool {
+	if l.Pushed == want.Pushed || l.Sizing == want.Sizing {
+		l.Sizing, l.Pushed = want.Sizing, want.Pushed
+	}
+	return reflect.DeepEqual(l, want)
+}
 
 func (s *Supervisor) serviceSpec(l launch, target *url.URL) engine.ServiceSpec {
 	label, _ := json.Marshal(l) // plain fields always encode
 	env := map[string]string{"OLLAMA_HOST": target.Host, "OLLAMA_MODELS": modelsMount, "OLLAMA_NO_CLOUD": "1"}
+	if l.Sizing.ContextLength > 0 {
+		env["OLLAMA_CONTEXT_LENGTH"] = strconv.Itoa(l.Sizing.ContextLength)
+	}
+	if l.Sizing.Parallel > 0 {
+		env["OLLAMA_NUM_PARALLEL"] = strconv.Itoa(l.Sizing.Parallel)
+	}
 	var capabilities []string
 	switch l.Variant {
 	case "cpu":

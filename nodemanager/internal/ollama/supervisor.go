@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/url"
+	"reflect"
 	"slices"
 	"strings"
 	"sync"
@@ -59,6 +60,9 @@ type Desired struct {
 	Variant string
 	Devices []string
 	NVIDIA  bool
+	// Sizing is what a new container gets, and Pushed the part of it that is not a default. A running container is
+	// replaced for its Sizing only when Pushed changes.
+	Sizing, Pushed Sizing
 
 	// The fields below can change without a restart of Ollama.
 	Models               []string
@@ -73,6 +77,9 @@ type Status struct {
 	Error string
 	// Models are the local models, sorted, named as Ollama lists them: "llama3.2:latest".
 	Models []string
+	// Sizing is that of the latest container, and NextSizing that of the next one. Both are zero for an external
+	// Ollama.
+	Sizing, NextSizing Sizing
 }
 
 // Supervisor runs a node's Ollama. It is safe for concurrent use.
@@ -91,7 +98,8 @@ type Supervisor struct {
 	// proven is set once the container for desired has answered. Only a proven Desired is rolled back to.
 	proven      bool
 	target      *url.URL
-	status      Status // without the models' errors
+	status      Status // without the models' errors and the sizings
+	sizing      Sizing
 	modelErrors map[string]modelError
 	// cancelWatch and cancelFetch cancel the health check and the download that a new Desired makes obsolete.
 	cancelWatch, cancelFetch context.CancelFunc
@@ -142,6 +150,7 @@ func (s *Supervisor) Status() Status {
 func (s *Supervisor) statusLocked() Status {
 	status := s.status
 	status.Models = slices.Clone(status.Models)
+	status.Sizing, status.NextSizing = s.sizing, s.desired.Sizing
 	if status.Running {
 		var problems []string
 		for _, name := range s.missingModels() {
@@ -178,7 +187,7 @@ func (s *Supervisor) update(change func()) {
 	change()
 	after := s.statusLocked()
 	s.mu.Unlock()
-	if before.Running == after.Running && before.Error == after.Error && slices.Equal(before.Models, after.Models) {
+	if reflect.DeepEqual(before, after) {
 		return
 	}
 	s.wakeModels()
@@ -195,6 +204,8 @@ func (s *Supervisor) markDown(cause error) {
 	}
 	s.update(func() { s.status = status })
 }
+
+func (s *Supervisor) setSizing(sizing Sizing) { s.update(func() { s.sizing = sizing }) }
 
 func (s *Supervisor) client(target *url.URL) *api.Client { return api.NewClient(target, s.http) }
 

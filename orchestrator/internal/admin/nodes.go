@@ -25,7 +25,7 @@ func (a *API) addNode(ctx context.Context, req adminapi.JoinRequest) (adminapi.J
 	return adminapi.JoinInvitation{URL: a.URL, Token: token.Join(issued.Secret, a.Pin), ExpiresAt: issued.ExpiresAt}, err
 }
 
-func describeNode(node store.Node, layers *configs.Layers) adminapi.Node {
+func (a *API) describeNode(node store.Node, layers *configs.Layers) adminapi.Node {
 	described := adminapi.Node{
 		NodeID:       node.NodeID,
 		State:        adminapi.NodeOnline,
@@ -44,6 +44,9 @@ func describeNode(node store.Node, layers *configs.Layers) adminapi.Node {
 	described.Capabilities.Network.OrchestratorReachable = node.Online
 	if node.Ack.ConfigVersion == described.Config.ConfigVersion {
 		described.Config.Status, described.Config.Error = node.Ack.Status, node.Ack.Error
+	}
+	if described.Config.Status == specs.AckApplied {
+		described.Config.Warning = a.Configs.Warning(layers, node)
 	}
 	switch {
 	case node.Revoked:
@@ -67,7 +70,7 @@ func (a *API) listNodes(ctx context.Context, page adminapi.Page) (adminapi.NodeL
 	list := adminapi.NodeList{NextCursor: next, Nodes: make([]adminapi.Node, len(found))}
 	for i, node := range found {
 		node.Status.Operations = nil // long, and the same for most nodes; getNode has it
-		list.Nodes[i] = describeNode(node, layers)
+		list.Nodes[i] = a.describeNode(node, layers)
 	}
 	return list, err
 }
@@ -81,7 +84,7 @@ func (a *API) getNode(ctx context.Context, req adminapi.NodeName) (adminapi.Node
 	if err := cmp.Or(err, layersErr); err != nil {
 		return adminapi.Node{}, err
 	}
-	return describeNode(node, layers), nil
+	return a.describeNode(node, layers), nil
 }
 
 // afterChange returns the node after a change that returned err. For store.ErrNotFound it still calls getNode,

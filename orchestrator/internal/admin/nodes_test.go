@@ -12,7 +12,7 @@ func TestANodeWhoseReportsHaveStoppedDoesNotReachTheOrchestrator(t *testing.T) {
 	var node store.Node
 	node.Capabilities.Network.OrchestratorReachable = true // as in every report that arrives
 	for _, node.Online = range []bool{true, false} {
-		shown := describeNode(node, &configs.Layers{}).Capabilities.Network
+		shown := new(API).describeNode(node, &configs.Layers{}).Capabilities.Network
 		expect.Equal(t, "orchestrator_reachable", shown.OrchestratorReachable, node.Online)
 	}
 }

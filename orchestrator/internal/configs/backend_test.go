@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
+	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -46,4 +47,23 @@ func TestTheLargestAMDGPUDecidesBetweenROCmAndVulkan(t *testing.T) {
 		got := chooseBackend(specs.InferenceBackend{Variant: test.pushed}, report)
 		expect.Equal(t, name, got.Variant+" "+got.Image, test.want)
 	}
+}
+
+func TestANodeThatCannotApplyTheSizingGetsAWarning(t *testing.T) {
+	var node store.Node
+	warning := func(backend specs.InferenceBackend) string {
+		configs := &Configs{Defaults: specs.Settings{InferenceBackend: backend}}
+		return configs.Warning(&Layers{}, node)
+	}
+	both := specs.InferenceBackend{ContextLength: 8192, Parallel: 2}
+	expect.Equal(t, "a node without inference", warning(both), "")
+
+	node.Capabilities.Inference.Supported = true
+	expect.Equal(t, "an older node, with neither key", warning(specs.InferenceBackend{}), "")
+	expect.Contains(t, warning(both), "older release", "inference_backend.context_length and inference_backend.parallel")
+
+	node.Status.InferenceLimits.MaxConcurrency = 4
+	expect.Equal(t, "a node of this release", warning(both), "")
+	node.Capabilities.Inference.ExistingService = true
+	expect.Contains(t, warning(specs.InferenceBackend{Parallel: 2}), "inference_backend.parallel cannot", "ollama_url")
 }

@@ -8,6 +8,7 @@ import (
 	"encoding/json"
 	"log/slog"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -95,13 +96,35 @@ func (l *Layers) VersionFor(node specs.NodeIdentity) string {
 	return version
 }
 
-// For makes a node's configuration.
-func (c *Configs) For(layers *Layers, report specs.CapabilityReport) (nodeapi.OrderedConfig, error) {
+func (c *Configs) settingsFor(layers *Layers, report specs.CapabilityReport) specs.Settings {
 	merged := c.Defaults
 	for _, revision := range layers.applying(report.Node) {
 		merged = fleetconfig.Overlay(merged, revision.Settings)
 	}
 	merged.InferenceBackend = chooseBackend(merged.InferenceBackend, report)
+	return merged
+}
+
+// Warning says which of a node's settings have no effect on it, or is "". It is worked out here, because an older
+// node does not notice the keys that it does not know.
+func (c *Configs) Warning(layers *Layers, node store.Node) string {
+	backend := c.settingsFor(layers, node.Capabilities).InferenceBackend
+	keys := strings.Join(fleetconfig.SizingKeys(backend), " and ")
+	switch {
+	case keys == "" || !*backend.Enabled:
+		return ""
+	case node.Capabilities.Inference.ExistingService:
+		return keys + " cannot be applied to the Ollama at inference.ollama_url; " +
+			"start that Ollama with OLLAMA_CONTEXT_LENGTH and OLLAMA_NUM_PARALLEL"
+	case node.Status.InferenceLimits.MaxConcurrency == 0:
+		return "the node runs an older release that ignores " + keys + "; upgrade it"
+	}
+	return ""
+}
+
+// For makes a node's configuration.
+func (c *Configs) For(layers *Layers, report specs.CapabilityReport) (nodeapi.OrderedConfig, error) {
+	merged := c.settingsFor(layers, report)
 	err := c.issuePullTokens(&merged, report.Node.NodeSlug)
 	return nodeapi.OrderedConfig{Head: layers.Head, Configuration: specs.Configuration{
 		Version: specs.PayloadVersion, ConfigVersion: layers.VersionFor(report.Node), IssuedAt: time.Now().UTC(),

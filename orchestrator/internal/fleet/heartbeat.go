@@ -68,6 +68,7 @@ func (f *Fleet) saveReports(ctx context.Context, id string, beat nodeapi.Heartbe
 		node.Status = *status
 		node.Status.Capacity = min(max(status.Capacity, 0), maxCapacity)
 		node.Status.Images, node.Status.Models = clipped(status.Images), clipped(status.Models)
+		node.Status.InferenceLimits.Notes = clipped(status.InferenceLimits.Notes)
 		node.Status.Operations, node.Status.WithheldTools = clipped(status.Operations), clipped(status.WithheldTools)
 	}
 	if beat.Ack != nil {

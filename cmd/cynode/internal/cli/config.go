@@ -144,7 +144,7 @@ func (a *app) rollOut(ctx context.Context, revision adminapi.Revision, err error
 
 func printConfigStatus(nodes []adminapi.Node) {
 	table(nodes, "No node is concerned.", "NODE STATE VERSION STATUS REASON", func(n adminapi.Node) []any {
-		reason := ""
+		reason := n.Config.Warning
 		if n.Config.Error != nil {
 			reason = n.Config.Error.Message
 		}

@@ -20,6 +20,7 @@ import (
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
 	"github.com/cynode-dev/cynode/internal/api/rest"
 	"github.com/cynode-dev/cynode/internal/backoff"
+	"github.com/cynode-dev/cynode/internal/config/fleetconfig"
 	"github.com/cynode-dev/cynode/internal/config/paths"
 	"github.com/cynode-dev/cynode/internal/config/statefile"
 	"github.com/cynode-dev/cynode/nodemanager"
@@ -35,7 +36,7 @@ const inferenceTimeout = 45 * time.Second
 type dev struct {
 	*app
 	listen, runtime, defaultImage string
-	warm                          int
+	warm, contextLength           int
 	models, domains               []string
 	ollamaImage, ollamaURL        string
 	noInference                   bool
@@ -62,12 +63,23 @@ func (a *app) devCommand() *cobra.Command {
 	flags.IntVar(&d.warm, "warm", 2, "started pods to keep for each image; 0 for none")
 	flags.StringArrayVar(&d.domains, "allow-domain", nil, "a domain that sandboxes may reach, such as packages.example.com, or * for any public host; may be repeated")
 	flags.StringArrayVar(&d.models, "model", nil, "an Ollama model to pull and keep, such as llama3.2; may be repeated")
+	flags.IntVar(&d.contextLength, "context-length", 0, "tokens that one model request may hold (default: chosen from this machine's memory)")
 	flags.StringVar(&d.ollamaImage, "ollama-image", "", "Ollama's image (default: chosen for this machine)")
 	flags.StringVar(&d.ollamaURL, "ollama-url", "", "use an Ollama that already runs, such as http://127.0.0.1:11434")
 	flags.BoolVar(&d.noInference, "no-inference", false, "run no Ollama")
 	cmd.MarkFlagsMutuallyExclusive("ollama-image", "ollama-url", "no-inference")
 	cmd.MarkFlagsMutuallyExclusive("model", "no-inference")
+	cmd.MarkFlagsMutuallyExclusive("context-length", "ollama-url", "no-inference")
+	cmd.PreRunE = d.checkContextLength
 	return cmd
+}
+
+func (d *dev) checkContextLength(cmd *cobra.Command, _ []string) error {
+	const least, most = fleetconfig.MinContextLength, fleetconfig.MaxContextLength
+	if cmd.Flag("context-length").Changed && (d.contextLength < least || d.contextLength > most) {
+		return fmt.Errorf("--context-length is %d; give a number of tokens from %d to %d", d.contextLength, least, most)
+	}
+	return nil
 }
 
 func installedRuntime() string {
@@ -105,8 +117,12 @@ func (d *dev) run(ctx context.Context) (err error) {
 	orchestratorEnded, stopOrchestrator := background(func(ctx context.Context) error {
 		defer cancel()
 		return orchestrator.Run(ctx, orchestrator.Config{StateDir: d.stateDir, Listen: d.listen}, orchestrator.Options{
-			NodeDefaults: specs.Settings{InferenceBackend: specs.InferenceBackend{Image: d.ollamaImage, Models: d.models}},
-			Listening:    func() { close(listening) }, Ready: d.ready.Load,
+			NodeDefaults: specs.Settings{InferenceBackend: specs.InferenceBackend{
+				Image:         d.ollamaImage,
+				Models:        d.models,
+				ContextLength: d.contextLength,
+			}},
+			Listening: func() { close(listening) }, Ready: d.ready.Load,
 		})
 	})
 	defer func() { err = errors.Join(err, stopOrchestrator()) }()

@@ -4,11 +4,13 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
 	"github.com/cynode-dev/cynode/internal/api/rest"
 )
 
@@ -24,7 +26,7 @@ func printNodes(nodes []adminapi.Node) {
 		return []any{n.NodeID, n.State, fmt.Sprintf("%d/%d", n.Sandboxes, n.Capacity), len(n.Capabilities.GPU.Devices), n.Models, n.Capabilities.Node.Labels, n.Config.Status}
 	})
 	for _, node := range nodes {
-		troubles := []string{node.Refusal, node.InferenceError}
+		troubles := append([]string{node.Refusal, node.InferenceError, node.Config.Warning}, node.InferenceLimits.Notes...)
 		if node.Config.Error != nil {
 			troubles = append(troubles, "configuration "+node.Config.ConfigVersion+": "+node.Config.Error.Message)
 		}
@@ -34,6 +36,17 @@ func printNodes(nodes []adminapi.Node) {
 			}
 		}
 	}
+}
+
+func limitsText(limits nodeapi.InferenceLimits) string {
+	orOllamas := func(value int) string {
+		if value == 0 {
+			return "left to Ollama"
+		}
+		return strconv.Itoa(value)
+	}
+	return fmt.Sprintf("context_length %s, parallel %s, max_concurrency %d",
+		orOllamas(limits.ContextLength), orOllamas(limits.Parallel), limits.MaxConcurrency)
 }
 
 func (a *app) nodesCommand() *cobra.Command {
@@ -50,7 +63,12 @@ func (a *app) nodesCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return a.print(node, func() { printNodes([]adminapi.Node{node}) })
+			return a.print(node, func() {
+				printNodes([]adminapi.Node{node})
+				if limits := node.InferenceLimits; node.Inference && limits.MaxConcurrency > 0 {
+					fmt.Println("Inference:", limitsText(limits))
+				}
+			})
 		})
 	}
 	remove := command("rm ID", "Forget a node and end its sandboxes, so that its id is free again", cobra.ExactArgs(1), func(ctx context.Context, args []string) error {

@@ -4,7 +4,8 @@ import { action, code, h, link, live, state, table, when } from "./dom.js";
 
 const gib = (mb) => `${Math.round(mb / 1024)}\u00a0GiB`;
 
-export const configStatus = ({ config }) => [state(config.status), config.error && h("small.bad.long", {}, config.error.message)];
+export const configStatus = ({ config }) => [state(config.status), config.error && h("small.bad.long", {}, config.error.message),
+  config.warning && h("small.long", {}, config.warning)];
 
 function actions(node) {
   const post = (verb) => () => admin("POST", `nodes/${encodeURIComponent(node.node_id)}/${verb}`);
