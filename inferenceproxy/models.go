@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"errors"
 	"io"
 	"net/http"
 	"time"
@@ -54,7 +55,8 @@ func (g *Gateway) lookUp(ctx context.Context, method, path string, body []byte, 
 		_ = decoder.Decode(&problem) // otherwise the status stands as the message
 		return refuse(reply.StatusCode, "%s", clip(problem.Error))
 	}
-	if err := decoder.Decode(result); err != nil {
+	// Another release may give some field another type. The other fields are decoded all the same.
+	if err := decoder.Decode(result); err != nil && !errors.As(err, new(*json.UnmarshalTypeError)) {
 		return failed(err)
 	}
 	return nil
