@@ -4,9 +4,12 @@ import (
 	"bytes"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/cynode-dev/cynode/internal/guest/procstat"
 )
 
 const (
@@ -76,15 +79,13 @@ func isOnDisk(descriptors int, name string) bool {
 // commandsIn lists the processes besides the guest whose state, a letter of /proc/PID/stat, is not among except.
 func (s *Sandbox) commandsIn(except string) []int {
 	return slices.DeleteFunc(s.pids(), func(pid int) bool {
-		stat := readAt(s.proc, strconv.Itoa(pid)+"/stat")
-		fields := bytes.Fields(stat[bytes.LastIndexByte(stat, ')')+1:])
-		const stateField, threadsField = 0, 17
-		if pid == 1 || len(fields) <= threadsField {
+		stat, ok := procstat.Parse(readAt(s.proc, strconv.Itoa(pid)+"/stat"))
+		if pid == 1 || !ok {
 			return true
 		}
 		// A process whose first thread has ended looks like a zombie, while its other threads run on.
-		disguised := string(fields[stateField]) == "Z" && string(fields[threadsField]) != "1"
-		return !disguised && bytes.ContainsAny(fields[stateField], except)
+		disguised := stat.State == 'Z' && stat.Threads != 1
+		return !disguised && strings.ContainsRune(except, rune(stat.State))
 	})
 }
 

@@ -1,7 +1,6 @@
 package server
 
 import (
-	"bytes"
 	"os"
 	"slices"
 	"strconv"
@@ -11,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/cynode-dev/cynode/internal/guest/procstat"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -88,9 +88,6 @@ func (t tree) members() []int {
 
 // scanProcesses reads every process but the guest's own.
 func scanProcesses() map[int]process {
-	// The positions of fields in /proc/PID/stat, counted after the program's name.
-	const parentField, sessionField, kernelField, childrenKernelField, rssLimitField = 1, 3, 12, 14, 22
-	const tick = 10 * time.Millisecond
 	entries, _ := os.ReadDir("/proc")
 	processes := make(map[int]process, len(entries))
 	for _, entry := range entries {
@@ -98,20 +95,10 @@ func scanProcesses() map[int]process {
 		if err != nil || pid == os.Getpid() {
 			continue
 		}
-		stat, _ := os.ReadFile("/proc/" + entry.Name() + "/stat") // the process may have exited
-		fields := bytes.Fields(stat[bytes.LastIndexByte(stat, ')')+1:])
-		if len(fields) <= rssLimitField {
-			continue
+		content, _ := os.ReadFile("/proc/" + entry.Name() + "/stat") // the process may have exited
+		if stat, ok := procstat.Parse(content); ok {
+			processes[pid] = process{parent: stat.Parent, session: stat.Session, mark: stat.RSSLimit, inKernel: stat.InKernel}
 		}
-		var p process
-		p.parent, _ = strconv.Atoi(string(fields[parentField]))
-		p.session, _ = strconv.Atoi(string(fields[sessionField]))
-		p.mark, _ = strconv.ParseUint(string(fields[rssLimitField]), 10, 64)
-		for _, field := range []int{kernelField, childrenKernelField} {
-			ticks, _ := strconv.ParseInt(string(fields[field]), 10, 64)
-			p.inKernel += time.Duration(ticks) * tick
-		}
-		processes[pid] = p
 	}
 	return processes
 }

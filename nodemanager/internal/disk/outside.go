@@ -1,7 +1,6 @@
 package disk
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -15,6 +14,7 @@ import (
 	"time"
 
 	"github.com/cynode-dev/cynode/internal/guest/meter"
+	"github.com/cynode-dev/cynode/internal/guest/procstat"
 )
 
 // helperRetry is how long the node goes without a helper that has ended.
@@ -69,12 +69,12 @@ func (o *Outside) Close() {
 
 // engineNamespace returns the path and the name of the user namespace of a container's parent.
 func engineNamespace(pid int) (path, name string, err error) {
-	stat, err := os.ReadFile("/proc/" + strconv.Itoa(pid) + "/stat")
-	fields := bytes.Fields(stat[bytes.LastIndexByte(stat, ')')+1:])
-	if err != nil || len(fields) < 2 {
+	content, err := os.ReadFile("/proc/" + strconv.Itoa(pid) + "/stat")
+	stat, ok := procstat.Parse(content)
+	if err != nil || !ok {
 		return "", "", fmt.Errorf("process %d has ended", pid)
 	}
-	path = "/proc/" + string(fields[1]) + "/ns/user"
+	path = "/proc/" + strconv.Itoa(stat.Parent) + "/ns/user"
 	name, err = os.Readlink(path)
 	return path, name, err
 }

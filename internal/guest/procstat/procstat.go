@@ -1,0 +1,55 @@
+// Package procstat parses /proc/PID/stat. The guest imports it, so it must import neither net nor os/user.
+package procstat
+
+import (
+	"bytes"
+	"strconv"
+	"time"
+)
+
+// The positions of fields, counted after the program's name.
+const (
+	stateField          = 0
+	parentField         = 1
+	sessionField        = 3
+	kernelField         = 12
+	childrenKernelField = 14
+	threadsField        = 17
+	rssLimitField       = 22
+)
+
+// tick is the unit of the times in the file.
+const tick = 10 * time.Millisecond
+
+// Stat is the state of one process.
+type Stat struct {
+	// State is a letter, such as R for running or Z for a zombie.
+	State                    byte
+	Parent, Session, Threads int
+	// RSSLimit is the soft RLIMIT_RSS.
+	RSSLimit uint64
+	// InKernel includes the time of the children that the process has waited for.
+	InKernel time.Duration
+}
+
+// Parse reads the file's content. It reports false for content that is cut short or empty, as when the process
+// has ended.
+func Parse(content []byte) (stat Stat, ok bool) {
+	// The program's name is in parentheses, and may itself hold spaces and parentheses.
+	fields := bytes.Fields(content[bytes.LastIndexByte(content, ')')+1:])
+	if len(fields) <= rssLimitField {
+		return Stat{}, false
+	}
+	number := func(field int) uint64 {
+		n, _ := strconv.ParseUint(string(fields[field]), 10, 64)
+		return n
+	}
+	return Stat{
+		State:    fields[stateField][0],
+		Parent:   int(number(parentField)),
+		Session:  int(number(sessionField)),
+		Threads:  int(number(threadsField)),
+		RSSLimit: number(rssLimitField),
+		InKernel: time.Duration(number(kernelField)+number(childrenKernelField)) * tick,
+	}, true
+}
