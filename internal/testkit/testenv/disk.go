@@ -11,6 +11,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/cynode-dev/cynode/internal/ballast"
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
 )
 
@@ -51,9 +52,7 @@ func (d Disk) Folder(t testing.TB, name string) string {
 // Available returns how many bytes can still be written.
 func (d Disk) Available(t testing.TB) int64 {
 	t.Helper()
-	var stat syscall.Statfs_t
-	expect.NoError(t, syscall.Statfs(d.Dir, &stat))
-	return int64(stat.Bavail) * stat.Bsize
+	return expect.Value(ballast.Free(d.Dir))(t)
 }
 
 // Fill takes every free block, as another program on the machine might. Calling it again takes
