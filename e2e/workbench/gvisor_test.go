@@ -11,7 +11,8 @@ import (
 )
 
 func TestGVisor(t *testing.T) {
-	onEachEngine(t, func(t *testing.T, engine testenv.Engine) {
+	t.Parallel()
+	testenv.OnEachEngine(t, func(t *testing.T, engine testenv.Engine) {
 		ctx, o := t.Context(), rig.StartOrchestrator(t, rig.OrchestratorOptions{})
 		service, required := o.Agent(t, "agent").Service(), specs.CreateRequest{NodeLabels: []string{"oci_runtime:runsc"}}
 		o.StartNode(t, rig.NodeOptions{Engine: engine, Set: []string{"sandbox.max_concurrency: 100"}})

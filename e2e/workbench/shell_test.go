@@ -57,7 +57,8 @@ func (p person) exitCode() int {
 }
 
 func TestShell(t *testing.T) {
-	onEachEngine(t, func(t *testing.T, engine testenv.Engine) {
+	t.Parallel()
+	testenv.OnEachEngine(t, func(t *testing.T, engine testenv.Engine) {
 		o := rig.StartOrchestrator(t, rig.OrchestratorOptions{})
 		o.StartNode(t, rig.NodeOptions{Engine: engine, DialOut: engine.Name == "podman"})
 		box := rig.Create(t, o.Agent(t, "owner").Service(), specs.CreateRequest{Image: engine.NonRoot(t), Env: map[string]string{"JOB": "seven"}})

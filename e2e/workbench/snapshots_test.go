@@ -14,16 +14,6 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-func onEachEngine(t *testing.T, test func(*testing.T, testenv.Engine)) {
-	t.Parallel()
-	for _, engine := range testenv.Engines(t) {
-		t.Run(engine.Name, func(t *testing.T) {
-			t.Parallel()
-			test(t, engine)
-		})
-	}
-}
-
 func imageOf(snapshot specs.Snapshot) string {
 	return "localhost/cynode-snapshot:" + snapshot.SnapshotID
 }
@@ -33,7 +23,8 @@ func hasImage(t *testing.T, engine testenv.Engine, snapshot specs.Snapshot) bool
 }
 
 func TestSnapshots(t *testing.T) {
-	onEachEngine(t, func(t *testing.T, engine testenv.Engine) {
+	t.Parallel()
+	testenv.OnEachEngine(t, func(t *testing.T, engine testenv.Engine) {
 		var options rig.OrchestratorOptions
 		if engine.Name == "docker" {
 			options.DatabaseURL = testenv.Postgres(t)

@@ -12,7 +12,7 @@ import (
 )
 
 func TestFilesThatASnapshotCannotKeepOrStartFromAreRefused(t *testing.T) {
-	onEachEngine(t, func(t *testing.T, engine testenv.Engine) {
+	testenv.OnEachEngine(t, func(t *testing.T, engine testenv.Engine) {
 		ctx, o := t.Context(), rig.StartOrchestrator(t, rig.OrchestratorOptions{})
 		image := engine.BusyboxWith(t, "USER root")
 		node := o.StartNode(t, rig.NodeOptions{Engine: engine, Set: []string{"sandbox.default_image: " + image}})
@@ -43,13 +43,4 @@ func TestFilesThatASnapshotCannotKeepOrStartFromAreRefused(t *testing.T) {
 		expect.Value(api.DeleteSnapshot(ctx, specs.SnapshotName{SnapshotID: snapshot.SnapshotID}))(t)
 		rig.Await(t, "all images to go", func() bool { return len(engine.Images(t, "label="+node.Label)) == 0 })
 	})
-}
-
-func onEachEngine(t *testing.T, test func(*testing.T, testenv.Engine)) {
-	for _, engine := range testenv.Engines(t) {
-		t.Run(engine.Name, func(t *testing.T) {
-			t.Parallel()
-			test(t, engine)
-		})
-	}
 }

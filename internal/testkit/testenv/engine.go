@@ -44,6 +44,16 @@ func Engines(t testing.TB) []Engine {
 	return []Engine{Podman(t), Docker(t)}
 }
 
+// OnEachEngine runs test on Podman and on Docker, as parallel subtests.
+func OnEachEngine(t *testing.T, test func(*testing.T, Engine)) {
+	for _, engine := range Engines(t) {
+		t.Run(engine.Name, func(t *testing.T) {
+			t.Parallel()
+			test(t, engine)
+		})
+	}
+}
+
 func engineAt(t testing.TB, name, variable string) Engine {
 	t.Helper()
 	socket := servicePath(name, "api.sock")
