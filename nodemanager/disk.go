@@ -21,13 +21,13 @@ func (n *node) watchDisk(ctx context.Context, stateDir string) error {
 	n.disk = disk.NewWatch(disk.Options{
 		StorageDir: storageDir,
 		StateDir:   stateDir,
+		Reserve:    n.reserve,
 		Stat:       disk.Stat,
 		FloorMB:    func() *int { return n.currentPolicy().Local.Sandbox.Resources.MinFreeDiskMB },
 		OnChange:   n.reporter.Changed,
 		Logger:     n.logger,
 	})
-	n.guarded = n.disk.Guard(n.engine)
-	n.engine = n.guarded
+	n.engine = n.disk.Guard(n.engine)
 	return nil
 }
 

@@ -38,13 +38,12 @@ const ollamaHeadStart = 10 * time.Second
 // node is a running node's parts.
 type node struct {
 	*sandboxes.Manager
-	options Options
-	logs    *daemonlog.Output
-	logger  *slog.Logger
-	engine  engine.Engine
-	disk    *disk.Watch
-	// guarded is engine, with the methods that keep its reserve.
-	guarded  *disk.Engine
+	options  Options
+	logs     *daemonlog.Output
+	logger   *slog.Logger
+	engine   engine.Engine
+	disk     *disk.Watch
+	reserve  *disk.Reserve
 	images   *images.Images
 	ollama   *ollama.Supervisor
 	gateway  *inferenceproxy.Gateway
@@ -117,7 +116,7 @@ func (n *node) run(ctx context.Context, config nodeconfig.Config) (err error) {
 	}()
 
 	loops.Go(func() { n.disk.Run(ctx) })
-	loops.Go(func() { n.guarded.KeepReserve(ctx) })
+	loops.Go(func() { n.reserve.Keep(ctx, n.logger) })
 	if err := n.metrics.Serve(ctx, config.Metrics, n.logger); err != nil {
 		return err
 	}

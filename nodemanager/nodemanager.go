@@ -47,7 +47,8 @@ func Run(ctx context.Context, options Options) error {
 		return fmt.Errorf("storage.state_dir: %w", err)
 	}
 	defer unlock()
-	disk.UseReserve(config.Storage.StateDir) // a start writes a little, and so does the engine
+	n.reserve = disk.NewReserve(config.Storage.StateDir)
+	n.reserve.Use() // a start writes a little, and so does the engine
 	if err := n.run(ctx, config); ctx.Err() == nil || !errors.Is(err, context.Canceled) {
 		return err
 	}

@@ -30,6 +30,8 @@ const (
 type Options struct {
 	// StorageDir is on the disk that holds the sandboxes' files, and StateDir on that of the node's own.
 	StorageDir, StateDir string
+	// Reserve is the one in StateDir.
+	Reserve *Reserve
 	// Stat describes a folder's file system, as the function Stat does.
 	Stat func(dir string) (Space, error)
 	// FloorMB returns min_free_disk_mb, or nil for the default.

@@ -10,7 +10,6 @@ import (
 	"github.com/cynode-dev/cynode/internal/api/callctx"
 	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/ids"
-	"github.com/cynode-dev/cynode/nodemanager/internal/disk"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -66,7 +65,7 @@ func (m *Manager) Renew(ctx context.Context, req specs.RenewRequest) (specs.Sand
 	s.TTLSeconds = max(s.TTLSeconds, req.TTLSeconds)
 	s.extendTo(time.Now().Add(s.ttl()))
 	// The record matters only after a restart, so a full disk must not cost the sandbox its renewal.
-	disk.UseReserve(m.StateDir)
+	m.Disk.Reserve.Use()
 	if err := s.save(); err != nil {
 		m.Logger.Warn("a sandbox is renewed, but its record is not saved", "sandbox_id", s.SandboxID, "error", err)
 	}

@@ -65,6 +65,7 @@ func (n *testNode) start() {
 		Listen:   n.engine.Listen,
 		Engine:   n.engine,
 		Disk: disk.NewWatch(disk.Options{
+			Reserve: disk.NewReserve(n.stateDir),
 			Stat:    func(string) (disk.Space, error) { return disk.Space{Bytes: 1 << 40, FreeBytes: 1 << 39}, nil },
 			FloorMB: func() *int { return nil },
 			Logger:  logger,
