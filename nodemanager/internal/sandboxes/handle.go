@@ -13,8 +13,8 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// busyPatience is how long a started command's result is asked for while its sandbox has too many calls.
-const busyPatience = 10 * time.Second
+// busyTimeout is how long a started command's result is asked for while its sandbox has too many calls.
+const busyTimeout = 10 * time.Second
 
 // handle is a sandbox that a call is using.
 type handle struct {
@@ -42,7 +42,7 @@ func (h handle) settle(ctx context.Context, execID string, progress *wire.Progre
 // caller that the command did not start.
 func (h handle) awaitStarted(ctx context.Context, execID string, until time.Time, limit int) (guest.Output, error) {
 	pause := backoff.Backoff{Min: 5 * time.Millisecond, Max: 200 * time.Millisecond}
-	for giveUp := time.Now().Add(busyPatience); ; {
+	for giveUp := time.Now().Add(busyTimeout); ; {
 		wait := wire.Request{Op: wire.OpWait, ExecID: execID, Wait: max(0, time.Until(until)), Limit: limit}
 		out, err := h.Output(ctx, wait, nil)
 		if specs.CodeOf(err) != specs.CodeBusy {

@@ -21,9 +21,9 @@ const (
 	// A waiter tries it quickTries times, and from then on leaves it to others for stepAside between tries.
 	quickTries = 3
 	stepAside  = 3 * time.Second
-	// runtimePatience is how long a waiter keeps trying a node that cannot start its pod. The node's engine may be
+	// runtimeTimeout is how long a waiter keeps trying a node that cannot start its pod. The node's engine may be
 	// restarting, or the pod may never start.
-	runtimePatience = 30 * time.Second
+	runtimeTimeout = 30 * time.Second
 )
 
 func (r refusal) isLasting() bool { return r.lasting }
@@ -32,7 +32,7 @@ func (r refusal) isLasting() bool { return r.lasting }
 func (r refusal) mayPass() bool {
 	code := specs.CodeOf(r.err)
 	if code == specs.CodeRuntimeUnavailable {
-		return r.mayBeRestarting() || r.at.Sub(r.since) < runtimePatience
+		return r.mayBeRestarting() || r.at.Sub(r.since) < runtimeTimeout
 	}
 	return code == specs.CodeNoCapacity || code == specs.CodeNodeUnavailable
 }
