@@ -22,3 +22,17 @@ func TestAnEmptyTargetIsNotTheFleet(t *testing.T) {
 		expect.Contains(t, fmt.Sprint(root.ExecuteContext(t.Context())), args[len(args)-2]+" is empty")
 	}
 }
+
+func TestCheckGoesByTheNameOfAFileWhoseKeysDoNotTellItsKind(t *testing.T) {
+	for _, test := range []struct{ path, content, want string }{
+		{"fleet.yaml", "", "write {}"},
+		{"nodes/gpu.yaml", "# policy:\n", "write {}"},
+		{"fleet.yaml", "polcy: {}", "did you mean policy?"},
+		{"orchestrator.yaml", "version: 1\nlistn: x", "did you mean listen?"},
+		{"/etc/cynode/node.yaml", "", "orchestrator.url"},
+		{"other.yaml", "version: 1", "orchestrator"},
+	} {
+		_, _, err := checkFile(test.path, []byte(test.content), "", false)
+		expect.Contains(t, fmt.Sprint(err), test.want)
+	}
+}

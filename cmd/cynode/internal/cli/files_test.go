@@ -17,8 +17,8 @@ func TestEveryExampleIsFitForProduction(t *testing.T) {
 		if err == nil {
 			_, _, err = checkFile(path, data, "", true)
 		}
-		if err != nil || kindOf(data) != kind {
-			t.Errorf("%s, read as %s: %v", name, kindOf(data), err)
+		if err != nil || kindOf("", data) != kind {
+			t.Errorf("%s, read as %s: %v", name, kindOf("", data), err)
 		}
 	}
 }
