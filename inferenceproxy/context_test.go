@@ -118,10 +118,11 @@ func TestEstimates(t *testing.T) {
 
 func TestWarnsOfWhatTheRealOllamaCuts(t *testing.T) {
 	ollama, records := testenv.HostOllama(t), make(chan Usage, 1)
-	job := NewGateway(Options{
+	gateway := NewGateway(Options{
 		Target: func() (*url.URL, error) { return url.Parse(ollama) },
 		Record: func(usage Usage) { records <- usage },
-	}).Handler(testJob)
+	})
+	job := gateway.Handler(testJob)
 	for _, c := range []struct{ tokens, context, cutTo int }{{10, 256, 0}, {300, 256, 256}, {2100, 0, 2048}} {
 		request := api.GenerateRequest{Model: "tiny", Prompt: words(c.tokens), Options: map[string]any{"num_predict": 1}}
 		if c.context > 0 {
@@ -136,4 +137,14 @@ func TestWarnsOfWhatTheRealOllamaCuts(t *testing.T) {
 			t.Errorf("%+v: recorded %+v", c, usage)
 		}
 	}
+
+	const derived = `{"model":"short","from":"tiny","parameters":{"num_ctx":512},"stream":false}`
+	created := expect.Value(http.Post(ollama+"/api/create", jsonType, strings.NewReader(derived)))(t)
+	expect.NoError(t, created.Body.Close())
+	post(job, "/v1/completions", `{"model":"short","max_tokens":1,"prompt":`+words(600)+`}`)
+	usage := <-records
+	expect.Equal(t, "tokens that Ollama kept", usage.PromptTokens, 512)
+	expect.Contains(t, usage.Warning, "512 tokens", "Modelfile")
+	expect.Equal(t, "the runner of a model with the same weights",
+		gateway.factsOf(t.Context(), "short").runner, gateway.factsOf(t.Context(), "tiny").runner)
 }

@@ -15,6 +15,7 @@ import (
 type nodeMetrics struct {
 	*metrics.Set
 	events, tokens *prometheus.CounterVec
+	cutPrompts     prometheus.Counter
 }
 
 func (n *node) newMetrics() nodeMetrics {
@@ -32,6 +33,7 @@ func (n *node) newMetrics() nodeMetrics {
 	return nodeMetrics{
 		set, set.Counter("cynode_node_requests_total", "Sandboxes' inference and egress requests.", "kind", "outcome"),
 		set.Counter("cynode_node_model_tokens_total", "Tokens of prompts and of completions.", "kind"),
+		set.Counter("cynode_node_cut_prompts_total", "Prompts that were probably longer than the context.").WithLabelValues(),
 	}
 }
 

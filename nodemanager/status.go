@@ -143,7 +143,7 @@ func (n *node) recordInference(usage inferenceproxy.Usage) {
 		TaskID:           usage.Job.TaskID,
 		Outcome:          adminapi.OutcomeOK,
 		Model:            usage.Model,
-		Detail:           strings.TrimSpace(usage.Route + " " + usage.Error),
+		Detail:           strings.TrimSpace(usage.Route + " " + cmp.Or(usage.Error, usage.Warning)),
 		PromptTokens:     usage.PromptTokens,
 		CompletionTokens: usage.CompletionTokens,
 		DurationMS:       usage.Duration.Milliseconds(),
@@ -152,6 +152,9 @@ func (n *node) recordInference(usage inferenceproxy.Usage) {
 		event.Outcome = string(specs.CodeForbidden)
 	} else if usage.Status >= http.StatusBadRequest {
 		event.Outcome = fmt.Sprint("http_", usage.Status)
+	}
+	if usage.Warning != "" {
+		n.metrics.cutPrompts.Inc()
 	}
 	n.record(event)
 }
