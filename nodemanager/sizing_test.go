@@ -64,7 +64,12 @@ func TestTheQueueFollowsEachNewContainer(t *testing.T) {
 	}))
 	t.Cleanup(server.Close)
 	n := configuredNode(t, "", func() (*url.URL, error) { return url.Parse(server.URL) })
-	n.ollama = ollama.New(ollama.Options{Engine: noEngine{}, ModelsDir: t.TempDir(), Logger: n.logger, OnChange: n.sizeGateway})
+	n.ollama = ollama.New(ollama.Options{
+		Engine:    noEngine{},
+		ModelsDir: t.TempDir(),
+		Logger:    n.logger,
+		OnChange:  n.sizeGateway,
+	})
 	startWith := func(parallel int) {
 		want := ollama.Desired{Enabled: true, Image: "ollama", Sizing: ollama.Sizing{Parallel: parallel}}
 		expect.Equal(t, "no engine", errors.Is(n.ollama.Apply(t.Context(), want, true), engine.ErrUnavailable), true)
@@ -74,9 +79,8 @@ func TestTheQueueFollowsEachNewContainer(t *testing.T) {
 	handler := n.gateway.Handler(inferenceproxy.Job{SandboxID: "sb-1"})
 	ask := func(model string) {
 		body := strings.NewReader(`{"model": "` + model + `", "prompt": "hi"}`)
-		calls.Go(func() {
-			handler.ServeHTTP(httptest.NewRecorder(), httptest.NewRequest(http.MethodPost, "/api/generate", body))
-		})
+		request := httptest.NewRequest(http.MethodPost, "/api/generate", body)
+		calls.Go(func() { handler.ServeHTTP(httptest.NewRecorder(), request) })
 	}
 	expectNext := func(model string) {
 		t.Helper()

@@ -96,7 +96,8 @@ func TestDevPassesItsContextLengthToOllama(t *testing.T) {
 	})
 	defer dev.Stop(t)
 	dev.AwaitLog(t, "CyNode is ready")
-	ask := fmt.Sprintf(`{"model": "tiny", "stream": false, "options": {"num_predict": 1}, "prompt": "%0*d"}`, promptTokens, 0)
+	ask := fmt.Sprintf(`{"model": "tiny", "stream": false, "options": {"num_predict": 1}, "prompt": "%0*d"}`,
+		promptTokens, 0)
 	run := exec.Command(program, "--state-dir", state, "run", "--",
 		"wget", "-qO-", "--post-data", ask, "localhost:11434/api/generate")
 	run.Env = rig.Environ()

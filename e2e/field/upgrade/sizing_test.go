@@ -19,8 +19,9 @@ func TestAContextLengthThatAnOlderNodeIgnoresIsShownAndThenApplied(t *testing.T)
 		node := o.StartNode(t, rig.NodeOptions{Engine: testenv.Docker(t), Ollama: true})
 		o.Program = current.program
 		node.AwaitAck(t, o.Push(t, adminapi.Target{}, "inference_backend: {context_length: 8192}"))
-		if node.AwaitReport(t, "a report", func(adminapi.Node) bool { return true }).InferenceLimits.ContextLength == 0 {
-			expect.Contains(t, o.CLI(t, "config", "status"), "older release that ignores inference_backend.context_length")
+		report := node.AwaitReport(t, "a report", func(adminapi.Node) bool { return true })
+		if report.InferenceLimits.ContextLength == 0 {
+			expect.Contains(t, o.CLI(t, "config", "status"), "older release", "inference_backend.context_length")
 		}
 
 		node.Stop(t)

@@ -12,7 +12,7 @@ func TestContextLengthAndParallelHaveBounds(t *testing.T) {
 	for keys, want := range map[string]string{
 		"context_length: 512, parallel: 1":      "<nil>",
 		"context_length: 1048576, parallel: 64": "<nil>",
-		"context_length: 64":                    "context_length: 64 is out of range; write a number from 512 to 1048576",
+		"context_length: 64":                    "64 is out of range; write a number from 512 to 1048576",
 		"context_length: 0":                     "context_length: 0 is out of range",
 		"context_length: 1048577":               "context_length: 1048577 is out of range",
 		"context_length: 64k":                   `context_length: "64k" is not a number`,

@@ -10,9 +10,16 @@ import (
 )
 
 func TestAProgramsNameCannotShiftTheFields(t *testing.T) {
-	const line = "9 (a) Z 1 (b\n) S 7 8 6 0 -1 4194304 90 0 0 0 1 20 3 400 20 0 5 0 99 8192 2 18446744073709551615 0 0\n"
+	const line = "9 (a) Z 1 (b\n) S 7 8 6 0 -1 64 90 0 0 0 1 20 3 400 20 0 5 0 99 8192 2 18446744073709551615 0 0\n"
 	got, ok := Parse([]byte(line))
-	want := Stat{State: 'S', Parent: 7, Session: 6, Threads: 5, RSSLimit: math.MaxUint64, InKernel: 4200 * time.Millisecond}
+	want := Stat{
+		State:    'S',
+		Parent:   7,
+		Session:  6,
+		Threads:  5,
+		RSSLimit: math.MaxUint64,
+		InKernel: 4200 * time.Millisecond,
+	}
 	expect.Equal(t, "parsed", ok, true)
 	expect.Equal(t, "the fields", got, want)
 	for _, short := range []string{"", line[:40]} {

@@ -97,7 +97,12 @@ func scanProcesses() map[int]process {
 		}
 		content, _ := os.ReadFile("/proc/" + entry.Name() + "/stat") // the process may have exited
 		if stat, ok := procstat.Parse(content); ok {
-			processes[pid] = process{parent: stat.Parent, session: stat.Session, mark: stat.RSSLimit, inKernel: stat.InKernel}
+			processes[pid] = process{
+				parent:   stat.Parent,
+				session:  stat.Session,
+				mark:     stat.RSSLimit,
+				inKernel: stat.InKernel,
+			}
 		}
 	}
 	return processes

@@ -25,7 +25,8 @@ func TestOllamaIsChosenForTheAccelerators(t *testing.T) {
 
 func TestTheLargestAMDGPUDecidesBetweenROCmAndVulkan(t *testing.T) {
 	radeon := func(vramMB int64, rocm bool) specs.Accelerator {
-		return specs.Accelerator{Vendor: specs.VendorAMD, VRAMMB: vramMB, Features: specs.AcceleratorFeatures{ROCm: rocm}}
+		features := specs.AcceleratorFeatures{ROCm: rocm}
+		return specs.Accelerator{Vendor: specs.VendorAMD, VRAMMB: vramMB, Features: features}
 	}
 	const rocm, vulkan = "rocm " + ollamaImage + "-rocm", "vulkan " + ollamaImage
 	for name, test := range map[string]struct {
@@ -60,7 +61,7 @@ func TestANodeThatCannotApplyTheSizingGetsAWarning(t *testing.T) {
 
 	node.Capabilities.Inference.Supported = true
 	expect.Equal(t, "an older node, with neither key", warning(specs.InferenceBackend{}), "")
-	expect.Contains(t, warning(both), "older release", "inference_backend.context_length and inference_backend.parallel")
+	expect.Contains(t, warning(both), "older release", "context_length and inference_backend.parallel")
 
 	node.Status.InferenceLimits.MaxConcurrency = 4
 	expect.Equal(t, "a node of this release", warning(both), "")

@@ -63,7 +63,7 @@ func (a *app) devCommand() *cobra.Command {
 	flags.IntVar(&d.warm, "warm", 2, "started pods to keep for each image; 0 for none")
 	flags.StringArrayVar(&d.domains, "allow-domain", nil, "a domain that sandboxes may reach, such as packages.example.com, or * for any public host; may be repeated")
 	flags.StringArrayVar(&d.models, "model", nil, "an Ollama model to pull and keep, such as llama3.2; may be repeated")
-	flags.IntVar(&d.contextLength, "context-length", 0, "tokens that one model request may hold (default: chosen from this machine's memory)")
+	flags.IntVar(&d.contextLength, "context-length", 0, "tokens in one model request (default: by memory)")
 	flags.StringVar(&d.ollamaImage, "ollama-image", "", "Ollama's image (default: chosen for this machine)")
 	flags.StringVar(&d.ollamaURL, "ollama-url", "", "use an Ollama that already runs, such as http://127.0.0.1:11434")
 	flags.BoolVar(&d.noInference, "no-inference", false, "run no Ollama")
