@@ -49,7 +49,12 @@ func TestRequestsThatTheGatewayAnswers(t *testing.T) {
 			`{"model":"","name":"registry.ollama.ai/library/tiny"}`: streamed,
 			`{"model":"tiny","stream":false}`:                       `{"status":"success"}` + "\n",
 		} {
-			if status, text, usage := box.do(t, "POST /api/pull", body); status != 200 || text != want || usage.Status != 200 {
+			if status, text, usage := box.do(
+				t,
+				"POST /api/pull",
+				body,
+			); status != 200 || text != want ||
+				usage.Status != 200 {
 				t.Errorf("%s: got %d %s, recorded %+v", body, status, text, usage)
 			}
 		}
@@ -158,7 +163,12 @@ func TestPagesInTheSandboxMayCall(t *testing.T) {
 		"null":                         false,
 	} {
 		for method, status := range map[string]int{http.MethodOptions: 204, http.MethodPost: 200} {
-			request, err := http.NewRequestWithContext(t.Context(), method, "http://localhost:11434/api/chat", strings.NewReader("{}"))
+			request, err := http.NewRequestWithContext(
+				t.Context(),
+				method,
+				"http://localhost:11434/api/chat",
+				strings.NewReader("{}"),
+			)
 			expect.NoError(t, err)
 			request.Header.Set("Origin", origin)
 			request.Header.Set("Access-Control-Request-Headers", "content-type")

@@ -13,6 +13,7 @@ import (
 )
 
 const (
+	cutWarning    = "the prompt was probably cut to fit a context of %d tokens: %s"
 	warningHeader = "Cynode-Warning"
 	// warningInterval is how often the log warns of one sandbox's prompts.
 	warningInterval = 10 * time.Minute
@@ -62,7 +63,7 @@ func (c *call) warnOfCut(ctx context.Context) {
 		return
 	}
 	// The estimate stays out of this text, so that the audit log can count repeats as one kind.
-	c.usage.Warning = fmt.Sprintf("the prompt was probably cut to fit a context of %d tokens: %s", limit.tokens, limit.advice)
+	c.usage.Warning = fmt.Sprintf(cutWarning, limit.tokens, limit.advice)
 	c.w.Header().Set(warningHeader, c.usage.Warning)
 	c.cutWarnings.Do(func() {
 		c.gateway.options.Logger.Warn(c.usage.Warning,
@@ -70,7 +71,8 @@ func (c *call) warnOfCut(ctx context.Context) {
 	})
 }
 
-// contextLimit follows Ollama's order: the request, the Modelfile, then its own setting, all within the model's maximum.
+// contextLimit follows Ollama's order: the request, the Modelfile, then its own setting, all within the model's
+// maximum.
 func (c *call) contextLimit(ctx context.Context) contextLimit {
 	facts := c.gateway.factsOf(ctx, c.usage.Model)
 	var limit contextLimit
@@ -82,7 +84,8 @@ func (c *call) contextLimit(ctx context.Context) contextLimit {
 	case configured > 0:
 		limit = contextLimit{configured, "raise inference_backend.context_length"}
 	default:
-		limit = contextLimit{c.gateway.loadedContext(ctx, c.usage.Model), "start Ollama with a larger OLLAMA_CONTEXT_LENGTH"}
+		loaded := c.gateway.loadedContext(ctx, c.usage.Model)
+		limit = contextLimit{loaded, "start Ollama with a larger OLLAMA_CONTEXT_LENGTH"}
 	}
 	if facts.maxContext > 0 && (limit.tokens <= 0 || facts.maxContext <= limit.tokens) {
 		return contextLimit{facts.maxContext, "this model takes no more"}

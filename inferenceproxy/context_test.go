@@ -54,10 +54,13 @@ func TestWhichContextAPromptIsHeldAgainst(t *testing.T) {
 			close(m.finish)
 			m.SetBackend(Backend{ContextLength: c.context})
 			m.shown["tuned"] = api.ShowResponse{Parameters: "stop   \"x\"\nnum_ctx      8192"}
-			m.shown["short"] = api.ShowResponse{ModelInfo: map[string]any{"general.architecture": "bert", "bert.context_length": 512}}
+			m.shown["short"] = api.ShowResponse{
+				ModelInfo: map[string]any{"general.architecture": "bert", "bert.context_length": 512},
+			}
 			reply := post(m.job("a"), c.path, fmt.Sprintf(`{"model":%q,%s}`, c.model, c.rest))
 			warning := (<-m.records).Warning
-			if reply.Code != 200 || (warning != "") != (c.want != nil) || reply.Header().Get("Cynode-Warning") != warning {
+			if reply.Code != 200 || (warning != "") != (c.want != nil) ||
+				reply.Header().Get("Cynode-Warning") != warning {
 				t.Fatalf("%s: got %d %v, recorded %q", name, reply.Code, reply.Header(), warning)
 			}
 			expect.Contains(t, warning, c.want...)
@@ -124,7 +127,11 @@ func TestWarnsOfWhatTheRealOllamaCuts(t *testing.T) {
 	})
 	job := gateway.Handler(testJob)
 	for _, c := range []struct{ tokens, context, cutTo int }{{10, 256, 0}, {300, 256, 256}, {2100, 0, 2048}} {
-		request := api.GenerateRequest{Model: "tiny", Prompt: words(c.tokens), Options: map[string]any{"num_predict": 1}}
+		request := api.GenerateRequest{
+			Model:   "tiny",
+			Prompt:  words(c.tokens),
+			Options: map[string]any{"num_predict": 1},
+		}
 		if c.context > 0 {
 			request.Options["num_ctx"] = c.context
 		}
@@ -133,7 +140,8 @@ func TestWarnsOfWhatTheRealOllamaCuts(t *testing.T) {
 		post(job, "/api/generate", string(body))
 		usage := <-records
 		wasCut := usage.PromptTokens == max(c.context, c.cutTo)
-		if usage.Status != 200 || wasCut != (c.cutTo > 0) || wasCut != strings.Contains(usage.Warning, fmt.Sprint(c.cutTo, " tokens")) {
+		if usage.Status != 200 || wasCut != (c.cutTo > 0) ||
+			wasCut != strings.Contains(usage.Warning, fmt.Sprint(c.cutTo, " tokens")) {
 			t.Errorf("%+v: recorded %+v", c, usage)
 		}
 	}

@@ -33,7 +33,7 @@ func (n *node) newMetrics() nodeMetrics {
 	return nodeMetrics{
 		set, set.Counter("cynode_node_requests_total", "Sandboxes' inference and egress requests.", "kind", "outcome"),
 		set.Counter("cynode_node_model_tokens_total", "Tokens of prompts and of completions.", "kind"),
-		set.Counter("cynode_node_cut_prompts_total", "Prompts that were probably longer than the context.").WithLabelValues(),
+		set.Counter("cynode_node_cut_prompts_total", "Prompts that probably exceeded the context.").WithLabelValues(),
 	}
 }
 
