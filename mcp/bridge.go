@@ -9,9 +9,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	mcpgo "github.com/mark3labs/mcp-go/mcp"
 
@@ -19,8 +22,12 @@ import (
 	"github.com/cynode-dev/cynode/internal/api/rest"
 )
 
-// maxBridgedCalls bounds the requests that one client has under way.
-const maxBridgedCalls = 256
+const (
+	// maxBridgedCalls bounds the requests that one client has under way.
+	maxBridgedCalls = 256
+	// cancelTimeout bounds the bridge's last words to the server. Clients kill a server that lingers for two seconds.
+	cancelTimeout = time.Second
+)
 
 // Post sends one message to a server's /mcp, adding the address and the token.
 type Post func(ctx context.Context, header http.Header, message []byte) (*http.Response, error)
@@ -55,7 +62,7 @@ type bridge struct {
 }
 
 // Bridge carries MCP between a client's standard streams and a server. It returns when in
-// has ended and every request is answered, or when ctx ends.
+// has ended and every request is answered, or when ctx ends, which cancels the requests.
 func Bridge(ctx context.Context, in io.Reader, out io.Writer, post Post) error {
 	b := &bridge{post: post, out: out, cancels: map[string]*context.CancelFunc{}}
 	var calls sync.WaitGroup
@@ -81,16 +88,33 @@ func Bridge(ctx context.Context, in io.Reader, out io.Writer, post Post) error {
 	}()
 	select {
 	case err := <-ended:
-		if errors.Is(err, io.EOF) {
-			return nil
+		if !errors.Is(err, io.EOF) {
+			return err
 		}
-		return err
 	case <-ctx.Done():
-		return nil
+	}
+	b.cancelOpenCalls(ctx)
+	return nil
+}
+
+// cancelOpenCalls tells the server that nobody awaits the requests that have no answer. Before protocol 2026-07-28,
+// hanging up does not say so, and their commands would run on.
+func (b *bridge) cancelOpenCalls(ctx context.Context) {
+	b.mu.Lock()
+	open := slices.Collect(maps.Keys(b.cancels))
+	b.mu.Unlock()
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cancelTimeout)
+	defer cancel()
+	var notices sync.WaitGroup
+	defer notices.Wait()
+	notice := envelope{Method: string(mcpgo.MethodNotificationCancelled)}
+	for _, id := range open {
+		message := fmt.Appendf(nil, `{"jsonrpc":"2.0","method":%q,"params":{"requestId":%s}}`, notice.Method, id)
+		notices.Go(func() { _ = b.relay(ctx, notice, message) })
 	}
 }
 
-func (b *bridge) take(ctx context.Context, message []byte, calls *sync.WaitGroup) {
+func (b *bridge) take(life context.Context, message []byte, calls *sync.WaitGroup) {
 	var sent envelope
 	if err := json.Unmarshal(message, &sent); err != nil {
 		b.fail(sent.ID, mcpgo.PARSE_ERROR, fmt.Errorf("a line is no JSON-RPC message: %w", err))
@@ -100,10 +124,10 @@ func (b *bridge) take(ctx context.Context, message []byte, calls *sync.WaitGroup
 		if sent.Method == string(mcpgo.MethodNotificationCancelled) {
 			b.hangUp(sent.Params.RequestID) // the newest protocol cancels by hanging up
 		}
-		_ = b.relay(ctx, sent, message)
+		_ = b.relay(life, sent, message)
 		return
 	}
-	ctx, cancel := context.WithCancel(ctx)
+	ctx, cancel := context.WithCancel(life)
 	b.mu.Lock()
 	b.cancels[string(sent.ID)] = &cancel
 	crowded := len(b.cancels) > maxBridgedCalls
@@ -111,7 +135,11 @@ func (b *bridge) take(ctx context.Context, message []byte, calls *sync.WaitGroup
 	answered := make(chan struct{})
 	calls.Go(func() {
 		defer close(answered)
-		defer b.forget(sent.ID, &cancel)
+		defer func() {
+			if life.Err() == nil { // otherwise it is left for cancelOpenCalls
+				b.forget(sent.ID, &cancel)
+			}
+		}()
 		err := fmt.Errorf("%d requests are under way, which is the limit", maxBridgedCalls)
 		if !crowded {
 			err = b.relay(ctx, sent, message)

@@ -83,7 +83,9 @@ func decodeResult(encoded json.RawMessage, result any) error {
 	if !reply.IsError {
 		return nil
 	}
-	failed := failure{Error: &specs.Error{Code: specs.CodeInternal, Message: "the tool failed and gave no reason"}}
+	failed := struct {
+		Error *specs.Error `json:"error"`
+	}{&specs.Error{Code: specs.CodeInternal, Message: "the tool failed and gave no reason"}}
 	reply.Structured = &failed
 	_ = json.Unmarshal(encoded, &reply) // it parsed above
 	return failed.Error

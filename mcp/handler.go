@@ -7,7 +7,6 @@ import (
 	"crypto/rand"
 	"log/slog"
 	"net/http"
-	"slices"
 	"strings"
 	"time"
 
@@ -19,6 +18,8 @@ import (
 	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/api/rest"
 	"github.com/cynode-dev/cynode/internal/telemetry/version"
+	"github.com/cynode-dev/cynode/mcp/internal/modelview"
+	"github.com/cynode-dev/cynode/mcp/internal/toolresult"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -52,12 +53,15 @@ type Handler struct {
 	server    *server.MCPServer
 	transport *server.StreamableHTTPServer
 	waiting   waitingCalls
+	// has reports whether the service has an operation.
+	has func(*operations.Operation) bool
 }
 
 // exchange is one HTTP request on its way through mcp-go.
 type exchange struct {
 	request *http.Request
-	reply   http.Header
+	reply   *replyWriter
+	profile profile
 	id      mcpgo.RequestId
 	// arguments is set if the tool's arguments were kept from mcp-go.
 	arguments []byte
@@ -72,11 +76,12 @@ func NewHandler(service specs.Service, options Options) *Handler {
 		service: service,
 		options: options,
 		gate:    operations.Gate{Allow: options.Allow, Refused: options.Refused, Observe: options.Observe},
+		has:     func(op *operations.Operation) bool { return op.ServedBy(service) },
 	}
 	hooks := new(server.Hooks)
 	hooks.AddAfterInitialize(func(ctx context.Context, _ any, _ *mcpgo.InitializeRequest, result *mcpgo.InitializeResult) {
 		// Nothing is stored for it. It only keeps apart the request IDs of clients that share a token.
-		currentExchange.From(ctx).reply.Set(mcpgo.HeaderSessionID, rand.Text())
+		currentExchange.From(ctx).reply.Header().Set(mcpgo.HeaderSessionID, rand.Text())
 		result.Instructions = h.instructions(ctx)
 	})
 	hooks.AddAfterDiscover(func(ctx context.Context, _ any, _ *mcpgo.DiscoverRequest, result *mcpgo.DiscoverResult) {
@@ -106,20 +111,13 @@ func (h *Handler) instructions(ctx context.Context) string {
 	if h.options.Instructions == nil {
 		return ""
 	}
-	return h.options.Instructions(ctx)
+	return currentExchange.From(ctx).profile.spell(h.options.Instructions(ctx))
 }
 
 func (h *Handler) list(ctx context.Context) []mcpgo.Tool {
-	listed := slices.DeleteFunc(slices.Clone(tools()), func(tool mcpgo.Tool) bool {
-		hidden := h.options.Lists != nil && !h.options.Lists(ctx, tool.Name)
-		return hidden || !operations.ByTool(tool.Name).ServedBy(h.service)
+	return currentExchange.From(ctx).profile.list(func(op *operations.Operation) bool {
+		return h.has(op) && (h.options.Lists == nil || h.options.Lists(ctx, op.Tool))
 	})
-	if currentExchange.From(ctx).request.URL.Query().Get("tool_names") == "underscore" {
-		for i := range listed {
-			listed[i].Name = strings.ReplaceAll(listed[i].Name, ".", "_")
-		}
-	}
-	return listed
 }
 
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -130,7 +128,10 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	body, err := rest.ReadBody(w, r, h.options.MaxRequestBytes())
-	current := &exchange{request: r, reply: w.Header()}
+	current := &exchange{request: r, reply: &replyWriter{AnswerWriter: rest.AnswerWriter{ResponseWriter: w}}}
+	if err == nil {
+		current.profile, err = profileOf(r.URL.Query())
+	}
 	if err == nil {
 		body, current.arguments, err = splitMessage(body)
 	}
@@ -144,7 +145,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	ctx := currentExchange.With(r.Context(), current)
-	h.transport.Handle(flushingWriter{rest.AnswerWriter{ResponseWriter: w}}, &server.HTTPRequest{
+	h.transport.Handle(current.reply, &server.HTTPRequest{
 		Method:  r.Method,
 		URL:     r.URL,
 		Header:  r.Header,
@@ -153,40 +154,38 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	})
 }
 
-type flushingWriter struct{ rest.AnswerWriter }
-
-func (w flushingWriter) Flush()          { _ = http.NewResponseController(w.ResponseWriter).Flush() }
-func (w flushingWriter) CanStream() bool { return true }
-
 func (h *Handler) callTool(ctx context.Context, request mcpgo.CallToolRequest) (*mcpgo.CallToolResult, error) {
 	ctx, done := h.cancellable(ctx)
 	defer done()
-	if meta := request.Params.Meta; meta != nil && meta.ProgressToken != nil {
-		ctx = callctx.Progress.With(ctx, h.progressSender(ctx, meta.ProgressToken))
-	}
-	raw := currentExchange.From(ctx).arguments
+	ctx, stop := h.showProgress(ctx, request.Params.Meta)
+	defer stop()
+	current := currentExchange.From(ctx)
+	raw := current.arguments
 	if raw == nil {
 		raw = request.Params.RawArguments
 	}
 	values, err := arguments.Parse(raw)
 	call := operations.Call{Operation: operations.ByTool(request.Params.Name), Values: values, ReadErr: err}
+	result, err := h.invoke(ctx, call, current.profile)
+	if err == nil {
+		return result, nil
+	}
+	if specs.CodeOf(err) == specs.CodeInternal && !rest.Cancelled(err) {
+		h.options.Logger.Error("call failed", "tool", call.Name, "request_id", callctx.RequestID.From(ctx), "error", err)
+	}
+	if current.profile.forModels {
+		return modelview.Failure(specs.AsError(err)), nil
+	}
+	return toolresult.Failure(specs.AsError(err)), nil
+}
+
+func (h *Handler) invoke(ctx context.Context, call operations.Call, asked profile) (*mcpgo.CallToolResult, error) {
+	if asked.forModels {
+		return modelview.Invoke(ctx, h.gate, h.service, call)
+	}
 	result, err := h.gate.Invoke(ctx, h.service, call)
 	if err != nil {
-		if specs.CodeOf(err) == specs.CodeInternal && !rest.Cancelled(err) {
-			h.options.Logger.Error("call failed", "tool", request.Params.Name, "request_id", callctx.RequestID.From(ctx), "error", err)
-		}
-		return failureResult(specs.AsError(err)), nil
+		return nil, err
 	}
 	return successResult(result, h.options.ForPrograms)
 }
-
-// progressSender counts progress in bytes of text. mcp-go drops what a slow caller cannot take.
-func (h *Handler) progressSender(ctx context.Context, token mcpgo.ProgressToken) func(string) {
-	sent := 0
-	return func(text string) {
-		sent += len(text)
-		_ = h.server.SendNotificationToClient(ctx, progressMethod, map[string]any{"progressToken": token, "progress": sent, "message": text})
-	}
-}
-
-const progressMethod = "notifications/progress"

@@ -10,7 +10,7 @@ import (
 
 	"github.com/cynode-dev/cynode/internal/api/arguments"
 	"github.com/cynode-dev/cynode/internal/api/operations"
-	"github.com/cynode-dev/cynode/specs"
+	"github.com/cynode-dev/cynode/mcp/internal/toolresult"
 )
 
 var tools = sync.OnceValue(func() (all []mcpgo.Tool) {
@@ -25,7 +25,7 @@ func toolOf(op *operations.Operation) mcpgo.Tool {
 	// Clients check a failure against the output schema too, so it requires nothing.
 	output := arguments.SchemaOf(op.Result, forModels)
 	output.Required = nil
-	output.Properties["error"] = arguments.SchemaOf(reflect.TypeFor[specs.Error](), forModels)
+	output.Properties["error"] = arguments.SchemaOf(reflect.TypeFor[toolresult.Error](), forModels)
 
 	tool := mcpgo.Tool{Name: op.Tool, Description: op.Description, Annotations: mcpgo.ToolAnnotation{
 		Title:           strings.NewReplacer("sandbox.", "Sandbox: ", "_", " ").Replace(op.Tool),

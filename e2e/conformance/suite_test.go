@@ -66,7 +66,7 @@ func TestConformance(t *testing.T) {
 					x.shared = x.create(t, specs.CreateRequest{Env: map[string]string{"JOB": "j", "BOTH": "job"}})
 					runAll(t, x, commandCases, limitCases, diskCases, fileCases, logCases, lifecycleCases)
 					if x.isMCP {
-						runAll(t, x, mcpCases)
+						runAll(t, x, mcpCases, modelCases, modelFileCases)
 					} else {
 						runAll(t, x, streamCases)
 					}

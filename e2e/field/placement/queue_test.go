@@ -31,9 +31,9 @@ type placed struct {
 	err     error
 }
 
-func newWaiter(t *testing.T, o *rig.Orchestrator, name string) *waiter {
+func newWaiter(t *testing.T, o *rig.Orchestrator, name, path string) *waiter {
 	w := &waiter{queued: make(chan any, 1000)}
-	w.Session = rig.ConnectMCP(t, o.Agent(t, name), "/mcp", rig.NewestProtocol, &mcp.ClientOptions{
+	w.Session = rig.ConnectMCP(t, o.Agent(t, name), path, rig.NewestProtocol, &mcp.ClientOptions{
 		ProgressNotificationHandler: func(_ context.Context, n *mcp.ProgressNotificationClientRequest) {
 			if strings.HasPrefix(n.Params.Message, "waiting for a place") {
 				w.queued <- n.Params.ProgressToken
@@ -45,8 +45,11 @@ func newWaiter(t *testing.T, o *rig.Orchestrator, name string) *waiter {
 
 // queueUp returns once a create is in the queue. Its result goes to results.
 func (w *waiter) queueUp(t *testing.T, results chan placed) {
+	w.queueCall(t, &mcp.CallToolParams{Name: "sandbox.create", Arguments: specs.CreateRequest{WaitSeconds: 120}}, results)
+}
+
+func (w *waiter) queueCall(t *testing.T, params *mcp.CallToolParams, results chan placed) {
 	token := fmt.Sprint("call-", w.calls.Add(1))
-	params := &mcp.CallToolParams{Name: "sandbox.create", Arguments: specs.CreateRequest{WaitSeconds: 120}}
 	params.SetProgressToken(token)
 	go func() {
 		result := placed{by: w}
@@ -74,7 +77,7 @@ func TestCreatesTakeTurnsAcrossReplicas(t *testing.T) {
 	expect.Equal(t, "Retry-After", response.Header.Get("Retry-After"), "5")
 	expect.Contains(t, first.TryCLI(t, "", "sandbox", "create", "--wait", "0.3s").Stderr, "no place came free in 0.3 seconds")
 
-	greedy, modest, results := newWaiter(t, first, "greedy"), newWaiter(t, second, "modest"), make(chan placed, 8)
+	greedy, modest, results := newWaiter(t, first, "greedy", "/mcp"), newWaiter(t, second, "modest", "/mcp"), make(chan placed, 8)
 	for _, w := range []*waiter{greedy, greedy, greedy, modest, modest} {
 		w.queueUp(t, results)
 	}
@@ -87,5 +90,21 @@ func TestCreatesTakeTurnsAcrossReplicas(t *testing.T) {
 			t.Errorf("place %d went to the wrong owner", i+1)
 		}
 		expect.Value(result.by.Destroy(t.Context(), specs.SandboxRequest{SandboxID: result.sandbox.SandboxID}))(t)
+	}
+}
+
+func TestAModelsCreateAndRunWaitUnasked(t *testing.T) {
+	t.Parallel()
+	o := rig.StartOrchestrator(t, rig.OrchestratorOptions{})
+	o.StartNode(t, rig.NodeOptions{Engine: testenv.Podman(t), Set: []string{"sandbox.max_concurrency: 1"}})
+	holder, model := o.Agent(t, "holder").Service(), newWaiter(t, o, "model", "/mcp?profile=model")
+	for _, call := range []mcp.CallToolParams{
+		{Name: "sandbox_run", Arguments: specs.RunRequest{Language: "shell", Code: "true"}},
+		{Name: "sandbox_create", Arguments: specs.CreateRequest{}},
+	} {
+		box, results := rig.Create(t, holder, specs.CreateRequest{WaitSeconds: 60}), make(chan placed, 1)
+		model.queueCall(t, &call, results)
+		expect.Value(holder.Destroy(t.Context(), box.Ref()))(t)
+		expect.NoError(t, (<-results).err)
 	}
 }

@@ -47,6 +47,12 @@ func (v Values) Text(name string) (text string) {
 	return text
 }
 
+// Has reports whether an argument is given. As in Decode, null and "" count as absent.
+func (v Values) Has(name string) bool {
+	raw := v[name]
+	return len(raw) > 0 && string(raw) != "null" && string(raw) != `""`
+}
+
 // Decode fills the struct that into points to.
 func (v Values) Decode(into any) error {
 	if err := v.decodeStruct(reflect.ValueOf(into).Elem(), ""); err != nil {
@@ -64,7 +70,7 @@ func (v Values) decodeStruct(target reflect.Value, prefix string) error {
 	}
 	for _, field := range fields {
 		name, raw, value := prefix+field.Name, v[field.Name], target.FieldByIndex(field.Index)
-		if len(raw) == 0 || string(raw) == "null" || (string(raw) == `""` && !field.mayBeEmpty) {
+		if givenEmpty := field.mayBeEmpty && string(raw) == `""`; !givenEmpty && !v.Has(field.Name) {
 			if field.Required {
 				return fmt.Errorf("%s is required", name)
 			}

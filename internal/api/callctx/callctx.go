@@ -31,6 +31,18 @@ type Assignment struct {
 	Passive bool `json:"passive,omitempty"`
 	// Abandoned marks the kill that the orchestrator sends when the caller of an exec has cancelled it.
 	Abandoned bool `json:"abandoned,omitempty"`
+	// Bash runs a shell command in bash, if the image has it. A node that does not know the field uses /bin/sh.
+	Bash bool `json:"bash,omitempty"`
+}
+
+// Preferences is how an adapter wants a call served, in ways for which the call has no argument.
+type Preferences struct {
+	// Bash runs shell commands in bash, if the image has it.
+	Bash bool
+	// PlaceWait is how long sandbox.run may queue for a place.
+	PlaceWait time.Duration
+	// PageSize, if set, is the most items on a page of a list.
+	PageSize int
 }
 
 // Lease entitles one node to a sandbox for a time. Each grant has a greater Generation,
@@ -61,6 +73,8 @@ var (
 	RequestID = new(Key[string])
 	// Assigned is the call's Assignment.
 	Assigned = new(Key[Assignment])
+	// Preferred is the call's Preferences.
+	Preferred = new(Key[Preferences])
 	// Progress, if not nil, takes text for a caller that is watching. It never blocks.
 	Progress = new(Key[func(text string)])
 )

@@ -78,7 +78,13 @@ func (o *Operation) IsStream() bool { return o.invoke == nil }
 func (o *Operation) ServedBy(service any) bool { return o.servedBy(service) }
 
 // Unary is an operation with one request and one result.
-type Unary[Req, Res any] struct{ *Operation }
+type Unary[Req, Res any] struct {
+	*Operation
+	check func(Req) error
+}
+
+// Read decodes and checks a request, for an adapter that calls the service itself inside Gate.Pass.
+func (u Unary[Req, Res]) Read(values arguments.Values) (Req, error) { return read(values, u.check) }
 
 // Call makes the operation through caller.
 func (u Unary[Req, Res]) Call(ctx context.Context, caller Caller, req Req) (result Res, err error) {

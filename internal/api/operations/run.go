@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 
+	"github.com/cynode-dev/cynode/internal/api/callctx"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -35,6 +36,9 @@ func RunCode(ctx context.Context, service specs.Service, sandboxID string, req s
 		SandboxID:      sandboxID,
 		Argv:           []string{language.program, language.file},
 		TimeoutSeconds: req.TimeoutSeconds,
+	}
+	if req.Language == "shell" && callctx.Preferred.From(ctx).Bash {
+		exec.Argv, exec.Command = nil, ". "+language.file // only a command leaves the choice of shell to the node
 	}
 	if req.TimeoutSeconds > 0 {
 		exec.WaitSeconds = new(MaxWait.Seconds())

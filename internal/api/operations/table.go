@@ -62,7 +62,7 @@ func declare[Service, Req, Res any](
 		}
 		return method(service.(Service), ctx, req) // the gate has checked ServedBy
 	}
-	return Unary[Req, Res]{add[Service, Req, Res](&op, check)}
+	return Unary[Req, Res]{add[Service, Req, Res](&op, check), check}
 }
 
 // declareStream is declare for an operation that moves data of any size.

@@ -28,3 +28,6 @@ func (w AnswerWriter) Write(data []byte) (written int, err error) {
 	_ = control.SetWriteDeadline(time.Time{})
 	return written, nil
 }
+
+// Unbuffered asks a reverse proxy such as nginx to pass each piece of a response on as it comes.
+func Unbuffered(header http.Header) { header.Set("X-Accel-Buffering", "no") }

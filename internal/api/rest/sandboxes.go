@@ -159,6 +159,7 @@ func downloading(mediaType string, download func(context.Context, specs.PathRequ
 
 func (s Sandboxes) execStream(c echo.Context, req specs.ExecRequest) error {
 	c.Response().Header().Set("Content-Type", operations.NDJSON)
+	Unbuffered(c.Response().Header())
 	var line []byte
 	emit := func(event specs.ExecEvent) error {
 		line = appendEvent(line[:0], event)

@@ -18,6 +18,10 @@ import (
 
 const (
 	shell = "/bin/sh"
+	// bashIfPresent runs the command in $1. It tries /bin/bash first, since a command's own PATH may lack it.
+	bashIfPresent = `[ -x /bin/bash ] && exec /bin/bash -c "$1" bash
+command -v bash >/dev/null && exec bash -c "$1" bash
+exec /bin/sh -c "$1"`
 	// Live output for a watching caller comes in pieces of at most progressBytes a stream,
 	// one each progressSpacing. The result does not depend on it.
 	progressBytes   = 16 << 10
@@ -49,6 +53,9 @@ func (m *Manager) command(ctx context.Context, req specs.ExecRequest, act func(h
 	}
 	if req.Command != "" {
 		start.Argv, start.Shell = []string{shell, "-c", req.Command}, true
+		if callctx.Assigned.From(ctx).Bash {
+			start.Argv = []string{shell, "-c", bashIfPresent, shell, req.Command}
+		}
 	}
 	h, done, err := m.use(ctx, req.SandboxID, timeout)
 	if err != nil {

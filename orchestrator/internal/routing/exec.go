@@ -53,7 +53,8 @@ func (r *Router) Exec(ctx context.Context, req specs.ExecRequest) (specs.ExecRes
 func (r *Router) start(ctx context.Context, t *target, execID string) (work context.Context, done func()) {
 	r.followed.Store(execID, true)
 	t.starter = ctx
-	work, release := r.detached(callctx.Assigned.With(ctx, callctx.Assignment{ExecID: execID}))
+	assigned := callctx.Assignment{ExecID: execID, Bash: callctx.Preferred.From(ctx).Bash}
+	work, release := r.detached(callctx.Assigned.With(ctx, assigned))
 	stop := context.AfterFunc(ctx, func() { r.killAbandoned(work, t, execID) })
 	return work, func() {
 		stop()

@@ -23,8 +23,10 @@ const (
 	leaseAttempts = 5
 )
 
-// agentPage is the size of an agent's lists, which it cannot choose.
-var agentPage = adminapi.Page{Limit: operations.SandboxPageSize}
+// agentPage is the size of an agent's lists, for which there is no argument.
+func agentPage(ctx context.Context) adminapi.Page {
+	return adminapi.Page{Limit: cmp.Or(callctx.Preferred.From(ctx).PageSize, operations.SandboxPageSize)}
+}
 
 // Status asks the node, and falls back on the record.
 func (r *Router) Status(ctx context.Context, req specs.SandboxRequest) (specs.Sandbox, error) {
@@ -89,7 +91,7 @@ func (r *Router) List(ctx context.Context, req specs.ListRequest) (specs.Sandbox
 		return specs.SandboxList{}, record.Refuse(specs.Errorf(specs.CodeInvalidArgument, "cursor %q is not a next_cursor of this list", req.Cursor))
 	}
 	return audit.Do(record, func() (specs.SandboxList, error) {
-		found, next, err := adminapi.Paged(agentPage, func(s store.Sandbox) string { return s.Resource }, func(limit int) ([]store.Sandbox, error) {
+		found, next, err := adminapi.Paged(agentPage(ctx), func(s store.Sandbox) string { return s.Resource }, func(limit int) ([]store.Sandbox, error) {
 			return r.Store.Sandboxes(ctx, store.SandboxFilter{
 				Owner:  auth.Caller.From(ctx).Owner,
 				TaskID: req.TaskID,
@@ -159,7 +161,11 @@ func (r *Router) Run(ctx context.Context, req specs.RunRequest) (specs.ExecResul
 	record := r.Audit.New(ctx, operations.Run.Tool)
 	record.TaskID, record.Detail = cmp.Or(req.TaskID, ids.New("task")), req.Language
 	return audit.Do(record, func() (specs.ExecResult, error) {
-		job := specs.CreateRequest{TaskID: record.TaskID, Image: req.Image}
+		job := specs.CreateRequest{
+			TaskID:      record.TaskID,
+			Image:       req.Image,
+			WaitSeconds: callctx.Preferred.From(ctx).PlaceWait.Seconds(),
+		}
 		sandbox, err := r.create(ctx, job, operations.RunNeeds(req)...)
 		if err != nil {
 			return specs.ExecResult{}, err

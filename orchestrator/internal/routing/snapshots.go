@@ -63,7 +63,7 @@ func (r *Router) ownSnapshot(ctx context.Context, id string) (specs.Snapshot, er
 // ListSnapshots pages through the caller's snapshots.
 func (r *Router) ListSnapshots(ctx context.Context, req specs.ListSnapshotsRequest) (specs.SnapshotList, error) {
 	return audit.Do(r.Audit.New(ctx, operations.ListSnapshots.Tool), func() (specs.SnapshotList, error) {
-		found, next, err := adminapi.Paged(agentPage, func(s specs.Snapshot) string { return s.SnapshotID }, func(limit int) ([]specs.Snapshot, error) {
+		found, next, err := adminapi.Paged(agentPage(ctx), func(s specs.Snapshot) string { return s.SnapshotID }, func(limit int) ([]specs.Snapshot, error) {
 			return r.Store.Snapshots(ctx, auth.Caller.From(ctx).Owner, req, limit)
 		})
 		if err != nil {
