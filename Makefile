@@ -33,20 +33,19 @@ test: test-deps
 	scripts/test-services.sh run go test -race -timeout 15m $(TESTFLAGS) $(PKGS)
 
 # The slow tests. Those against earlier releases need the git history.
-FIELD_PKGS ?= ./e2e/field/... ./e2e/soak
+FIELD_PKGS ?= ./e2e/field/... ./e2e/clients ./e2e/soak
 test-field: field-deps
 	scripts/test-services.sh run go test -race -tags field -count=1 -timeout 25m $(TESTFLAGS) $(FIELD_PKGS)
 	scripts/test-services.sh run go test -race -tags field -count=1 -run DeepImage ./nodemanager/internal/engine
 
 test-deps:
 	@scripts/install-deps.sh test
-	@$(MAKE) --no-print-directory --silent e2e/clients/node_modules
 	@scripts/asset.sh starter-image >/dev/null
 	@scripts/asset.sh ollama-image >/dev/null
 
 # The agent programs take about 1 GB.
 field-deps: test-deps
-	@$(MAKE) --no-print-directory --silent e2e/field/agents/node_modules
+	@$(MAKE) --no-print-directory --silent e2e/clients/node_modules e2e/field/agents/node_modules
 
 %/node_modules: %/package-lock.json
 	cd $* && npm ci --ignore-scripts --no-audit --no-fund && touch node_modules

@@ -1,3 +1,5 @@
+//go:build field
+
 package clients
 
 import (
@@ -41,17 +43,19 @@ func TestAgents(t *testing.T) {
 
 	for _, client := range []string{"cursor", "claude-desktop"} {
 		t.Run("the TypeScript SDK as "+client, func(t *testing.T) {
-			config := o.CLI(t, "mcp", "config", client)
+			config := o.CLI(t, "mcp", "config", client, "--tools", "all")
 			expect.Equal(t, "through the bridge", strings.Contains(config, `"command"`), client == "claude-desktop")
 			expect.Equal(t, "the admin's token", strings.Contains(config, o.Token), false)
 			script(t, []string{"CONFIG=" + config}, "sdk.mjs")
+			released := strings.NewReplacer("profile=model&tools=all", "tool_names=underscore", `"--profile",`, "", `"model",`, "")
+			script(t, []string{"CONFIG=" + released.Replace(config)}, "sdk.mjs")
 		})
 	}
 	t.Run("other clients' settings", func(t *testing.T) {
 		expect.Contains(t, o.CLI(t, "mcp", "config", "vscode"), `"servers": {`, `"type": "http"`)
 		expect.Contains(t, o.CLI(t, "mcp", "config", "codex"), "[mcp_servers.cynode.http_headers]\nAuthorization = \"Bearer cynode_")
 		expect.Contains(t, o.CLI(t, "mcp", "config", "claude-code", "--stdio"), `claude mcp add-json --scope user cynode '{"type":"stdio"`)
-		expect.Contains(t, o.TryCLI(t, "", "mcp", "config", "emacs").Stderr, "claude-code|claude-desktop|codex|cursor|vscode")
+		expect.Contains(t, o.TryCLI(t, "", "mcp", "config", "emacs").Stderr, "claude-code|claude-desktop|codex|cursor|gemini|opencode|vscode")
 	})
 	t.Run("the bridge on the newest protocol", func(t *testing.T) {
 		bridge := exec.Command(o.Program, "mcp")

@@ -1,4 +1,5 @@
-// Package clients tests CyNode with other people's clients: Chromium and the TypeScript MCP SDK.
+//go:build field
+
 package clients
 
 import (

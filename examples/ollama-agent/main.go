@@ -34,7 +34,7 @@ func work(ctx context.Context, model, task string) error {
 	if err != nil {
 		return err
 	}
-	cynode, err := mcp.NewClient(&mcp.Implementation{Name: "ollama-agent"}, nil).Connect(ctx, &mcp.CommandTransport{Command: exec.Command("cynode", "mcp")}, nil)
+	cynode, err := mcp.NewClient(&mcp.Implementation{Name: "ollama-agent"}, nil).Connect(ctx, &mcp.CommandTransport{Command: exec.Command("cynode", "mcp", "--profile", "model")}, nil)
 	if err != nil {
 		return err
 	}

@@ -24,6 +24,8 @@ import (
 
 const dialTimeout = 10 * time.Second
 
+var errNoToken = errors.New("no token: start `cynode dev`, give the orchestrator's --state-dir, or set CYNODE_URL and CYNODE_TOKEN")
+
 // clientFile reads client.json: from the given state folder, or from the default one of
 // `dev` or `orchestrator`, whichever started last.
 func (a *app) clientFile() (file adminapi.ClientFile, err error) {
@@ -54,7 +56,7 @@ func (a *app) target() (adminapi.ClientFile, error) {
 		given.CAFile = cmp.Or(given.CAFile, file.CAFile)
 	}
 	if given.Token == "" {
-		return given, errors.Join(errors.New("no token: start `cynode dev`, give the orchestrator's --state-dir, or set CYNODE_URL and CYNODE_TOKEN"), err)
+		return given, errors.Join(errNoToken, err)
 	}
 	return given, nil
 }

@@ -250,7 +250,7 @@ func (d *dev) announce(ctx context.Context, admin *rest.Client, file adminapi.Cl
 	d.ready.Store(true)
 	config := mcpServers{Servers: named(httpServer(file.URL, state.AgentToken))}
 	_ = d.print(config, func() {
-		fmt.Printf("\nCyNode is ready.\n\n  MCP URL:    %s/mcp\n  Inference:  %s\n\nPaste this into your MCP client's configuration:\n\n", file.URL, printableLines(inference))
+		fmt.Printf("\nCyNode is ready.\n\n  MCP URL:    %s\n  Inference:  %s\n\nPaste this into your MCP client's configuration:\n\n", file.URL+modelPath, printableLines(inference))
 		_ = printJSON(config, "  ")
 		flag := ""
 		if d.stateDir != paths.Data("dev") {
