@@ -34,19 +34,20 @@ func (c *call) answerPull() *refusal {
 	_, failure := c.gateway.showModel(c.r.Context(), c.usage.Model)
 	absent := failure != nil && failure.status == http.StatusNotFound
 	if absent {
-		failure = refuse(http.StatusNotFound, "model %q not found on this node, and a sandbox cannot download one: "+
+		failure = refuse(http.StatusForbidden, "model %q not found on this node, and a sandbox cannot download one: "+
 			"the node's operator can add it to inference_backend.models, or pull it into an Ollama that they run",
 			c.usage.Model)
 	}
 	started, success := api.ProgressResponse{Status: "pulling manifest"}, api.ProgressResponse{Status: "success"}
 	switch {
-	case absent && !c.wantsOneReply:
-		// Ollama reports this inside the stream, and Codex shows the message only if it comes there.
+	case absent && c.stream == "true":
+		// Codex asks for a stream, and shows the message only if it comes there, as Ollama's would. Other callers
+		// keep the error status, which is all that a script may look at.
 		c.reply(http.StatusOK, ndjsonType, started, json.RawMessage(failure.document(c.r.URL.Path)))
 		c.usage.Status, c.usage.Error = failure.status, failure.message
 	case failure != nil:
 		return failure
-	case c.wantsOneReply:
+	case c.stream == "false":
 		c.reply(http.StatusOK, jsonType, success)
 	default:
 		c.reply(http.StatusOK, ndjsonType, started, success)

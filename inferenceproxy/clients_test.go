@@ -49,12 +49,8 @@ func TestRequestsThatTheGatewayAnswers(t *testing.T) {
 			`{"model":"","name":"registry.ollama.ai/library/tiny"}`: streamed,
 			`{"model":"tiny","stream":false}`:                       `{"status":"success"}` + "\n",
 		} {
-			if status, text, usage := box.do(
-				t,
-				"POST /api/pull",
-				body,
-			); status != 200 || text != want ||
-				usage.Status != 200 {
+			status, text, usage := box.do(t, "POST /api/pull", body)
+			if status != 200 || text != want || usage.Status != 200 {
 				t.Errorf("%s: got %d %s, recorded %+v", body, status, text, usage)
 			}
 		}
@@ -62,9 +58,13 @@ func TestRequestsThatTheGatewayAnswers(t *testing.T) {
 
 	t.Run("a pull of a model that is absent", func(t *testing.T) {
 		// Codex shows the message only if it comes inside a stream with status 200.
-		for body, want := range map[string]int{`{"model":"tiny:7b"}`: 200, `{"model":"tiny:7b","stream":false}`: 404} {
+		for body, want := range map[string]int{
+			`{"model":"tiny:7b","stream":true}`:  200,
+			`{"model":"tiny:7b","stream":false}`: 403,
+			`{"model":"tiny:7b"}`:                403,
+		} {
 			status, text, usage := box.do(t, "POST /api/pull", body)
-			if status != want || strings.Contains(text, "success") || usage.Status != 404 || usage.Model != "tiny:7b" {
+			if status != want || strings.Contains(text, "success") || usage.Status != 403 || usage.Model != "tiny:7b" {
 				t.Errorf("%s: got %d %s, recorded %+v", body, status, text, usage)
 			}
 		}
@@ -139,8 +139,7 @@ func TestRequestsThatTheGatewayAnswers(t *testing.T) {
 			{"ollama launch", "GET /api/status", 200, `"disabled":true`},
 			{"ollama launch", "POST /api/me", 403, "not open to sandboxes"},
 			{"ollama launch", "GET /api/experimental/model-recommendations", 403, "not open to sandboxes"},
-			{"curl", "GET /api/generate", 405, "POST"},
-			{"curl", "HEAD /v1/models", 405, ""},
+			{"a later ollama", "POST /api/something_new", 403, "not open to sandboxes"},
 			{"curl", "OPTIONS /api/chat", 204, ""},
 		} {
 			if status, text, _ := box.do(t, c.route, ""); status != c.status || !strings.Contains(text, c.holds) {

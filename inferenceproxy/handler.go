@@ -30,8 +30,8 @@ type call struct {
 
 	body    []byte
 	charged int64
-	// wantsOneReply is set when the caller turned streaming off.
-	wantsOneReply bool
+	// stream is the JSON of the request's field of that name, or empty.
+	stream string
 	// hideUsage is set when the gateway, not the caller, asked for a stream's usage event.
 	hideUsage bool
 	// midLine is set while the reply so far does not end with a newline.

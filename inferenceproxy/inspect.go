@@ -52,7 +52,7 @@ func (c *call) inspectJSON() *refusal {
 			return failure
 		}
 	}
-	c.wantsOneReply = string(request.get("stream")) == "false"
+	c.stream = string(request.get("stream"))
 	if c.route.unload != nil && c.route.unload.matches(request, c.body) {
 		c.route.answer = (*call).answerUnload
 		return nil
@@ -68,7 +68,7 @@ func (c *call) inspectJSON() *refusal {
 		request.set("options", options.encode())
 	}
 	c.measurePrompt(request, options)
-	if c.route.usageOnRequest && string(request.get("stream")) == "true" {
+	if c.route.usageOnRequest && c.stream == "true" {
 		var options object
 		if value := request.get("stream_options"); value != nil {
 			if options, err = parseObject(value); err != nil {

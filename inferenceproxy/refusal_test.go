@@ -51,7 +51,7 @@ func TestRefusals(t *testing.T) {
 
 	for _, route := range []string{
 		"DELETE /api/delete", "POST /api/push", "POST /api/create", "POST /api/copy",
-		"POST /api/blobs/sha256:00", "POST /api/me", "POST /api/experimental/web_fetch",
+		"POST /api/blobs/sha256:00", "POST /api/me", "POST /api/experimental/web_fetch", "GET /api/generate",
 		"POST /api/generate/", "POST //api/generate", "POST /API/generate", "POST /api/chat/../pull",
 		"GET /v1/models/..", "GET /v1/models/..%2f..%2fapi%2fusage", "DELETE /v1/models/tiny",
 	} {

@@ -74,11 +74,8 @@ var routes = map[string]route{
 	"POST /v1/audio/transcriptions": {body: formBody, queued: true},
 }
 
-// closedPaths are Ollama's routes that change it or reach the internet. Whatever is below them is closed too.
-var closedPaths = []string{
-	"/api/push", "/api/create", "/api/copy", "/api/delete", "/api/blobs",
-	"/api/me", "/api/signout", "/api/user", "/api/balance", "/api/usage", "/api/experimental", "/api/codex",
-}
+// probedPaths are routes of Anthropic's servers that Claude Code tries and Ollama lacks, with whatever is below them.
+var probedPaths = []string{"/api/hello", "/api/event_logging"}
 
 func findRoute(method, path string) (route, bool) {
 	if method == http.MethodOptions {
@@ -91,37 +88,34 @@ func findRoute(method, path string) (route, bool) {
 	return found, ok
 }
 
-// refuseRoute keeps 403 for what is forbidden. Clients probe for optional routes, and fall back only if they get
-// the status that a server without the route would send.
+// refuseRoute answers 403 for what may be a route of Ollama's. Clients also probe for the optional routes of other
+// makers' APIs, and fall back only if they get the status that a server without the route would send.
 func (c *call) refuseRoute() *refusal {
 	sent := c.r.URL.Path
-	methods := openMethods(sent)
 	switch {
 	case sent == "/v1/responses" && strings.EqualFold(c.r.Header.Get("Upgrade"), "websocket"):
 		return refuse(http.StatusUpgradeRequired, "Ollama has no WebSockets: use POST %s", sent)
-	case len(methods) > 0 && c.r.Method != http.MethodDelete:
-		allow := strings.Join(methods, ", ")
-		c.w.Header().Set("Allow", allow)
-		return refuse(http.StatusMethodNotAllowed, "%s is not a route: use %s", c.usage.Route, allow)
 	case isClosed(sent):
 		return refuse(http.StatusForbidden,
 			"%s is not open to sandboxes, which may only run and list the node's models", c.usage.Route)
-	case len(openMethods("/v1"+sent)) > 0:
+	case isOpen("/v1" + sent):
 		return refuse(http.StatusNotFound, "%s is not a route: end the client's base URL with /v1", c.usage.Route)
 	}
 	return refuse(http.StatusNotFound, "%s is not a route that the node's gateway to Ollama serves", c.usage.Route)
 }
 
-func openMethods(path string) []string {
-	return slices.DeleteFunc([]string{http.MethodGet, http.MethodHead, http.MethodPost}, func(method string) bool {
+// isOpen reports whether a path is open to some method.
+func isOpen(path string) bool {
+	return slices.ContainsFunc([]string{http.MethodGet, http.MethodPost}, func(method string) bool {
 		_, open := findRoute(method, path)
-		return !open
+		return open
 	})
 }
 
-// isClosed also holds for other spellings of an open route, such as /API/chat/, which are never passed on.
+// isClosed holds for the rest of Ollama's own API, which grows with each release. It also holds for an open path
+// with another method or spelling, such as /API/chat/.
 func isClosed(sent string) bool {
 	plain := path.Clean(strings.ToLower(sent))
-	return strings.Contains(sent, "..") || len(openMethods(plain)) > 0 ||
-		slices.ContainsFunc(closedPaths, func(closed string) bool { return strings.HasPrefix(plain+"/", closed+"/") })
+	below := func(parent string) bool { return strings.HasPrefix(plain+"/", parent+"/") }
+	return strings.Contains(sent, "..") || isOpen(plain) || (below("/api") && !slices.ContainsFunc(probedPaths, below))
 }
