@@ -1165,6 +1165,8 @@ paths:
                                     type: string
                                   driver_version:
                                     type: string
+                                  gfx_target:
+                                    type: string
                                   rocm:
                                     type: boolean
                               model:
@@ -1250,6 +1252,8 @@ paths:
                                   driver:
                                     type: string
                                   driver_version:
+                                    type: string
+                                  gfx_target:
                                     type: string
                                   rocm:
                                     type: boolean
@@ -1465,6 +1469,21 @@ paths:
                       type: boolean
                     inference_error:
                       type: string
+                    inference_limits:
+                      type: object
+                      properties:
+                        context_length:
+                          type: integer
+                        max_concurrency:
+                          type: integer
+                        notes:
+                          type: array
+                          items:
+                            type: string
+                        parallel:
+                          type: integer
+                      required:
+                        - max_concurrency
                     models:
                       type: array
                       items:
@@ -3698,6 +3717,8 @@ components:
                             type: string
                           driver_version:
                             type: string
+                          gfx_target:
+                            type: string
                           rocm:
                             type: boolean
                       model:
@@ -3783,6 +3804,8 @@ components:
                           driver:
                             type: string
                           driver_version:
+                            type: string
+                          gfx_target:
                             type: string
                           rocm:
                             type: boolean
@@ -3897,6 +3920,8 @@ components:
                 - message
             status:
               type: string
+            warning:
+              type: string
           required:
             - config_version
             - status
@@ -3910,6 +3935,21 @@ components:
           type: boolean
         inference_error:
           type: string
+        inference_limits:
+          type: object
+          properties:
+            context_length:
+              type: integer
+            max_concurrency:
+              type: integer
+            notes:
+              type: array
+              items:
+                type: string
+            parallel:
+              type: integer
+          required:
+            - max_concurrency
         last_seen_at:
           type: string
           format: date-time
@@ -4034,6 +4074,8 @@ components:
                                   type: string
                                 driver_version:
                                   type: string
+                                gfx_target:
+                                  type: string
                                 rocm:
                                   type: boolean
                             model:
@@ -4119,6 +4161,8 @@ components:
                                 driver:
                                   type: string
                                 driver_version:
+                                  type: string
+                                gfx_target:
                                   type: string
                                 rocm:
                                   type: boolean
@@ -4233,6 +4277,8 @@ components:
                       - message
                   status:
                     type: string
+                  warning:
+                    type: string
                 required:
                   - config_version
                   - status
@@ -4246,6 +4292,21 @@ components:
                 type: boolean
               inference_error:
                 type: string
+              inference_limits:
+                type: object
+                properties:
+                  context_length:
+                    type: integer
+                  max_concurrency:
+                    type: integer
+                  notes:
+                    type: array
+                    items:
+                      type: string
+                  parallel:
+                    type: integer
+                required:
+                  - max_concurrency
               last_seen_at:
                 type: string
                 format: date-time
@@ -4335,6 +4396,9 @@ components:
             inference_backend:
               type: object
               properties:
+                context_length:
+                  type: integer
+                  description: 'Tokens that one model request may hold, from 512 to 1048576. Default: chosen from the node''s memory.'
                 enabled:
                   type: boolean
                   description: false stops Ollama.
@@ -4346,6 +4410,9 @@ components:
                   description: Models that each node downloads if it lacks them.
                   items:
                     type: string
+                parallel:
+                  type: integer
+                  description: 'Requests that each model serves at once, from 1 to 64. Each needs memory for a whole context. Default: chosen from the node''s memory.'
                 variant:
                   type: string
                   description: 'How Ollama computes. Default: chosen from the node''s accelerators.'
@@ -4540,6 +4607,9 @@ components:
                   inference_backend:
                     type: object
                     properties:
+                      context_length:
+                        type: integer
+                        description: 'Tokens that one model request may hold, from 512 to 1048576. Default: chosen from the node''s memory.'
                       enabled:
                         type: boolean
                         description: false stops Ollama.
@@ -4551,6 +4621,9 @@ components:
                         description: Models that each node downloads if it lacks them.
                         items:
                           type: string
+                      parallel:
+                        type: integer
+                        description: 'Requests that each model serves at once, from 1 to 64. Each needs memory for a whole context. Default: chosen from the node''s memory.'
                       variant:
                         type: string
                         description: 'How Ollama computes. Default: chosen from the node''s accelerators.'
@@ -4913,6 +4986,9 @@ components:
         inference_backend:
           type: object
           properties:
+            context_length:
+              type: integer
+              description: 'Tokens that one model request may hold, from 512 to 1048576. Default: chosen from the node''s memory.'
             enabled:
               type: boolean
               description: false stops Ollama.
@@ -4924,6 +5000,9 @@ components:
               description: Models that each node downloads if it lacks them.
               items:
                 type: string
+            parallel:
+              type: integer
+              description: 'Requests that each model serves at once, from 1 to 64. Each needs memory for a whole context. Default: chosen from the node''s memory.'
             variant:
               type: string
               description: 'How Ollama computes. Default: chosen from the node''s accelerators.'
