@@ -89,9 +89,14 @@ func (f *unloadForm) matches(request object, body []byte) bool {
 		return false
 	}
 	var sent struct {
-		KeepAlive *api.Duration `json:"keep_alive"`
+		KeepAlive json.RawMessage `json:"keep_alive"`
 	}
-	return json.Unmarshal(body, &sent) == nil && sent.KeepAlive != nil && sent.KeepAlive.Duration == 0
+	// Ollama's type would decode a value of any size and shape before it refused it.
+	if json.Unmarshal(body, &sent) != nil || len(sent.KeepAlive) > maxNameBytes {
+		return false
+	}
+	var keepAlive *api.Duration
+	return json.Unmarshal(sent.KeepAlive, &keepAlive) == nil && keepAlive != nil && keepAlive.Duration == 0
 }
 
 // answerUnload unloads nothing, as other jobs may use the model. Without its keep_alive the request must not reach

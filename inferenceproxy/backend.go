@@ -26,7 +26,7 @@ func (g *Gateway) SetBackend(backend Backend) {
 // parseName gives the same result for every name that Ollama reads as one model: it ignores case, and implies a
 // registry, a namespace and the tag "latest".
 func parseName(name string) model.Name {
-	name = strings.TrimSuffix(strings.ToLower(strings.TrimSpace(name)), ":local")
-	name, _, _ = strings.Cut(name, "@")
-	return model.ParseName(name)
+	parsed := model.ParseName(strings.TrimSuffix(strings.ToLower(strings.TrimSpace(name)), ":local"))
+	parsed.ProtocolScheme = "" // it matters only to a pull
+	return parsed
 }

@@ -36,13 +36,13 @@ var (
 func estimateTokens(request object, form promptForm) int {
 	var total, longest int
 	for _, name := range promptFields {
-		eachString(name, request.get(name), func(key, text []byte, isKey bool) {
+		eachString(name, request.get(name), func(key string, text []byte, isKey bool) {
 			var size int
 			switch {
 			case name == "tools":
 				size = textBytes(text) + len(`"":`) // a model is shown its tools as JSON
-			case isKey || slices.Contains(unseenKeys, string(key)):
-			case len(text) > maxNameBytes && slices.Contains(mediaKeys, string(key)) && !bytes.ContainsRune(text, ' '):
+			case isKey || slices.Contains(unseenKeys, key):
+			case len(text) > maxNameBytes && slices.Contains(mediaKeys, key) && !bytes.ContainsRune(text, ' '):
 				size = tokensPerImage * bytesPerToken
 			default:
 				size = textBytes(text)
@@ -57,9 +57,8 @@ func estimateTokens(request object, form promptForm) int {
 }
 
 // eachString visits the strings of valid JSON, still escaped, with the key that came last before each. Unlike a
-// decoder it copies nothing, which matters with bodies of 32 MiB.
-func eachString(name string, data []byte, visit func(key, text []byte, isKey bool)) {
-	key := []byte(name)
+// decoder it copies only keys, which matters with bodies of 32 MiB.
+func eachString(key string, data []byte, visit func(key string, text []byte, isKey bool)) {
 	for {
 		var found bool
 		if _, data, found = bytes.Cut(data, []byte{'"'}); !found {
@@ -75,7 +74,7 @@ func eachString(name string, data []byte, visit func(key, text []byte, isKey boo
 		data = bytes.TrimLeft(data[end+1:], " \t\r\n")
 		isKey := len(data) > 0 && data[0] == ':'
 		if isKey {
-			key = text
+			key = string(text)
 		}
 		visit(key, text, isKey)
 	}

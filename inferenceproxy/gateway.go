@@ -30,7 +30,8 @@ const (
 	dialTimeout = 10 * time.Second
 	// callerTimeout is how long a caller has to send its body, or to read each piece of a reply.
 	callerTimeout = time.Minute
-	queueTimeout  = 10 * time.Minute
+	// queueTimeout is long because a model may have only one slot, and one reply on a CPU can take many minutes.
+	queueTimeout = 25 * time.Minute
 	// silenceTimeout is how long Ollama may send nothing. It is long because a model may take five minutes to
 	// load, and a reply that is not streamed arrives only when it is complete.
 	silenceTimeout = 30 * time.Minute

@@ -119,6 +119,23 @@ func (o object) encode() []byte {
 	return append(encoded, '}')
 }
 
+// splitList returns at most so many of a list's first values. data must be valid JSON.
+func splitList(data []byte, most int) (values []json.RawMessage, isList bool) {
+	decoder := json.NewDecoder(bytes.NewReader(data))
+	if token, err := decoder.Token(); err != nil || token != json.Delim('[') {
+		return nil, false
+	}
+	for decoder.More() && len(values) < most {
+		var length valueLength
+		if decoder.Decode(&length) != nil {
+			return nil, false
+		}
+		end := decoder.InputOffset()
+		values = append(values, data[end-int64(length):end])
+	}
+	return values, true
+}
+
 // encodeList keeps the values exactly as they are, which json.Marshal does not.
 func encodeList(values []json.RawMessage) json.RawMessage {
 	encoded := []byte{'['}

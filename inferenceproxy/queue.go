@@ -1,6 +1,7 @@
 package inferenceproxy
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"slices"
@@ -26,6 +27,7 @@ type queue struct {
 // lane is one job's state in the queue, guarded by the queue's lock.
 type lane struct {
 	running, waiting int
+	byRunner         map[string]int
 	lastTurn         uint64
 }
 
@@ -64,8 +66,10 @@ func (q *queue) acquire(ctx context.Context, l *lane, r runner) (release func(),
 		defer q.mu.Unlock()
 		q.running--
 		l.running--
-		if q.byRunner[r.id]--; q.byRunner[r.id] == 0 {
-			delete(q.byRunner, r.id)
+		for _, counts := range []map[string]int{q.byRunner, l.byRunner} {
+			if counts[r.id]--; counts[r.id] == 0 {
+				delete(counts, r.id)
+			}
 		}
 		q.dispatch()
 	}
@@ -99,6 +103,9 @@ func (q *queue) join(l *lane, r runner) *waiter {
 	w := &waiter{lane: l, runner: r, granted: make(chan bool, 1)}
 	q.waiting = append(q.waiting, w)
 	l.waiting++
+	if l.byRunner == nil {
+		l.byRunner = map[string]int{}
+	}
 	q.dispatch()
 	if len(q.waiting) > maxQueued {
 		// Drop the newest request of the job with the most waiting, so that a full queue still admits other jobs.
@@ -115,23 +122,40 @@ func (q *queue) join(l *lane, r runner) *waiter {
 
 func (q *queue) dispatch() {
 	for q.running < q.limit {
-		next := -1
-		for i, w := range q.waiting {
-			if q.hasRoom(w.runner) && (next < 0 || w.lane.goesBefore(q.waiting[next].lane)) {
-				next = i
-			}
-		}
+		next := q.first(func(w *waiter) bool { return q.hasRoom(w.runner) }, func(l *lane) int { return l.running })
 		if next < 0 {
 			return
 		}
-		q.byRunner[q.waiting[next].runner.id]++
+		id := q.waiting[next].runner.id
+		if q.modelLimit > 0 {
+			// A model's own slots are shared by what each job runs on that model. Otherwise a job with a long
+			// chat would never get the embedding model from a job that uses only that.
+			wantsIt := func(w *waiter) bool { return w.runner.id == id && q.hasRoom(w.runner) }
+			next = q.first(wantsIt, func(l *lane) int { return l.byRunner[id] })
+		}
 		l := q.waiting[next].lane
 		q.running++
+		q.byRunner[id]++
 		l.running++
+		l.byRunner[id]++
 		q.turn++
 		l.lastTurn = q.turn
 		q.settle(next, true)
 	}
+}
+
+// first returns the index of the eligible waiter whose job has the least load, or -1.
+func (q *queue) first(eligible func(*waiter) bool, load func(*lane) int) int {
+	goesBefore := func(a, b *lane) bool {
+		return cmp.Or(cmp.Compare(load(a), load(b)), cmp.Compare(a.lastTurn, b.lastTurn)) < 0
+	}
+	best := -1
+	for i, w := range q.waiting {
+		if eligible(w) && (best < 0 || goesBefore(w.lane, q.waiting[best].lane)) {
+			best = i
+		}
+	}
+	return best
 }
 
 func (q *queue) hasRoom(r runner) bool {
@@ -144,11 +168,4 @@ func (q *queue) settle(i int, granted bool) {
 	q.waiting = slices.Delete(q.waiting, i, i+1)
 	w.lane.waiting--
 	w.granted <- granted
-}
-
-func (l *lane) goesBefore(other *lane) bool {
-	if l.running != other.running {
-		return l.running < other.running
-	}
-	return l.lastTurn < other.lastTurn
 }

@@ -74,3 +74,19 @@ func TestParallelChangesWhileRequestsWait(t *testing.T) {
 		}
 	})
 }
+
+func TestAJobThatUsesAnotherModelStillGetsItsTurn(t *testing.T) {
+	q := &queue{limit: 4, modelLimit: 1, byRunner: map[string]int{}}
+	var chatting, embedding lane
+	chat, embed := runner{id: "chat"}, runner{id: "embed"}
+	q.join(&chatting, chat)
+	release, _ := q.acquire(t.Context(), &embedding, embed)
+	q.join(&embedding, embed)
+	lookup := q.join(&chatting, embed)
+	release()
+	expect.Equal(t, "the job that was served longer ago is next", len(lookup.granted), 1)
+}
+
+func TestANameCannotBorrowAnotherModelsSlots(t *testing.T) {
+	expect.Equal(t, "the model", parseName("small@://registry.ollama.ai/library/big:latest"), parseName("big"))
+}

@@ -57,7 +57,6 @@ func leaveOutHostedTools(request *object) *refusal {
 // apply filters the field "tools" of a request, a namespace or a tool_choice, and reports if it removed them all.
 func (f *toolFilter) apply(holder *object, depth int) (emptied bool, _ *refusal) {
 	list := holder.get("tools")
-	var tools, kept []json.RawMessage
 	switch {
 	case list == nil:
 		return false, nil
@@ -65,14 +64,20 @@ func (f *toolFilter) apply(holder *object, depth int) (emptied bool, _ *refusal)
 		return false, refuse(http.StatusRequestEntityTooLarge, "tools is over the limit of %d MiB", maxToolsBytes>>20)
 	case depth > maxToolsDepth:
 		return false, refuse(http.StatusBadRequest, "tools are nested more than %d deep", maxToolsDepth)
-	case json.Unmarshal(list, &tools) != nil:
+	}
+	tools, isList := splitList(list, maxTools-f.seen+1)
+	if !isList {
 		return false, refuse(http.StatusBadRequest, "tools must be a list of objects")
 	}
 	if f.seen += len(tools); f.seen > maxTools {
 		return false, refuse(http.StatusBadRequest, "the request has more than %d tools", maxTools)
 	}
 	removedBefore := f.removed
+	var kept []json.RawMessage
 	for _, declared := range tools {
+		if string(declared) == "null" { // Ollama reads it as an empty tool
+			continue
+		}
 		tool, err := parseObject(declared)
 		if err != nil {
 			return false, refuse(http.StatusBadRequest, "bad tool: %v", err)
