@@ -43,7 +43,7 @@ func (c *configurer) desired(ctx context.Context, policy admission.Policy) ollam
 		want.Variant = "cpu"
 	}
 	if policy.Local.Inference.OllamaURL == "" {
-		want.Sizing, want.Pushed = sizingOf(policy, hostinfo.GPUMemoryOf(report, want.Variant))
+		want.Sizing, want.Pushed = sizingOf(policy, hostinfo.DedicatedVRAMMB(report, want.Variant))
 	}
 	// The engine stores an image pulled from one of the fleet's registries under that registry's name.
 	if found, err := c.node.images.Find(ctx, policy, want.Image); err == nil {

@@ -8,7 +8,6 @@ import (
 	"github.com/cynode-dev/cynode/internal/api/nodeapi"
 	"github.com/cynode-dev/cynode/internal/config/fleetconfig"
 	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
-	"github.com/cynode-dev/cynode/nodemanager/internal/hostinfo"
 	"github.com/cynode-dev/cynode/nodemanager/internal/ollama"
 )
 
@@ -16,14 +15,14 @@ import (
 const defaultSlots = 4
 
 // sizingOf returns the sizing for Ollama's container, and the part of it that was pushed.
-func sizingOf(policy admission.Policy, gpus hostinfo.GPUMemory) (sizing, pushed ollama.Sizing) {
+func sizingOf(policy admission.Policy, vramMB int) (sizing, pushed ollama.Sizing) {
 	// Ollama sets memory aside for each parallel request, also for those that the gateway would never send.
 	withinLocalLimit := func(parallel int) int {
 		return min(parallel, cmp.Or(policy.Local.Inference.MaxConcurrency, parallel))
 	}
 	backend := policy.Pushed.InferenceBackend
 	pushed = ollama.Sizing{ContextLength: backend.ContextLength, Parallel: withinLocalLimit(backend.Parallel)}
-	sizing = pushed.WithDefaults(policy.Host.UsableMB, gpus)
+	sizing = pushed.WithDefaults(policy.Host.UsableMB, vramMB)
 	sizing.Parallel = withinLocalLimit(sizing.Parallel)
 	return sizing, pushed
 }

@@ -16,7 +16,6 @@ import (
 	"github.com/cynode-dev/cynode/inferenceproxy"
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
-	"github.com/cynode-dev/cynode/nodemanager/internal/hostinfo"
 	"github.com/cynode-dev/cynode/nodemanager/internal/ollama"
 )
 
@@ -38,7 +37,7 @@ func TestSlotsFollowParallelWithinTheLocalLimit(t *testing.T) {
 	} {
 		policy := configuredNode(t, test.nodeYAML, nil).currentPolicy()
 		policy.Host.UsableMB, policy.Pushed.InferenceBackend.Parallel = 128<<10, test.pushed
-		sizing, _ := sizingOf(policy, hostinfo.GPUMemory{})
+		sizing, _ := sizingOf(policy, 0)
 		limits := inferenceLimits(policy, ollama.Status{Running: true, Sizing: sizing, NextSizing: sizing})
 		expect.Equal(t, name, fmt.Sprint(limits), test.want)
 	}

@@ -8,7 +8,6 @@ import (
 )
 
 func TestOnlyTheGPUsThatAVariantDrivesCountAsItsMemory(t *testing.T) {
-	const ram = 30000
 	radeon := func(target string, vramMB int64, rocm bool) specs.Accelerator {
 		features := specs.AcceleratorFeatures{GFXTarget: target, ROCm: rocm}
 		return specs.Accelerator{Vendor: specs.VendorAMD, VRAMMB: vramMB, Features: features}
@@ -26,18 +25,18 @@ func TestOnlyTheGPUsThatAVariantDrivesCountAsItsMemory(t *testing.T) {
 	for name, test := range map[string]struct {
 		variant string
 		gpus    []specs.Accelerator
-		want    GPUMemory
+		want    int
 	}{
-		"kept from its GPU":          {"cpu", []specs.Accelerator{geforce}, GPUMemory{}},
-		"a laptop":                   {"cuda", []specs.Accelerator{geforce, iris}, GPUMemory{8192, 8192}},
-		"two vendors' cards":         {"cuda", []specs.Accelerator{geforce, rx6700}, GPUMemory{20480, 20480}},
-		"unified memory":             {"cuda", []specs.Accelerator{unified}, GPUMemory{0, ram}},
-		"cards that ROCm leaves out": {"rocm", []specs.Accelerator{rx7900, rx6700, ryzen}, GPUMemory{24560, 24560}},
-		"memory set aside":           {"rocm", []specs.Accelerator{ryzenMax}, GPUMemory{0, 65536 + ram}},
-		"a card and an integrated":   {"vulkan", []specs.Accelerator{rx6700, iris}, GPUMemory{12288, 12288 + ram}},
-		"a card of unknown size":     {"vulkan", []specs.Accelerator{arc}, GPUMemory{0, mostIntelVRAMMB}},
+		"kept from its GPU":          {"cpu", []specs.Accelerator{geforce}, 0},
+		"a laptop":                   {"cuda", []specs.Accelerator{geforce, iris}, 8192},
+		"two vendors' cards":         {"cuda", []specs.Accelerator{geforce, rx6700}, 20480},
+		"unified memory":             {"cuda", []specs.Accelerator{unified}, 0},
+		"cards that ROCm leaves out": {"rocm", []specs.Accelerator{rx7900, rx6700, ryzen}, 24560},
+		"memory set aside":           {"rocm", []specs.Accelerator{ryzenMax}, 0},
+		"a card and an integrated":   {"vulkan", []specs.Accelerator{rx6700, iris}, 12288},
+		"a card of unknown size":     {"vulkan", []specs.Accelerator{arc}, 0},
 	} {
-		report := specs.CapabilityReport{Compute: specs.Compute{RAMMB: ram}, GPU: group(test.gpus)}
-		expect.Equal(t, name, GPUMemoryOf(report, test.variant), test.want)
+		report := specs.CapabilityReport{GPU: group(test.gpus)}
+		expect.Equal(t, name, DedicatedVRAMMB(report, test.variant), test.want)
 	}
 }

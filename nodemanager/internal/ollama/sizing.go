@@ -2,8 +2,6 @@ package ollama
 
 import (
 	"cmp"
-
-	"github.com/cynode-dev/cynode/nodemanager/internal/hostinfo"
 )
 
 const (
@@ -33,8 +31,8 @@ type Sizing struct {
 
 // WithDefaults fills what s leaves unset, from the node's total memory. Free memory plays no part, so a node
 // always gets the same result. The context comes first, because a cut prompt is worse than a wait.
-func (s Sizing) WithDefaults(ramMB int, gpus hostinfo.GPUMemory) Sizing {
-	tokens, own := contextBudget(ramMB, gpus), ownContextLength(gpus.AtMostMB)
+func (s Sizing) WithDefaults(ramMB, vramMB int) Sizing {
+	tokens, own := contextBudget(ramMB, vramMB), ownContextLength(vramMB)
 	// Ollama's largest default is left to Ollama, which lowers it if a model does not load. It never lowers
 	// a context length that it was given.
 	if s.ContextLength == 0 && own < ownLargeContext {
@@ -50,13 +48,13 @@ func (s Sizing) WithDefaults(ramMB int, gpus hostinfo.GPUMemory) Sizing {
 }
 
 // contextBudget returns the tokens that all the requests to one model may hold together.
-func contextBudget(ramMB int, gpus hostinfo.GPUMemory) int {
+func contextBudget(ramMB, vramMB int) int {
 	inRAM := agentContext * ramMB / agentRAMMB
-	if gpus.DedicatedMB == 0 {
+	if vramMB == 0 {
 		return inRAM
 	}
 	// What does not fit a small card goes to RAM. That is slow, but an agent can work.
-	return max(agentContext*gpus.DedicatedMB/agentVRAMMB, min(inRAM, leastAgentContext))
+	return max(agentContext*vramMB/agentVRAMMB, min(inRAM, leastAgentContext))
 }
 
 func ownContextLength(vramMB int) int {

@@ -9,18 +9,12 @@ import (
 
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
-	"github.com/cynode-dev/cynode/nodemanager/internal/hostinfo"
 )
-
-func cards(vramMB int) hostinfo.GPUMemory {
-	return hostinfo.GPUMemory{DedicatedMB: vramMB, AtMostMB: vramMB}
-}
 
 func TestDefaultsSuitTheMemory(t *testing.T) {
 	for name, test := range map[string]struct {
-		ramMB        int
-		gpus         hostinfo.GPUMemory
-		pushed, want Sizing
+		ramMB, vramMB int
+		pushed, want  Sizing
 	}{
 		"unknown memory":           {want: Sizing{4096, 1}},
 		"4 GiB of RAM":             {ramMB: 3800, want: Sizing{8192, 1}},
@@ -29,24 +23,23 @@ func TestDefaultsSuitTheMemory(t *testing.T) {
 		"32 GiB of RAM":            {ramMB: 31000, want: Sizing{65536, 1}},
 		"64 GiB of RAM":            {ramMB: 63000, want: Sizing{65536, 2}},
 		"1 TiB of RAM":             {ramMB: 1 << 20, want: Sizing{65536, 4}},
-		"a 4 GiB card":             {ramMB: 63000, gpus: cards(4096), want: Sizing{16384, 1}},
-		"a 12 GiB card":            {ramMB: 63000, gpus: cards(12282), want: Sizing{32768, 1}},
-		"a 24 GiB card":            {ramMB: 7600, gpus: cards(24564), want: Sizing{65536, 1}},
-		"a 48 GiB card":            {ramMB: 63000, gpus: cards(49140), want: Sizing{0, 1}},
-		"eight 80 GiB cards":       {ramMB: 63000, gpus: cards(8 * 81559), want: Sizing{0, 4}},
-		"an integrated GPU":        {ramMB: 15300, gpus: hostinfo.GPUMemory{AtMostMB: 15300}, want: Sizing{32768, 1}},
+		"a 4 GiB card":             {ramMB: 63000, vramMB: 4096, want: Sizing{16384, 1}},
+		"a 12 GiB card":            {ramMB: 63000, vramMB: 12282, want: Sizing{32768, 1}},
+		"a 24 GiB card":            {ramMB: 7600, vramMB: 24564, want: Sizing{65536, 1}},
+		"a 48 GiB card":            {ramMB: 63000, vramMB: 49140, want: Sizing{0, 1}},
+		"eight 80 GiB cards":       {ramMB: 63000, vramMB: 8 * 81559, want: Sizing{0, 4}},
 		"a pushed context":         {ramMB: 15300, pushed: Sizing{16384, 0}, want: Sizing{16384, 2}},
 		"one that does not fit":    {ramMB: 3800, pushed: Sizing{64000, 0}, want: Sizing{64000, 1}},
 		"a pushed parallel":        {ramMB: 31000, pushed: Sizing{0, 2}, want: Sizing{32768, 2}},
-		"both pushed, and smaller": {ramMB: 63000, gpus: cards(49140), pushed: Sizing{512, 9}, want: Sizing{512, 9}},
+		"both pushed, and smaller": {ramMB: 63000, vramMB: 49140, pushed: Sizing{512, 9}, want: Sizing{512, 9}},
 	} {
-		expect.Equal(t, name, test.pushed.WithDefaults(test.ramMB, test.gpus), test.want)
+		expect.Equal(t, name, test.pushed.WithDefaults(test.ramMB, test.vramMB), test.want)
 	}
 }
 
 func TestTheDefaultContextIsNeverBelowOllamasOwn(t *testing.T) {
 	for vramMB, own := range map[int]int{0: 4096, 23<<10 - 1: 4096, 23 << 10: 32768, 47<<10 - 1: 32768} {
-		if got := (Sizing{Parallel: 64}).WithDefaults(512, cards(vramMB)); got.ContextLength != own {
+		if got := (Sizing{Parallel: 64}).WithDefaults(512, vramMB); got.ContextLength != own {
 			t.Errorf("with %d MiB of VRAM and no room: %+v, want a context of %d", vramMB, got, own)
 		}
 	}
