@@ -97,8 +97,8 @@ func Bridge(ctx context.Context, in io.Reader, out io.Writer, post Post) error {
 	return nil
 }
 
-// cancelOpenCalls tells the server that nobody awaits the requests that have no answer. Before protocol 2026-07-28,
-// hanging up does not say so, and their commands would run on.
+// cancelOpenCalls tells both sides that the requests with no answer will get none. Before protocol 2026-07-28,
+// hanging up does not tell the server so, and their commands would run on.
 func (b *bridge) cancelOpenCalls(ctx context.Context) {
 	b.mu.Lock()
 	open := slices.Collect(maps.Keys(b.cancels))
@@ -106,12 +106,19 @@ func (b *bridge) cancelOpenCalls(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cancelTimeout)
 	defer cancel()
 	var notices sync.WaitGroup
-	defer notices.Wait()
 	notice := envelope{Method: string(mcpgo.MethodNotificationCancelled)}
 	for _, id := range open {
 		message := fmt.Appendf(nil, `{"jsonrpc":"2.0","method":%q,"params":{"requestId":%s}}`, notice.Method, id)
-		notices.Go(func() { _ = b.relay(ctx, notice, message) })
+		notices.Go(func() { _ = b.relay(ctx, notice, message, func() {}) })
 	}
+	go func() {
+		defer cancel()
+		notices.Wait() // first, since a write to a client that has gone may end this process
+		for _, id := range open {
+			b.fail(json.RawMessage(id), mcpgo.INTERNAL_ERROR, errors.New("the call was cancelled, because the bridge is ending"))
+		}
+	}()
+	<-ctx.Done() // the client may have stopped reading
 }
 
 func (b *bridge) take(life context.Context, message []byte, calls *sync.WaitGroup) {
@@ -124,7 +131,7 @@ func (b *bridge) take(life context.Context, message []byte, calls *sync.WaitGrou
 		if sent.Method == string(mcpgo.MethodNotificationCancelled) {
 			b.hangUp(sent.Params.RequestID) // the newest protocol cancels by hanging up
 		}
-		_ = b.relay(life, sent, message)
+		_ = b.relay(life, sent, message, func() {})
 		return
 	}
 	ctx, cancel := context.WithCancel(life)
@@ -135,16 +142,15 @@ func (b *bridge) take(life context.Context, message []byte, calls *sync.WaitGrou
 	answered := make(chan struct{})
 	calls.Go(func() {
 		defer close(answered)
-		defer func() {
-			if life.Err() == nil { // otherwise it is left for cancelOpenCalls
-				b.forget(sent.ID, &cancel)
-			}
-		}()
+		defer cancel()
+		// A request that the bridge's end cuts off is not forgotten, but left for cancelOpenCalls.
+		forget := func() { b.forget(sent.ID, &cancel) }
 		err := fmt.Errorf("%d requests are under way, which is the limit", maxBridgedCalls)
 		if !crowded {
-			err = b.relay(ctx, sent, message)
+			err = b.relay(ctx, sent, message, forget)
 		}
 		if err != nil && ctx.Err() == nil {
+			forget()
 			b.fail(sent.ID, mcpgo.INTERNAL_ERROR, err)
 		}
 	})
@@ -158,13 +164,13 @@ func (b *bridge) hangUp(id json.RawMessage) {
 	cancel := b.cancels[string(id)]
 	b.mu.Unlock()
 	if cancel != nil {
+		(*cancel)()
 		b.forget(id, cancel)
 	}
 }
 
-// forget ends a request, and spares a later one that has taken its ID.
+// forget takes a request off the open ones, and spares a later one that has taken its ID.
 func (b *bridge) forget(id json.RawMessage, cancel *context.CancelFunc) {
-	(*cancel)()
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.cancels[string(id)] == cancel {
@@ -187,7 +193,8 @@ func (b *bridge) header(sent envelope) http.Header {
 	return header
 }
 
-func (b *bridge) relay(ctx context.Context, sent envelope, message []byte) error {
+// relay sends a message and passes on what comes back. It calls answering just before it writes the answer.
+func (b *bridge) relay(ctx context.Context, sent envelope, message []byte, answering func()) error {
 	response, err := b.post(ctx, b.header(sent), message)
 	if err != nil {
 		return err
@@ -209,6 +216,9 @@ func (b *bridge) relay(ctx context.Context, sent envelope, message []byte) error
 			b.mu.Lock()
 			b.session, b.version = response.Header.Get(mcpgo.HeaderSessionID), heard.Result.Version
 			b.mu.Unlock()
+		}
+		if heard.Method == "" {
+			answering()
 		}
 		b.writing.Lock()
 		_, err := fmt.Fprintf(b.out, "%s\n", reply)

@@ -166,7 +166,7 @@ func (h *Handler) callTool(ctx context.Context, request mcpgo.CallToolRequest) (
 	}
 	values, err := arguments.Parse(raw)
 	call := operations.Call{Operation: operations.ByTool(request.Params.Name), Values: values, ReadErr: err}
-	result, err := h.invoke(ctx, call, current.profile)
+	result, err := h.invoke(ctx, call, current)
 	if err == nil {
 		return result, nil
 	}
@@ -179,9 +179,9 @@ func (h *Handler) callTool(ctx context.Context, request mcpgo.CallToolRequest) (
 	return toolresult.Failure(specs.AsError(err)), nil
 }
 
-func (h *Handler) invoke(ctx context.Context, call operations.Call, asked profile) (*mcpgo.CallToolResult, error) {
-	if asked.forModels {
-		return modelview.Invoke(ctx, h.gate, h.service, call)
+func (h *Handler) invoke(ctx context.Context, call operations.Call, current *exchange) (*mcpgo.CallToolResult, error) {
+	if current.profile.forModels {
+		return modelview.Invoke(modelview.Caller.With(ctx, rest.Bearer(current.request)), h.gate, h.service, call)
 	}
 	result, err := h.gate.Invoke(ctx, h.service, call)
 	if err != nil {

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/url"
+	"sync/atomic"
 	"time"
 
 	mcpgo "github.com/mark3labs/mcp-go/mcp"
@@ -35,12 +36,18 @@ var whyNotUp = new(callctx.Key[error])
 // place, and each call fails with the reason until the server is there. query is that of the server's URL.
 func WithStandIn(post Post, query url.Values) Post {
 	standIn, started := newStandIn(), time.Now()
+	var stoodIn atomic.Bool
 	return func(ctx context.Context, header http.Header, message []byte) (*http.Response, error) {
 		giveUp := started.Add(startWait)
 		switch mcpgo.MCPMethod(header.Get(mcpgo.HeaderMethod)) {
 		case mcpgo.MethodToolsCall:
 			giveUp = time.Now().Add(startWait)
 		case mcpgo.MethodInitialize, mcpgo.MethodServerDiscover, mcpgo.MethodToolsList:
+		case mcpgo.MethodPing:
+			// A client that got its tools from the stand-in must not drop them as dead.
+			if !stoodIn.Load() {
+				return post(ctx, header, message)
+			}
 		default:
 			return post(ctx, header, message)
 		}
@@ -50,6 +57,7 @@ func WithStandIn(post Post, query url.Values) Post {
 				return response, err
 			}
 			if time.Now().After(giveUp) {
+				stoodIn.Store(true)
 				return answerLocally(whyNotUp.With(ctx, err), standIn, query, header, message)
 			}
 			if !pause.Wait(ctx) {
@@ -63,7 +71,7 @@ func WithStandIn(post Post, query url.Values) Post {
 func newStandIn() *Handler {
 	h := NewHandler(nil, Options{
 		Allow: func(ctx context.Context, _ string) error {
-			return specs.Errorf(specs.CodeNodeUnavailable, "CyNode is not running, so ask the user to start it: %v", whyNotUp.From(ctx))
+			return specs.Errorf(specs.CodeNodeUnavailable, "CyNode is not running, or not at this address; tell the user: %v", whyNotUp.From(ctx))
 		},
 		Refused:         func(context.Context, string, string, string, error) {},
 		MaxRequestBytes: func() int64 { return operations.MaxRequestBytes },

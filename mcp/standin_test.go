@@ -42,6 +42,10 @@ func startBridge(t *testing.T, server testServer) bridgeClient {
 func (c bridgeClient) ask(t *testing.T, message string) string {
 	t.Helper()
 	expect.Value(fmt.Fprintln(c, message))(t)
+	return c.answer()
+}
+
+func (c bridgeClient) answer() string {
 	for c.answers.Scan() && !strings.Contains(c.answers.Text(), `"id":`) {
 		continue
 	}
@@ -63,6 +67,7 @@ func TestAClientGetsItsToolsBeforeTheServerIsUp(t *testing.T) {
 		expect.Contains(t, client.ask(t, initialize), `"protocolVersion":"2025-06-18"`, "sandbox_create")
 		listed := client.ask(t, `{"jsonrpc":"2.0","id":2,"method":"tools/list"}`)
 		expect.Contains(t, listed, `"sandbox_exec"`, "run by bash")
+		expect.Contains(t, client.ask(t, `{"jsonrpc":"2.0","id":3,"method":"ping"}`), `"result"`)
 		expect.Equal(t, "the handshake is in time", time.Since(began) < 10*time.Second, true)
 		expect.Contains(t, client.ask(t, sleepCall(0, `"progressToken":1`)), `"isError":true`, "CyNode is not running", "refused")
 
@@ -79,7 +84,8 @@ func TestABridgeThatEndsCancelsItsCalls(t *testing.T) {
 		client.ask(t, initialize)
 		expect.Value(fmt.Fprintln(client, sleepCall(600, "")))(t)
 		time.Sleep(time.Second)
-		client.leave()
+		go client.leave()
+		expect.Contains(t, client.answer(), `"id":7,"error"`, "cancelled")
 		synctest.Wait()
 		expect.Equal(t, "cancelled calls", len(server.cancelled), 1)
 	})

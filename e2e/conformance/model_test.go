@@ -83,7 +83,7 @@ var modelCases = []testCase{
 		})
 		expect.Equal(t, "exec", ran.Stdout+ran.Stderr, "bash has a version, 0\n")
 		ran, _ = asModel[specs.ExecResult](t, x, "sandbox_run", specs.RunRequest{Image: box.Image, Language: "shell", Code: bashism})
-		expect.Equal(t, "run", ran.Stdout+ran.Stderr, "bash has a version, 0\n")
+		expect.Equal(t, "run", ran.Stdout+ran.Stderr, "/tmp/main.sh has a version, 0\n")
 		expect.Contains(t, box.Try(t, bashism).Stderr, "source: not found")
 		ran, _ = asModel[specs.ExecResult](t, x, "sandbox_exec", specs.ExecRequest{SandboxID: x.shared.SandboxID, Command: `echo "$0" '$1'; cat`, Stdin: "in"})
 		expect.Equal(t, "with no bash", ran.Stdout+ran.Stderr, "/bin/sh $1\nin")

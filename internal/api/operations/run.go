@@ -38,7 +38,8 @@ func RunCode(ctx context.Context, service specs.Service, sandboxID string, req s
 		TimeoutSeconds: req.TimeoutSeconds,
 	}
 	if req.Language == "shell" && callctx.Preferred.From(ctx).Bash {
-		exec.Argv, exec.Command = nil, ". "+language.file // only a command leaves the choice of shell to the node
+		// The node runs a command in bash if it can, and bash sets $BASH.
+		exec.Argv, exec.Command = nil, `exec "${BASH:-/bin/sh}" `+language.file
 	}
 	if req.TimeoutSeconds > 0 {
 		exec.WaitSeconds = new(MaxWait.Seconds())

@@ -91,14 +91,17 @@ func isText(text string) bool {
 	return odd*100 <= len(text)
 }
 
-// isMostlyUTF8 reports whether no byte is out of place, or fewer than there are sound characters beyond ASCII.
+// isMostlyUTF8 reports whether no byte is out of place, or the sound characters beyond ASCII outweigh them.
 func isMostlyUTF8(data []byte) bool {
 	sound, stray := 0, 0
 	for len(data) > 0 {
 		r, size := utf8.DecodeRune(data)
-		if size > 1 {
+		switch {
+		case size > 2:
+			sound += size // other encodings hardly ever form such a character by chance
+		case size == 2:
 			sound++
-		} else if r == utf8.RuneError {
+		case r == utf8.RuneError:
 			stray++
 		}
 		data = data[size:]

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 
 	"golang.org/x/text/encoding/htmlindex"
@@ -27,6 +28,7 @@ func TestTextInLegacyEncodingsIsRecognized(t *testing.T) {
 		{"iso-8859-1", "price;unit\n£5;20 °C\n© 2026\n"},
 		{"iso-8859-1", "Größe: 5 m², naïve señor, déjà vu à Zürich\n"},
 		{"iso-8859-1", "Hyvää päivää, tämä on lyhyt ääkkösiä sisältävä rivi.\n"},
+		{"iso-8859-1", "date,temp °C,area m²\n" + strings.Repeat("2026-01-02,21.5,300\n", 290)},
 		{"windows-1252", "It costs €5 – “cheap”, they said.\n"},
 		{"windows-1250", "Příliš mnoho řádků se nevejde na jednu stránku, a proto se soubor čte po částech.\n"},
 		{"windows-1251", "// Привет, это проверка чтения старого файла\nint main(void) { return the_value; }\n"},
@@ -54,8 +56,8 @@ func TestWideEncodingsAreRecognizedWithAndWithoutAMark(t *testing.T) {
 }
 
 func TestAStrayByteLeavesUTF8Readable(t *testing.T) {
-	name, text := read([]byte("né ✓ \xff ok"))
-	expect.Equal(t, "a log", name+": "+text, "utf8: né ✓ \uFFFD ok")
+	name, text := read([]byte("✓ \xff ok \xfe"))
+	expect.Equal(t, "a log", name+": "+text, "utf8: ✓ \uFFFD ok \uFFFD")
 	found, _ := Detect([]byte("ASCII so far"), []byte("\x9c\x93 the rest of a character"))
 	expect.Equal(t, "a page that starts inside a character", found.Name, "utf8")
 }

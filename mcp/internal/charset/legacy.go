@@ -30,6 +30,8 @@ func guessLegacy(page []byte) Charset {
 	sample, candidates, least := page, latin, minLatinConfidence
 	if words, ok := foreignWords(page); ok {
 		sample, candidates, least = bytes.Repeat(words, 1+minSample/len(words)), others, 0
+	} else if !isRichInAccents(page) {
+		candidates = nil
 	}
 	ranked, _ := chardet.NewTextDetector().DetectAll(sample) // it fails if it has no guess
 	for _, guess := range ranked {
@@ -49,6 +51,18 @@ func guessLegacy(page []byte) Charset {
 		name = western[1]
 	}
 	return Charset{Name: name, Guessed: true, encoding: charmap.Windows1252, newline: "\n"}
+}
+
+// isRichInAccents reports whether there are enough accented letters to tell Latin encodings apart. A few signs
+// among numbers are not.
+func isRichInAccents(page []byte) bool {
+	letters := 0
+	for _, b := range page {
+		if b >= 0xC0 {
+			letters++
+		}
+	}
+	return letters >= 5 && letters*50 >= len(page)
 }
 
 // foreignWords returns the words that are not ASCII, if they are in another script than Latin. Then the bytes beyond

@@ -16,7 +16,7 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// placeWait leaves time to start a sandbox within the minute after which some clients give up, progress or not.
+// placeWait leaves a create time to finish within the minute after which some clients give up, progress or not.
 const placeWait = 45 * time.Second
 
 type result = *mcpgo.CallToolResult

@@ -24,7 +24,11 @@ const (
 	pictureTimeout = 45 * time.Second
 )
 
-var fetchedBytes = semaphore.NewWeighted(maxFetchedBytes)
+var (
+	fetchedBytes = semaphore.NewWeighted(maxFetchedBytes)
+	// pictureTurns gives each caller one picture at a time, so that none can fill the queues for memory.
+	pictureTurns turns
+)
 
 // notShown is the reason why a file that starts like a picture is treated as any other binary file.
 type notShown struct{ cause error }
@@ -46,7 +50,7 @@ func showPicture(ctx context.Context, service specs.Service, file specs.PathRequ
 	case err != nil && ctx.Err() != nil:
 		return nil, ctx.Err()
 	case err != nil && work.Err() != nil:
-		return nil, notShown{fmt.Errorf("it was not ready in %g seconds", pictureTimeout.Seconds())}
+		return nil, specs.Errorf(specs.CodeBusy, "the picture was not ready in %g seconds", pictureTimeout.Seconds())
 	case err != nil:
 		return nil, err
 	}
@@ -61,6 +65,11 @@ func showPicture(ctx context.Context, service specs.Service, file specs.PathRequ
 }
 
 func fitPicture(ctx context.Context, service specs.Service, file specs.PathRequest, start stretch) (picture.Picture, error) {
+	endTurn, err := pictureTurns.take(ctx, Caller.From(ctx))
+	if err != nil {
+		return picture.Picture{}, err
+	}
+	defer endTurn()
 	// A file no larger than a page of get_file never waits behind a sandbox that is slow to send large ones.
 	if start.SizeBytes > operations.MaxPageBytes {
 		if err := fetchedBytes.Acquire(ctx, start.SizeBytes); err != nil {
@@ -70,7 +79,6 @@ func fitPicture(ctx context.Context, service specs.Service, file specs.PathReque
 	}
 	data := start.data
 	if start.Truncated {
-		var err error
 		if data, err = fetch(ctx, service, file, start.SizeBytes); err != nil {
 			return picture.Picture{}, err
 		}

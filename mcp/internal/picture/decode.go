@@ -1,6 +1,7 @@
 package picture
 
 import (
+	"bufio"
 	"bytes"
 	"context"
 	"errors"
@@ -28,6 +29,8 @@ const (
 	copyBytes = 3 * 4 * MaxEdge * MaxEdge
 	// maxSide keeps the decoders' buffers for single rows small.
 	maxSide = 1 << 16
+	// maxPixels bounds the time to scale a picture.
+	maxPixels = 64_000_000
 )
 
 var decodingBytes = semaphore.NewWeighted(MaxDecodingBytes)
@@ -37,22 +40,33 @@ type format struct {
 	decode func(io.Reader) (image.Image, error)
 	// pixelBytes is the most that decode allocates for a pixel.
 	pixelBytes func(file []byte, header image.Config) int64
+	// tableBytes is the most that it allocates for tables, however small the picture is.
+	tableBytes int64
 }
 
 var formats = map[string]format{
-	pngType:      {png.DecodeConfig, png.Decode, pngPixelBytes},
-	jpegType:     {jpeg.DecodeConfig, jpeg.Decode, jpegPixelBytes},
-	"image/gif":  {gif.DecodeConfig, gif.Decode, always(2)},
-	"image/bmp":  {bmp.DecodeConfig, bmp.Decode, always(4)},
-	"image/webp": {webp.DecodeConfig, webp.Decode, always(10)},
+	pngType:      {pngHeader, png.Decode, pngPixelBytes, 0},
+	jpegType:     {jpeg.DecodeConfig, jpeg.Decode, jpegPixelBytes, 0},
+	"image/gif":  {gif.DecodeConfig, gif.Decode, always(2), 0},
+	"image/bmp":  {bmp.DecodeConfig, bmp.Decode, always(4), 0},
+	"image/webp": {webp.DecodeConfig, webp.Decode, always(10), 128 << 20},
 }
 
 func always(size int64) func([]byte, image.Config) int64 {
 	return func([]byte, image.Config) int64 { return size }
 }
 
+// pngHeader insists that the header is the first chunk, as other decoders do and Go's does not.
+func pngHeader(file io.Reader) (image.Config, error) {
+	start := bufio.NewReader(file)
+	if first, _ := start.Peek(16); !bytes.HasSuffix(first, []byte("IHDR")) {
+		return image.Config{}, png.FormatError("it does not start with its header")
+	}
+	return png.DecodeConfig(start)
+}
+
 func pngPixelBytes(file []byte, _ image.Config) int64 {
-	const depthAt, interlaceAt = 24, 28 // in the first chunk, which has been read
+	const depthAt, interlaceAt = 24, 28 // in the header, which has been read
 	size := int64(4)
 	if file[depthAt] == 16 {
 		size *= 2
@@ -80,8 +94,9 @@ func decode(ctx context.Context, as format, file []byte) (_ image.Image, release
 	if err != nil {
 		return nil, nil, fmt.Errorf("it cannot be decoded: %w", err)
 	}
-	needed := copyBytes + int64(header.Width)*int64(header.Height)*as.pixelBytes(file, header)
-	if max(header.Width, header.Height) > maxSide || needed > MaxDecodingBytes {
+	pixels := int64(header.Width) * int64(header.Height)
+	needed := copyBytes + as.tableBytes + pixels*as.pixelBytes(file, header)
+	if max(header.Width, header.Height) > maxSide || pixels > maxPixels || needed > MaxDecodingBytes {
 		return nil, nil, fmt.Errorf("%w (%d by %d)", ErrTooLarge, header.Width, header.Height)
 	}
 	if err := decodingBytes.Acquire(ctx, needed); err != nil {

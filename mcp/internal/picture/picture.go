@@ -4,6 +4,7 @@ package picture
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -22,6 +23,7 @@ const (
 	MaxBytes = 700_000
 
 	jpegQuality = 85
+	stripRows   = 32
 )
 
 // Picture is a PNG or a JPEG.
@@ -56,10 +58,10 @@ func Fit(ctx context.Context, mimeType string, file []byte) (Picture, error) {
 	if accepted && turn == upright && longest <= MaxEdge && len(file) <= MaxBytes {
 		return Picture{Data: file, MIMEType: mimeType, Size: full, FullSize: full}, nil
 	}
-	redrawn := redraw(original, turn, scaled(full, min(1, MaxEdge/float64(longest))))
-	fitted, err := encode(redrawn, mimeType != jpegType)
+	redrawn := redraw(ctx, original, turn, scaled(full, min(1, MaxEdge/float64(longest))))
+	fitted, err := encode(ctx, redrawn, mimeType != jpegType)
 	fitted.FullSize = full
-	return fitted, err
+	return fitted, cmp.Or(ctx.Err(), err)
 }
 
 func scaled(size image.Point, factor float64) image.Point {
@@ -68,16 +70,21 @@ func scaled(size image.Point, factor float64) image.Point {
 }
 
 // redraw puts the picture on white, since JPEG has no transparency, and a plot's black lines would vanish on black.
-func redraw(source image.Image, turn orientation, size image.Point) *image.RGBA {
+// It works in strips, and leaves the rest blank once ctx has ended.
+func redraw(ctx context.Context, source image.Image, turn orientation, size image.Point) *image.RGBA {
 	canvas := image.NewRGBA(image.Rectangle{Max: size})
 	draw.Draw(canvas, canvas.Rect, image.White, image.Point{}, draw.Src)
-	// Scale would be quicker, but it needs 32 bytes for each column of the copy and row of the source.
-	draw.BiLinear.Transform(canvas, turn.mapping(source.Bounds(), size), source, source.Bounds(), draw.Over, nil)
+	mapping := turn.mapping(source.Bounds(), size)
+	for top := 0; top < size.Y && ctx.Err() == nil; top += stripRows {
+		strip := canvas.SubImage(image.Rect(0, top, size.X, top+stripRows)).(*image.RGBA)
+		// Scale would be quicker, but it needs 32 bytes for each column of the copy and row of the source.
+		draw.BiLinear.Transform(strip, mapping, source, source.Bounds(), draw.Over, nil)
+	}
 	return canvas
 }
 
 // encode tries PNG first for what may be a screenshot or a plot, whose text JPEG would blur.
-func encode(canvas *image.RGBA, tryPNG bool) (Picture, error) {
+func encode(ctx context.Context, canvas *image.RGBA, tryPNG bool) (Picture, error) {
 	var file bytes.Buffer
 	if tryPNG && png.Encode(&file, canvas) == nil && file.Len() <= MaxBytes {
 		return Picture{Data: file.Bytes(), MIMEType: pngType, Size: canvas.Rect.Size()}, nil
@@ -90,6 +97,6 @@ func encode(canvas *image.RGBA, tryPNG bool) (Picture, error) {
 		if file.Len() <= MaxBytes {
 			return Picture{Data: file.Bytes(), MIMEType: jpegType, Size: canvas.Rect.Size()}, nil
 		}
-		canvas = redraw(canvas, upright, scaled(canvas.Rect.Size(), 0.75))
+		canvas = redraw(ctx, canvas, upright, scaled(canvas.Rect.Size(), 0.75))
 	}
 }

@@ -154,3 +154,12 @@ func TestDamagedFilesGiveAnErrorOrASoundPictureAndHoldNoMemory(t *testing.T) {
 	expect.Equal(t, "all memory is free", decodingBytes.TryAcquire(MaxDecodingBytes), true)
 	decodingBytes.Release(MaxDecodingBytes)
 }
+
+// Go's decoder skips such a chunk, and others reject the file.
+func TestAPNGMustStartWithItsHeader(t *testing.T) {
+	file, chunk := fileOf(t, pngType, marked(4, 4)), append([]byte("\x00\x00\x00\x10teSt"), make([]byte, 16)...)
+	chunk = binary.BigEndian.AppendUint32(chunk, crc32.ChecksumIEEE(chunk[4:]))
+	if _, err := Fit(t.Context(), pngType, slices.Concat(file[:8], chunk, file[8:])); err == nil {
+		t.Error("it passed")
+	}
+}

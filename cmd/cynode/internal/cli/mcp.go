@@ -24,7 +24,7 @@ const (
 	// Input that ends within batchGap of its last message is a file or a script's pipe, whose writer awaits every answer.
 	batchGap = 200 * time.Millisecond
 	// leavingGrace is how long open calls get once a client has closed the input to say that it is leaving.
-	leavingGrace = 500 * time.Millisecond
+	leavingGrace = 2 * time.Second
 )
 
 func (a *app) mcpCommand() *cobra.Command {
