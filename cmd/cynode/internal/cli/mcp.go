@@ -39,13 +39,13 @@ func (a *app) mcpCommand() *cobra.Command {
 		defer leave()
 		return mcp.Bridge(ctx, &clientInput{Reader: os.Stdin, leave: leave}, os.Stdout, mcp.WithStandIn(a.poster(query), query))
 	})
-	cmd.Flags().StringVar(&profile, "profile", "", "`model` serves the tools as models need them")
+	cmd.Flags().StringVar(&profile, "profile", "", "with `model`, serve the tools as models need them")
 	cmd.Flags().StringVar(&tools, "tools", "", toolsUsage)
 	cmd.AddCommand(a.mcpConfig())
 	return cmd
 }
 
-const toolsUsage = "`all` lists every tool and argument, and not only those that most tasks need"
+const toolsUsage = "with `all`, list every tool and argument, and not only those that most tasks need"
 
 func onlyValue(flag, given, allowed string) error {
 	if given != "" && given != allowed {

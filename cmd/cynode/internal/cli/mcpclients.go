@@ -81,7 +81,7 @@ var mcpClients = map[string]mcpClient{
 	"opencode": {
 		where:    "Add this to ~/.config/opencode/opencode.json:",
 		text:     openCodeText,
-		approval: "The permission `allow`, which `opencode run` needs,",
+		approval: "The permission `allow`, which is also OpenCode's default,",
 	},
 }
 
