@@ -201,7 +201,7 @@ func (b *bridge) relay(ctx context.Context, sent envelope, message []byte, answe
 	}
 	defer response.Body.Close()
 	mediaType := response.Header.Get("Content-Type")
-	events := strings.HasPrefix(mediaType, "text/event-stream")
+	events := strings.HasPrefix(mediaType, eventStreamType)
 	if !events && !strings.HasPrefix(mediaType, "application/json") {
 		return rest.ReadProblem(response)
 	}

@@ -128,7 +128,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	body, err := rest.ReadBody(w, r, h.options.MaxRequestBytes())
-	current := &exchange{request: r, reply: &replyWriter{AnswerWriter: rest.AnswerWriter{ResponseWriter: w}}}
+	current := &exchange{request: r, reply: newReplyWriter(w, r)}
 	if err == nil {
 		current.profile, err = profileOf(r.URL.Query())
 	}

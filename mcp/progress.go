@@ -2,15 +2,12 @@ package mcp
 
 import (
 	"context"
-	"net/http"
-	"strings"
 	"sync"
 	"time"
 
 	mcpgo "github.com/mark3labs/mcp-go/mcp"
 
 	"github.com/cynode-dev/cynode/internal/api/callctx"
-	"github.com/cynode-dev/cynode/internal/api/rest"
 )
 
 const (
@@ -24,7 +21,7 @@ const (
 // showProgress keeps a call's connection busy until stop is called. If the caller asked for progress, the context
 // passes that on.
 func (h *Handler) showProgress(ctx context.Context, meta *mcpgo.Meta) (_ context.Context, stop func()) {
-	beat := currentExchange.From(ctx).reply.pad
+	beat := currentExchange.From(ctx).reply.beat
 	if meta != nil && meta.ProgressToken != nil {
 		send := h.progressSender(ctx, meta.ProgressToken)
 		ctx, beat = callctx.Progress.With(ctx, send), func() { send("") }
@@ -75,34 +72,3 @@ func (h *Handler) progressSender(ctx context.Context, token mcpgo.ProgressToken)
 		_ = h.server.SendNotificationToClient(ctx, progressMethod, params)
 	}
 }
-
-// replyWriter is the response as mcp-go writes it.
-type replyWriter struct {
-	rest.AnswerWriter
-	padded bool
-}
-
-// pad is the sign of life for a caller that asked for no progress. Such a caller may be a program that reads only
-// JSON, so it gets a line end, which JSON allows before a value, and not an event stream.
-func (w *replyWriter) pad() {
-	if !w.padded {
-		w.padded = true
-		w.Header().Set("Content-Type", "application/json")
-		rest.Unbuffered(w.Header())
-	}
-	_, _ = w.Write([]byte("\n")) // the caller may have gone
-	w.Flush()
-}
-
-func (w *replyWriter) WriteHeader(status int) {
-	if w.padded {
-		return
-	}
-	if strings.HasPrefix(w.Header().Get("Content-Type"), "text/event-stream") {
-		rest.Unbuffered(w.Header())
-	}
-	w.AnswerWriter.WriteHeader(status)
-}
-
-func (w *replyWriter) Flush()          { _ = http.NewResponseController(w.ResponseWriter).Flush() }
-func (w *replyWriter) CanStream() bool { return true }

@@ -13,6 +13,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	sdk "github.com/modelcontextprotocol/go-sdk/mcp"
+
 	"github.com/cynode-dev/cynode/internal/api/callctx"
 	"github.com/cynode-dev/cynode/internal/api/rest"
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
@@ -82,7 +84,8 @@ func (s testServer) poster(query string) Post {
 
 func (s testServer) send(t *testing.T, query, message string) *http.Response {
 	t.Helper()
-	return expect.Value(s.poster(query)(t.Context(), http.Header{"Content-Type": {"application/json"}}, []byte(message)))(t)
+	header := http.Header{"Content-Type": {"application/json"}, "Accept": {"application/json, text/event-stream"}}
+	return expect.Value(s.poster(query)(t.Context(), header, []byte(message)))(t)
 }
 
 func sleepCall(seconds float64, meta string) string {
@@ -136,12 +139,37 @@ func TestASilentCallReportsProgress(t *testing.T) {
 	}
 }
 
-func TestASilentCallWithNoProgressTokenStaysPlainJSON(t *testing.T) {
+func TestAScriptsSilentCallStaysPlainJSON(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		body := strings.Join(awaitLines(t, "", "", "application/json"), "\n")
 		expect.Equal(t, "it is one JSON value", json.Valid([]byte(body)), true)
 		expect.Contains(t, body, `"stdout":"woke"`)
 	})
+}
+
+func TestTheGoSDKOutlivesACancelledCallAndReadsASilentOne(t *testing.T) {
+	for _, protocol := range []string{"2025-06-18", "2026-07-28"} {
+		synctest.Test(t, func(t *testing.T) {
+			server := newTestServer(t)
+			server.start(t)
+			client := &http.Client{Transport: &http.Transport{DialContext: server.network.Dial, ResponseHeaderTimeout: time.Second}}
+			session := expect.Value(sdk.NewClient(&sdk.Implementation{Name: "test"}, nil).Connect(t.Context(),
+				&sdk.StreamableClientTransport{Endpoint: "http://server/mcp", HTTPClient: client},
+				&sdk.ClientSessionOptions{ProtocolVersion: protocol}))(t)
+			defer session.Close()
+			call := &sdk.CallToolParams{Name: "sandbox.exec", Arguments: specs.ExecRequest{SandboxID: "a", Command: "woke", TimeoutSeconds: 70}}
+			impatient, cancel := context.WithTimeout(t.Context(), 5*time.Second)
+			defer cancel()
+			expect.Equal(t, "the first call fails", expect.ErrOf(session.CallTool(impatient, call)) != nil, true)
+			<-server.cancelled
+			expect.Contains(t, fmt.Sprint(expect.Value(session.CallTool(t.Context(), call))(t).StructuredContent), "stdout:woke")
+
+			var result specs.ExecResult
+			own := Client{URL: "http://server/mcp", Transport: client.Transport}
+			expect.NoError(t, own.Call(t.Context(), call.Name, call.Arguments, &result))
+			expect.Equal(t, "this package's client", result.Stdout, "woke")
+		})
+	}
 }
 
 func TestAQuickCallIsAnsweredInOnePiece(t *testing.T) {
