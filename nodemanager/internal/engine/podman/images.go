@@ -2,16 +2,19 @@ package podman
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/opencontainers/go-digest"
 	ocispec "github.com/opencontainers/image-spec/specs-go/v1"
 
+	"github.com/cynode-dev/cynode/internal/backoff"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine/internal/rules"
 )
@@ -36,9 +39,24 @@ func (d imageDetails) image() engine.Image {
 	return engine.Image{ID: d.ID, User: d.Config.User, Workdir: d.Config.WorkingDir, Layers: len(d.RootFS.Layers)}
 }
 
+// readImages repeats a request that Podman failed, if mayPass says so of the failure. To describe any image Podman
+// reads all of them, and it can fail or panic when one is added or removed meanwhile.
+func (p *podman) readImages(ctx context.Context, path string, out any, mayPass func(error) bool) error {
+	const tries = 7
+	pause := backoff.Backoff{Min: 20 * time.Millisecond, Max: time.Second}
+	for try := 1; ; try++ {
+		err := p.get(ctx, path, nil, out)
+		failure, answered := errors.AsType[*apiError](err)
+		if !answered || failure.status < http.StatusInternalServerError || !mayPass(err) || try == tries || !pause.Wait(ctx) {
+			return err
+		}
+	}
+}
+
 func (p *podman) describeImage(ctx context.Context, ref string) (imageDetails, error) {
 	var details imageDetails
-	if err := p.get(ctx, resource("images", ref)+"/json", nil, &details); err != nil {
+	isPresent := func(err error) bool { return !errors.Is(err, engine.ErrNotFound) }
+	if err := p.readImages(ctx, resource("images", ref)+"/json", &details, isPresent); err != nil {
 		return imageDetails{}, fmt.Errorf("inspect image %s: %w", ref, err)
 	}
 	if err := rules.CheckName(ref, slices.Concat(details.RepoTags, details.RepoDigests)); err != nil {
@@ -49,13 +67,7 @@ func (p *podman) describeImage(ctx context.Context, ref string) (imageDetails, e
 
 func (p *podman) ListImages(ctx context.Context) ([]string, error) {
 	var images []struct{ RepoTags []string }
-	var err error
-	for range 5 { // retry, because listing fails if an image is removed meanwhile
-		if err = p.get(ctx, "/images/json", nil, &images); err == nil {
-			break
-		}
-	}
-	if err != nil {
+	if err := p.readImages(ctx, "/images/json", &images, func(error) bool { return true }); err != nil {
 		return nil, fmt.Errorf("list images: %w", err)
 	}
 	var names []string
