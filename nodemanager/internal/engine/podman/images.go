@@ -40,14 +40,20 @@ func (d imageDetails) image() engine.Image {
 }
 
 // readImages repeats a request that Podman failed, if mayPass says so of the failure. To describe any image Podman
-// reads all of them, and it can fail or panic when one is added or removed meanwhile.
+// reads all of them, and it can fail or panic when one is being added or removed, or was left half written.
 func (p *podman) readImages(ctx context.Context, path string, out any, mayPass func(error) bool) error {
 	const tries = 7
 	pause := backoff.Backoff{Min: 20 * time.Millisecond, Max: time.Second}
 	for try := 1; ; try++ {
 		err := p.get(ctx, path, nil, out)
 		failure, answered := errors.AsType[*apiError](err)
-		if !answered || failure.status < http.StatusInternalServerError || !mayPass(err) || try == tries || !pause.Wait(ctx) {
+		if !answered || failure.status < http.StatusInternalServerError || !mayPass(err) {
+			return err
+		}
+		if try == tries && p.removeHalfWritten(ctx) {
+			return p.get(ctx, path, nil, out)
+		}
+		if try == tries || !pause.Wait(ctx) {
 			return err
 		}
 	}
@@ -66,6 +72,7 @@ func (p *podman) describeImage(ctx context.Context, ref string) (imageDetails, e
 }
 
 func (p *podman) ListImages(ctx context.Context) ([]string, error) {
+	p.removeHalfWritten(ctx) // the list may get past one, but it takes disk space and breaks `podman images`
 	var images []struct{ RepoTags []string }
 	if err := p.readImages(ctx, "/images/json", &images, func(error) bool { return true }); err != nil {
 		return nil, fmt.Errorf("list images: %w", err)
