@@ -2,7 +2,8 @@ package server
 
 import (
 	"fmt"
-	"unicode/utf8"
+
+	"github.com/cynode-dev/cynode/internal/runecut"
 )
 
 const (
@@ -98,10 +99,10 @@ func (b *buffer) read(out []byte, offset int64, limit int) (data []byte, next, d
 func (b *buffer) readText(offset int64, limit int, growing bool) (data []byte, next, dropped int64) {
 	data, next, dropped = b.read(nil, offset, limit)
 	if dropped > 0 {
-		whole := trimRuneStart(data)
+		whole := runecut.TrimStart(data)
 		dropped, data = dropped+int64(len(data)-len(whole)), whole
 	}
-	whole := trimRuneEnd(data)
+	whole := runecut.TrimEnd(data)
 	cut := int64(len(data) - len(whole))
 	switch gapFrom, gapTo := b.gap(); {
 	case next == gapFrom && gapFrom < gapTo:
@@ -129,34 +130,13 @@ func (b *buffer) excerpt(limit int, growing bool) (data []byte, next int64, trun
 	if gapFrom < gapTo {
 		headSize, tailSize = min(headSize, gapFrom), min(tailSize, b.total-gapTo)
 	}
-	head := trimRuneEnd(b.appendRange(nil, 0, headSize))
-	tail := trimRuneStart(b.appendRange(nil, b.total-tailSize, b.total))
+	head := runecut.TrimEnd(b.appendRange(nil, 0, headSize))
+	tail := runecut.TrimStart(b.appendRange(nil, b.total-tailSize, b.total))
 	omitted := b.total - int64(len(head)+len(tail))
 	next = b.total
 	if growing {
-		whole := trimRuneEnd(tail)
+		whole := runecut.TrimEnd(tail)
 		next, tail = next-int64(len(tail)-len(whole)), whole
 	}
 	return append(append(head, note(omitted)...), tail...), next, true
-}
-
-// trimRuneEnd removes an incomplete UTF-8 character from the end of p.
-func trimRuneEnd(p []byte) []byte {
-	for i := len(p) - 1; i >= max(0, len(p)-utf8.UTFMax+1); i-- {
-		if utf8.RuneStart(p[i]) {
-			if !utf8.FullRune(p[i:]) {
-				return p[:i]
-			}
-			break
-		}
-	}
-	return p
-}
-
-// trimRuneStart removes an incomplete UTF-8 character from the start of p.
-func trimRuneStart(p []byte) []byte {
-	for i := 0; i < utf8.UTFMax-1 && len(p) > 0 && !utf8.RuneStart(p[0]); i++ {
-		p = p[1:]
-	}
-	return p
 }

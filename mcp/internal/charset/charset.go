@@ -10,6 +10,7 @@ import (
 	utf "golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 
+	"github.com/cynode-dev/cynode/internal/runecut"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -47,7 +48,7 @@ func Detect(start, page []byte) (Charset, bool) {
 	switch {
 	case !isText(string(start)) || !isText(string(page)):
 		return Charset{}, false
-	case isMostlyUTF8(page) || (utf8.Valid(skipContinuation(page)) && isMostlyUTF8(start)):
+	case isMostlyUTF8(page) || (utf8.Valid(runecut.TrimStart(page)) && isMostlyUTF8(start)):
 		return UTF8, true
 	}
 	return guessLegacy(page), true
@@ -107,14 +108,6 @@ func isMostlyUTF8(data []byte) bool {
 		data = data[size:]
 	}
 	return stray == 0 || stray < sound
-}
-
-// skipContinuation drops the end of a UTF-8 character at which a page starts.
-func skipContinuation(page []byte) []byte {
-	for i := 0; i < utf8.UTFMax-1 && len(page) > 0 && !utf8.RuneStart(page[0]); i++ {
-		page = page[1:]
-	}
-	return page
 }
 
 // Skip returns how many bytes of a page at offset come before its text: a byte order mark, or part of a code unit.

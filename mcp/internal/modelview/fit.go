@@ -5,8 +5,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"sort"
-	"unicode/utf8"
 
+	"github.com/cynode-dev/cynode/internal/runecut"
 	"github.com/cynode-dev/cynode/mcp/internal/toolresult"
 )
 
@@ -100,13 +100,7 @@ func excerpt(data []byte, total int64, size int) (kept []byte, gapAt int64) {
 	if i := bytes.IndexByte(data[tailStart:tailStart+slack], '\n'); i >= 0 {
 		tailStart += i + 1
 	}
-	for i := 1; i < utf8.UTFMax && headEnd > 0 && !utf8.RuneStart(data[headEnd]); i++ {
-		headEnd--
-	}
-	for i := 1; i < utf8.UTFMax && tailStart < len(data) && !utf8.RuneStart(data[tailStart]); i++ {
-		tailStart++
-	}
-	head, tail := data[:headEnd], data[tailStart:]
+	head, tail := runecut.TrimEnd(data[:headEnd]), runecut.TrimStart(data[tailStart:])
 	omitted := max(total, int64(len(data))) - int64(len(head)+len(tail))
-	return fmt.Appendf(nil, "%s\n[... %d bytes omitted ...]\n%s", head, omitted, tail), int64(headEnd)
+	return fmt.Appendf(nil, "%s\n[... %d bytes omitted ...]\n%s", head, omitted, tail), int64(len(head))
 }
