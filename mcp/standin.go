@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/url"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -35,7 +36,7 @@ var whyNotUp = new(callctx.Key[error])
 // and does not try again. So after a short wait, the handshake and the list of tools are answered in the server's
 // place, and each call fails with the reason until the server is there. query is that of the server's URL.
 func WithStandIn(post Post, query url.Values) Post {
-	standIn, started := newStandIn(), time.Now()
+	standIn, started := sync.OnceValue(newStandIn), time.Now()
 	var stoodIn atomic.Bool
 	return func(ctx context.Context, header http.Header, message []byte) (*http.Response, error) {
 		giveUp := started.Add(startWait)
@@ -58,7 +59,7 @@ func WithStandIn(post Post, query url.Values) Post {
 			}
 			if time.Now().After(giveUp) {
 				stoodIn.Store(true)
-				return answerLocally(whyNotUp.With(ctx, err), standIn, query, header, message)
+				return answerLocally(whyNotUp.With(ctx, err), standIn(), query, header, message)
 			}
 			if !pause.Wait(ctx) {
 				return nil, ctx.Err()

@@ -3,7 +3,6 @@ package modelview
 import (
 	"context"
 
-	"github.com/cynode-dev/cynode/internal/api/arguments"
 	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -15,16 +14,14 @@ var endings = map[specs.Status]string{
 	specs.StatusDiskFull:  "It was killed for filling the disk; delete files to go on.",
 }
 
+const stillRunning = "It is still running. To wait for what it writes next, %s."
+
 type commandResult struct {
 	specs.ExecResult
 	note
 }
 
-func exec(ctx context.Context, service specs.Service, values arguments.Values) (result, error) {
-	req, err := operations.Exec.Read(values)
-	if err != nil {
-		return nil, err
-	}
+func exec(ctx context.Context, service specs.Service, req specs.ExecRequest) (result, error) {
 	limit := limitFor(req.MaxOutputBytes)
 	most := room(limit, req.MaxOutputBytes)
 	// The node gives more than is shown, so that its own cut always lies within the part that is left out here.
@@ -39,17 +36,13 @@ func exec(ctx context.Context, service specs.Service, values arguments.Values) (
 			shown.add("To read the omitted output, %s.", readLogs(ran.ExecID, gapCursor))
 		}
 		if ran.Status == specs.StatusRunning {
-			shown.add("It is still running. To wait for what it writes next, %s.", readLogs(ran.ExecID, ran.NextCursor))
+			shown.add(stillRunning, readLogs(ran.ExecID, ran.NextCursor))
 		}
 		return of(shown)
 	}), nil
 }
 
-func run(ctx context.Context, service specs.Service, values arguments.Values) (result, error) {
-	req, err := operations.Run.Read(values)
-	if err != nil {
-		return nil, err
-	}
+func run(ctx context.Context, service specs.Service, req specs.RunRequest) (result, error) {
 	ran, err := service.Run(ctx, req)
 	if err != nil {
 		return nil, err
@@ -97,11 +90,7 @@ type logsResult struct {
 }
 
 // streamLogs reads again for less when a page does not fit, because only the service can make that page's cursor.
-func streamLogs(ctx context.Context, service specs.Service, values arguments.Values) (result, error) {
-	req, err := operations.StreamLogs.Read(values)
-	if err != nil {
-		return nil, err
-	}
+func streamLogs(ctx context.Context, service specs.Service, req specs.LogsRequest) (result, error) {
 	limit := limitFor(req.MaxOutputBytes)
 	req.MaxOutputBytes = room(limit, req.MaxOutputBytes)
 	for {
@@ -126,7 +115,7 @@ func showLogs(execID string, page specs.Logs, size int) result {
 	case page.More:
 		shown.add("To read on, %s.", readLogs(execID, page.NextCursor))
 	case page.Status == specs.StatusRunning:
-		shown.add("It is still running. To wait for what it writes next, %s.", readLogs(execID, page.NextCursor))
+		shown.add(stillRunning, readLogs(execID, page.NextCursor))
 	}
 	return of(shown)
 }

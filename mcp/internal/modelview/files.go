@@ -6,7 +6,6 @@ import (
 	"encoding/base64"
 	"errors"
 
-	"github.com/cynode-dev/cynode/internal/api/arguments"
 	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/mcp/internal/charset"
 	"github.com/cynode-dev/cynode/mcp/internal/picture"
@@ -41,11 +40,7 @@ func read(ctx context.Context, service specs.Service, req specs.GetFileRequest) 
 	return stretch{page, data, req.Offset}, err
 }
 
-func getFile(ctx context.Context, service specs.Service, values arguments.Values) (result, error) {
-	req, err := operations.GetFile.Read(values)
-	if err != nil {
-		return nil, err
-	}
+func getFile(ctx context.Context, service specs.Service, req specs.GetFileRequest) (result, error) {
 	asked, limit := req.MaxBytes, limitFor(req.MaxBytes)
 	req.MaxBytes = limit / 2 // however little is asked for, its encoding shows only in more
 	got, err := read(ctx, service, req)

@@ -55,11 +55,7 @@ func listFiles(ctx context.Context, service specs.Service, values arguments.Valu
 	}), nil
 }
 
-func listSandboxes(ctx context.Context, service specs.Service, values arguments.Values) (result, error) {
-	req, err := operations.List.Read(values)
-	if err != nil {
-		return nil, err
-	}
+func listSandboxes(ctx context.Context, service specs.Service, req specs.ListRequest) (result, error) {
 	return fittingPage(ctx, func(ctx context.Context) (any, error) {
 		page, err := service.List(ctx, req)
 		return struct {
@@ -69,11 +65,7 @@ func listSandboxes(ctx context.Context, service specs.Service, values arguments.
 	})
 }
 
-func listSnapshots(ctx context.Context, service specs.Service, values arguments.Values) (result, error) {
-	req, err := operations.ListSnapshots.Read(values)
-	if err != nil {
-		return nil, err
-	}
+func listSnapshots(ctx context.Context, service specs.Service, req specs.ListSnapshotsRequest) (result, error) {
 	return fittingPage(ctx, func(ctx context.Context) (any, error) {
 		page, err := service.ListSnapshots(ctx, req)
 		return struct {
@@ -98,8 +90,11 @@ func fittingPage(ctx context.Context, fetch func(context.Context) (any, error)) 
 		if err != nil {
 			return nil, err
 		}
-		if preferred.PageSize == 1 || fits(of(page), resultBytes) {
+		if preferred.PageSize == 1 {
 			return whole(page)
+		}
+		if shown := of(page); fits(shown, resultBytes) {
+			return shown, nil
 		}
 	}
 }

@@ -26,13 +26,26 @@ type view func(context.Context, specs.Service, arguments.Values) (result, error)
 
 var views = map[*operations.Operation]view{
 	operations.Create.Operation:        create,
-	operations.Exec.Operation:          exec,
-	operations.Run.Operation:           run,
-	operations.StreamLogs.Operation:    streamLogs,
-	operations.GetFile.Operation:       getFile,
+	operations.Exec.Operation:          reading(operations.Exec, exec),
+	operations.Run.Operation:           reading(operations.Run, run),
+	operations.StreamLogs.Operation:    reading(operations.StreamLogs, streamLogs),
+	operations.GetFile.Operation:       reading(operations.GetFile, getFile),
 	operations.ListFiles.Operation:     listFiles,
-	operations.List.Operation:          listSandboxes,
-	operations.ListSnapshots.Operation: listSnapshots,
+	operations.List.Operation:          reading(operations.List, listSandboxes),
+	operations.ListSnapshots.Operation: reading(operations.ListSnapshots, listSnapshots),
+}
+
+// reading makes a view of a function that needs only the checked request.
+func reading[Req, Res any](
+	op operations.Unary[Req, Res], serve func(context.Context, specs.Service, Req) (result, error),
+) view {
+	return func(ctx context.Context, service specs.Service, values arguments.Values) (result, error) {
+		req, err := op.Read(values)
+		if err != nil {
+			return nil, err
+		}
+		return serve(ctx, service, req)
+	}
 }
 
 // Name returns a tool's name in this profile. Several models' APIs reject a dot.

@@ -49,7 +49,10 @@ var reworded = map[string]string{
 // Describe rewrites the tool of op for this profile, and reports whether it is listed. all lists every tool, with
 // every argument.
 func Describe(op *operations.Operation, tool mcpgo.Tool, all bool) (_ mcpgo.Tool, listed bool) {
-	optional, listed := common[op]
+	optional, isCommon := common[op]
+	if !isCommon && !all {
+		return tool, false
+	}
 	input := arguments.SchemaOf(op.Request, func(field arguments.Field) bool { return !field.NotForModels })
 	for name, property := range input.Properties {
 		if !all && !slices.Contains(input.Required, name) && !slices.Contains(strings.Fields(optional), name) {
@@ -65,5 +68,5 @@ func Describe(op *operations.Operation, tool mcpgo.Tool, all bool) (_ mcpgo.Tool
 	tool.RawInputSchema, _ = json.Marshal(input) // plain fields cannot fail
 	// A client that is given an output schema rejects a result with no structured content, such as a picture.
 	tool.RawOutputSchema = nil
-	return tool, listed || all
+	return tool, true
 }
