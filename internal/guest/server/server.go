@@ -39,6 +39,8 @@ type call struct {
 	wire.Request
 	*wire.Conn
 	link *link
+	// variable gives a file call the environment of commands.
+	variable func(name string) string
 }
 
 // Run serves the node, whose socket is in socketDir, until it has been gone for orphanTimeout.
@@ -129,29 +131,24 @@ func (s *server) answer(socket string, orphanTimeout time.Duration) error {
 }
 
 func (s *server) serve(c *call) error {
-	c.Path = s.resolve(c.Path)
 	if handle, ok := commandHandlers[c.Op]; ok {
+		c.Path = s.commandFolder(c)
 		return handle(s.commands, c)
 	}
 	handle, ok := fileHandlers[c.Op]
 	if !ok {
 		return specs.Errorf(specs.CodeUnsupported, "the sandbox does not know the operation %s", c.Op)
 	}
-	c.Destination = s.resolve(c.Destination)
 	c.link.slots = s.disk
 	s.disk <- struct{}{}
 	defer func() {
 		<-s.disk
 		c.link.slots = nil
 	}()
-	return fileError(handle(c), c.Path)
-}
-
-func (s *server) resolve(path string) string {
-	if filepath.IsAbs(path) {
-		return filepath.Clean(path)
+	if err := s.resolvePaths(c); err != nil {
+		return fileError(err, c.Path)
 	}
-	return filepath.Join(s.workdir, path)
+	return fileError(handle(c), c.Path)
 }
 
 // abandoned returns a channel that closes when the node hangs up. Nothing else may read

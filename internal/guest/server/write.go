@@ -16,30 +16,9 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-const maxLinkHops = 40
-
 func temporaryBeside(path string) string {
 	// The name need not be unpredictable, because callers create it with calls that fail if it exists.
 	return filepath.Join(filepath.Dir(path), ".cynode-"+strconv.FormatUint(rand.Uint64(), 36))
-}
-
-// followLinks resolves symlinks to the file that a write to path would reach, even if that file does not exist.
-func followLinks(path string) (string, error) {
-	for range maxLinkHops {
-		target, err := os.Readlink(path)
-		if err != nil {
-			return path, nil // not a link
-		}
-		if !filepath.IsAbs(target) {
-			folder, err := filepath.EvalSymlinks(filepath.Dir(path))
-			if err != nil {
-				return "", err
-			}
-			target = filepath.Join(folder, target)
-		}
-		path = target
-	}
-	return "", syscall.ELOOP
 }
 
 func serveWrite(c *call) error {

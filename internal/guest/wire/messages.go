@@ -55,6 +55,8 @@ const (
 	OpMove     Op = "move"     // → specs.PathResult
 	OpPack     Op = "pack"     // → Entry, with a body for each regular file, then a last one
 	OpUnpack   Op = "unpack"   // entries as from OpPack → specs.Written
+	OpEdit     Op = "edit"     // → EditOutcome
+	OpSearch   Op = "search"   // → a Found for each match, then a last one
 	OpMeasure  Op = "measure"  // → Usage
 	OpDisk     Op = "disk"     // → Activity
 )
@@ -92,6 +94,10 @@ type Request struct {
 	Offset      int64   `json:"offset,omitempty"`
 	// Limit bounds the answer: bytes of each stream, bytes of a file (0 for all), or entries.
 	Limit int `json:"limit,omitempty"`
+
+	Seek   LineSeek `json:"seek,omitzero"`
+	Edit   Edit     `json:"edit,omitzero"`
+	Search Search   `json:"search,omitzero"`
 
 	Measure Measure   `json:"measure,omitzero"`
 	Disk    DiskOrder `json:"disk,omitzero"`
@@ -132,6 +138,9 @@ const SniffSize = 512
 type Stat struct {
 	Entry
 	Start []byte `json:"start,omitempty"`
+	// After a LineSeek, Offset and Line say where the body starts.
+	Offset int64 `json:"offset,omitempty"`
+	Line   int   `json:"line,omitempty"`
 }
 
 // TypeHardLink is an Entry that is another name for the earlier entry Link.
