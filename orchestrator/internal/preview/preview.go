@@ -22,7 +22,6 @@ import (
 
 	"github.com/cynode-dev/cynode/internal/api/callctx"
 	"github.com/cynode-dev/cynode/internal/api/rest"
-	"github.com/cynode-dev/cynode/internal/trust/token"
 	"github.com/cynode-dev/cynode/orchestrator/internal/audit"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
@@ -67,7 +66,7 @@ type Gateway struct {
 	api               http.Handler
 	store             *store.Store
 	proxy             httputil.ReverseProxy
-	scheme            string
+	public            *url.URL
 	audit             *audit.Log
 	requests, records auth.Limiter
 	recording         singleflight.Group
@@ -76,17 +75,16 @@ type Gateway struct {
 // visit is a request's preview, with the origin that its browser sees.
 type visit struct {
 	store.Preview
-	origin url.URL
+	origin     url.URL
+	publicPort string
 }
 
 var currentVisit = new(callctx.Key[visit])
 
-func (v visit) local() string { return "localhost:" + strconv.Itoa(v.Port) }
-
 // NewGateway returns a Gateway that passes requests for all other hosts to api.
 func NewGateway(api http.Handler, auditLog *audit.Log, dial func(context.Context, specs.PortRequest) (net.Conn, error), publicURL string) *Gateway {
 	g := &Gateway{api: api, store: auditLog.Store, audit: auditLog}
-	g.scheme, _, _ = strings.Cut(publicURL, ":")
+	g.public, _ = url.Parse(publicURL) // the configuration has validated the URL
 	g.proxy = httputil.ReverseProxy{
 		Rewrite: rewrite, ModifyResponse: adapt, FlushInterval: -1, ErrorLog: log.New(io.Discard, "", 0),
 		ErrorHandler: func(w http.ResponseWriter, _ *http.Request, err error) {
@@ -123,7 +121,8 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		// The deadline also ends streams and WebSockets that are open.
 		ctx, cancel := context.WithDeadline(r.Context(), found.ExpiresAt)
 		defer cancel()
-		r = r.WithContext(currentVisit.With(ctx, visit{found, url.URL{Scheme: g.scheme, Host: r.Host}}))
+		origin := url.URL{Scheme: g.public.Scheme, Host: r.Host}
+		r = r.WithContext(currentVisit.With(ctx, visit{found, origin, portOf(g.public)}))
 		r.Body = io.NopCloser(rest.BodyWithTimeout(w, r))
 		g.proxy.ServeHTTP(visitor{rest.TimeoutWriter{ResponseWriter: w}, ctx}, r)
 	}
@@ -149,39 +148,3 @@ func (g *Gateway) record(r *http.Request, key string, visited store.Preview) err
 	})
 	return err
 }
-
-// rewrite makes a request look local, as development servers refuse other hosts and origins.
-func rewrite(r *httputil.ProxyRequest) {
-	v := currentVisit.From(r.In.Context())
-	// The transport pools connections by URL host, so the host must be unique to the sandbox and port.
-	r.Out.URL.Scheme, r.Out.URL.Host = "http", v.SandboxID+":"+strconv.Itoa(v.Port)
-	r.Out.URL.RawQuery, r.Out.Host = r.In.URL.RawQuery, v.local()
-	header := r.Out.Header
-	header.Set("X-Forwarded-Host", v.origin.Host)
-	header.Set("X-Forwarded-Proto", v.origin.Scheme)
-	if header.Get("Origin") == v.origin.String() {
-		header.Set("Origin", "http://"+v.local())
-	}
-	if strings.Contains(strings.Join(header.Values("Authorization"), " "), token.Prefix) {
-		header.Del("Authorization")
-	}
-}
-
-// adapt points redirects to localhost back at the preview. It also keeps the preview's secret address and its
-// cookies from reaching other hosts.
-func adapt(response *http.Response) error {
-	v, header := currentVisit.From(response.Request.Context()), response.Header
-	if to, err := url.Parse(header.Get("Location")); err == nil && (to.Host == v.local() || to.Host == "127.0.0.1:"+strconv.Itoa(v.Port)) {
-		to.Scheme, to.Host = v.origin.Scheme, v.origin.Host
-		header.Set("Location", to.String())
-	}
-	for i, cookie := range header["Set-Cookie"] {
-		header["Set-Cookie"][i] = cookieDomain.ReplaceAllString(cookie, "")
-	}
-	header.Set("Referrer-Policy", "same-origin")
-	header.Set("X-Robots-Tag", "noindex")
-	header.Del("Clear-Site-Data") // this header would affect every host of the registered domain
-	return nil
-}
-
-var cookieDomain = regexp.MustCompile(`(?i);\s*domain\s*=[^;]*`)

@@ -24,6 +24,10 @@ import (
 
 // addPreview stores a node, its sandbox and a preview of that, whose address it returns.
 func addPreview(t *testing.T, db *store.Store) string {
+	return addPreviewAt(t, db, "http://localhost", 80)
+}
+
+func addPreviewAt(t *testing.T, db *store.Store, publicURL string, port int) string {
 	node := store.Node{Capabilities: specs.CapabilityReport{Node: specs.NodeIdentity{NodeSlug: "node"}}}
 	node.NodeID, node.Status.Capacity = "node", 1
 	expect.NoError(t, errors.Join(db.AddNode(t.Context(), "key", node.Capabilities, ""), db.SaveReports(node, nil), db.MarkSeen(node.Standing)))
@@ -31,8 +35,8 @@ func addPreview(t *testing.T, db *store.Store) string {
 	box.SandboxID, box.NodeID, box.JobID, box.ExpiresAt = "sb", "node", "job", time.Now().Add(time.Hour)
 	_, err := db.Reserve(t.Context(), box, 1)
 	expect.NoError(t, errors.Join(err, db.SaveReport(t.Context(), box.Resource, box.Sandbox.Sandbox)))
-	address, key := NewURL("http://localhost", "localhost")
-	preview := store.Preview{PortRequest: specs.PortRequest{SandboxID: box.SandboxID, Port: 80}, ExpiresAt: box.ExpiresAt}
+	address, key := NewURL(publicURL, "localhost")
+	preview := store.Preview{PortRequest: specs.PortRequest{SandboxID: box.SandboxID, Port: port}, ExpiresAt: box.ExpiresAt}
 	expect.NoError(t, db.AddPreview(t.Context(), box.Owner, key, preview, 1))
 	return address
 }
