@@ -26,12 +26,18 @@ func (m *Manager) Terminal(ctx context.Context, req specs.TerminalRequest, input
 	})
 }
 
-// Connect reaches a port of a sandbox. An open connection does not keep the sandbox alive.
+// Connect reaches a port of a sandbox. Traffic on the connection keeps the sandbox alive, and silence does not.
 func (m *Manager) Connect(ctx context.Context, req specs.PortRequest) (io.ReadWriteCloser, error) {
 	if req.Port == wire.InferencePort || req.Port == wire.EgressPort {
 		return nil, specs.Errorf(specs.CodePolicyDenied, "port %d is the sandbox's way to inference or egress, and cannot be exposed", req.Port)
 	}
-	return withGuest(ctx, m, req.SandboxID, func(client *guest.Client) (io.ReadWriteCloser, error) { return client.Connect(ctx, req.Port) })
+	return withGuest(ctx, m, req.SandboxID, func(client *guest.Client) (io.ReadWriteCloser, error) {
+		conn, err := client.Connect(ctx, req.Port)
+		if err != nil {
+			return nil, err
+		}
+		return m.countingAsUse(req.SandboxID, conn), nil
+	})
 }
 
 // ExposePort says whether the port may be exposed, and listens. The orchestrator makes the URL.

@@ -49,6 +49,8 @@ type sandbox struct {
 	// is not believed.
 	busyUntil time.Time
 	reaper    *time.Timer
+	// reportedExpiry is the expiry that traffic last had reported to the orchestrator.
+	reportedExpiry time.Time
 }
 
 func (s *sandbox) ttl() time.Duration { return time.Duration(s.TTLSeconds) * time.Second }
@@ -164,6 +166,7 @@ func (m *Manager) reap(s *sandbox) {
 	}
 	if s.calls > 0 {
 		s.extendTo(time.Now().Add(s.ttl()))
+		m.OnChange() // the orchestrator updates its record only when a call ends
 	}
 	if left := time.Until(s.ExpiresAt); left > 0 {
 		s.reaper.Reset(left)

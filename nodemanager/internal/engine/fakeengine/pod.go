@@ -21,15 +21,17 @@ import (
 
 const redialPause = time.Second
 
-// Pod is a running pod. Its guest serves setup, activity, exec and wait. A command such as
-// "sleep 90s" runs for that long, any other ends at once, and none has output. The guest's faults
-// are named for the operations, as in Inject("activity", ...).
+// Pod is a running pod. Its guest serves setup, activity, exec, wait, connect and terminal. A command such as
+// "sleep 90s" runs for that long, any other ends at once, and none has output. A terminal stays silent until it is
+// hung up. The guest's faults are named for the operations, as in Inject("activity", ...).
 type Pod struct {
 	faults.Points
 	Spec engine.PodSpec
 	// Stop ends the pod's processes, as a crash or a reboot does. The pod stays.
 	Stop context.CancelFunc
-	life context.Context
+	// Server is what listens on every port. Set it before the first connection.
+	Server func(io.ReadWriter)
+	life   context.Context
 
 	mu   sync.Mutex
 	env  map[string]string
@@ -119,6 +121,17 @@ func (p *Pod) answer(call *wire.Conn, req wire.Request) error {
 		return p.await(call, req)
 	case wire.OpWait:
 		return p.await(call, req)
+	case wire.OpConnect:
+		if p.Server == nil {
+			return specs.Errorf(specs.CodeNotFound, "nothing listens on port %d", req.Port)
+		}
+		err := call.Send(wire.Activity{})
+		p.Server(call.Raw())
+		return err
+	case wire.OpTerminal:
+		err := call.Send(wire.Progress{Status: specs.StatusRunning})
+		_, _ = io.Copy(io.Discard, call.Raw())
+		return err
 	default:
 		return specs.Errorf(specs.CodeUnsupported, "the fake guest has no %s", req.Op)
 	}
