@@ -5,7 +5,7 @@ VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 STATIC  := CGO_ENABLED=0 GOFLAGS="$(shell go env GOFLAGS 2>/dev/null) -trimpath"
 LDFLAGS := -s -w -X github.com/cynode-dev/cynode/internal/telemetry/version.Version=$(VERSION)
 
-.PHONY: build install package lint test test-field test-deps field-deps demo clean
+.PHONY: build install package lint test test-field test-deps field-deps debian-image demo clean
 
 build:
 	$(STATIC) go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/cynode ./cmd/cynode-guest
@@ -43,9 +43,14 @@ test-deps:
 	@scripts/asset.sh starter-image >/dev/null
 	@scripts/asset.sh ollama-image >/dev/null
 
-# The agent programs take about 1 GB.
-field-deps: test-deps
-	@$(MAKE) --no-print-directory --silent e2e/clients/node_modules e2e/field/agents/node_modules
+# The agent programs take about 1 GB, and the Debian image 2 GB here and in each engine.
+NODE_MODULES := $(addsuffix /node_modules,e2e/clients e2e/field/agents e2e/field/realwork)
+field-deps:
+	@scripts/install-deps.sh test
+	@$(MAKE) --no-print-directory --silent -j2 debian-image test-deps $(NODE_MODULES)
+
+debian-image:
+	@scripts/asset.sh debian-image >/dev/null
 
 %/node_modules: %/package-lock.json
 	cd $* && npm ci --ignore-scripts --no-audit --no-fund && touch node_modules

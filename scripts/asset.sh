@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Builds an asset unless it is cached, and prints its path. No container registry is used.
 #
-#   scripts/asset.sh golangci-lint | apidiff | ollama | starter-image | ollama-image | release-COMMIT
+#   scripts/asset.sh golangci-lint | apidiff | ollama | starter-image | ollama-image | debian-image | release-COMMIT
 set -euo pipefail
 shopt -s inherit_errexit
 cd "$(dirname "$0")/.."
@@ -56,6 +56,10 @@ build_ollama-image() {
 	scripts/ollama-image.sh "$work/root" "$1" "$ollama"
 }
 
+# The image is named like its file, so that a test can look for it in an engine without reading the file.
+build_debian-image() { scripts/debian-image.sh "$work/root" "$1" "localhost/cynode-test/debian:$(debian_recipe)"; }
+debian_recipe() { cat deploy/sandbox/Containerfile scripts/debian-image.{sh,Containerfile} | sha256sum | cut -c1-12; }
+
 asset=${1:-}
 builder=build_$asset
 case $asset in
@@ -65,8 +69,9 @@ release-?*) file=$asset builder=build_release what="the release ${asset#release-
 ollama) file=ollama-$ollama_version what="Ollama $ollama_version from source (a few minutes)" ;;
 starter-image) file=starter-$(recipe scripts/starter-image.sh).tar what="the starter image" ;;
 ollama-image) file=ollama-$ollama_version-$(recipe scripts/ollama-image.sh internal/testkit/tinymodel/{gguf,model,weights}.go).tar what="the Ollama image" ;;
+debian-image) file=debian-$(debian_recipe).tar what="the Debian image (a few minutes)" ;;
 *)
-	echo "usage: $0 golangci-lint | apidiff | ollama | starter-image | ollama-image | release-COMMIT" >&2
+	echo "usage: $0 golangci-lint | apidiff | ollama | starter-image | ollama-image | debian-image | release-COMMIT" >&2
 	exit 2
 	;;
 esac

@@ -52,6 +52,8 @@ need_for_test() {
 	need runsc
 	need nodejs program node
 	need npm
+	need mmdebstrap
+	need debian-archive-keyring any /usr/share/keyrings/debian-archive-keyring.gpg
 }
 
 case ${1:-} in
