@@ -1,12 +1,15 @@
 package server
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"syscall"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/cynode-dev/cynode/internal/guest/wire"
 	"github.com/cynode-dev/cynode/specs"
@@ -29,6 +32,8 @@ var fileHandlers = map[wire.Op]func(*call) error{
 	wire.OpDelete:  serveDelete,
 	wire.OpChmod:   serveChmod,
 	wire.OpMove:    serveMove,
+	wire.OpEdit:    serveEdit,
+	wire.OpSearch:  serveSearch,
 	wire.OpPack:    servePack,
 	wire.OpUnpack:  serveUnpack,
 }
@@ -94,9 +99,7 @@ func openRegular(path string) (*os.File, fs.FileInfo, error) {
 // describe makes the entry, named name, for the file at path.
 func describe(path, name string, info fs.FileInfo) wire.Entry {
 	entry := wire.Entry{Path: []byte(name), Type: specs.TypeOther, Modified: info.ModTime().UnixNano()}
-	if stat, ok := info.Sys().(*syscall.Stat_t); ok {
-		entry.Mode = stat.Mode & 0o7777
-	}
+	entry.Mode = statOf(info).Mode & 0o7777
 	switch {
 	case info.Mode().IsRegular():
 		entry.Type, entry.Size = specs.TypeFile, info.Size()
@@ -107,6 +110,16 @@ func describe(path, name string, info fs.FileInfo) wire.Entry {
 		entry.Type, entry.Link = specs.TypeSymlink, []byte(target)
 	}
 	return entry
+}
+
+func statOf(info fs.FileInfo) *syscall.Stat_t {
+	stat, _ := info.Sys().(*syscall.Stat_t)
+	return stat
+}
+
+// mayAccess is access(2) for the user that file calls act as.
+func mayAccess(path string, mode uint32) error {
+	return unix.Faccessat(unix.AT_FDCWD, path, mode, unix.AT_EACCESS)
 }
 
 func sniff(file *os.File) []byte {
@@ -121,6 +134,13 @@ func serveRead(c *call) error {
 		return err
 	}
 	defer file.Close()
+	stat := wire.Stat{Entry: describe(c.Path, c.Path, info), Start: sniff(file)}
+	if c.Seek.Newline != nil {
+		if stat.Offset, stat.Line, err = seekLine(c, file, cmp.Or(info.Size(), maxUnsizedRead)); err != nil {
+			return err
+		}
+		c.Offset = stat.Offset
+	}
 	// Reading stops at the current size, so the read ends even if the file keeps growing.
 	size := max(0, info.Size()-c.Offset)
 	if info.Size() == 0 {
@@ -129,7 +149,7 @@ func serveRead(c *call) error {
 	if c.Limit > 0 {
 		size = min(size, int64(c.Limit))
 	}
-	if err := c.QueueMessage(wire.Stat{Entry: describe(c.Path, c.Path, info), Start: sniff(file)}); err != nil {
+	if err := c.QueueMessage(stat); err != nil {
 		return err
 	}
 	if size < minDirectSize || info.Size() == 0 {

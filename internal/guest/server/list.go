@@ -11,6 +11,7 @@ import (
 	"syscall"
 
 	"github.com/bmatcuk/doublestar/v4"
+	"golang.org/x/sys/unix"
 
 	"github.com/cynode-dev/cynode/internal/guest/wire"
 	"github.com/cynode-dev/cynode/specs"
@@ -65,7 +66,7 @@ func serveList(c *call) error {
 		pattern = "*"
 	}
 	// GlobWalk would treat an unreadable folder as empty, so check for read access first.
-	if err := syscall.Access(folder.root, 4); err != nil {
+	if err := mayAccess(folder.root, unix.R_OK); err != nil {
 		return err
 	}
 	full := errors.New("full")

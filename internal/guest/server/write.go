@@ -32,7 +32,7 @@ func serveWrite(c *call) error {
 			return err
 		}
 		// Replacing the file by rename would bypass its own permissions, so check them first.
-		if err := unix.Access(path, unix.W_OK); err != nil {
+		if err := mayAccess(path, unix.W_OK); err != nil {
 			return err
 		}
 		mode = describe(path, path, info).Mode
