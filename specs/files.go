@@ -39,6 +39,8 @@ type GetFileRequest struct {
 	Path      string `json:"path" doc:"Absolute, or relative to the workdir."`
 	Offset    int64  `json:"offset,omitempty" doc:"First byte to read: the previous page's next_offset."`
 	MaxBytes  int    `json:"max_bytes,omitempty" doc:"Most bytes to read. Default 1048576."`
+	StartLine int    `json:"start_line,omitempty" doc:"First line to read, from 1, in place of offset."`
+	MaxLines  int    `json:"max_lines,omitempty" doc:"Most lines to read."`
 }
 
 // FileContent is a page of a file.
@@ -50,6 +52,8 @@ type FileContent struct {
 	MIMEType   string `json:"mime_type"`
 	Truncated  bool   `json:"truncated"`
 	NextOffset int64  `json:"next_offset,omitempty"`
+	// NextLine is set if lines were asked for and more follow, unless the page ends inside a line.
+	NextLine int `json:"next_line,omitempty"`
 }
 
 // ListFilesRequest lists a folder, or what matches a glob below it.

@@ -1,5 +1,17 @@
 package specs
 
+import "context"
+
+// FileEditor changes a part of a text file, as the sandbox's user.
+type FileEditor interface {
+	EditFile(context.Context, EditFileRequest) (EditResult, error)
+}
+
+// FileSearcher looks through a sandbox's files, as its user.
+type FileSearcher interface {
+	SearchFiles(context.Context, SearchFilesRequest) (SearchResult, error)
+}
+
 // EditFileRequest replaces text in a file.
 type EditFileRequest struct {
 	SandboxID  string `json:"sandbox_id"`

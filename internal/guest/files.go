@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"slices"
 	"sync"
 
@@ -49,17 +50,26 @@ func (c *Client) Stat(ctx context.Context, path string) (wire.Stat, error) {
 
 // Read opens a file at offset. A nonzero limit caps the bytes returned, and puts a timeout on the call.
 func (c *Client) Read(ctx context.Context, path string, offset int64, limit int) (wire.Stat, io.ReadCloser, error) {
+	return c.Open(ctx, wire.Request{Path: path, Offset: offset, Limit: limit})
+}
+
+// Open is Read for any request that OpRead takes.
+func (c *Client) Open(ctx context.Context, req wire.Request) (wire.Stat, io.ReadCloser, error) {
 	var stat wire.Stat
-	timeout := answerTimeout
+	req.Op = wire.OpRead
+	limit, timeout := req.Limit, answerTimeout
 	if limit == 0 {
 		timeout = 0
 	}
-	x, err := c.begin(ctx, wire.Request{Op: wire.OpRead, Path: path, Offset: offset, Limit: limit}, timeout)
+	x, err := c.begin(ctx, req, timeout)
 	if err != nil {
 		return stat, nil, err
 	}
 	if err = x.answer(x.Flush(), &stat); err == nil {
 		err = checkEntry(stat.Entry)
+	}
+	if err == nil && (min(stat.Offset, int64(stat.Line)) < 0 || max(stat.Offset, int64(stat.Line)) > math.MaxInt64/2) {
+		err = fmt.Errorf("%w: impossible place in a file", wire.ErrProtocol)
 	}
 	if err != nil {
 		x.end()

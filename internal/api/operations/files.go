@@ -55,6 +55,9 @@ var GetFile = declare(specs.Files.GetFile, checkGetFile, Operation{
 })
 
 func checkGetFile(r specs.GetFileRequest) error {
+	if r.StartLine > 0 && r.Offset > 0 {
+		return invalid("give start_line or offset, not both")
+	}
 	return cmp.Or(checkPath("path", r.Path), atMost("max_bytes", r.MaxBytes, MaxPageBytes))
 }
 
@@ -70,10 +73,13 @@ var ListFiles = declare(specs.Files.ListFiles, checkListFiles, Operation{
 })
 
 func checkListFiles(r specs.ListFilesRequest) error {
+	return cmp.Or(checkPath("path", r.Path), checkGlob(r.Glob))
+}
+
+func checkGlob(glob string) error {
 	return cmp.Or(
-		checkPath("path", r.Path),
-		checkText("glob", r.Glob, MaxGlobBytes),
-		atMost("the number of {} groups in glob", strings.Count(r.Glob, "{"), MaxGlobGroups),
+		checkText("glob", glob, MaxGlobBytes),
+		atMost("the number of {} groups in glob", strings.Count(glob, "{"), MaxGlobGroups),
 	)
 }
 

@@ -18,6 +18,9 @@ const (
 	MaxCommandBytes   = 128<<10 - 1 // Linux's limit on one argument
 	MaxStdinBytes     = 4 << 20
 	MaxPutBytes       = 7 << 20 // under 10 MiB as base64
+	MaxEditTextBytes  = 256 << 10
+	MaxPatternBytes   = 4096
+	MaxContextLines   = 20
 
 	DefaultOutputBytes = 32 << 10
 	MaxOutputBytes     = 1 << 20

@@ -32,6 +32,8 @@ func TestDocsLimits(t *testing.T) {
 		{"`argv`, in total", size(2 * MaxCommandBytes)},
 		{"`stdin`, or one write to a running command's standard input", size(MaxStdinBytes)},
 		{"`content` of put_file, `code` of run", size(MaxPutBytes)},
+		{"`old_text` and `new_text` of edit_file", size(MaxEditTextBytes) + " each; see [files](files.md#limits) for more"},
+		{"`pattern` and `context_lines` of search_files", fmt.Sprint(size(MaxPatternBytes), " and ", MaxContextLines)},
 		{"`max_output_bytes`", size(DefaultOutputBytes) + " by default, " + size(MaxOutputBytes) + " at most"},
 		{"`max_bytes` of get_file", size(DefaultPageBytes) + " by default, " + size(MaxPageBytes) + " at most"},
 		{"`wait_seconds`", fmt.Sprint(DefaultWait.Seconds(), " by default (0 for create), ", MaxWait.Seconds(), " at most")},

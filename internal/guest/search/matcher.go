@@ -24,12 +24,6 @@ type matcher struct {
 	literals [][]byte
 }
 
-// CheckPattern says what is wrong with a regular expression, or is nil.
-func CheckPattern(pattern string) error {
-	_, err := parsePattern(wire.Search{Pattern: pattern})
-	return err
-}
-
 func parsePattern(query wire.Search) (*syntax.Regexp, error) {
 	flags := syntax.Perl
 	if query.IgnoreCase {

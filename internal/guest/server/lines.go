@@ -5,7 +5,7 @@ import (
 	"io"
 	"os"
 
-	"github.com/cynode-dev/cynode/internal/guest/wire"
+	"github.com/cynode-dev/cynode/internal/runecut"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -32,7 +32,7 @@ func seekLine(c *call, file *os.File, size int64) (offset int64, line int, err e
 		} else if err != nil {
 			return 0, 0, err
 		}
-		passed, lines := wire.SkipLines(buffer[:n], newline, c.Seek.Line-line)
+		passed, lines := runecut.SkipLines(buffer[:n], newline, c.Seek.Line-line)
 		if line += lines; line == c.Seek.Line {
 			n = passed
 		}

@@ -13,7 +13,8 @@ import (
 // pageSize is how many sandboxes or snapshots fit in a result, unless their names are long.
 const pageSize = 24
 
-// filesPage is an argument that list_files has only in this profile, where a listing may not fit in one result.
+// filesPage is an argument that list_files and search_files have only in this profile, where what they find may not
+// fit in one result.
 type filesPage struct {
 	Offset int `json:"offset,omitempty" doc:"The previous page's next_offset."`
 }
@@ -24,14 +25,20 @@ type filesResult struct {
 	note
 }
 
-func listFiles(ctx context.Context, service specs.Service, values arguments.Values) (result, error) {
+// readPaged reads a request that may also have a filesPage.
+func readPaged[Req, Res any](op operations.Unary[Req, Res], values arguments.Values) (req Req, offset int, _ error) {
 	var page filesPage
 	if err := (arguments.Values{"offset": values["offset"]}).Decode(&page); err != nil {
-		return nil, operations.Refusal{Err: err}
+		return req, 0, operations.Refusal{Err: err}
 	}
 	values = maps.Clone(values)
 	delete(values, "offset")
-	req, err := operations.ListFiles.Read(values)
+	req, err := op.Read(values)
+	return req, page.Offset, err
+}
+
+func listFiles(ctx context.Context, service specs.Service, values arguments.Values) (result, error) {
+	req, offset, err := readPaged(operations.ListFiles, values)
 	if err != nil {
 		return nil, err
 	}
@@ -39,12 +46,12 @@ func listFiles(ctx context.Context, service specs.Service, values arguments.Valu
 	if err != nil {
 		return nil, err
 	}
-	rest := list.Entries[min(page.Offset, len(list.Entries)):]
+	rest := list.Entries[min(offset, len(list.Entries)):]
 	return largest(len(rest), resultBytes, func(count int) result {
 		shown := filesResult{FileList: specs.FileList{Entries: rest[:count], Truncated: list.Truncated}}
 		if count < len(rest) {
 			// An entry that is too large on its own is passed over, so that reading on gets somewhere.
-			shown.Truncated, shown.NextOffset = true, page.Offset+max(count, 1)
+			shown.Truncated, shown.NextOffset = true, offset+max(count, 1)
 			shown.add("This is %d of %d entries. To read on, call %s again with offset %d.",
 				count, len(list.Entries), Name(operations.ListFiles.Operation), shown.NextOffset)
 		}

@@ -31,6 +31,7 @@ var views = map[*operations.Operation]view{
 	operations.StreamLogs.Operation:    reading(operations.StreamLogs, streamLogs),
 	operations.GetFile.Operation:       reading(operations.GetFile, getFile),
 	operations.ListFiles.Operation:     listFiles,
+	operations.SearchFiles.Operation:   searchFiles,
 	operations.List.Operation:          reading(operations.List, listSandboxes),
 	operations.ListSnapshots.Operation: reading(operations.ListSnapshots, listSnapshots),
 }

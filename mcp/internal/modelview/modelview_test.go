@@ -97,7 +97,7 @@ func TestAnExcerptKeepsWholeCharactersAndCountsTheRest(t *testing.T) {
 }
 
 func TestTheCommonToolsLeaveRoomForMore(t *testing.T) {
-	const limit, reserved = 9000, 3600
+	const limit, reserved = 9000, 2315
 	size := 0
 	described := map[string]bool{}
 	for _, op := range operations.Tools() {

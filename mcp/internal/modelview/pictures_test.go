@@ -37,7 +37,7 @@ func TestOneCallersStalledPicturesDoNotHoldUpAnothers(t *testing.T) {
 			}()
 		}
 		synctest.Wait()
-		expect.Value(showPicture(Caller.With(t.Context(), "b"), stalling{}, specs.PathRequest{}, stretch{large, file.Bytes(), 0}))(t)
+		expect.Value(showPicture(Caller.With(t.Context(), "b"), stalling{}, specs.PathRequest{}, stretch{FileContent: large, data: file.Bytes()}))(t)
 		expect.Equal(t, "the other's wait", time.Since(began), 0)
 		for range stalled {
 			expect.Refused(t, <-failures, specs.CodeBusy, "45 seconds")

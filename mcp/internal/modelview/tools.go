@@ -18,17 +18,19 @@ import (
 // common holds the tools that most tasks need, each with the optional arguments that they need. The list is sent
 // with every prompt, and a local model has little context. Whatever is left out can still be called.
 var common = map[*operations.Operation]string{
-	operations.Create.Operation:     "image env cpu_cores memory_mb ttl_seconds network allowed_domains model wait_seconds",
-	operations.Exec.Operation:       "command stdin cwd timeout_seconds wait_seconds",
-	operations.Run.Operation:        "language image timeout_seconds",
-	operations.StreamLogs.Operation: "exec_id cursor wait_seconds",
-	operations.Kill.Operation:       "",
-	operations.PutFile.Operation:    "encoding",
-	operations.GetFile.Operation:    "offset",
-	operations.ListFiles.Operation:  "path glob",
-	operations.List.Operation:       "cursor",
-	operations.Destroy.Operation:    "",
-	operations.ExposePort.Operation: "",
+	operations.Create.Operation:      "image env cpu_cores memory_mb ttl_seconds network allowed_domains model wait_seconds",
+	operations.Exec.Operation:        "command stdin cwd timeout_seconds wait_seconds",
+	operations.Run.Operation:         "language image timeout_seconds",
+	operations.StreamLogs.Operation:  "exec_id cursor wait_seconds",
+	operations.Kill.Operation:        "",
+	operations.PutFile.Operation:     "encoding",
+	operations.GetFile.Operation:     "offset start_line max_lines",
+	operations.EditFile.Operation:    "replace_all",
+	operations.SearchFiles.Operation: "path glob ignore_case context_lines",
+	operations.ListFiles.Operation:   "path glob",
+	operations.List.Operation:        "cursor",
+	operations.Destroy.Operation:     "",
+	operations.ExposePort.Operation:  "",
 }
 
 var outputBytesDoc = fmt.Sprintf("Most bytes per stream. Default: what fits in %d bytes in all; at most %d.",
@@ -60,7 +62,7 @@ func Describe(op *operations.Operation, tool mcpgo.Tool, all bool) (_ mcpgo.Tool
 		}
 		property.Description = cmp.Or(reworded[op.Tool+"("+name+")"], property.Description)
 	}
-	if op == operations.ListFiles.Operation {
+	if op == operations.ListFiles.Operation || op == operations.SearchFiles.Operation {
 		added := arguments.SchemaOf(reflect.TypeFor[filesPage](), func(arguments.Field) bool { return true })
 		maps.Copy(input.Properties, added.Properties)
 	}

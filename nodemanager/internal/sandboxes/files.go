@@ -2,9 +2,7 @@ package sandboxes
 
 import (
 	"bytes"
-	"cmp"
 	"context"
-	"encoding/base64"
 	"fmt"
 	"io"
 	"mime"
@@ -14,7 +12,6 @@ import (
 	"strings"
 	"sync"
 	"time"
-	"unicode/utf8"
 
 	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/guest"
@@ -85,45 +82,6 @@ func (u inUse) Close() error {
 	return u.ReadCloser.Close()
 }
 
-func (m *Manager) GetFile(ctx context.Context, req specs.GetFileRequest) (specs.FileContent, error) {
-	return withGuest(ctx, m, req.SandboxID, func(client *guest.Client) (specs.FileContent, error) {
-		limit := cmp.Or(req.MaxBytes, operations.DefaultPageBytes)
-		stat, content, err := client.Read(ctx, req.Path, req.Offset, limit+1) // the extra byte tells whether more follows
-		if err != nil {
-			return specs.FileContent{}, err
-		}
-		defer content.Close()
-		data, err := io.ReadAll(content)
-		page := specs.FileContent{
-			SizeBytes: stat.Size,
-			MIMEType:  mimeType(stat),
-			Truncated: len(data) > limit,
-			Encoding:  specs.EncodingUTF8,
-		}
-		if len(data) > 0 { // files in /proc give no size
-			page.SizeBytes = max(page.SizeBytes, req.Offset+int64(len(data)))
-		}
-		data = data[:min(len(data), limit)]
-		if text, ok := asText(data, page.Truncated); ok && bytes.IndexByte(stat.Start, 0) < 0 {
-			data, page.Content = text, string(text)
-		} else {
-			page.Encoding, page.Content = specs.EncodingBase64, base64.StdEncoding.EncodeToString(data)
-		}
-		if page.Truncated {
-			page.NextOffset = req.Offset + int64(len(data))
-		}
-		return page, err
-	})
-}
-
-// asText reports whether data is text. If it was cut, it may lose the start of a character.
-func asText(data []byte, cut bool) ([]byte, bool) {
-	for dropped := 0; cut && dropped < utf8.UTFMax-1 && len(data) > 1 && !utf8.Valid(data); dropped++ {
-		data = data[:len(data)-1]
-	}
-	return data, utf8.Valid(data) && bytes.IndexByte(data, 0) < 0
-}
-
 // mimeType trusts the content where that is telling, and else the name.
 func mimeType(stat wire.Stat) string {
 	kind, _, _ := strings.Cut(http.DetectContentType(stat.Start), ";")
@@ -163,6 +121,17 @@ func (m *Manager) ListFiles(ctx context.Context, req specs.ListFilesRequest) (sp
 		}
 		slices.SortFunc(list.Entries, func(a, b specs.FileInfo) int { return strings.Compare(a.Path, b.Path) })
 		return list, err
+	})
+}
+
+func (m *Manager) SearchFiles(ctx context.Context, req specs.SearchFilesRequest) (specs.SearchResult, error) {
+	return withGuest(ctx, m, req.SandboxID, func(client *guest.Client) (specs.SearchResult, error) {
+		return client.Search(ctx, req.Path, req.Glob, wire.Search{
+			Pattern:        req.Pattern,
+			IgnoreCase:     req.IgnoreCase,
+			ContextLines:   req.ContextLines,
+			IncludeIgnored: req.IncludeIgnored,
+		})
 	})
 }
 

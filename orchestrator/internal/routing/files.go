@@ -34,3 +34,11 @@ func (r *Router) ChmodFile(ctx context.Context, req specs.ChmodFileRequest) (spe
 func (r *Router) MoveFile(ctx context.Context, req specs.MoveFileRequest) (specs.PathResult, error) {
 	return forward(ctx, r, operations.MoveFile, req, req.SandboxID, req.Path)
 }
+
+func (r *Router) EditFile(ctx context.Context, req specs.EditFileRequest) (specs.EditResult, error) {
+	return forward(ctx, r, operations.EditFile, req, req.SandboxID, req.Path)
+}
+
+func (r *Router) SearchFiles(ctx context.Context, req specs.SearchFilesRequest) (specs.SearchResult, error) {
+	return forward(ctx, r, operations.SearchFiles, req, req.SandboxID, req.Path)
+}

@@ -133,6 +133,7 @@ func isSIGKILL(request any) bool {
 var recognisedByGuests = []*operations.Operation{
 	operations.DeleteFile.Operation,
 	operations.MoveFile.Operation,
+	operations.EditFile.Operation,
 	operations.Kill.Operation,
 	operations.WriteStdin.Operation,
 }

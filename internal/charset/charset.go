@@ -1,4 +1,4 @@
-// Package charset tells which encoding a stretch of a file is in, and decodes it.
+// Package charset tells which encoding a stretch of a file is in, and decodes and encodes it.
 package charset
 
 import (
@@ -125,6 +125,11 @@ func (c Charset) Decode(data []byte, atEnd bool) (text string, used int) {
 	decoded := make([]byte, 3*len(data)+utf8.UTFMax)
 	size, used, _ := c.encoding.NewDecoder().Transform(decoded, data, atEnd) // it fails only at a cut character
 	return string(decoded[:size]), used
+}
+
+// SkipLines is runecut.SkipLines for this encoding.
+func (c Charset) SkipLines(data []byte, most int) (end, lines int) {
+	return runecut.SkipLines(data, c.Newline(), most)
 }
 
 // WholeLines cuts data after its last line end, unless that would lose more than half.
