@@ -27,6 +27,7 @@ type ExecRequest struct {
 	TimeoutSeconds float64           `json:"timeout_seconds,omitempty" doc:"Kill the command and its children after this long."`
 	WaitSeconds    *float64          `json:"wait_seconds,omitempty" doc:"After this long, return status running and leave the command running. Default 50; 0 starts it in the background."`
 	MaxOutputBytes int               `json:"max_output_bytes,omitempty" doc:"Most bytes returned per stream. Default 32768."`
+	User           string            `json:"user,omitempty" doc:"Run as this name, uid or uid:gid. Needs a root sandbox, or one with allow_root."`
 }
 
 // WaitRequest asks for the result of a command that was started earlier.

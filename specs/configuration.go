@@ -69,6 +69,7 @@ type SandboxPolicy struct {
 	AllowPrivileged      *bool    `json:"allow_privileged,omitempty" doc:"false forbids privileged sandboxes."`
 	AllowHostNetwork     *bool    `json:"allow_host_network,omitempty" doc:"false forbids the host's network."`
 	AllowDeviceMounts    *bool    `json:"allow_device_mounts,omitempty" doc:"false forbids host devices."`
+	AllowRoot            *bool    `json:"allow_root,omitempty" doc:"false forbids allow_root, and users other than a non-root image's own. true keeps them allowed beside this policy's allowed_images."`
 	MaxConcurrency       int      `json:"max_concurrency,omitempty" doc:"Maximum sandboxes on one node."`
 	MaxCPUCores          float64  `json:"max_cpu_cores,omitempty" doc:"Maximum cores for one sandbox."`
 	MaxMemoryMB          int      `json:"max_memory_mb,omitempty" doc:"Maximum memory for one sandbox, in MiB."`

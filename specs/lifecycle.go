@@ -49,6 +49,8 @@ type CreateRequest struct {
 	SnapshotID     string            `json:"snapshot_id,omitempty" doc:"Start with this snapshot's files, in place of image."`
 	DiskMB         int               `json:"disk_mb,omitempty" doc:"Limit on what the sandbox writes to disk, in MiB."`
 	WaitSeconds    float64           `json:"wait_seconds,omitempty" doc:"If there is no room, queue for up to this long. Default 0: fail at once."`
+	User           string            `json:"user,omitempty" doc:"Runs commands and file calls: a name, a uid or uid:gid. Default: the image's user."`
+	AllowRoot      bool              `json:"allow_root,omitempty" doc:"Let sudo work, and commands run as any user, where the node allows it."`
 }
 
 // Mount binds a path of the node into a sandbox.

@@ -19,9 +19,9 @@ type Output struct {
 	Streams [2][]byte
 }
 
-// Setup adds a job's variables to the environment of every later command.
-func (c *Client) Setup(ctx context.Context, env map[string]string) error {
-	_, err := ask[wire.Activity](ctx, c, wire.Request{Op: wire.OpSetup, Env: env})
+// Setup readies the guest for a job: it takes the job's user, and keeps its variables for every later command.
+func (c *Client) Setup(ctx context.Context, login wire.Login, env map[string]string) error {
+	_, err := ask[wire.Activity](ctx, c, wire.Request{Op: wire.OpSetup, Login: login, Env: env})
 	return err
 }
 

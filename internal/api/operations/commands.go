@@ -41,6 +41,7 @@ func checkExec(r specs.ExecRequest) error {
 		atMost("the size of stdin", len(r.Stdin)+len(r.StdinBase64), MaxStdinBytes),
 		checkPath("cwd", r.Cwd),
 		checkEnv(r.Env),
+		checkUser(r.User),
 		checkWaiting(r.WaitSeconds, r.MaxOutputBytes),
 	)
 }

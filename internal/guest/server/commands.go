@@ -79,6 +79,7 @@ type command struct {
 }
 
 func newCommands() *commands {
+	learnIdentity()
 	all := &commands{
 		env: map[string]string{}, byID: map[string]*command{}, byPID: map[int]*command{},
 		lastEnd: time.Now(), marks: newMarks(), oom: newOOMWatch(),

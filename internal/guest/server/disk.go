@@ -50,7 +50,8 @@ type diskWatch struct {
 func (all *commands) efforts() map[uint64]effort {
 	sums, processes := map[uint64]effort{}, scanProcesses()
 	for pid, p := range processes {
-		counters, _ := os.ReadFile("/proc/" + strconv.Itoa(pid) + "/io") // another user's cannot be read
+		var counters []byte // those of a setuid program cannot be read, but its children's can
+		asOwnerOf(pid, func() { counters, _ = os.ReadFile("/proc/" + strconv.Itoa(pid) + "/io") })
 		mark := all.marks.ancestor(p, processes, noSession).mark
 		sums[mark] = effort{sums[mark].written + meter.WrittenBy(counters), sums[mark].inKernel + p.inKernel}
 	}
@@ -177,10 +178,12 @@ func (all *commands) limitFileSize(maxBytes *uint64) error {
 		return unix.Setrlimit(unix.RLIMIT_FSIZE, &limit)
 	}
 	for pid := range scanProcesses() {
-		var its unix.Rlimit
-		if unix.Prlimit(pid, unix.RLIMIT_FSIZE, nil, &its) == nil && its == (unix.Rlimit{Cur: before, Max: limit.Max}) {
-			_ = unix.Prlimit(pid, unix.RLIMIT_FSIZE, &limit, nil) // it may have ended
-		}
+		asOwnerOf(pid, func() {
+			var its unix.Rlimit
+			if unix.Prlimit(pid, unix.RLIMIT_FSIZE, nil, &its) == nil && its == (unix.Rlimit{Cur: before, Max: limit.Max}) {
+				_ = unix.Prlimit(pid, unix.RLIMIT_FSIZE, &limit, nil) // it may have ended
+			}
+		})
 	}
 	return unix.Setrlimit(unix.RLIMIT_FSIZE, &limit)
 }
@@ -194,7 +197,8 @@ func serveMeasure(c *call) error {
 	defer own.Close()
 	ctx, cancel := context.WithTimeout(context.Background(), c.Timeout)
 	defer cancel()
-	usage, err := own.Measure(ctx, c.Measure)
+	var usage wire.Usage
+	asRoot(func() { usage, err = own.Measure(ctx, c.Measure) })
 	if err != nil {
 		return err
 	}

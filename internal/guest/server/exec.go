@@ -30,8 +30,12 @@ var streamKinds = [2]wire.Kind{wire.Stdout: wire.KindStdout, wire.Stderr: wire.K
 
 func (all *commands) serveSetup(c *call) error {
 	all.mu.Lock()
+	err := all.logIn(c.Login, c.Path)
 	maps.Copy(all.env, c.Env)
 	all.mu.Unlock()
+	if err != nil {
+		return err
+	}
 	return all.serveActivity(c)
 }
 

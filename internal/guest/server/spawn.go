@@ -35,6 +35,8 @@ func (s *stdio) pipe(childEnd int) (*rawsock.Conn, error) {
 		return nil, err
 	}
 	s.child = append(s.child, ends[childEnd])
+	// After su or sudo, a program could not otherwise open /dev/stdout. Only its own processes can name the pipe.
+	_ = unix.Fchmod(ends[childEnd], 0o666)
 	if _, err := unix.FcntlInt(uintptr(ends[1-childEnd]), unix.F_SETFL, unix.O_NONBLOCK); err != nil {
 		return nil, errors.Join(err, unix.Close(ends[1-childEnd]))
 	}
@@ -83,8 +85,10 @@ func (all *commands) start(req *wire.Request, open func(*stdio) error) (cmd *com
 	if all.running >= req.MaxCommands {
 		return nil, false, specs.Errorf(specs.CodeBusy, "%d commands are running in this sandbox, which is the limit (sandbox.max_commands)", all.running)
 	}
-	var files stdio
-	defer files.closeChild()
+	user, err := runnerFor(req.User)
+	if err != nil {
+		return nil, false, err
+	}
 	cmd = &command{
 		id:             req.ExecID,
 		status:         specs.StatusRunning,
@@ -94,17 +98,11 @@ func (all *commands) start(req *wire.Request, open func(*stdio) error) (cmd *com
 		oomKillsBefore: all.oom.kills(),
 		restricted:     all.disk.restricted,
 	}
-	if err = open(&files); err == nil {
-		cmd.tree, err = all.fork(req, &files)
-	}
-	if err != nil {
-		files.closeOwn()
-		if err = explainSpawn(cmd, req, err); err != nil {
-			return nil, false, err
-		}
-		all.kept += cmd.size()
-	} else {
-		all.watch(cmd, req, &files)
+	// The user must own the terminal, and its rights decide which program and which folder can be used.
+	if refusal := actAs(user.identity, func() { err = all.spawn(cmd, req, user, open) }); refusal != nil {
+		return nil, false, specs.Errorf(specs.CodeInvalidArgument, "user: %v", refusal)
+	} else if err != nil {
+		return nil, false, err
 	}
 	all.byID[cmd.id] = cmd
 	all.history = append(all.history, cmd)
@@ -112,6 +110,23 @@ func (all *commands) start(req *wire.Request, open func(*stdio) error) (cmd *com
 		all.forgetOne(func(*command) bool { return true })
 	}
 	return cmd, true, nil
+}
+
+func (all *commands) spawn(cmd *command, req *wire.Request, user runner, open func(*stdio) error) (err error) {
+	var files stdio
+	defer files.closeChild()
+	if err = open(&files); err == nil {
+		cmd.tree, err = all.fork(req, user, &files)
+	}
+	if err == nil {
+		all.watch(cmd, req, &files)
+		return nil
+	}
+	files.closeOwn()
+	if err = explainSpawn(cmd, req, err); err == nil {
+		all.kept += cmd.size()
+	}
+	return err
 }
 
 func (all *commands) watch(cmd *command, req *wire.Request, files *stdio) {
@@ -136,13 +151,15 @@ func (all *commands) watch(cmd *command, req *wire.Request, files *stdio) {
 	}
 }
 
-func (all *commands) fork(req *wire.Request, files *stdio) (tree, error) {
+func (all *commands) fork(req *wire.Request, user runner, files *stdio) (tree, error) {
 	env := maps.Clone(all.env)
 	if _, ok := env["PWD"]; ok {
 		env["PWD"] = req.Path
 	}
+	maps.Copy(env, user.env)
 	maps.Copy(env, req.Env)
 	attr := &syscall.ProcAttr{Dir: req.Path, Sys: &syscall.SysProcAttr{Setsid: true, Setctty: files.terminal}}
+	attr.Sys.Credential = user.credential()
 	for _, name := range slices.Sorted(maps.Keys(env)) {
 		attr.Env = append(attr.Env, name+"="+env[name])
 	}

@@ -85,6 +85,11 @@ type Request struct {
 	Port        int                `json:"port,omitempty"`
 	// StdinOpen keeps standard input open after the body.
 	StdinOpen bool `json:"stdin_open,omitempty"`
+	// User runs a command in place of the sandbox's user.
+	User  string `json:"user,omitempty"`
+	Login Login  `json:"login,omitzero"`
+	// CPUs, if set, are the host's CPUs that the sandbox's processes run on from now on.
+	CPUs []int `json:"cpus,omitempty"`
 
 	Path        string  `json:"path,omitempty"` // for a command, its folder
 	Destination string  `json:"destination,omitempty"`

@@ -25,11 +25,14 @@ type Grant struct {
 	Devices     []string
 	Privileged  bool
 	HostNetwork bool
+	// Users is not final until Policy.Users has seen the image.
+	Users engine.Users
 }
 
 // Admit grants a request whole, or refuses it. It never gives less than was asked for.
 func (p Policy) Admit(req specs.CreateRequest) (Grant, error) {
 	grant := Grant{Privileged: req.Privileged, HostNetwork: req.HostNetwork}
+	grant.Users = engine.Users{User: req.User, AllowRoot: req.AllowRoot}
 	var errs [7]error
 	grant.Image, errs[0] = p.Image(req.Image)
 	grant.Limits, errs[1] = p.limits(req)
@@ -71,6 +74,9 @@ func (p Policy) privileges(req specs.CreateRequest) error {
 	own, fleet := p.Local.Sandbox.Security, p.Pushed.Policy.Sandbox
 	if req.HostNetwork && p.Local.Sandbox.OCIRuntime != "" {
 		return denied("host_network cannot be had under %s", local("sandbox.oci_runtime"))
+	}
+	if err := p.rootRefusal("allow_root"); err != nil && req.AllowRoot {
+		return err
 	}
 	permit := func(asked bool, argument, key string, locally bool, byFleet *bool) error {
 		switch {

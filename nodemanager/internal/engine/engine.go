@@ -136,13 +136,13 @@ type PodSpec struct {
 	Sidecar     *SidecarSpec
 }
 
-// SandboxSpec is the container that runs a job's commands, with its image's user and
-// environment.
+// SandboxSpec is the container that runs a job's commands, with its image's environment.
 type SandboxSpec struct {
 	Image Image
+	Users
 	// Entrypoint replaces the image's entrypoint and command, and runs as PID 1.
 	Entrypoint []string
-	// Workdir is made writable for the image's user when it is not the image's own.
+	// Workdir is given to the sandbox's user as MustGiveWorkdir says: with AllowRoot, by the first process.
 	Workdir    string
 	Mounts     []Mount
 	Devices    []string

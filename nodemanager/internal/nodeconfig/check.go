@@ -160,6 +160,7 @@ func (c Config) Production() (findings []string) {
 		{s.Security.AllowPrivileged, "sandbox.security.allow_privileged: a job may take over the host"},
 		{s.Security.AllowHostNetwork, "sandbox.security.allow_host_network: a job may bypass egress and inference rules"},
 		{s.Security.AllowDeviceMounts, "sandbox.security.allow_device_mounts: a job may use any of the host's devices"},
+		{s.Security.AllowRoot != nil && *s.Security.AllowRoot, "sandbox.security.allow_root: a job may be root in any image"},
 		{slices.Contains(s.Mounts.AllowedHostPaths, "/"), "sandbox.mounts.allowed_host_paths: / allows nearly every file of the host"},
 	} {
 		if rule.broken {

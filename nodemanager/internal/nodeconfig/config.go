@@ -89,9 +89,10 @@ type Sandbox struct {
 		ReadOnlyByDefault *bool    `json:"read_only_by_default,omitempty" doc:"Whether a mount is read-only when the job does not set read_only. Default true."`
 	} `json:"mounts,omitzero"`
 	Security struct {
-		AllowPrivileged   bool `json:"allow_privileged,omitempty" doc:"Allow privileged sandboxes, which can take over the host."`
-		AllowHostNetwork  bool `json:"allow_host_network,omitempty" doc:"Allow the host's network, which bypasses egress and inference rules."`
-		AllowDeviceMounts bool `json:"allow_device_mounts,omitempty" doc:"Allow host devices."`
+		AllowPrivileged   bool  `json:"allow_privileged,omitempty" doc:"Allow privileged sandboxes, which can take over the host."`
+		AllowHostNetwork  bool  `json:"allow_host_network,omitempty" doc:"Allow the host's network, which bypasses egress and inference rules."`
+		AllowDeviceMounts bool  `json:"allow_device_mounts,omitempty" doc:"Allow host devices."`
+		AllowRoot         *bool `json:"allow_root,omitempty" doc:"Allow allow_root, and users other than a non-root image's own. Default: true, unless allowed_images is set here or is pushed."`
 	} `json:"security,omitzero"`
 	WarmPool struct {
 		Size   *int     `json:"size,omitempty" doc:"Started pods to keep for each configured or recently used image. Default 2; 0 turns it off."`

@@ -45,6 +45,7 @@ func (m *Manager) command(ctx context.Context, req specs.ExecRequest, act func(h
 		Argv:        req.Argv,
 		Env:         req.Env,
 		Path:        req.Cwd,
+		User:        req.User,
 		StdinOpen:   req.StdinOpen,
 		Timeout:     timeout,
 		MaxCommands: policy.Local.Sandbox.MaxCommands,

@@ -98,8 +98,12 @@ func (m *Manager) begin(ctx context.Context, req specs.CreateRequest) (_ *sandbo
 	work, job := callctx.Progress.With(m.life, callctx.Progress.From(ctx)), s.record
 	job.SandboxID = m.podIDFor(lease.ResourceID, assigned.Resent)
 	m.starts.Go(func() {
-		p, err := m.provide(work, job, policy, grant, fork, req.Env)
-		m.complete(s, p, err)
+		var p *pod
+		plan, err := m.planFor(work, policy, grant, fork, job.Sidecar)
+		if err == nil {
+			p, err = m.provide(work, job, policy, plan, req.Env)
+		}
+		m.complete(s, p, plan, err)
 	})
 	return s, true, nil
 }
@@ -108,26 +112,21 @@ func blueprintOf(policy admission.Policy, grant admission.Grant, image engine.Im
 	return blueprint{
 		Grant:       grant,
 		image:       image,
+		imageUser:   image.User,
 		sidecar:     sidecar,
 		orphanAfter: time.Duration(policy.Local.Sandbox.OrphanSeconds) * time.Second,
 	}
 }
 
 // provide returns a running pod with the job's environment: a warm one if it can.
-func (m *Manager) provide(ctx context.Context, job record, policy admission.Policy, grant admission.Grant, fork *engine.Image, jobEnv map[string]string) (*pod, error) {
-	image := fork
-	if fork == nil {
-		found, err := m.Images.Ensure(ctx, policy, grant.Image)
-		if err != nil {
-			return nil, err
-		}
-		image = &found.Image
-	}
-	plan, env := blueprintOf(policy, grant, *image, job.Sidecar), environment(job, jobEnv)
+func (m *Manager) provide(
+	ctx context.Context, job record, policy admission.Policy, plan blueprint, jobEnv map[string]string,
+) (*pod, error) {
+	env := environment(job, jobEnv)
 	if warm := m.pool.take(plan); warm != nil {
 		quickly, cancel := context.WithTimeout(ctx, 2*time.Second)
 		defer cancel()
-		if warm.guest.Setup(quickly, env) == nil {
+		if warm.guest.Setup(quickly, plan.login(), env) == nil {
 			m.starts.Go(func() { m.nameAfterJob(warm, job) })
 			return warm, nil
 		}
@@ -139,11 +138,11 @@ func (m *Manager) provide(ctx context.Context, job record, policy admission.Poli
 	if err != nil {
 		return nil, err
 	}
-	if err := p.guest.Setup(ctx, env); err != nil {
+	if err := p.guest.Setup(ctx, plan.login(), env); err != nil {
 		m.discardPod(p)
 		return nil, err
 	}
-	if fork == nil {
+	if job.ForkOf == "" {
 		m.pool.remember(policy, plan)
 	}
 	return p, nil
@@ -186,7 +185,7 @@ func environment(job record, jobEnv map[string]string) map[string]string {
 }
 
 // complete makes a sandbox usable, or ends it if its pod did not start.
-func (m *Manager) complete(s *sandbox, p *pod, failure error) {
+func (m *Manager) complete(s *sandbox, p *pod, plan blueprint, failure error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	defer close(s.started)
@@ -197,6 +196,7 @@ func (m *Manager) complete(s *sandbox, p *pod, failure error) {
 	if failure == nil {
 		delete(m.byID, s.SandboxID)
 		s.SandboxID, s.Workdir, s.State = p.id, p.workdir, specs.StateRunning
+		s.Origin = plan.origin()
 		s.Disk.StartedAt, s.Disk.GuestPID = time.Now().Add(-fileClockLag), p.guest.FirstPeer()
 		if failure = m.attach(s, p, false); failure == nil {
 			failure = s.save()

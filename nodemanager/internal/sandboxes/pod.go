@@ -53,10 +53,25 @@ func podName(id string) string { return "cynode-" + id }
 // is applied later through the guest and the sockets.
 type blueprint struct {
 	admission.Grant
-	image   engine.Image
-	sidecar bool
+	image engine.Image
+	// imageUser is the USER of the image that policy judged. A snapshot's image has its sandbox's user instead.
+	imageUser string
+	sidecar   bool
 	// orphanAfter is how long the pod outlives the node.
 	orphanAfter time.Duration
+}
+
+// sandboxSpec describes the sandbox container, without the guest.
+func (plan blueprint) sandboxSpec() engine.SandboxSpec {
+	return engine.SandboxSpec{
+		Image:      plan.image,
+		Users:      plan.Users,
+		Workdir:    cmp.Or(plan.image.Workdir, defaultWorkdir),
+		Mounts:     plan.Mounts,
+		Devices:    plan.Devices,
+		Privileged: plan.Privileged,
+		Limits:     plan.Limits,
+	}
 }
 
 // openPod listens on a pod's sockets, whether the pod is yet to start or already runs.
@@ -111,7 +126,7 @@ func (m *Manager) startPod(ctx context.Context, id string, plan blueprint, label
 	ctx, cancel := context.WithTimeout(ctx, engineTimeout)
 	defer cancel()
 	m.tracked.Store(id, true)
-	p, err := m.openPod(id, cmp.Or(plan.image.Workdir, defaultWorkdir), plan.sidecar)
+	p, err := m.openPod(id, plan.sandboxSpec().Workdir, plan.sidecar)
 	if err == nil {
 		if err = m.launch(ctx, p, plan, labels); errors.Is(err, engine.ErrNotFound) && plan.sidecar {
 			m.Guest.recheckImage() // someone pruned it
@@ -125,6 +140,10 @@ func (m *Manager) startPod(ctx context.Context, id string, plan blueprint, label
 	if removeErr := m.removeOnce(id); removeErr != nil {
 		m.discard(id)
 	}
+	if errors.Is(err, engine.ErrUnknownUser) && plan.Users.User != "" {
+		return nil, specs.Errorf(specs.CodeInvalidArgument,
+			"user: the image's /etc/passwd and /etc/group do not define %q", plan.Users.User)
+	}
 	return nil, specs.Errorf(specs.CodeRuntimeUnavailable, "the sandbox could not start: %.1000v", err)
 }
 
@@ -134,13 +153,12 @@ func (m *Manager) launch(ctx context.Context, p *pod, plan blueprint, jobLabels 
 	}
 	spec := engine.PodSpec{
 		Name: podName(p.id), Hostname: "sandbox", HostNetwork: plan.HostNetwork,
-		Labels: map[string]string{engine.LabelNode: m.NodeID, engine.LabelSandbox: p.id},
-		Sandbox: engine.SandboxSpec{
-			Image: plan.image, Workdir: p.workdir, Devices: plan.Devices, Privileged: plan.Privileged, Limits: plan.Limits,
-			Entrypoint: []string{wire.GuestPath, "sandbox", wire.SocketDir, plan.orphanAfter.String()},
-			Mounts:     append([]engine.Mount{{Source: m.Guest.path, Target: wire.GuestPath, ReadOnly: true, Relabel: true}, sockets(guestDir)}, plan.Mounts...),
-		},
+		Labels:  map[string]string{engine.LabelNode: m.NodeID, engine.LabelSandbox: p.id},
+		Sandbox: plan.sandboxSpec(),
 	}
+	program := engine.Mount{Source: m.Guest.path, Target: wire.GuestPath, ReadOnly: true, Relabel: true}
+	spec.Sandbox.Mounts = append([]engine.Mount{program, sockets(guestDir)}, plan.Mounts...)
+	spec.Sandbox.Entrypoint = []string{wire.GuestPath, "sandbox", wire.SocketDir, plan.orphanAfter.String()}
 	spec.Sandbox.Limits.PIDs += wire.GuestThreads
 	maps.Copy(spec.Labels, jobLabels)
 	if plan.sidecar && m.Policy().Local.Sandbox.OCIRuntime != "" {

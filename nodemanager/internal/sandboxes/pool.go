@@ -31,6 +31,7 @@ const (
 type shape struct {
 	image       engine.Image
 	limits      engine.Limits
+	users       engine.Users
 	sidecar     bool
 	orphanAfter time.Duration
 }
@@ -38,12 +39,13 @@ type shape struct {
 // shapeOf reports false for a job that needs more than a warm pod can have.
 func shapeOf(plan blueprint) (shape, bool) {
 	plain := len(plan.Mounts) == 0 && len(plan.Devices) == 0 && !plan.Privileged && !plan.HostNetwork
-	return shape{plan.image, plan.Limits, plan.sidecar, plan.orphanAfter}, plain
+	return shape{plan.image, plan.Limits, plan.Users, plan.sidecar, plan.orphanAfter}, plain
 }
 
 // kind is a sort of pod to keep warm, with the node's default limits.
 type kind struct {
 	image   string
+	users   engine.Users
 	sidecar bool
 }
 
@@ -69,7 +71,7 @@ func (p *pool) take(plan blueprint) *pod {
 		return nil
 	}
 	p.warm[wanted] = pods[1:]
-	p.recent[kind{plan.Image, plan.sidecar}] = time.Now()
+	p.recent[kind{plan.Image, plan.Users, plan.sidecar}] = time.Now()
 	p.wake.Send()
 	return pods[0]
 }
@@ -82,7 +84,7 @@ func (p *pool) remember(policy admission.Policy, plan blueprint) {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.recent[kind{plan.Image, plan.sidecar}] = time.Now()
+	p.recent[kind{plan.Image, plan.Users, plan.sidecar}] = time.Now()
 	p.wake.Send()
 }
 
@@ -193,10 +195,10 @@ func (m *Manager) wantedShapes(ctx context.Context, policy admission.Policy, siz
 	}
 	kinds := m.pool.recentKinds()
 	for _, image := range append([]string{policy.Local.Sandbox.DefaultImage}, policy.Local.Sandbox.WarmPool.Images...) {
-		kinds = append(kinds, kind{image, policy.Inference() || policy.DefaultNetwork() != specs.NetworkNone})
+		kinds = append(kinds, kind{image: image, sidecar: policy.Inference() || policy.DefaultNetwork() != specs.NetworkNone})
 	}
 	for _, k := range kinds {
-		grant, err := policy.Admit(specs.CreateRequest{Image: k.image})
+		grant, err := policy.Admit(specs.CreateRequest{Image: k.image, User: k.users.User, AllowRoot: k.users.AllowRoot})
 		if err != nil {
 			continue
 		}

@@ -11,6 +11,7 @@ import (
 	"github.com/cynode-dev/cynode/internal/guest"
 	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
 	"github.com/cynode-dev/cynode/nodemanager/internal/disk"
+	"github.com/cynode-dev/cynode/nodemanager/internal/snapshots"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -33,6 +34,10 @@ type record struct {
 	// AskedMemoryMB is the job's memory_mb, or zero if it took the default.
 	AskedMemoryMB int        `json:"asked_memory_mb,omitempty"`
 	Disk          diskRecord `json:"disk,omitzero"`
+	// Origin is what the sandbox's forks take over.
+	Origin snapshots.Origin `json:"origin,omitzero"`
+	// CPUCores is the job's cpu_cores. It is zero for a sandbox of an earlier release, which runs on every core.
+	CPUCores float64 `json:"cpu_cores,omitempty"`
 }
 
 // sandbox is guarded by its manager's mu. pod and account are set once, before started closes.

@@ -9,6 +9,7 @@ import (
 	"github.com/cynode-dev/cynode/internal/api/callctx"
 	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/guest"
+	"github.com/cynode-dev/cynode/internal/guest/accounts"
 	"github.com/cynode-dev/cynode/internal/ids"
 	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
@@ -18,8 +19,7 @@ import (
 
 const (
 	// checkTimeout bounds a check that a snapshot or a fork goes on without if it gets no answer.
-	checkTimeout        = 5 * time.Second
-	maxAccountFileBytes = 16 << 20
+	checkTimeout = 5 * time.Second
 	// A trial pod runs only the guest, but gVisor needs room of its own.
 	trialMemoryMB = 256
 	trialPIDs     = 128
@@ -46,7 +46,7 @@ func (m *Manager) Snapshot(ctx context.Context, req specs.SnapshotRequest) (spec
 		m.mu.Lock()
 		s, err := m.find(req.SandboxID)
 		if err == nil {
-			order.Source, order.Parent = s.Sandbox, s.ForkOf
+			order.Source, order.Parent, order.Origin = s.Sandbox, s.ForkOf, s.Origin
 		}
 		m.mu.Unlock()
 		if err != nil {
@@ -64,13 +64,13 @@ func (m *Manager) Snapshot(ctx context.Context, req specs.SnapshotRequest) (spec
 func checkAccountFiles(ctx context.Context, client *guest.Client) error {
 	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
-	for _, path := range []string{"/etc/passwd", "/etc/group"} {
+	for _, path := range []string{accounts.PasswdPath, accounts.GroupPath} {
 		stat, content, err := client.Read(ctx, path, 0, 1)
 		if err == nil {
 			_ = content.Close()
 		}
-		if specs.CodeOf(err) == specs.CodeInvalidArgument || (err == nil && stat.Size > maxAccountFileBytes) {
-			return cannotStart(fmt.Sprintf("%s must be a regular file of at most %d MiB", path, maxAccountFileBytes>>20))
+		if specs.CodeOf(err) == specs.CodeInvalidArgument || (err == nil && stat.Size > accounts.MaxFileBytes) {
+			return cannotStart(fmt.Sprintf("%s must be a regular file of at most %d MiB", path, accounts.MaxFileBytes>>20))
 		}
 	}
 	return nil
@@ -127,15 +127,16 @@ func (m *Manager) DeleteSnapshot(_ context.Context, req specs.SnapshotName) (spe
 	return req, m.Snapshots.Delete(req.SnapshotID)
 }
 
-// forkOf makes a request name its snapshot's base image, so that policy judges that, and
-// returns the image to run in its place. Without a snapshot it returns nil.
-func (m *Manager) forkOf(req *specs.CreateRequest) (*engine.Image, error) {
+// forkOf makes a request name its snapshot's base image and ask for its origin's users, so that policy judges
+// those, and returns the snapshot. Without one it returns nil.
+func (m *Manager) forkOf(req *specs.CreateRequest) (*snapshots.Found, error) {
 	if req.SnapshotID == "" {
 		return nil, nil
 	}
 	ctx, cancel := context.WithTimeout(m.life, checkTimeout)
 	defer cancel()
-	snapshot, image, err := m.Snapshots.Find(ctx, req.SnapshotID)
-	req.Image = snapshot.Image
-	return &image, err
+	found, err := m.Snapshots.Find(ctx, req.SnapshotID)
+	req.Image = found.Image
+	req.User, req.AllowRoot = cmp.Or(req.User, found.Origin.User), req.AllowRoot || found.Origin.AllowRoot
+	return &found, err
 }

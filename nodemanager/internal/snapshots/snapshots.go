@@ -36,9 +36,26 @@ type record struct {
 	Workdir string `json:"workdir"`
 	// Layers is missing from the records of the first release, whose images may be too deep to start.
 	Layers int `json:"layers,omitempty"`
+	// Origin is how the saved sandbox came to run as User.
+	Origin Origin `json:"origin,omitzero"`
 
 	// unreadable is why the file could not be read. Such a snapshot is kept until it is deleted.
 	unreadable error
+}
+
+// Origin holds what a fork takes over from the sandbox that was saved. It is zero if that ran as its image's user,
+// with no leave to become root.
+type Origin struct {
+	engine.Users
+	// ImageUser is the USER of the image that the first sandbox ran.
+	ImageUser string `json:"image_user,omitempty"`
+}
+
+// Found is a live snapshot, with what it takes to fork it.
+type Found struct {
+	specs.Snapshot
+	Files  engine.Image
+	Origin Origin
 }
 
 func (r record) live() bool { return time.Now().Before(r.ExpiresAt) }
@@ -148,8 +165,8 @@ func (s *Store) reread(id string) record {
 	return s.load(id)
 }
 
-// Find returns a live snapshot with its image.
-func (s *Store) Find(ctx context.Context, id string) (specs.Snapshot, engine.Image, error) {
+// Find returns a live snapshot.
+func (s *Store) Find(ctx context.Context, id string) (Found, error) {
 	var err error
 	r := s.reread(id)
 	if r.unreadable != nil {
@@ -160,7 +177,7 @@ func (s *Store) Find(ctx context.Context, id string) (specs.Snapshot, engine.Ima
 		err = specs.Errorf(specs.CodeNotFound,
 			"the image of snapshot %s was removed from the container engine, perhaps by a prune", id)
 	}
-	return r.Snapshot, r.image(), err
+	return Found{r.Snapshot, r.image(), r.Origin}, err
 }
 
 func gone(id string) error {

@@ -85,7 +85,7 @@ func (s *testStore) drop(id string) {
 }
 
 func (s *testStore) find(id string) error {
-	_, _, err := s.Find(s.t.Context(), id)
+	_, err := s.Find(s.t.Context(), id)
 	return err
 }
 

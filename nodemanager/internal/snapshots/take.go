@@ -17,6 +17,7 @@ const maxSnapshots = 1000
 type Order struct {
 	ID, Pod, Parent string
 	Source          specs.Sandbox
+	Origin          Origin
 	TTL             time.Duration
 	MaxTotalMB      int
 	// TryStart says why no sandbox can start from the new image, or is nil.
@@ -73,7 +74,7 @@ func (s *Store) make(ctx context.Context, order Order, triedBefore bool) (_ spec
 		return specs.Snapshot{}, specs.Errorf(specs.CodeResourceLimit,
 			"the node holds %d snapshots, which is the limit", held)
 	}
-	r := record{Version: recordVersion, Snapshot: specs.Snapshot{
+	r := record{Version: recordVersion, Origin: order.Origin, Snapshot: specs.Snapshot{
 		SnapshotID: order.ID,
 		SandboxID:  order.Source.SandboxID,
 		TaskID:     order.Source.TaskID,

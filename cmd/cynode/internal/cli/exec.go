@@ -25,6 +25,7 @@ const timedOut = 124
 type execFlags struct {
 	env     []string
 	cwd     string
+	user    string
 	timeout seconds
 	noStdin bool
 }
@@ -80,6 +81,7 @@ func (f *execFlags) request(argv []string) specs.ExecRequest {
 		Argv:           argv,
 		Env:            environmentOf(f.env),
 		Cwd:            f.cwd,
+		User:           f.user,
 		TimeoutSeconds: float64(f.timeout),
 		StdinOpen:      !f.noStdin && hasStdin(),
 	}
@@ -160,6 +162,8 @@ func (f *createFlags) add(flags *pflag.FlagSet) {
 	flags.Float64Var(&f.CPUCores, "cpus", 0, "the CPU limit, in cores")
 	flags.IntVar(&f.MemoryMB, "memory", 0, "the memory limit, in MiB")
 	flags.IntVar(&f.DiskMB, "disk", 0, "the limit on what it writes to disk, in MiB")
+	flags.StringVarP(&f.User, "user", "u", "", "its user: a name, a uid or uid:gid (default: the image's)")
+	flags.BoolVar(&f.AllowRoot, "allow-root", false, "let sudo work, and commands run as any user")
 	flags.Var(&f.ttl, "ttl", "remove the sandbox after this long without use")
 	flags.Var(&f.wait, "wait", "if there is no room, queue for up to this long")
 	flags.StringVar((*string)(&f.Network), "network", "", "none, restricted or allowlist")

@@ -88,6 +88,7 @@ func (a *app) sandboxExec() *cobra.Command {
 		return a.execute(ctx, service, req)
 	})
 	flags.add(cmd.Flags())
+	cmd.Flags().StringVarP(&flags.user, "user", "u", "", "run as this name, uid or uid:gid")
 	return cmd
 }
 

@@ -1,6 +1,7 @@
 package docker
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strings"
@@ -68,10 +69,12 @@ func (d *docker) commit(
 	if err := admit(size); err != nil {
 		return engine.Image{}, err
 	}
+	sandbox.Config.User = cmp.Or(sandbox.Config.Labels[rules.LabelUser], sandbox.Config.User)
 	if flatten {
 		err = d.flatten(ctx, sandbox, ref)
 	} else {
-		_, err = d.api.ContainerCommit(ctx, sandbox.ID, client.ContainerCommitOptions{Reference: ref, NoPause: true})
+		options := client.ContainerCommitOptions{Reference: ref, NoPause: true, Config: sandbox.Config}
+		_, err = d.api.ContainerCommit(ctx, sandbox.ID, options)
 	}
 	if err != nil {
 		return engine.Image{}, wrap(err, "commit the sandbox")

@@ -7,7 +7,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"net"
+	"os"
 	"slices"
 	"strings"
 	"time"
@@ -27,6 +29,10 @@ type docker struct {
 	info       engine.Info // as of Connect
 	selinux    bool
 	ociRuntime string
+	// lastGID is the highest group that a container is known to have.
+	lastGID int
+	// ipv6 says that the kernel has IPv6. Otherwise a container with a setting for it cannot start.
+	ipv6 bool
 }
 
 // Connect reaches Docker at DOCKER_HOST, else at its usual socket. Sandboxes get ociRuntime, if set.
@@ -45,10 +51,13 @@ func Connect(ctx context.Context, ociRuntime string) (engine.Engine, error) {
 	if err := checkRuntime(reply.Info, ociRuntime); err != nil {
 		return nil, errors.Join(err, api.Close())
 	}
+	_, noIPv6 := os.Stat("/proc/sys/net/ipv6")
 	return &docker{
+		ipv6:       noIPv6 == nil,
 		api:        api,
 		ociRuntime: ociRuntime,
 		info:       describe(reply.Info),
+		lastGID:    lastGID(reply.Info),
 		selinux:    securityOption(reply.Info, "selinux") != "",
 	}, nil
 }
@@ -79,6 +88,14 @@ func describe(host system.Info) engine.Info {
 	require("pids", cgroups && host.PidsLimit)
 	require("seccomp", seccomp != "" && !strings.Contains(seccomp, "profile=unconfined"))
 	return info
+}
+
+// lastGID assumes the 65,536 subordinate ids that Docker asks for, where it uses a user namespace.
+func lastGID(host system.Info) int {
+	if securityOption(host, "rootless") != "" || securityOption(host, "userns") != "" {
+		return math.MaxUint16
+	}
+	return math.MaxInt32
 }
 
 // securityOption returns an entry such as "name=seccomp,profile=default", or "".

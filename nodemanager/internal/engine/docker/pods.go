@@ -4,6 +4,7 @@ import (
 	"context"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/moby/moby/api/types/container"
 	"github.com/moby/moby/client"
@@ -25,8 +26,8 @@ func labelsOf(pod engine.PodSpec, role string) map[string]string {
 func (d *docker) CreatePod(ctx context.Context, spec engine.PodSpec) error {
 	sandbox := d.sandbox(spec)
 	steps := []step{d.create(sandbox)}
-	if rules.MustGiveWorkdir(spec.Sandbox) {
-		steps = append(steps, d.giveFolder(sandbox.Name, spec.Sandbox.Workdir, spec.Sandbox.Image.User))
+	if mustPrepare(spec.Sandbox) {
+		steps = append(steps, d.prepareForUser(sandbox.Name, spec.Sandbox))
 	}
 	if spec.Sidecar == nil {
 		steps = append(steps, d.start(sandbox.Name))
@@ -34,7 +35,8 @@ func (d *docker) CreatePod(ctx context.Context, spec engine.PodSpec) error {
 		sidecar := d.sidecar(spec)
 		steps = append(steps, rules.Together(d.start(sandbox.Name), d.create(sidecar)), d.start(sidecar.Name))
 	}
-	return wrap(rules.Create(ctx, d.removePod(spec.Name), steps...), "create pod "+spec.Name)
+	err := rules.Create(ctx, d.removePod(spec.Name), steps...)
+	return wrap(rules.NoticeUnknownUser(err), "create pod "+spec.Name)
 }
 
 func (d *docker) sandbox(pod engine.PodSpec) client.ContainerCreateOptions {
@@ -43,6 +45,15 @@ func (d *docker) sandbox(pod engine.PodSpec) client.ContainerCreateOptions {
 	d.limit(c.HostConfig, spec.Limits)
 	c.HostConfig.StorageOpt = rules.StorageOptions(d.info, spec.Limits)
 	c.Config.Labels = labelsOf(pod, rules.RoleSandbox)
+	c.Config.User, c.Config.Labels[rules.LabelUser] = spec.StartsAs(), rules.UserLabel(spec)
+	if options := rules.SharedMemoryOptions(spec); options != nil {
+		c.HostConfig.Tmpfs = map[string]string{rules.SharedMemoryPath: strings.Join(options, ",")}
+	}
+	c.HostConfig.Sysctls = rules.Sysctls(pod, d.lastGID)
+	if d.ipv6 && !pod.HostNetwork {
+		// Docker before 26 lists ::1 as localhost in /etc/hosts, but turns that address off.
+		c.HostConfig.Sysctls["net.ipv6.conf.lo.disable_ipv6"] = "0"
+	}
 	c.Config.Entrypoint, c.Config.WorkingDir, c.Config.Hostname = spec.Entrypoint, spec.Workdir, pod.Hostname
 	if pod.Hostname != "" {
 		c.HostConfig.ExtraHosts = []string{pod.Hostname + ":127.0.0.1"}
@@ -51,10 +62,11 @@ func (d *docker) sandbox(pod engine.PodSpec) client.ContainerCreateOptions {
 	if pod.HostNetwork {
 		c.HostConfig.NetworkMode = "host"
 	}
-	if spec.Privileged {
-		c.HostConfig.Privileged, c.HostConfig.SecurityOpt = true, nil
-	} else {
-		c.HostConfig.CapDrop, c.HostConfig.CapAdd = []string{"ALL"}, rules.Capabilities(spec.Image)
+	if spec.Privileged || spec.AllowRoot {
+		c.HostConfig.SecurityOpt = nil
+	}
+	if c.HostConfig.Privileged = spec.Privileged; !spec.Privileged {
+		c.HostConfig.CapDrop, c.HostConfig.CapAdd = []string{"ALL"}, rules.Capabilities(spec)
 	}
 	return c
 }
@@ -113,6 +125,7 @@ func (d *docker) ListPods(ctx context.Context, labels map[string]string) ([]engi
 		name, role := c.Labels[labelPod], c.Labels[engine.LabelRole]
 		podLabels := rules.WithRole(c.Labels, rules.RolePod)
 		delete(podLabels, labelPod)
+		delete(podLabels, rules.LabelUser)
 		if name == "" || !rules.HasLabels(podLabels, labels) {
 			continue
 		}

@@ -2,73 +2,81 @@ package docker
 
 import (
 	"archive/tar"
+	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
-	"strconv"
 	"strings"
 
 	"github.com/containerd/errdefs"
 	"github.com/moby/moby/client"
 
+	"github.com/cynode-dev/cynode/internal/guest/accounts"
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine/internal/rules"
 )
 
-const maxAccountsBytes = 1 << 20
+// mustPrepare reports whether prepareForUser may have something to do. A first process that is root does it itself.
+func mustPrepare(spec engine.SandboxSpec) bool {
+	name, _, _ := strings.Cut(spec.RunsAs(), ":")
+	_, isNumber := accounts.ParseID(name)
+	return !engine.IsRoot(spec.StartsAs()) && (isNumber || spec.MustGiveWorkdir())
+}
 
-// giveFolder makes user the owner of a folder that Docker would create as root. It looks up the uid and gid
-// itself, because the API's CopyUIDGID fails for numeric users and for user:group.
-func (d *docker) giveFolder(container, folder, user string) step {
+// prepareForUser gives the sandbox's user the workdir, which Docker would create as root, and a line in /etc/passwd
+// if it has none, as Podman does. It looks up the uid and gid itself, because the API's CopyUIDGID fails for numeric
+// users and for user:group.
+func (d *docker) prepareForUser(container string, spec engine.SandboxSpec) step {
 	return func(ctx context.Context) error {
-		uid, gid, err := d.resolveUser(ctx, container, user)
-		if err != nil {
-			return fmt.Errorf("look up the image's user %q: %w", user, err)
+		var files accounts.Files
+		passwd, err := d.readFile(ctx, container, accounts.PasswdPath, &files.Passwd)
+		if _, group, _ := strings.Cut(spec.RunsAs(), ":"); group != "" && err == nil {
+			_, err = d.readFile(ctx, container, accounts.GroupPath, &files.Group)
 		}
-		archive, err := rules.FolderArchive(folder, uid, gid)
 		if err != nil {
+			return fmt.Errorf("look up the user %q: %w", spec.RunsAs(), err)
+		}
+		account, err := files.Find(spec.RunsAs())
+		if err != nil {
+			return fmt.Errorf("%w: %q: %w", engine.ErrUnknownUser, spec.RunsAs(), err)
+		}
+		var archive bytes.Buffer
+		w := tar.NewWriter(&archive)
+		if spec.MustGiveWorkdir() {
+			err = w.WriteHeader(rules.FolderHeader(spec.Workdir, int(account.UID), int(account.GID)))
+		}
+		if account.Name == "" && passwd != nil && !spec.IsMounted("/"+passwd.Name) {
+			err = errors.Join(err, addFile(w, passwd, files.WithLine(account, spec.Workdir)))
+		}
+		if err != nil || archive.Len() == 0 {
 			return err
 		}
-		_, err = d.api.CopyToContainer(ctx, container, client.CopyToContainerOptions{DestinationPath: "/", Content: archive})
+		if err := w.Close(); err != nil {
+			return err
+		}
+		_, err = d.api.CopyToContainer(ctx, container, client.CopyToContainerOptions{DestinationPath: "/", Content: &archive})
 		return err
 	}
 }
 
-// resolveUser returns 0 for a name that the image does not define. Starting the container then fails with an
-// error that says so.
-func (d *docker) resolveUser(ctx context.Context, container, user string) (uid, gid int, err error) {
-	user, group, _ := strings.Cut(user, ":")
-	if _, notNumber := strconv.Atoi(user); notNumber != nil || group == "" {
-		entry, err := d.findAccount(ctx, container, "/etc/passwd", user)
-		if err != nil {
-			return 0, 0, err
-		}
-		if entry != nil {
-			user = entry[2]
-			if group == "" {
-				group = entry[3]
-			}
-		}
+func addFile(w *tar.Writer, header *tar.Header, content string) error {
+	header.Size = int64(len(content))
+	if err := w.WriteHeader(header); err != nil {
+		return err
 	}
-	if _, notNumber := strconv.Atoi(group); notNumber != nil && group != "" {
-		entry, err := d.findAccount(ctx, container, "/etc/group", group)
-		if err != nil {
-			return 0, 0, err
-		}
-		if entry != nil {
-			group = entry[2]
-		}
-	}
-	uid, _ = strconv.Atoi(user)
-	gid, _ = strconv.Atoi(group)
-	return uid, gid, nil
+	_, err := io.WriteString(w, content)
+	return err
 }
 
-// findAccount returns the fields of the line with that name or id, or nil.
-func (d *docker) findAccount(ctx context.Context, container, file, account string) ([]string, error) {
-	reply, err := d.api.CopyFromContainer(ctx, container, client.CopyFromContainerOptions{SourcePath: file})
+// readFile reads a file of accounts. It returns the header with which to write the file again at the root, or nil if
+// there is no such regular file.
+func (d *docker) readFile(ctx context.Context, container, path string, content *string) (*tar.Header, error) {
+	reply, err := d.api.CopyFromContainer(ctx, container, client.CopyFromContainerOptions{SourcePath: path})
 	if err == nil && reply.Stat.LinkTarget != "" { // Docker resolves LinkTarget fully, so one hop is enough
 		reply.Content.Close()
-		reply, err = d.api.CopyFromContainer(ctx, container, client.CopyFromContainerOptions{SourcePath: reply.Stat.LinkTarget})
+		path = reply.Stat.LinkTarget
+		reply, err = d.api.CopyFromContainer(ctx, container, client.CopyFromContainerOptions{SourcePath: path})
 	}
 	if errdefs.IsNotFound(err) {
 		return nil, nil
@@ -77,17 +85,14 @@ func (d *docker) findAccount(ctx context.Context, container, file, account strin
 	}
 	defer reply.Content.Close()
 	archive := tar.NewReader(reply.Content)
-	if _, err := archive.Next(); err != nil {
+	header, err := archive.Next()
+	if err != nil || header.Typeflag != tar.TypeReg {
 		return nil, err
 	}
-	accounts, err := io.ReadAll(io.LimitReader(archive, maxAccountsBytes))
-	if err != nil {
-		return nil, err
+	if header.Size > accounts.MaxFileBytes {
+		return nil, fmt.Errorf("%s is larger than %d MiB", path, accounts.MaxFileBytes>>20)
 	}
-	for line := range strings.Lines(string(accounts)) {
-		if fields := strings.Split(strings.TrimSpace(line), ":"); len(fields) >= 4 && (fields[0] == account || fields[2] == account) {
-			return fields, nil
-		}
-	}
-	return nil, nil
+	text, err := io.ReadAll(archive)
+	*content, header.Name = string(text), strings.TrimPrefix(path, "/")
+	return header, err
 }

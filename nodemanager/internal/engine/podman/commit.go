@@ -16,6 +16,7 @@ import (
 // sandboxContainer is an entry in Podman's list of containers.
 type sandboxContainer struct {
 	ID, ImageID string
+	Labels      map[string]string
 	Size        struct{ RWSize int64 }
 }
 
@@ -37,7 +38,7 @@ func (p *podman) CommitSandbox(ctx context.Context, pod, ref string, admit func(
 	if err := admit(size); err != nil {
 		return engine.Image{}, err
 	}
-	made, err := p.commit(ctx, sandbox.ID, ref, flatten)
+	made, err := p.commit(ctx, sandbox, ref, flatten)
 	image := made.image()
 	if image.AddedBytes, image.Flattened = made.Size, flatten; !flatten {
 		image.AddedBytes = max(0, made.Size-base.Size)
@@ -64,15 +65,18 @@ func (p *podman) findSandbox(ctx context.Context, pod string) (sandboxContainer,
 	return listed[0], nil
 }
 
-func (p *podman) commit(ctx context.Context, container, ref string, flatten bool) (imageDetails, error) {
+func (p *podman) commit(ctx context.Context, sandbox sandboxContainer, ref string, flatten bool) (imageDetails, error) {
 	repository, tag, _ := strings.Cut(ref, ":")
 	query := url.Values{
-		"container": {container},
+		"container": {sandbox.ID},
 		"repo":      {repository},
 		"tag":       {tag},
 		"pause":     {"false"},
 		"format":    {"oci"},
 		"squash":    {strconv.FormatBool(flatten)},
+	}
+	if user := sandbox.Labels[rules.LabelUser]; user != "" {
+		query.Set("changes", "USER="+user)
 	}
 	// If Podman 4.3 notices that its caller has gone, it leaves a copy of the layer in /var/tmp for good. It cannot
 	// notice while the request has a body that it has not read, so it finishes, and the image can be removed.

@@ -3,6 +3,7 @@ package podman
 import (
 	"context"
 	"fmt"
+	"math"
 	"net"
 	"os"
 	"slices"
@@ -25,6 +26,8 @@ const (
 type host struct {
 	info    engine.Info
 	rlimits []rlimit
+	// lastGID is the highest group that a container can have.
+	lastGID int
 }
 
 type systemInfo struct {
@@ -32,11 +35,28 @@ type systemInfo struct {
 		CgroupVersion     string
 		CgroupManager     string
 		CgroupControllers []string
+		IDMappings        struct{ GIDMap []idRange }
 		OCIRuntime        struct{ Name string }
 		Security          struct{ Rootless, SeccompEnabled bool }
 	}
 	Store   storage
 	Version struct{ Version string }
+}
+
+// idRange is a part of a rootless user's ids, as containers see them.
+type idRange struct {
+	First int `json:"container_id"`
+	Size  int `json:"size"`
+}
+
+func (s systemInfo) lastGID() (last int) {
+	if !s.Host.Security.Rootless {
+		return math.MaxInt32
+	}
+	for _, ids := range s.Host.IDMappings.GIDMap {
+		last = max(last, ids.First+ids.Size-1)
+	}
+	return last
 }
 
 func (s systemInfo) host(service unix.Ucred) host {
@@ -53,7 +73,7 @@ func (s systemInfo) host(service unix.Ucred) host {
 		StorageDir: s.Store.GraphRoot,
 	}
 	info.DiskQuota = rules.HasDiskQuota(info, s.Store.GraphDriverName)
-	return host{info: info, rlimits: []rlimit{{"nofile", files, files}, {"nproc", tasks, tasks}}}
+	return host{info: info, lastGID: s.lastGID(), rlimits: []rlimit{{"nofile", files, files}, {"nproc", tasks, tasks}}}
 }
 
 func (s systemInfo) unenforced() []string {

@@ -1,6 +1,8 @@
 package podman
 
 import (
+	"archive/tar"
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -32,7 +34,7 @@ func (p *podman) CreatePod(ctx context.Context, spec engine.PodSpec) error {
 		func(ctx context.Context) error { return p.post(ctx, "/pods/create", pod) },
 		p.sandboxes.create(sandbox),
 	}
-	if rules.MustGiveWorkdir(spec.Sandbox) {
+	if spec.Sandbox.MustGiveWorkdir() && !spec.Sandbox.AllowRoot {
 		steps = append(steps, p.giveFolder(sandbox.Name, sandbox.Workdir))
 	}
 	if spec.Sidecar == nil {
@@ -43,7 +45,7 @@ func (p *podman) CreatePod(ctx context.Context, spec engine.PodSpec) error {
 	}
 	undo := func(ctx context.Context) error { return p.RemovePod(ctx, spec.Name) }
 	if err := rules.Create(ctx, undo, steps...); err != nil {
-		return fmt.Errorf("create pod %s: %w", spec.Name, err)
+		return fmt.Errorf("create pod %s: %w", spec.Name, rules.NoticeUnknownUser(err))
 	}
 	return nil
 }
@@ -52,10 +54,15 @@ func (h host) sandbox(pod engine.PodSpec) containerSpec {
 	spec := pod.Sandbox
 	c := h.container(rules.ContainerName(pod.Name, rules.RoleSandbox), spec.Image.ID, spec.Mounts, spec.Devices)
 	c.Pod, c.Labels = pod.Name, rules.WithRole(pod.Labels, rules.RoleSandbox)
+	c.User, c.Labels[rules.LabelUser] = spec.StartsAs(), rules.UserLabel(spec)
 	c.Entrypoint, c.Resources = spec.Entrypoint, h.resources(spec.Limits)
 	c.Workdir, c.CreateWorkdir = spec.Workdir, true
 	c.ImageVolumes, c.StorageOptions = "ignore", rules.StorageOptions(h.info, spec.Limits)
-	c.Hostname = pod.Hostname
+	if options := rules.SharedMemoryOptions(spec); options != nil {
+		shared := mount{Type: "tmpfs", Source: "shm", Destination: rules.SharedMemoryPath, Options: options}
+		c.Mounts = append(c.Mounts, shared)
+	}
+	c.Hostname, c.Sysctls = pod.Hostname, rules.Sysctls(pod, h.lastGID)
 	if pod.Hostname != "" {
 		c.ExtraHosts = []string{pod.Hostname + ":127.0.0.1"}
 	}
@@ -67,7 +74,8 @@ func (h host) sandbox(pod engine.PodSpec) containerSpec {
 	if spec.Privileged {
 		c.Privileged, c.NoNewPrivileges = true, false
 	} else {
-		c.DropCapabilities, c.AddCapabilities = []string{"ALL"}, rules.Capabilities(spec.Image)
+		c.DropCapabilities, c.AddCapabilities = []string{"ALL"}, rules.Capabilities(spec)
+		c.NoNewPrivileges = !spec.AllowRoot
 	}
 	return c
 }
@@ -99,8 +107,9 @@ func (c client) start(name string) step {
 // With copyUIDGID, Podman gives unpacked files to that user.
 func (p *podman) giveFolder(container, folder string) step {
 	return func(ctx context.Context) error {
-		archive, err := rules.FolderArchive(folder, 0, 0)
-		if err != nil {
+		archive := new(bytes.Buffer)
+		w := tar.NewWriter(archive)
+		if err := errors.Join(w.WriteHeader(rules.FolderHeader(folder, 0, 0)), w.Close()); err != nil {
 			return err
 		}
 		return p.call(ctx, request{

@@ -51,7 +51,7 @@ func (p *podman) rebase(ctx context.Context, ref string, deep imageDetails) (err
 	}
 	var base imageDetails
 	err = p.withScratchContainer(ctx, ref, deep.Parent, func(name string) (err error) {
-		base, err = p.commit(ctx, name, ref+flatBaseSuffix, true)
+		base, err = p.commit(ctx, sandboxContainer{ID: name}, ref+flatBaseSuffix, true)
 		return err
 	})
 	if err != nil {

@@ -26,6 +26,7 @@ type containerSpec struct {
 	ExtraHosts       []string          `json:"hostadd,omitempty"`
 	BaseHostsFile    string            `json:"base_hosts_file,omitempty"`
 	Network          namespace         `json:"netns"`
+	Sysctls          map[string]string `json:"sysctl,omitempty"`
 	PIDNamespace     namespace         `json:"pidns"`
 	IPCNamespace     namespace         `json:"ipcns"`
 	UTSNamespace     namespace         `json:"utsns"`

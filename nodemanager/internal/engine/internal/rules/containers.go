@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"strings"
 	"time"
 
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
@@ -57,16 +56,10 @@ func HasLabels(labels, want map[string]string) bool {
 	return true
 }
 
-// IsRoot reports whether an image's USER is root.
-func IsRoot(user string) bool {
-	name, _, _ := strings.Cut(user, ":")
-	return name == "" || name == "root" || name == "0"
-}
-
 // Capabilities returns the Linux capabilities that package managers, tar and compilers need as root. Other
 // users get none, because Podman would make them ambient, which would give the user root's powers.
-func Capabilities(image engine.Image) []string {
-	if !IsRoot(image.User) {
+func Capabilities(spec engine.SandboxSpec) []string {
+	if !engine.IsRoot(spec.StartsAs()) {
 		return nil
 	}
 	return []string{"CHOWN", "DAC_OVERRIDE", "FOWNER", "FSETID", "KILL", "SETGID", "SETUID"}
