@@ -1,6 +1,7 @@
 package mcp
 
 import (
+	"encoding/base64"
 	"fmt"
 	"slices"
 
@@ -17,12 +18,22 @@ func successResult(result any, forPrograms bool) (*mcpgo.CallToolResult, error) 
 	if forPrograms {
 		return &mcpgo.CallToolResult{StructuredContent: result}, nil
 	}
+	var images []mcpgo.Content
 	switch r := result.(type) {
 	case specs.ExecResult:
 		r.StdoutBase64, r.StderrBase64 = nil, nil
 		result = r
 	case specs.Logs:
 		r.StdoutBase64, r.StderrBase64 = nil, nil
+		images = takeImages(&r.CodeOutcome)
+		result = r
+	case specs.InputResult:
+		r.StdoutBase64, r.StderrBase64 = nil, nil
+		images = takeImages(&r.CodeOutcome)
+		result = r
+	case specs.CodeResult:
+		r.StdoutBase64, r.StderrBase64 = nil, nil
+		images = takeImages(&r.CodeOutcome)
 		result = r
 	case specs.FileContent:
 		whole := !r.Truncated && int64(len(r.Content)) == (r.SizeBytes+2)/3*4
@@ -31,5 +42,19 @@ func successResult(result any, forPrograms bool) (*mcpgo.CallToolResult, error) 
 			return &mcpgo.CallToolResult{StructuredContent: r, Content: []mcpgo.Content{mcpgo.NewTextContent(note), mcpgo.NewImageContent(r.Content, r.MIMEType)}}, nil
 		}
 	}
-	return toolresult.Of(result)
+	shown, err := toolresult.Of(result)
+	if err == nil {
+		shown.Content = append(shown.Content, images...)
+	}
+	return shown, err
+}
+
+// takeImages moves the data of pictures into image content, so that it is sent only once.
+func takeImages(outcome *specs.CodeOutcome) (images []mcpgo.Content) {
+	outcome.Pictures = slices.Clone(outcome.Pictures)
+	for i, picture := range outcome.Pictures {
+		images = append(images, mcpgo.NewImageContent(base64.StdEncoding.EncodeToString(picture.Data), picture.MIMEType))
+		outcome.Pictures[i].Data = nil
+	}
+	return images
 }

@@ -17,17 +17,19 @@ const (
 // ExecRequest starts a command. It holds either Command or Argv.
 type ExecRequest struct {
 	SandboxID      string            `json:"sandbox_id"`
-	Command        string            `json:"command,omitempty" doc:"Shell command, run by /bin/sh -c."`
+	Command        string            `json:"command,omitempty" doc:"Shell command, run by /bin/sh -c unless shell says otherwise."`
 	Argv           []string          `json:"argv,omitempty" doc:"Program and arguments, run with no shell. Use instead of command."`
 	Stdin          string            `json:"stdin,omitempty" doc:"Text for standard input."`
 	StdinBase64    []byte            `json:"stdin_base64,omitempty" mcp:"-" doc:"Bytes for standard input, instead of stdin."`
-	StdinOpen      bool              `json:"stdin_open,omitempty" mcp:"-" doc:"Keep standard input open, to be written while the command runs."`
+	StdinOpen      bool              `json:"stdin_open,omitempty" doc:"Keep standard input open for write_stdin."`
 	Cwd            string            `json:"cwd,omitempty" doc:"Folder to run in. Default: the sandbox's workdir."`
 	Env            map[string]string `json:"env,omitempty" doc:"Extra environment variables."`
 	TimeoutSeconds float64           `json:"timeout_seconds,omitempty" doc:"Kill the command and its children after this long."`
 	WaitSeconds    *float64          `json:"wait_seconds,omitempty" doc:"After this long, return status running and leave the command running. Default 50; 0 starts it in the background."`
 	MaxOutputBytes int               `json:"max_output_bytes,omitempty" doc:"Most bytes returned per stream. Default 32768."`
 	User           string            `json:"user,omitempty" doc:"Run as this name, uid or uid:gid. Needs a root sandbox, or one with allow_root."`
+	Shell          string            `json:"shell,omitempty" enum:"sh,bash" doc:"The shell that runs command. Default sh."`
+	TTY            bool              `json:"tty,omitempty" doc:"Run on a terminal, for a program that prompts. Returns at its first prompt; answer with write_stdin."`
 }
 
 // WaitRequest asks for the result of a command that was started earlier.
@@ -88,6 +90,8 @@ type Logs struct {
 	ExitCode *int   `json:"exit_code,omitempty"`
 	// OOMKills is as in ExecResult.
 	OOMKills int `json:"oom_kills,omitempty"`
+	// CodeOutcome is set on the last page of code that runs in a context.
+	CodeOutcome
 }
 
 // StdinRequest writes to a command that was started with StdinOpen.

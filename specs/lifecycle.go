@@ -51,6 +51,7 @@ type CreateRequest struct {
 	WaitSeconds    float64           `json:"wait_seconds,omitempty" doc:"If there is no room, queue for up to this long. Default 0: fail at once."`
 	User           string            `json:"user,omitempty" doc:"Runs commands and file calls: a name, a uid or uid:gid. Default: the image's user."`
 	AllowRoot      bool              `json:"allow_root,omitempty" doc:"Let sudo work, and commands run as any user, where the node allows it."`
+	Metadata       Metadata          `json:"metadata,omitzero" doc:"Names and values of your own, by which list can find the sandbox."`
 }
 
 // Mount binds a path of the node into a sandbox.
@@ -73,7 +74,8 @@ type Sandbox struct {
 	TTLSeconds   int       `json:"ttl_seconds"`
 	InferenceURL string    `json:"inference_url,omitempty"`
 	// Created is true only in the answer to the call that made the sandbox.
-	Created bool `json:"created"`
+	Created  bool     `json:"created"`
+	Metadata Metadata `json:"metadata,omitzero"`
 }
 
 // SandboxRequest names a sandbox.
@@ -89,8 +91,9 @@ type RenewRequest struct {
 
 // ListRequest asks for a page of the caller's live sandboxes.
 type ListRequest struct {
-	TaskID string `json:"task_id,omitempty" doc:"Only this task's sandboxes."`
-	Cursor string `json:"cursor,omitempty" doc:"The previous page's next_cursor."`
+	TaskID   string   `json:"task_id,omitempty" doc:"Only this task's sandboxes."`
+	Cursor   string   `json:"cursor,omitempty" doc:"The previous page's next_cursor."`
+	Metadata Metadata `json:"metadata,omitzero" doc:"Only sandboxes whose metadata has all these names and values."`
 }
 
 // SandboxList is one page of sandboxes, oldest first.

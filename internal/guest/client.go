@@ -36,7 +36,7 @@ var guestCodes = []specs.Code{
 }
 
 // actingOnce are the operations whose copies a guest recognises by their CallID.
-var actingOnce = []wire.Op{wire.OpDelete, wire.OpMove, wire.OpEdit, wire.OpKill, wire.OpStdin}
+var actingOnce = []wire.Op{wire.OpDelete, wire.OpMove, wire.OpEdit, wire.OpKill, wire.OpStdin, wire.OpType}
 
 // Client calls one sandbox's guest.
 type Client struct {

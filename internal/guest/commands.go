@@ -17,6 +17,7 @@ const stdinWait = 20 * time.Second
 type Output struct {
 	wire.Progress
 	Streams [2][]byte
+	Outcome specs.CodeOutcome
 }
 
 // Setup readies the guest for a job: it takes the job's user, and keeps its variables for every later command.
@@ -31,16 +32,23 @@ func (c *Client) Idle(ctx context.Context) (time.Duration, error) {
 	return max(0, activity.Idle), err
 }
 
-// Output makes an OpExec, OpWait or OpLogs call. Only OpExec takes stdin.
+// Output makes a call that is answered with output. stdin is the body of OpExec or OpCode.
 func (c *Client) Output(ctx context.Context, req wire.Request, stdin []byte) (out Output, err error) {
 	err = c.do(ctx, req, req.Wait+answerTimeout, func(x *exchange) error {
 		if err := x.start(req, stdin, &out.Progress); err != nil {
 			return err
 		}
-		for {
+		for pictures := []byte(nil); ; {
 			kind, payload, err := x.Next()
-			if err != nil || kind == wire.KindEnd {
+			switch {
+			case err != nil:
 				return err
+			case kind == wire.KindEnd:
+				out.Outcome, err = outcomeOf(out.Code, pictures)
+				return err
+			case kind == wire.KindData && len(payload) > 0 && len(pictures)+len(payload) <= wire.MaxPictureBytes:
+				pictures = append(pictures, payload...)
+				continue
 			}
 			stream, err := streamOf(kind, payload)
 			if err != nil {
@@ -55,9 +63,9 @@ func (c *Client) Output(ctx context.Context, req wire.Request, stdin []byte) (ou
 	return out, err
 }
 
-// WriteStdin gives a command as much of req's data as it takes within stdinWait.
-func (c *Client) WriteStdin(ctx context.Context, req specs.StdinRequest) (result specs.StdinResult, err error) {
-	write := wire.Request{Op: wire.OpStdin, ExecID: req.ExecID, StdinOpen: !req.Close, Wait: stdinWait}
+// WriteStdin gives a command as much of req's data as it takes within stdinWait. op is OpStdin or OpType.
+func (c *Client) WriteStdin(ctx context.Context, op wire.Op, req specs.StdinRequest) (result wire.Typed, err error) {
+	write := wire.Request{Op: op, ExecID: req.ExecID, StdinOpen: !req.Close, Wait: stdinWait}
 	err = c.do(ctx, write, stdinWait+answerTimeout, func(x *exchange) error {
 		return x.answer(errors.Join(x.queueBody(req.Data), x.Flush()), &result)
 	})
@@ -71,7 +79,7 @@ func (x *exchange) queueBody(data []byte) error {
 
 func (x *exchange) start(req wire.Request, stdin []byte, progress *wire.Progress) error {
 	var err error
-	if req.Op == wire.OpExec || req.Op == wire.OpFollow {
+	if req.Op == wire.OpExec || req.Op == wire.OpFollow || req.Op == wire.OpCode {
 		err = x.queueBody(stdin)
 	}
 	if err := x.answer(errors.Join(err, x.Flush()), progress); err != nil {

@@ -99,7 +99,7 @@ var boundedCalls = map[string]func(context.Context, *Client) (int, error){
 		return 0, c.Terminal(ctx, wire.Request{Timeout: time.Minute}, nil, func(specs.ExecEvent) error { return nil })
 	},
 	"stdin": func(ctx context.Context, c *Client) (int, error) {
-		result, err := c.WriteStdin(ctx, specs.StdinRequest{Data: []byte("in")})
+		result, err := c.WriteStdin(ctx, wire.OpStdin, specs.StdinRequest{Data: []byte("in")})
 		return result.WrittenBytes, err
 	},
 	"connect": func(ctx context.Context, c *Client) (int, error) {

@@ -8,9 +8,10 @@ import (
 
 // SandboxQuery filters sandboxes.
 type SandboxQuery struct {
-	TaskID string `json:"task_id,omitempty"`
-	NodeID string `json:"node_id,omitempty"`
-	All    bool   `json:"all,omitempty" doc:"Include those that have ended."`
+	TaskID   string         `json:"task_id,omitempty"`
+	NodeID   string         `json:"node_id,omitempty"`
+	All      bool           `json:"all,omitempty" doc:"Include those that have ended."`
+	Metadata specs.Metadata `json:"metadata,omitzero" doc:"Only those whose metadata has all these names and values."`
 	Page
 }
 

@@ -137,6 +137,11 @@ func decode(raw []byte, target reflect.Value, name string) error {
 		return require(json.Unmarshal(raw, special) == nil, name, "base64", raw)
 	case *time.Time:
 		return require(json.Unmarshal(raw, special) == nil, name, "an RFC 3339 time", raw)
+	case *specs.Metadata:
+		var pairs map[string]string
+		err := decodeObject(raw, reflect.ValueOf(&pairs).Elem(), name)
+		*special = specs.NewMetadata(pairs)
+		return err
 	case *specs.Mode: // only a string is accepted: the number 420 could be meant as decimal or octal
 		return require(json.Unmarshal(raw, special) == nil, name, `a string of octal digits such as "0644"`, raw)
 	}

@@ -3,6 +3,8 @@ package arguments
 import (
 	"reflect"
 	"time"
+
+	"github.com/cynode-dev/cynode/specs"
 )
 
 // Schema is the part of JSON Schema that every MCP client accepts: one type for each
@@ -23,6 +25,8 @@ func SchemaOf(t reflect.Type, keep func(Field) bool) *Schema {
 	switch t {
 	case reflect.TypeFor[time.Time]():
 		return &Schema{Type: "string", Format: "date-time"}
+	case reflect.TypeFor[specs.Metadata]():
+		return SchemaOf(reflect.TypeFor[map[string]string](), keep)
 	case reflect.TypeFor[[]byte]():
 		return &Schema{Type: "string", Format: "byte"}
 	}

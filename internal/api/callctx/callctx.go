@@ -33,12 +33,16 @@ type Assignment struct {
 	Abandoned bool `json:"abandoned,omitempty"`
 	// Bash runs a shell command in bash, if the image has it. A node that does not know the field uses /bin/sh.
 	Bash bool `json:"bash,omitempty"`
+	// UntilPrompt ends the wait for a command once it seems to ask for input. An older node waits in full.
+	UntilPrompt bool `json:"until_prompt,omitempty"`
 }
 
 // Preferences is how an adapter wants a call served, in ways for which the call has no argument.
 type Preferences struct {
 	// Bash runs shell commands in bash, if the image has it.
 	Bash bool
+	// UntilPrompt has an exec with stdin_open return at the command's first prompt, as one with tty does.
+	UntilPrompt bool
 	// PlaceWait is how long sandbox.run may queue for a place.
 	PlaceWait time.Duration
 	// PageSize, if set, is the most items on a page of a list.

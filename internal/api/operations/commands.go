@@ -34,6 +34,10 @@ func checkExec(r specs.ExecRequest) error {
 		return invalid("give either command or argv")
 	case hasText && hasBytes, r.StdinOpen && (hasText || hasBytes):
 		return invalid("give only one of stdin, stdin_base64 and stdin_open")
+	case r.TTY && (hasText || hasBytes):
+		return invalid("a command with tty gets its input from write_stdin; leave out stdin")
+	case r.Shell != "" && r.Command == "":
+		return invalid("argv runs with no shell; give command, or leave out shell")
 	}
 	return cmp.Or(
 		checkText("command", r.Command, MaxCommandBytes),
@@ -137,7 +141,7 @@ var WriteStdin = declare(specs.Commands.WriteStdin, checkStdin, Operation{
 	Path:   sandboxPath + "/execs/:exec_id/stdin",
 	Scope:  ScopeExec,
 	Effect: Acts,
-	Description: "Write to the standard input of a command that was started with stdin_open. " +
+	Description: "Write to the standard input of a command that was started with stdin_open or tty. " +
 		"It waits up to 20 seconds for the command to read.",
 })
 

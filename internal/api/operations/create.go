@@ -35,6 +35,7 @@ func checkCreate(r specs.CreateRequest) error {
 		checkText("image", r.Image, maxReferenceBytes),
 		checkText("model", r.Model, maxReferenceBytes),
 		checkEnv(r.Env),
+		CheckMetadata(r.Metadata),
 		checkUser(r.User),
 		checkWaiting(&r.WaitSeconds, 0),
 		atMost("the number of node_labels", len(r.NodeLabels), MaxListItems),

@@ -43,7 +43,7 @@ var List = declare(specs.Lifecycle.List, checkList, Operation{
 })
 
 func checkList(r specs.ListRequest) error {
-	return cmp.Or(CheckName("task_id", r.TaskID), CheckName("cursor", r.Cursor))
+	return cmp.Or(CheckName("task_id", r.TaskID), CheckName("cursor", r.Cursor), CheckMetadata(r.Metadata))
 }
 
 // Destroy ends a sandbox.

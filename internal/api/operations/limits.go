@@ -17,6 +17,8 @@ const (
 	MaxEnvBytes       = 128 << 10
 	MaxCommandBytes   = 128<<10 - 1 // Linux's limit on one argument
 	MaxStdinBytes     = 4 << 20
+	MaxCodeBytes      = 1 << 20
+	MaxMetadataBytes  = 4 << 10
 	MaxPutBytes       = 7 << 20 // under 10 MiB as base64
 	MaxEditTextBytes  = 256 << 10
 	MaxPatternBytes   = 4096
@@ -35,7 +37,9 @@ const (
 	SnapshotTimeout       = 15 * time.Minute
 
 	DefaultWait = 50 * time.Second
-	MaxWait     = time.Hour
+	// DefaultAnswerWait is for a command that may be waiting for input.
+	DefaultAnswerWait = 10 * time.Second
+	MaxWait           = time.Hour
 )
 
 // WaitOf returns the wait that a wait_seconds argument stands for.

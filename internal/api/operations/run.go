@@ -24,9 +24,9 @@ func RunNeeds(req specs.RunRequest) []Feature {
 	return needs
 }
 
-// RunCode is the middle of sandbox.run: it runs req's code to its end in a sandbox that
+// RunInside is the middle of sandbox.run: it runs req's code to its end in a sandbox that
 // the caller made and will remove.
-func RunCode(ctx context.Context, service specs.Service, sandboxID string, req specs.RunRequest) (specs.ExecResult, error) {
+func RunInside(ctx context.Context, service specs.Service, sandboxID string, req specs.RunRequest) (specs.ExecResult, error) {
 	language := languages[cmp.Or(req.Language, "python")]
 	if _, err := service.PutFile(ctx, specs.PutFileRequest{SandboxID: sandboxID, Path: language.file, Content: req.Code}); err != nil {
 		return specs.ExecResult{}, err

@@ -18,6 +18,7 @@ type Group int
 const (
 	groupCreate Group = iota + 1
 	groupCommands
+	groupInterpreters
 	groupFiles
 	groupLifecycle
 	groupSnapshots

@@ -2,7 +2,6 @@ package server
 
 import (
 	"os"
-	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -11,14 +10,6 @@ import (
 	"github.com/cynode-dev/cynode/internal/guest/rawsock"
 	"github.com/cynode-dev/cynode/internal/guest/wire"
 	"github.com/cynode-dev/cynode/specs"
-)
-
-// Beyond maxKeptCommands, or maxKeptOutput bytes of output, the oldest finished commands are forgotten.
-const (
-	maxKeptCommands = 1024
-	maxKeptOutput   = 16 << 20
-	// The IDs of forgotten commands are kept longer, so that a late retry does not run a command again.
-	maxForgottenIDs = 8192
 )
 
 // commands tracks all of the sandbox's commands. mu guards this struct and every command in it.
@@ -37,6 +28,8 @@ type commands struct {
 	marks        marks
 	oom          oomWatch
 	disk         diskWatch
+	pids         pidWatch
+	contexts     map[contextKey]*codeContext
 	scratch      []byte
 	// killing serializes kills, since each kill scans every process.
 	killing sync.Mutex
@@ -57,6 +50,11 @@ type command struct {
 	terminal  bool
 	// stdinOpen lets later calls write to stdin.
 	stdinOpen bool
+	// unread is where the output begins that no caller has been given.
+	unread wire.Cursor
+	// cell is set for code that runs in a context, and hosts for the process of a context.
+	cell  *cell
+	hosts *codeContext
 
 	oomKillsBefore int64
 	// oomKills counts the kills during the command's run that may have been another's.
@@ -82,7 +80,7 @@ func newCommands() *commands {
 	learnIdentity()
 	all := &commands{
 		env: map[string]string{}, byID: map[string]*command{}, byPID: map[int]*command{},
-		lastEnd: time.Now(), marks: newMarks(), oom: newOOMWatch(),
+		lastEnd: time.Now(), marks: newMarks(), oom: newOOMWatch(), pids: newPIDWatch(),
 	}
 	all.log.streams[wire.Stdout].tailOnly, all.log.streams[wire.Stderr].tailOnly = true, true
 	for _, variable := range os.Environ() {
@@ -99,6 +97,14 @@ func (all *commands) find(id string) (*command, error) {
 		return cmd, nil
 	}
 	return nil, specs.Errorf(specs.CodeExecNotFound, "the sandbox has no command %q", id)
+}
+
+// count makes cmd one of the running commands, until finish.
+func (all *commands) count(cmd *command, timeout time.Duration) {
+	all.running++
+	if timeout > 0 {
+		cmd.timer = time.AfterFunc(timeout, func() { all.kill(cmd, syscall.SIGKILL, true) })
+	}
 }
 
 // reap collects every child that has ended, adopted orphans included.
@@ -128,6 +134,10 @@ func (all *commands) reapLocked() (anyLive bool) {
 // finish ends cmd once its process has exited and no kill is under way.
 func (all *commands) finish(cmd *command) {
 	if cmd.exit == nil || cmd.kills > 0 || cmd.status != specs.StatusRunning {
+		return
+	}
+	if cmd.hosts != nil {
+		all.contextEnded(cmd.hosts)
 		return
 	}
 	all.drain(cmd)
@@ -166,38 +176,12 @@ func (all *commands) finish(cmd *command) {
 	} else if cmd.stdin != nil {
 		_ = cmd.stdin.Close()
 	}
+	if cmd.cell != nil {
+		all.leaveContext(cmd)
+	}
 	close(cmd.ended)
 	cmd.notify()
 	all.log.notify()
-}
-
-// forgetOne drops the oldest finished command that match accepts, and reports whether there was one.
-func (all *commands) forgetOne(match func(*command) bool) bool {
-	i := slices.IndexFunc(all.history, func(cmd *command) bool {
-		return cmd.status != specs.StatusRunning && (cmd.pacer == nil || cmd.pacer.cut) && match(cmd)
-	})
-	if i < 0 {
-		return false
-	}
-	cmd := all.history[i]
-	all.history = slices.Delete(all.history, i, i+1)
-	delete(all.byID, cmd.id)
-	all.forgottenIDs = append(all.forgottenIDs[max(0, len(all.forgottenIDs)+1-maxForgottenIDs):], cmd.id)
-	all.kept -= cmd.size()
-	cmd.forgotten = true
-	cmd.streams = [2]buffer{{total: cmd.streams[0].total, tailOnly: true}, {total: cmd.streams[1].total, tailOnly: true}}
-	return true
-}
-
-// makeRoom forgets finished commands other than writer, oldest first, until extra more bytes fit within
-// maxKeptOutput. It reports whether they fit.
-func (all *commands) makeRoom(writer *command, extra int) bool {
-	for all.kept+extra > maxKeptOutput {
-		if !all.forgetOne(func(cmd *command) bool { return cmd != writer && cmd.size() > 0 }) {
-			return false
-		}
-	}
-	return true
 }
 
 func (cmd *command) progress() wire.Progress {

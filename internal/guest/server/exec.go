@@ -4,7 +4,6 @@ import (
 	"errors"
 	"io"
 	"maps"
-	"os"
 	"syscall"
 	"time"
 
@@ -22,6 +21,9 @@ var commandHandlers = map[wire.Op]func(*commands, *call) error{
 	wire.OpTerminal: (*commands).serveTerminal,
 	wire.OpConnect:  (*commands).serveConnect,
 	wire.OpStdin:    (*commands).serveStdin,
+	wire.OpType:     (*commands).serveStdin,
+	wire.OpAnswer:   (*commands).serveAnswer,
+	wire.OpCode:     (*commands).serveCode,
 	wire.OpKill:     (*commands).serveKill,
 	wire.OpDisk:     (*commands).serveDisk,
 }
@@ -55,7 +57,12 @@ func (all *commands) startWithInput(c *call) (*command, bool, error) {
 	if err != nil {
 		return nil, false, err
 	}
-	cmd, fresh, err := all.start(&c.Request, func(files *stdio) error { return files.openPipes(len(input) > 0 || c.StdinOpen) })
+	cmd, fresh, err := all.start(&c.Request, func(files *stdio) error {
+		if c.TTY {
+			return files.openTerminal(c.Size)
+		}
+		return files.openPipes(len(input) > 0 || c.StdinOpen)
+	})
 	if fresh && cmd.stdin != nil && !c.StdinOpen {
 		go func() {
 			_, _ = cmd.stdin.Write(input) // the command may exit without reading all its input
@@ -63,26 +70,6 @@ func (all *commands) startWithInput(c *call) (*command, bool, error) {
 		}()
 	}
 	return cmd, fresh, err
-}
-
-func (all *commands) serveStdin(c *call) error {
-	input, err := io.ReadAll(c.Body())
-	if err != nil {
-		return err
-	}
-	cmd, err := all.find(c.ExecID)
-	if err != nil {
-		return err
-	}
-	if !cmd.stdinOpen {
-		return c.Send(specs.StdinResult{Closed: true})
-	}
-	written, err := cmd.stdin.WriteWithin(input, c.Wait)
-	closed := !errors.Is(err, os.ErrDeadlineExceeded) && (err != nil || !c.StdinOpen)
-	if closed {
-		_ = cmd.stdin.Close()
-	}
-	return c.Send(specs.StdinResult{WrittenBytes: written, Closed: closed})
 }
 
 func (all *commands) serveExec(c *call) error {
@@ -122,25 +109,44 @@ func (all *commands) sendResult(c *call, cmd *command) error {
 	for i := range data {
 		data[i], progress.Next[i], progress.Truncated[i] = cmd.streams[i].excerpt(c.Limit, cmd.status == specs.StatusRunning)
 	}
+	if c.Op == wire.OpExec { // the orchestrator sends OpWait for its own log
+		cmd.markRead(progress.Next)
+	}
+	var pictures []byte
+	progress.Code, pictures = outcomeOf(cmd)
 	all.mu.Unlock()
-	return errors.Join(c.queueOutput(progress, data), c.Queue(wire.KindEnd, nil), c.Flush())
+	return c.sendOutput(progress, data, pictures)
 }
 
-func (c *call) queueOutput(progress wire.Progress, data [2][]byte) error {
-	return errors.Join(c.QueueMessage(progress), c.QueueData(wire.KindStdout, data[wire.Stdout]), c.QueueData(wire.KindStderr, data[wire.Stderr]))
+func (c *call) sendOutput(progress wire.Progress, data [2][]byte, pictures []byte) error {
+	return errors.Join(
+		c.QueueMessage(progress),
+		c.QueueData(wire.KindStdout, data[wire.Stdout]),
+		c.QueueData(wire.KindStderr, data[wire.Stderr]),
+		c.QueueData(wire.KindData, pictures),
+		c.Queue(wire.KindEnd, nil),
+		c.Flush(),
+	)
 }
 
-func (all *commands) serveLogs(c *call) error {
-	source, standing := &all.log, all.progress
+func (all *commands) serveLogs(c *call) (err error) {
+	var cmd *command
 	if c.ExecID != "" {
-		cmd, err := all.find(c.ExecID)
-		if err != nil {
+		if cmd, err = all.find(c.ExecID); err != nil {
 			return err
 		}
-		source, standing = &cmd.output, cmd.progress
 		all.readUpTo(cmd, c.Cursor)
 	}
-	deadline, abandoned := time.NewTimer(c.Wait), c.abandoned()
+	return all.sendPage(c, cmd, c.Wait, c.abandoned())
+}
+
+// sendPage sends the output of cmd, or with nil that of all commands, from the call's cursor on.
+func (all *commands) sendPage(c *call, cmd *command, wait time.Duration, abandoned <-chan struct{}) error {
+	source, standing := &all.log, all.progress
+	if cmd != nil {
+		source, standing = &cmd.output, cmd.progress
+	}
+	deadline := time.NewTimer(wait)
 	defer deadline.Stop()
 
 	var data [2][]byte
@@ -159,8 +165,14 @@ func (all *commands) serveLogs(c *call) error {
 		}
 	}
 	progress.More = progress.Next != c.Cursor && source.hasMore(progress.Next)
+	var pictures []byte
+	if cmd != nil {
+		if cmd.markRead(progress.Next); !progress.More {
+			progress.Code, pictures = outcomeOf(cmd)
+		}
+	}
 	all.mu.Unlock()
-	return errors.Join(c.queueOutput(progress, data), c.Queue(wire.KindEnd, nil), c.Flush())
+	return c.sendOutput(progress, data, pictures)
 }
 
 // serveFollow sends a command's output as it comes, up to the command's end.
@@ -233,7 +245,7 @@ func (f *follower) next() (dropped int64, ended *wire.Progress, ok bool) {
 		}
 	}
 	if f.end == nil && cmd.status != specs.StatusRunning {
-		f.end = &wire.Cursor{cmd.streams[0].total, cmd.streams[1].total}
+		f.end = new(cmd.end())
 	}
 	for i := range f.data {
 		var lost int64

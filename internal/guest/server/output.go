@@ -102,6 +102,9 @@ func (all *commands) collect(cmd *command, stream int, fd uintptr) (int, syscall
 	if n == 0 {
 		return 0, errno
 	}
+	if cmd.hosts != nil {
+		cmd = cmd.hosts.latest
+	}
 	if !cmd.forgotten {
 		before := cmd.size()
 		cmd.streams[stream].write(all.scratch[:n], func(extra int) bool { return all.makeRoom(cmd, extra) })

@@ -49,7 +49,7 @@ func (a *answers) serveOnce(c *call, serve func(*call) error) error {
 		defer func() { c.link.copyTo = nil }()
 		return serve(c)
 	}
-	if c.Op == wire.OpStdin {
+	if c.Op == wire.OpStdin || c.Op == wire.OpType {
 		if _, err := io.Copy(io.Discard, c.Body()); err != nil {
 			return err
 		}

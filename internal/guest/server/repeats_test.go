@@ -50,10 +50,10 @@ func TestRepeatedInputIsWrittenOnce(t *testing.T) {
 	cat := wire.Request{Op: wire.OpExec, ExecID: "cat", Argv: []string{"cat"}, StdinOpen: true, MaxCommands: 1, Limit: 100}
 	expect.Value(client.Output(t.Context(), cat, nil))(t)
 	for _, resent := range []bool{false, true} {
-		result := expect.Value(client.WriteStdin(copyOf(t, "one", resent), specs.StdinRequest{ExecID: "cat", Data: []byte("abc")}))(t)
+		result := expect.Value(client.WriteStdin(copyOf(t, "one", resent), wire.OpStdin, specs.StdinRequest{ExecID: "cat", Data: []byte("abc")}))(t)
 		expect.Equal(t, "bytes written", result.WrittenBytes, 3)
 	}
-	expect.Value(client.WriteStdin(copyOf(t, "two", false), specs.StdinRequest{ExecID: "cat", Close: true}))(t)
+	expect.Value(client.WriteStdin(copyOf(t, "two", false), wire.OpStdin, specs.StdinRequest{ExecID: "cat", Close: true}))(t)
 	out := expect.Value(client.Output(t.Context(), wire.Request{Op: wire.OpWait, ExecID: "cat", Wait: time.Minute, Limit: 100}, nil))(t)
 	expect.Equal(t, "what the command read", string(out.Streams[wire.Stdout]), "abc")
 }

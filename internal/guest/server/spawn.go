@@ -76,14 +76,8 @@ func (s *stdio) closeOwn() {
 func (all *commands) start(req *wire.Request, open func(*stdio) error) (cmd *command, fresh bool, err error) {
 	all.mu.Lock()
 	defer all.mu.Unlock()
-	if known, ok := all.byID[req.ExecID]; ok {
-		return known, false, nil
-	}
-	if slices.Contains(all.forgottenIDs, req.ExecID) {
-		return nil, false, specs.Errorf(specs.CodeExecNotFound, "command %s has run, and its output is no longer kept", req.ExecID)
-	}
-	if all.running >= req.MaxCommands {
-		return nil, false, specs.Errorf(specs.CodeBusy, "%d commands are running in this sandbox, which is the limit (sandbox.max_commands)", all.running)
+	if known, err := all.admit(req); known != nil || err != nil {
+		return known, false, err
 	}
 	user, err := runnerFor(req.User)
 	if err != nil {
@@ -104,11 +98,7 @@ func (all *commands) start(req *wire.Request, open func(*stdio) error) (cmd *com
 	} else if err != nil {
 		return nil, false, err
 	}
-	all.byID[cmd.id] = cmd
-	all.history = append(all.history, cmd)
-	if len(all.history) > maxKeptCommands {
-		all.forgetOne(func(*command) bool { return true })
-	}
+	all.remember(cmd)
 	return cmd, true, nil
 }
 
@@ -134,10 +124,12 @@ func (all *commands) watch(cmd *command, req *wire.Request, files *stdio) {
 		other.alone = false
 	}
 	all.byPID[cmd.tree.leader] = cmd
-	all.running++
+	if cmd.hosts == nil {
+		all.count(cmd, req.Timeout)
+	}
 	all.keepSampling()
 	cmd.stdin, cmd.stdinOpen, cmd.pipes = files.input, req.StdinOpen, files.output
-	if cmd.terminal = files.terminal; req.Op == wire.OpFollow || cmd.terminal {
+	if cmd.terminal = files.terminal; req.Op == wire.OpFollow || req.Op == wire.OpTerminal {
 		cmd.pacer = new(pacer)
 	}
 	for stream, pipe := range cmd.pipes {
@@ -145,9 +137,6 @@ func (all *commands) watch(cmd *command, req *wire.Request, files *stdio) {
 			cmd.writing[stream] = true
 			go all.pump(cmd, stream)
 		}
-	}
-	if req.Timeout > 0 {
-		cmd.timer = time.AfterFunc(req.Timeout, func() { all.kill(cmd, syscall.SIGKILL, true) })
 	}
 }
 
@@ -167,6 +156,9 @@ func (all *commands) fork(req *wire.Request, user runner, files *stdio) (tree, e
 		attr.Files = append(attr.Files, uintptr(fd))
 	}
 	program, err := lookPath(req.Argv[0], req.Path, env)
+	if err != nil && req.Shell { // a command's own PATH need not have its shell
+		program, err = lookPath(req.Argv[0], req.Path, nil)
+	}
 	if err != nil {
 		return tree{}, err
 	}
@@ -208,6 +200,8 @@ func explainSpawn(cmd *command, req *wire.Request, cause error) error {
 		return specs.Errorf(specs.CodeResourceLimit, "the sandbox cannot start another process (%v): it is at its max_pids or memory_mb", cause)
 	case errors.Is(cause, syscall.E2BIG):
 		return specs.Errorf(specs.CodeInvalidArgument, "the command or a variable is longer than Linux allows (128 KiB each); write it to a file and run that")
+	case missing && req.Shell && req.Argv[0] == "bash":
+		return specs.Errorf(specs.CodeInvalidArgument, "shell: the image has no bash; leave shell out, or install it")
 	case missing && req.Shell:
 		return specs.Errorf(specs.CodeInvalidArgument, "the image has no shell (%s); pass argv in place of command", req.Argv[0])
 	}

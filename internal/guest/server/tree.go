@@ -46,10 +46,13 @@ type tree struct {
 	leader int
 	mark   uint64
 	marks  *marks
+	// only, if set, picks some of the members.
+	only func(pid int, processes map[int]process) bool
 }
 
 type process struct {
 	parent, session int
+	state           byte
 	mark            uint64
 	// inKernel includes the time of the children that the process has waited for.
 	inKernel time.Duration
@@ -77,7 +80,8 @@ func (t tree) members() []int {
 	var members []int
 	for pid, p := range processes {
 		p = t.marks.ancestor(p, processes, t.leader)
-		if p.mark == t.mark || (!t.marks.isMark(p.mark) && p.session == t.leader) {
+		belongs := p.mark == t.mark || (!t.marks.isMark(p.mark) && p.session == t.leader)
+		if belongs && (t.only == nil || t.only(pid, processes)) {
 			members = append(members, pid)
 		}
 	}
@@ -100,6 +104,7 @@ func scanProcesses() map[int]process {
 			processes[pid] = process{
 				parent:   stat.Parent,
 				session:  stat.Session,
+				state:    stat.State,
 				mark:     stat.RSSLimit,
 				inKernel: stat.InKernel,
 			}
@@ -127,6 +132,10 @@ func (t tree) signal(signal syscall.Signal) {
 // kill signals all of cmd's processes, including any that outlived cmd. A timeout does nothing once cmd has
 // exited, so its background processes keep running.
 func (all *commands) kill(cmd *command, signal syscall.Signal, timedOut bool) {
+	if cmd.cell != nil {
+		all.killCell(cmd, signal, timedOut)
+		return
+	}
 	all.mu.Lock()
 	if timedOut && (cmd.exit != nil || cmd.status != specs.StatusRunning) {
 		all.mu.Unlock()

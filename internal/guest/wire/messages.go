@@ -45,6 +45,9 @@ const (
 	OpTerminal Op = "terminal" // a specs.TerminalInput at any time → as OpFollow
 	OpConnect  Op = "connect"  // → Activity, then the port's bytes both ways, with no frames
 	OpStdin    Op = "stdin"    // body → specs.StdinResult
+	OpType     Op = "type"     // body → Typed
+	OpAnswer   Op = "answer"   // → as OpLogs
+	OpCode     Op = "code"     // code as the body → as OpExec, with pictures before KindEnd
 	OpKill     Op = "kill"     // → Progress
 	OpWrite    Op = "write"    // body → specs.Written
 	OpRead     Op = "read"     // → Stat, body
@@ -85,6 +88,10 @@ type Request struct {
 	Port        int                `json:"port,omitempty"`
 	// StdinOpen keeps standard input open after the body.
 	StdinOpen bool `json:"stdin_open,omitempty"`
+	// TTY gives the command a terminal of the given Size in place of pipes.
+	TTY     bool        `json:"tty,omitempty"`
+	Prompt  Prompt      `json:"prompt,omitzero"`
+	Context CodeContext `json:"context,omitzero"`
 	// User runs a command in place of the sandbox's user.
 	User  string `json:"user,omitempty"`
 	Login Login  `json:"login,omitzero"`
@@ -129,6 +136,8 @@ type Progress struct {
 	// These two are as in specs.ExecResult.
 	OOMKills   int  `json:"oom_kills,omitempty"`
 	OutputOpen bool `json:"output_open,omitempty"`
+	// Code is set for code in a context, unless more of its output is to be read.
+	Code *CodeOutcome `json:"code,omitempty"`
 }
 
 // Activity says how long it has been since a command ran: zero while one does.

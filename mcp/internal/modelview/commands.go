@@ -9,7 +9,7 @@ import (
 
 // endings explains the statuses that a model could take for the command's own doing.
 var endings = map[specs.Status]string{
-	specs.StatusTimedOut:  "It was killed at its time limit; timeout_seconds sets that.",
+	specs.StatusTimedOut:  "It was stopped at its time limit; timeout_seconds sets that.",
 	specs.StatusOOMKilled: "It ran out of memory; use less, or create a sandbox with more memory_mb.",
 	specs.StatusDiskFull:  "It was killed for filling the disk; delete files to go on.",
 }
@@ -24,22 +24,32 @@ type commandResult struct {
 func exec(ctx context.Context, service specs.Service, req specs.ExecRequest) (result, error) {
 	limit := limitFor(req.MaxOutputBytes)
 	most := room(limit, req.MaxOutputBytes)
-	// The node gives more than is shown, so that its own cut always lies within the part that is left out here.
-	req.MaxOutputBytes = max(operations.DefaultOutputBytes, most+1000)
+	req.MaxOutputBytes = bytesToFetch(most)
 	ran, err := service.Exec(ctx, req)
 	if err != nil {
 		return nil, err
 	}
 	return largest(most, limit, func(size int) result {
-		shown, gapCursor := shorten(ran, size)
-		if shown.StdoutTruncated || shown.StderrTruncated {
-			shown.add("To read the omitted output, %s.", readLogs(ran.ExecID, gapCursor))
-		}
-		if ran.Status == specs.StatusRunning {
-			shown.add(stillRunning, readLogs(ran.ExecID, ran.NextCursor))
+		shown := showCommand(ran, size)
+		if ran.Status == specs.StatusRunning && (req.TTY || req.StdinOpen) {
+			shown.add("To give it input, call %s.", Name(operations.SendInput.Operation))
 		}
 		return of(shown)
 	}), nil
+}
+
+// bytesToFetch is more than is shown, so that the node's own cut always lies within the part that is left out here.
+func bytesToFetch(shown int) int { return max(operations.DefaultOutputBytes, shown+1000) }
+
+func showCommand(ran specs.ExecResult, size int) commandResult {
+	shown, gapCursor := shorten(ran, size)
+	if shown.StdoutTruncated || shown.StderrTruncated {
+		shown.add("To read the omitted output, %s.", readLogs(ran.ExecID, gapCursor))
+	}
+	if ran.Status == specs.StatusRunning {
+		shown.add(stillRunning, readLogs(ran.ExecID, ran.NextCursor))
+	}
+	return shown
 }
 
 func run(ctx context.Context, service specs.Service, req specs.RunRequest) (result, error) {
@@ -82,40 +92,4 @@ func readLogs(execID, cursor string) string {
 	}
 	// In quotes, since 10.200 would lose its zeros as a number.
 	return call + `cursor "` + cursor + `"`
-}
-
-type logsResult struct {
-	specs.Logs
-	note
-}
-
-// streamLogs reads again for less when a page does not fit, because only the service can make that page's cursor.
-func streamLogs(ctx context.Context, service specs.Service, req specs.LogsRequest) (result, error) {
-	limit := limitFor(req.MaxOutputBytes)
-	req.MaxOutputBytes = room(limit, req.MaxOutputBytes)
-	for {
-		page, err := service.StreamLogs(ctx, req)
-		if err != nil {
-			return nil, err
-		}
-		build := func(size int) result { return showLogs(req.ExecID, page, size) }
-		if shown := build(req.MaxOutputBytes); fits(shown, limit) || req.MaxOutputBytes == 1 {
-			return shown, nil
-		}
-		// A tenth less leaves room for a longer cursor and note, and for output that has come meanwhile.
-		req.MaxOutputBytes, req.WaitSeconds = max(1, largestSize(req.MaxOutputBytes, limit, build)*9/10), new(0.0)
-	}
-}
-
-func showLogs(execID string, page specs.Logs, size int) result {
-	stdout, stderr := operations.BytesOf(page.Output)
-	page.Output = textOf(stdout[:min(len(stdout), size)], stderr[:min(len(stderr), size)])
-	shown := logsResult{page, note{endings[page.Status]}}
-	switch {
-	case page.More:
-		shown.add("To read on, %s.", readLogs(execID, page.NextCursor))
-	case page.Status == specs.StatusRunning:
-		shown.add(stillRunning, readLogs(execID, page.NextCursor))
-	}
-	return of(shown)
 }

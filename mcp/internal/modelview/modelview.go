@@ -27,6 +27,8 @@ type view func(context.Context, specs.Service, arguments.Values) (result, error)
 var views = map[*operations.Operation]view{
 	operations.Create.Operation:        create,
 	operations.Exec.Operation:          reading(operations.Exec, exec),
+	operations.RunCode.Operation:       reading(operations.RunCode, runCode),
+	operations.SendInput.Operation:     reading(operations.SendInput, sendInput),
 	operations.Run.Operation:           reading(operations.Run, run),
 	operations.StreamLogs.Operation:    reading(operations.StreamLogs, streamLogs),
 	operations.GetFile.Operation:       reading(operations.GetFile, getFile),
@@ -54,7 +56,7 @@ func Name(op *operations.Operation) string { return strings.ReplaceAll(op.Tool, 
 
 // Invoke passes a call through gate to service.
 func Invoke(ctx context.Context, gate operations.Gate, service specs.Service, call operations.Call) (shown result, err error) {
-	ctx = callctx.Preferred.With(ctx, callctx.Preferences{Bash: true, PlaceWait: placeWait})
+	ctx = callctx.Preferred.With(ctx, callctx.Preferences{Bash: true, UntilPrompt: true, PlaceWait: placeWait})
 	if serve, special := views[call.Operation]; special {
 		err = gate.Pass(ctx, service, call, func() error {
 			shown, err = serve(ctx, service, call.Values)

@@ -2,7 +2,6 @@ package modelview
 
 import (
 	"context"
-	"encoding/base64"
 	"errors"
 	"fmt"
 	"io"
@@ -60,7 +59,7 @@ func showPicture(ctx context.Context, service specs.Service, file specs.PathRequ
 	}
 	return &mcpgo.CallToolResult{Content: []mcpgo.Content{
 		mcpgo.NewTextContent(caption + "."),
-		mcpgo.NewImageContent(base64.StdEncoding.EncodeToString(fitted.Data), fitted.MIMEType),
+		imageOf(fitted),
 	}}, nil
 }
 

@@ -19,9 +19,11 @@ import (
 // with every prompt, and a local model has little context. Whatever is left out can still be called.
 var common = map[*operations.Operation]string{
 	operations.Create.Operation:      "image env cpu_cores memory_mb ttl_seconds network allowed_domains model wait_seconds",
-	operations.Exec.Operation:        "command stdin cwd timeout_seconds wait_seconds",
+	operations.Exec.Operation:        "command stdin tty cwd timeout_seconds wait_seconds",
 	operations.Run.Operation:         "language image timeout_seconds",
 	operations.StreamLogs.Operation:  "exec_id cursor wait_seconds",
+	operations.SendInput.Operation:   "text close wait_seconds",
+	operations.RunCode.Operation:     "language context timeout_seconds",
 	operations.Kill.Operation:        "",
 	operations.PutFile.Operation:     "encoding",
 	operations.GetFile.Operation:     "offset start_line max_lines",
@@ -40,6 +42,9 @@ var outputBytesDoc = fmt.Sprintf("Most bytes per stream. Default: what fits in %
 var reworded = map[string]string{
 	"sandbox.create(wait_seconds)":          fmt.Sprintf("If there is no room, queue for up to this long. Default %g.", placeWait.Seconds()),
 	"sandbox.exec(command)":                 "Shell command, run by bash if the image has it, else by sh.",
+	"sandbox.exec(shell)":                   "The shell that runs command. Default: bash if the image has it.",
+	"sandbox.run_code(max_output_bytes)":    outputBytesDoc,
+	"sandbox.write_stdin(max_output_bytes)": outputBytesDoc,
 	"sandbox.exec(max_output_bytes)":        outputBytesDoc,
 	"sandbox.stream_logs(max_output_bytes)": outputBytesDoc,
 	"sandbox.get_file": "Read a page of a text file, or look at a picture. " +

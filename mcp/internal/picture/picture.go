@@ -22,6 +22,9 @@ const (
 	// MaxBytes is under 1 MB as base64, which is the most that some clients take as a result.
 	MaxBytes = 700_000
 
+	// leastBytes is a size that any picture can be brought down to.
+	leastBytes = 10_000
+
 	jpegQuality = 85
 	stripRows   = 32
 )
@@ -43,6 +46,12 @@ func Known(mimeType string) bool { return formats[mimeType].decode != nil }
 // Fit returns the file itself if that will do, and otherwise an upright copy that is small enough. Of an animation
 // it gives the first frame. The type must be Known.
 func Fit(ctx context.Context, mimeType string, file []byte) (Picture, error) {
+	return FitWithin(ctx, mimeType, file, MaxBytes)
+}
+
+// FitWithin is Fit with a lower limit than MaxBytes, for pictures that share a result.
+func FitWithin(ctx context.Context, mimeType string, file []byte, maxBytes int) (Picture, error) {
+	maxBytes = max(maxBytes, leastBytes)
 	original, release, err := decode(ctx, formats[mimeType], file)
 	if err != nil {
 		return Picture{}, err
@@ -55,11 +64,11 @@ func Fit(ctx context.Context, mimeType string, file []byte) (Picture, error) {
 	full := turn.sizeOf(original.Bounds().Size())
 	longest := max(full.X, full.Y)
 	accepted := mimeType == pngType || mimeType == jpegType
-	if accepted && turn == upright && longest <= MaxEdge && len(file) <= MaxBytes {
+	if accepted && turn == upright && longest <= MaxEdge && len(file) <= maxBytes {
 		return Picture{Data: file, MIMEType: mimeType, Size: full, FullSize: full}, nil
 	}
 	redrawn := redraw(ctx, original, turn, scaled(full, min(1, MaxEdge/float64(longest))))
-	fitted, err := encode(ctx, redrawn, mimeType != jpegType)
+	fitted, err := encode(ctx, redrawn, mimeType != jpegType, maxBytes)
 	fitted.FullSize = full
 	return fitted, cmp.Or(ctx.Err(), err)
 }
@@ -84,9 +93,9 @@ func redraw(ctx context.Context, source image.Image, turn orientation, size imag
 }
 
 // encode tries PNG first for what may be a screenshot or a plot, whose text JPEG would blur.
-func encode(ctx context.Context, canvas *image.RGBA, tryPNG bool) (Picture, error) {
+func encode(ctx context.Context, canvas *image.RGBA, tryPNG bool, maxBytes int) (Picture, error) {
 	var file bytes.Buffer
-	if tryPNG && png.Encode(&file, canvas) == nil && file.Len() <= MaxBytes {
+	if tryPNG && png.Encode(&file, canvas) == nil && file.Len() <= maxBytes {
 		return Picture{Data: file.Bytes(), MIMEType: pngType, Size: canvas.Rect.Size()}, nil
 	}
 	for {
@@ -94,7 +103,7 @@ func encode(ctx context.Context, canvas *image.RGBA, tryPNG bool) (Picture, erro
 		if err := jpeg.Encode(&file, canvas, &jpeg.Options{Quality: jpegQuality}); err != nil {
 			return Picture{}, fmt.Errorf("write it as JPEG: %w", err)
 		}
-		if file.Len() <= MaxBytes {
+		if file.Len() <= maxBytes {
 			return Picture{Data: file.Bytes(), MIMEType: jpegType, Size: canvas.Rect.Size()}, nil
 		}
 		canvas = redraw(ctx, canvas, upright, scaled(canvas.Rect.Size(), 0.75))

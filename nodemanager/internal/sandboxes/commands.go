@@ -52,11 +52,11 @@ func (m *Manager) command(ctx context.Context, req specs.ExecRequest, act func(h
 		Wait:        operations.WaitOf(req.WaitSeconds),
 		Limit:       operations.OutputLimitOf(req.MaxOutputBytes),
 	}
-	if req.Command != "" {
-		start.Argv, start.Shell = []string{shell, "-c", req.Command}, true
-		if callctx.Assigned.From(ctx).Bash {
-			start.Argv = []string{shell, "-c", bashIfPresent, shell, req.Command}
-		}
+	if start.Shell = req.Command != ""; start.Shell {
+		start.Argv = shellArgv(req, callctx.Assigned.From(ctx).Bash)
+	}
+	if req.TTY {
+		start.TTY, start.StdinOpen, start.Size, start.Env = true, true, ttySize, ttyEnvironment(req.Env)
 	}
 	h, done, err := m.use(ctx, req.SandboxID, timeout)
 	if err != nil {
@@ -69,24 +69,42 @@ func (m *Manager) command(ctx context.Context, req specs.ExecRequest, act func(h
 	return act(h, start, append(req.StdinBase64, req.Stdin...))
 }
 
+func shellArgv(req specs.ExecRequest, preferBash bool) []string {
+	switch {
+	case req.Shell == "bash":
+		return []string{"bash", "-c", req.Command}
+	case req.Shell == "" && preferBash:
+		return []string{shell, "-c", bashIfPresent, shell, req.Command}
+	}
+	return []string{shell, "-c", req.Command}
+}
+
 // Exec starts a command and waits for it. If the call ends first, the command goes on.
 func (m *Manager) Exec(ctx context.Context, req specs.ExecRequest) (result specs.ExecResult, err error) {
 	err = m.command(ctx, req, func(h handle, start wire.Request, stdin []byte) error {
-		progress, waitUntil := callctx.Progress.From(ctx), time.Now().Add(start.Wait)
-		if progress != nil {
-			start.Wait = min(start.Wait, progressSpacing)
+		run := h.run
+		if callctx.Assigned.From(ctx).UntilPrompt {
+			run = h.runToPrompt
 		}
-		out, err := h.settledOutput(ctx, start, stdin)
-		if err == nil && out.Status == specs.StatusRunning && progress != nil {
-			relayOutput(ctx, h.Client, start.ExecID, waitUntil, progress)
-			if out, err = h.awaitStarted(ctx, start.ExecID, waitUntil, start.Limit); err == nil {
-				err = h.settle(ctx, start.ExecID, &out.Progress)
-			}
-		}
+		out, err := run(ctx, start, stdin)
 		result = resultOf(start.ExecID, out)
 		return err
 	})
 	return result, err
+}
+
+// run starts a command and waits for it. Meanwhile it passes the output to a caller that watches.
+func (h handle) run(ctx context.Context, start wire.Request, body []byte) (guest.Output, error) {
+	progress, waitUntil := callctx.Progress.From(ctx), time.Now().Add(start.Wait)
+	if progress != nil {
+		start.Wait = min(start.Wait, progressSpacing)
+	}
+	out, err := h.settledOutput(ctx, start, body)
+	if err != nil || out.Status != specs.StatusRunning || progress == nil {
+		return out, err
+	}
+	relayOutput(ctx, h.Client, start.ExecID, waitUntil, progress)
+	return h.readSettled(ctx, wire.Request{Op: wire.OpWait, ExecID: start.ExecID, Limit: start.Limit}, waitUntil)
 }
 
 func relayOutput(ctx context.Context, client *guest.Client, execID string, until time.Time, progress func(string)) {
@@ -155,23 +173,22 @@ func (m *Manager) StreamLogs(ctx context.Context, req specs.LogsRequest) (specs.
 			Limit:  operations.OutputLimitOf(req.MaxOutputBytes),
 		}
 		out, err := h.settledOutput(ctx, read, nil)
-		logs := specs.Logs{
-			Output:       operations.OutputOf(out.Streams[wire.Stdout], out.Streams[wire.Stderr]),
-			NextCursor:   operations.FormatCursor(out.Next),
-			DroppedBytes: out.Dropped,
-			More:         out.More,
-			Status:       out.Status,
-		}
-		if req.ExecID != "" {
-			logs.ExitCode, logs.OOMKills = exitCodeOf(out.Progress), out.OOMKills
-		}
-		return logs, err
+		return logsOf(req.ExecID, out), err
 	})
 }
 
-// WriteStdin feeds a running command.
-func (m *Manager) WriteStdin(ctx context.Context, req specs.StdinRequest) (specs.StdinResult, error) {
-	return withGuest(ctx, m, req.SandboxID, func(client *guest.Client) (specs.StdinResult, error) { return client.WriteStdin(ctx, req) })
+func logsOf(execID string, out guest.Output) specs.Logs {
+	logs := specs.Logs{
+		Output:       operations.OutputOf(out.Streams[wire.Stdout], out.Streams[wire.Stderr]),
+		NextCursor:   operations.FormatCursor(out.Next),
+		DroppedBytes: out.Dropped,
+		More:         out.More,
+		Status:       out.Status,
+	}
+	if execID != "" {
+		logs.ExitCode, logs.OOMKills, logs.CodeOutcome = exitCodeOf(out.Progress), out.OOMKills, out.Outcome
+	}
+	return logs
 }
 
 // Kill signals a command's tree.

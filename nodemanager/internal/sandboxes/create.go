@@ -85,7 +85,7 @@ func (m *Manager) begin(ctx context.Context, req specs.CreateRequest) (_ *sandbo
 		Disk:          diskRecordOf(grant),
 		Sandbox: specs.Sandbox{
 			SandboxID: lease.ResourceID, TaskID: req.TaskID, JobID: req.JobID, NodeID: m.NodeID, Image: grant.Image,
-			State: specs.StateCreating, TTLSeconds: int(grant.TTL.Seconds()),
+			State: specs.StateCreating, TTLSeconds: int(grant.TTL.Seconds()), Metadata: req.Metadata,
 		},
 	}}
 	if policy.Inference() && !req.HostNetwork && (req.Inference == nil || *req.Inference) {

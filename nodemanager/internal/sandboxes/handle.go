@@ -33,26 +33,35 @@ func (h handle) settle(ctx context.Context, execID string, progress *wire.Progre
 	if h.account.Settle(ctx); h.account.Stops() == h.stopsBefore {
 		return nil
 	}
-	now, err := h.awaitStarted(ctx, execID, time.Now(), progressBytes)
+	now, err := h.readStarted(ctx, wire.Request{Op: wire.OpWait, ExecID: execID, Limit: progressBytes}, time.Now())
 	progress.Status, progress.ExitCode = now.Status, now.ExitCode
 	return err
 }
 
-// awaitStarted waits for a command that is known to have started. It never fails with busy, which would tell the
-// caller that the command did not start.
-func (h handle) awaitStarted(ctx context.Context, execID string, until time.Time, limit int) (guest.Output, error) {
+// readStarted reads from a command that is known to have started, and may wait until the given time. It never fails
+// with busy, which would tell the caller that nothing was done.
+func (h handle) readStarted(ctx context.Context, read wire.Request, until time.Time) (guest.Output, error) {
 	pause := backoff.Backoff{Min: 5 * time.Millisecond, Max: 200 * time.Millisecond}
 	for giveUp := time.Now().Add(busyTimeout); ; {
-		wait := wire.Request{Op: wire.OpWait, ExecID: execID, Wait: max(0, time.Until(until)), Limit: limit}
-		out, err := h.Output(ctx, wait, nil)
+		read.Wait = max(0, time.Until(until))
+		out, err := h.Output(ctx, read, nil)
 		if specs.CodeOf(err) != specs.CodeBusy {
 			return out, err
 		}
 		if time.Now().After(giveUp) || !pause.Wait(ctx) {
 			return out, specs.Errorf(specs.CodeRuntimeUnavailable,
-				"command %s has started, but its result cannot be read: %s", execID, specs.AsError(err).Message)
+				"command %s has started, but its result cannot be read: %s", read.ExecID, specs.AsError(err).Message)
 		}
 	}
+}
+
+// readSettled is readStarted, with the command's status settled.
+func (h handle) readSettled(ctx context.Context, read wire.Request, until time.Time) (guest.Output, error) {
+	out, err := h.readStarted(ctx, read, until)
+	if err == nil {
+		err = h.settle(ctx, read.ExecID, &out.Progress)
+	}
+	return out, err
 }
 
 // settledOutput is Output for one command, with its status settled.

@@ -76,7 +76,8 @@ func (m *Manager) Renew(ctx context.Context, req specs.RenewRequest) (specs.Sand
 func (m *Manager) List(_ context.Context, req specs.ListRequest) (specs.SandboxList, error) {
 	page := specs.SandboxList{Sandboxes: []specs.Sandbox{}}
 	for _, held := range m.Inventory().Sandboxes {
-		if !held.State.Ended() && held.SandboxID > req.Cursor && (req.TaskID == "" || req.TaskID == held.TaskID) {
+		wanted := (req.TaskID == "" || req.TaskID == held.TaskID) && held.Metadata.Contains(req.Metadata)
+		if wanted && !held.State.Ended() && held.SandboxID > req.Cursor {
 			page.Sandboxes = append(page.Sandboxes, held.Sandbox)
 		}
 	}
@@ -121,5 +122,5 @@ func (m *Manager) Run(ctx context.Context, req specs.RunRequest) (specs.ExecResu
 	if <-s.started; s.failure != nil {
 		return specs.ExecResult{}, s.failure
 	}
-	return operations.RunCode(ctx, m, s.SandboxID, req)
+	return operations.RunInside(ctx, m, s.SandboxID, req)
 }

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/api/rest"
 	"github.com/cynode-dev/cynode/orchestrator/internal/activity"
 	"github.com/cynode-dev/cynode/orchestrator/internal/audit"
@@ -108,10 +109,14 @@ func (a *API) listAudit(ctx context.Context, query adminapi.AuditQuery) (list ad
 }
 
 func (a *API) listSandboxes(ctx context.Context, query adminapi.SandboxQuery) (adminapi.SandboxList, error) {
+	if err := operations.CheckMetadata(query.Metadata); err != nil {
+		return adminapi.SandboxList{}, err
+	}
 	found, next, err := adminapi.Paged(query.Page, func(s store.Sandbox) string { return s.Resource }, func(limit int) ([]store.Sandbox, error) {
 		return a.Store.Sandboxes(ctx, store.SandboxFilter{
 			TaskID:      query.TaskID,
 			NodeID:      query.NodeID,
+			Metadata:    query.Metadata,
 			WithEnded:   query.All,
 			NewestFirst: true,
 			Cursor:      query.Cursor,

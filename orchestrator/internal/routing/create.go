@@ -88,6 +88,7 @@ func (j *job) take(ctx context.Context, offered offer) (store.Sandbox, error) {
 	record.CreatedBy, record.TaskID, record.JobID = j.caller.Name, j.req.TaskID, j.req.JobID
 	record.NodeID, record.Claim.MemoryMB = offered.node.NodeID, j.required.MemoryMB
 	record.Image, record.ExpiresAt = j.req.Image, time.Now().Add(createTimeout+2*nodeTimeout)
+	record.Metadata = j.metadata
 	var lease callctx.Lease
 	err := j.audited.BeginWith(func(entry adminapi.AuditRecord) (err error) {
 		lease, err = j.Store.Reserve(ctx, record, j.caller.MaxSandboxes, entry)
@@ -126,6 +127,7 @@ func (r *Router) createOn(
 		return record, specs.Errorf(specs.CodeRuntimeUnavailable, "node %s answered with a sandbox that does not run", record.NodeID)
 	}
 	made.TaskID, made.JobID, made.NodeID, made.Created = record.TaskID, record.JobID, record.NodeID, false
+	made.Metadata = record.Metadata
 	if err := r.Store.SaveReport(ctx, record.Resource, made); errors.Is(err, store.ErrNotFound) {
 		return record, errDestroyedEarly
 	} else if err != nil {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"strings"
 	"time"
 
@@ -18,10 +17,14 @@ import (
 )
 
 func starting(req specs.ExecRequest) intent {
-	command := cmp.Or(req.Command, strings.Join(req.Argv, " "), `""`)
+	return startingCommand(operations.Exec.Tool, req.SandboxID, cmp.Or(req.Command, strings.Join(req.Argv, " ")))
+}
+
+func startingCommand(tool, sandboxID, command string) intent {
+	command = cmp.Or(command, `""`)
 	return intent{
-		tool:      operations.Exec.Tool,
-		sandboxID: req.SandboxID,
+		tool:      tool,
+		sandboxID: sandboxID,
 		detail:    command,
 		command:   command,
 		execID:    ids.New(store.CommandPrefix),
@@ -33,19 +36,40 @@ func (r *Router) Exec(ctx context.Context, req specs.ExecRequest) (specs.ExecRes
 	in := starting(req)
 	return serve(ctx, r, in, func(t *target) (specs.ExecResult, error) {
 		work, done := r.start(ctx, t, in.execID)
+		if req.WaitSeconds == nil && (req.TTY || (req.StdinOpen && callctx.Preferred.From(ctx).UntilPrompt)) {
+			assigned := callctx.Assigned.From(work)
+			assigned.UntilPrompt = true
+			work, req.WaitSeconds = callctx.Assigned.With(work, assigned), new(operations.DefaultAnswerWait.Seconds())
+		}
 		result, err := t.node(operations.WaitOf(req.WaitSeconds)).Exec(work, req)
 		done()
-		if err != nil {
-			return result, r.lostTrack(t, in.execID, err)
-		}
-		t.record.Outcome = string(result.Status)
-		if result.Status != specs.StatusRunning && fitsLog(result, req.MaxOutputBytes) {
-			r.saveCommand(in.execID, result)
-		} else {
-			r.follow(t.SandboxID, in.execID)
-		}
-		return result, nil
+		return result, r.logResult(t, in.execID, result, req.MaxOutputBytes, err)
 	})
+}
+
+// RunCode is Exec for code in a context. There the kill only interrupts the code.
+func (r *Router) RunCode(ctx context.Context, req specs.CodeRequest) (specs.CodeResult, error) {
+	in := startingCommand(operations.RunCode.Tool, req.SandboxID, req.Code)
+	return serve(ctx, r, in, func(t *target) (specs.CodeResult, error) {
+		work, done := r.start(ctx, t, in.execID)
+		result, err := operations.RunCode.Call(work, t.node(operations.WaitOf(req.WaitSeconds)), req)
+		done()
+		return result, r.logResult(t, in.execID, result.ExecResult, req.MaxOutputBytes, err)
+	})
+}
+
+// logResult saves or follows a command that a call was to start, and returns the call's failure.
+func (r *Router) logResult(t *target, execID string, result specs.ExecResult, maxOutputBytes int, failure error) error {
+	if failure != nil {
+		return r.lostTrack(t, execID, failure)
+	}
+	t.record.Outcome = string(result.Status)
+	if result.Status != specs.StatusRunning && fitsLog(result, maxOutputBytes) {
+		r.saveCommand(execID, result)
+	} else {
+		r.follow(t.SandboxID, execID)
+	}
+	return nil
 }
 
 // start returns the context for a call that starts a command. It does not end with ctx:
@@ -101,17 +125,6 @@ func (r *Router) lostTrack(t *target, execID string, err error) error {
 func mayBeRunning(code specs.Code, err error, execID string) error {
 	return specs.Errorf(code, "%s. The command may be running: before you repeat it, read exec_id %s with stream_logs",
 		specs.AsError(err).Message, execID)
-}
-
-// WriteStdin feeds a running command.
-func (r *Router) WriteStdin(ctx context.Context, req specs.StdinRequest) (specs.StdinResult, error) {
-	in := intent{
-		tool:      operations.WriteStdin.Tool,
-		sandboxID: req.SandboxID,
-		execID:    req.ExecID,
-		detail:    fmt.Sprint("(", len(req.Data), " bytes of standard input)"),
-	}
-	return serve(ctx, r, in, func(t *target) (specs.StdinResult, error) { return t.node(0).WriteStdin(ctx, req) })
 }
 
 // Kill signals a command's tree.

@@ -50,11 +50,12 @@ var errLookAgain = errors.New("look again")
 type job struct {
 	*Router
 	// call is the caller's own context. Its end stops any waiting, but not a create that a node has.
-	call    context.Context
-	caller  adminapi.Token
-	req     specs.CreateRequest
-	needs   []operations.Feature
-	audited *audit.Record
+	call     context.Context
+	caller   adminapi.Token
+	req      specs.CreateRequest
+	metadata specs.Metadata
+	needs    []operations.Feature
+	audited  *audit.Record
 
 	// required is the kind of node that the job needs.
 	required  store.Wish
@@ -92,14 +93,16 @@ type offer struct {
 
 func (r *Router) newJob(ctx context.Context, req specs.CreateRequest, later []operations.Feature) *job {
 	wait := operations.WaitOf(&req.WaitSeconds)
-	// Waiting is the orchestrator's work. A node that knows nothing of it can still take the job.
-	req.WaitSeconds = 0
+	// Waiting and metadata are the orchestrator's work. A node that knows nothing of them can still take the job.
+	metadata := req.Metadata
+	req.WaitSeconds, req.Metadata = 0, specs.Metadata{}
 	req.TaskID, req.JobID = cmp.Or(req.TaskID, ids.New("task")), cmp.Or(req.JobID, ids.New("job"))
 	j := &job{
 		Router:       r,
 		call:         ctx,
 		caller:       auth.Caller.From(ctx),
 		req:          req,
+		metadata:     metadata,
 		needs:        append(operations.Create.FeaturesUsedBy(req), later...),
 		audited:      r.Audit.New(ctx, operations.Create.Tool),
 		required:     store.Wish{Traits: requiredTraits(req), MemoryMB: min(req.MemoryMB, math.MaxInt32)},

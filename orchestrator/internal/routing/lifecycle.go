@@ -46,6 +46,7 @@ func (r *Router) status(ctx context.Context, t *target) (specs.Sandbox, error) {
 	said, err := t.link().Tools().Status(ctx, specs.SandboxRequest{SandboxID: t.SandboxID})
 	switch specs.CodeOf(r.Fleet.Learn(ctx, t.Sandbox, err)) {
 	case "":
+		said.Metadata = known.Metadata
 		return said, r.Fleet.Update(ctx, t.Sandbox, said)
 	case specs.CodeSandboxExpired:
 		known.State = specs.StateExpired
@@ -79,6 +80,7 @@ func (r *Router) Renew(ctx context.Context, req specs.RenewRequest) (specs.Sandb
 		if err != nil {
 			return renewed, err
 		}
+		renewed.Metadata = t.Metadata
 		return renewed, r.Store.SaveReport(ctx, t.Resource, renewed)
 	})
 }
@@ -93,10 +95,11 @@ func (r *Router) List(ctx context.Context, req specs.ListRequest) (specs.Sandbox
 	return audit.Do(record, func() (specs.SandboxList, error) {
 		found, next, err := adminapi.Paged(agentPage(ctx), func(s store.Sandbox) string { return s.Resource }, func(limit int) ([]store.Sandbox, error) {
 			return r.Store.Sandboxes(ctx, store.SandboxFilter{
-				Owner:  auth.Caller.From(ctx).Owner,
-				TaskID: req.TaskID,
-				Cursor: req.Cursor,
-				Limit:  limit,
+				Owner:    auth.Caller.From(ctx).Owner,
+				TaskID:   req.TaskID,
+				Metadata: req.Metadata,
+				Cursor:   req.Cursor,
+				Limit:    limit,
 			})
 		})
 		page := specs.SandboxList{Sandboxes: []specs.Sandbox{}, NextCursor: next}
@@ -171,7 +174,7 @@ func (r *Router) Run(ctx context.Context, req specs.RunRequest) (specs.ExecResul
 			return specs.ExecResult{}, err
 		}
 		record.SandboxID, record.NodeID = sandbox.SandboxID, sandbox.NodeID
-		result, err := operations.RunCode(ctx, r, sandbox.SandboxID, req)
+		result, err := operations.RunInside(ctx, r, sandbox.SandboxID, req)
 		if _, destroyErr := r.Destroy(ctx, specs.SandboxRequest{SandboxID: sandbox.SandboxID}); destroyErr != nil {
 			r.Logger.Warn("a sandbox is left to expire", "sandbox_id", sandbox.SandboxID, "error", destroyErr)
 		}

@@ -68,10 +68,16 @@ func retry(ctx context.Context, giveUp time.Time, canResend func() bool, attempt
 // errNeverSent is the failure of a command whose caller left before any attempt could have reached the node.
 var errNeverSent = fmt.Errorf("the command was not sent: %w", context.Canceled)
 
+var startingCommands = []*operations.Operation{
+	operations.Exec.Operation,
+	operations.ExecStream.Operation,
+	operations.RunCode.Operation,
+}
+
 // unlessAbandoned keeps attempt from starting a command whose caller has gone. Once an attempt may have arrived,
 // the call goes on, so that it sees the command killed.
 func (t *target) unlessAbandoned(op *operations.Operation, attempt func() error) func() error {
-	if t.starter == nil || (op != operations.Exec.Operation && op != operations.ExecStream.Operation) {
+	if t.starter == nil || !slices.Contains(startingCommands, op) {
 		return attempt
 	}
 	sent := false
@@ -136,6 +142,7 @@ var recognisedByGuests = []*operations.Operation{
 	operations.EditFile.Operation,
 	operations.Kill.Operation,
 	operations.WriteStdin.Operation,
+	operations.SendInput.Operation,
 }
 
 // callOnce names a call, and sends its copies under the same name. A node of the first release would
@@ -167,6 +174,9 @@ func waitingUntil(end time.Time, request any) any {
 	left := new(max(0, time.Until(end).Seconds()))
 	switch req := request.(type) {
 	case specs.ExecRequest:
+		req.WaitSeconds = left
+		return req
+	case specs.CodeRequest:
 		req.WaitSeconds = left
 		return req
 	case specs.WaitRequest:

@@ -45,7 +45,7 @@ type Claim struct {
 
 const selectSandboxes = `SELECT s.resource_id, s.id, s.owner, s.created_by, s.task_id, s.job_id, s.node_id, s.image,
 	CASE WHEN s.state = 'running' AND NOT COALESCE(n.online, FALSE) THEN 'unhealthy' ELSE s.state END,
-	s.workdir, s.inference_url, s.ttl_seconds, s.created_at, s.expires_at,
+	s.workdir, s.inference_url, s.ttl_seconds, s.created_at, s.expires_at, s.metadata,
 	s.node_id, COALESCE(n.key, ''), COALESCE(n.base_url, ''), COALESCE(n.relay_url, ''), COALESCE(n.online, FALSE)
 	FROM sandboxes s LEFT JOIN nodes n ON n.id = s.node_id`
 
@@ -53,6 +53,7 @@ func sandboxColumns(s *Sandbox) []any {
 	return append([]any{
 		&s.Resource, &s.SandboxID, &s.Owner, &s.CreatedBy, &s.TaskID, &s.JobID, &s.NodeID, &s.Image, &s.State,
 		&s.Workdir, &s.InferenceURL, &s.TTLSeconds, timeColumn{&s.CreatedAt}, timeColumn{&s.ExpiresAt},
+		metadataColumn{&s.Metadata},
 	}, routeColumns(&s.Node)...)
 }
 
@@ -69,6 +70,7 @@ func (s *Store) SandboxOfJob(ctx context.Context, owner, jobID string) (Sandbox,
 // SandboxFilter selects sandboxes. Empty fields match all.
 type SandboxFilter struct {
 	Owner, TaskID, NodeID string
+	Metadata              specs.Metadata
 	WithEnded             bool
 	NewestFirst           bool
 	// Cursor is the Resource of the last record of the page before.
@@ -85,6 +87,7 @@ func (s *Store) Sandboxes(ctx context.Context, by SandboxFilter) ([]Sandbox, err
 	f.addIfSet("s.owner =", by.Owner)
 	f.addIfSet("s.task_id =", by.TaskID)
 	f.addIfSet("s.node_id =", by.NodeID)
+	f.addMetadata("s.metadata", by.Metadata)
 	past, order := "s.resource_id >", "s.resource_id"
 	if by.NewestFirst {
 		past, order = "s.resource_id <", "s.resource_id DESC"
@@ -104,9 +107,10 @@ func (s *Store) Reserve(ctx context.Context, r Sandbox, quota int, records ...ad
 				return err
 			}
 		}
-		err := t.must(ErrJobExists, `INSERT INTO sandboxes (resource_id, id, owner, created_by, task_id, job_id, node_id, image, state, created_at, expires_at, memory_mb)
-			VALUES ($1, $1, $2, $3, $4, $5, $6, $7, 'creating', $8, $9, $10) ON CONFLICT DO NOTHING`,
-			r.Resource, r.Owner, r.CreatedBy, r.TaskID, r.JobID, r.NodeID, r.Image, now(), millis(r.ExpiresAt), r.Claim.MemoryMB)
+		err := t.must(ErrJobExists, `INSERT INTO sandboxes (resource_id, id, owner, created_by, task_id, job_id, node_id, image, state, created_at, expires_at, memory_mb, metadata)
+			VALUES ($1, $1, $2, $3, $4, $5, $6, $7, 'creating', $8, $9, $10, $11) ON CONFLICT DO NOTHING`,
+			r.Resource, r.Owner, r.CreatedBy, r.TaskID, r.JobID, r.NodeID, r.Image, now(), millis(r.ExpiresAt), r.Claim.MemoryMB,
+			metadataText(r.Metadata))
 		if err == nil {
 			err = t.must(ErrQuota, `INSERT INTO owners (id, used) VALUES ($1, 1) ON CONFLICT (id) DO UPDATE SET used = owners.used + 1 WHERE owners.used < $2`, r.Owner, quota)
 		}

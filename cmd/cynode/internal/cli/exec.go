@@ -3,14 +3,11 @@ package cli
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"math"
 	"os"
 	"os/signal"
 	"strings"
 	"syscall"
-	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -26,6 +23,8 @@ type execFlags struct {
 	env     []string
 	cwd     string
 	user    string
+	shell   string
+	tty     bool
 	timeout seconds
 	noStdin bool
 }
@@ -34,44 +33,9 @@ func (f *execFlags) add(flags *pflag.FlagSet) {
 	flags.StringArrayVarP(&f.env, "env", "e", nil, "NAME=VALUE, or NAME for its value here; may be repeated")
 	flags.StringVar(&f.cwd, "cwd", "", "the folder to run in")
 	flags.Var(&f.timeout, "timeout", "kill the command after this long, such as 90 or 5m")
+	flags.StringVar(&f.shell, "shell", "", "sh or bash, which then runs the arguments as one command")
+	flags.BoolVarP(&f.tty, "tty", "t", false, "run the command on a terminal")
 	flags.BoolVarP(&f.noStdin, "no-stdin", "n", false, "do not read standard input")
-}
-
-// seconds is a flag that takes a duration, or a number of seconds.
-type seconds float64
-
-func (s *seconds) Type() string   { return "duration" }
-func (s *seconds) String() string { return fmt.Sprint(float64(*s)) }
-
-func (s *seconds) Set(text string) error {
-	unit := time.Duration(1)
-	if days, ok := strings.CutSuffix(text, "d"); ok {
-		text, unit = days+"h", 24
-	}
-	duration, err := time.ParseDuration(text)
-	if err != nil {
-		duration, err = time.ParseDuration(text + "s")
-	}
-	if err != nil || duration <= 0 {
-		return errors.New("write a time such as 90, 5m, 12h or 30d")
-	}
-	*s = seconds(duration.Seconds() * float64(unit))
-	return nil
-}
-
-// whole rounds up to whole seconds, so that a short duration does not become zero, which means unset.
-func (s seconds) whole() int { return int(math.Ceil(float64(s))) }
-
-func environmentOf(variables []string) map[string]string {
-	env := map[string]string{}
-	for _, variable := range variables {
-		name, value, given := strings.Cut(variable, "=")
-		if !given {
-			value = os.Getenv(name)
-		}
-		env[name] = value
-	}
-	return env
 }
 
 // request builds the exec request. A single argument that contains a space or a newline is run by the shell;
@@ -82,11 +46,13 @@ func (f *execFlags) request(argv []string) specs.ExecRequest {
 		Env:            environmentOf(f.env),
 		Cwd:            f.cwd,
 		User:           f.user,
+		Shell:          f.shell,
+		TTY:            f.tty,
 		TimeoutSeconds: float64(f.timeout),
 		StdinOpen:      !f.noStdin && hasStdin(),
 	}
-	if len(argv) == 1 && strings.ContainsAny(argv[0], " \n") {
-		req.Command, req.Argv = argv[0], nil
+	if f.shell != "" || (len(argv) == 1 && strings.ContainsAny(argv[0], " \n")) {
+		req.Command, req.Argv = strings.Join(argv, " "), nil
 	}
 	return req
 }
@@ -133,6 +99,13 @@ func (a *app) relay(run func(emit func(specs.ExecEvent) error) error) error {
 		return err
 	case dropped > 0:
 		return fmt.Errorf("%d bytes of output were lost, as they were read too slowly", dropped)
+	}
+	return exitAs(end)
+}
+
+// exitAs explains how a command ended, and has the CLI exit likewise.
+func exitAs(end specs.ExecEvent) error {
+	switch {
 	case end.Status == specs.StatusTimedOut:
 		note("cynode: the command timed out")
 		return exitCode(timedOut)
@@ -153,6 +126,7 @@ func (a *app) relay(run func(emit func(specs.ExecEvent) error) error) error {
 type createFlags struct {
 	specs.CreateRequest
 	ttl, wait seconds
+	metadata  metadataFlag
 }
 
 func (f *createFlags) add(flags *pflag.FlagSet) {
@@ -168,12 +142,13 @@ func (f *createFlags) add(flags *pflag.FlagSet) {
 	flags.Var(&f.wait, "wait", "if there is no room, queue for up to this long")
 	flags.StringVar((*string)(&f.Network), "network", "", "none, restricted or allowlist")
 	flags.StringArrayVar(&f.AllowedDomains, "allow-domain", nil, "a domain that it may reach; may be repeated")
+	flags.Var(&f.metadata, "metadata", "NAME=VALUE to find it by; may be repeated")
 	flags.StringVar(&f.Model, "model", "", "run on a node that has this model")
 	flags.StringArrayVar(&f.NodeLabels, "label", nil, "run on a node with this label; may be repeated")
 }
 
 func (f *createFlags) create(ctx context.Context, service specs.Service) (specs.Sandbox, error) {
-	f.TTLSeconds, f.WaitSeconds = f.ttl.whole(), float64(f.wait)
+	f.TTLSeconds, f.WaitSeconds, f.Metadata = f.ttl.whole(), float64(f.wait), specs.NewMetadata(f.metadata)
 	doing := "Creating the sandbox; its image may be downloading"
 	if f.wait > 0 {
 		doing = "Creating the sandbox; it may be queued, or its image downloading"

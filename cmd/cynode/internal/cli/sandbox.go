@@ -16,7 +16,7 @@ import (
 )
 
 func (a *app) sandboxCommand() *cobra.Command {
-	return group("sandbox", "Work with sandboxes", a.sandboxList(), a.sandboxCreate(), a.sandboxExec(), a.sandboxCopy(), a.sandboxLogs(), a.sandboxShell(), a.sandboxExpose(), a.sandboxRemove())
+	return group("sandbox", "Work with sandboxes", a.sandboxList(), a.sandboxCreate(), a.sandboxExec(), a.sandboxRunCode(), a.sandboxWriteStdin(), a.sandboxCopy(), a.sandboxLogs(), a.sandboxShell(), a.sandboxExpose(), a.sandboxRemove())
 }
 
 func (a *app) sandboxCreate() *cobra.Command {
@@ -42,6 +42,7 @@ func (a *app) sandboxCreate() *cobra.Command {
 
 func (a *app) sandboxList() *cobra.Command {
 	var query adminapi.SandboxQuery
+	var metadata metadataFlag
 	cmd := command("list", "List live sandboxes: all for an admin, else the token's own", cobra.NoArgs, func(ctx context.Context, _ []string) error {
 		client, err := a.client()
 		if err != nil {
@@ -50,12 +51,13 @@ func (a *app) sandboxList() *cobra.Command {
 		if !isAdmin(client) && (query.All || query.NodeID != "") {
 			return errors.New("--all and --node need an admin token")
 		}
+		query.Metadata = specs.NewMetadata(metadata)
 		found, err := everyPage(func(page adminapi.Page) (sandboxes []adminapi.Sandbox, next string, err error) {
 			if query.Page = page; isAdmin(client) {
 				list, err := adminapi.ListSandboxes.Call(ctx, client, query)
 				return list.Sandboxes, list.NextCursor, err
 			}
-			list, err := client.Service().List(ctx, specs.ListRequest{TaskID: query.TaskID, Cursor: page.Cursor})
+			list, err := client.Service().List(ctx, specs.ListRequest{TaskID: query.TaskID, Metadata: query.Metadata, Cursor: page.Cursor})
 			for _, own := range list.Sandboxes {
 				sandboxes = append(sandboxes, adminapi.Sandbox{Sandbox: own})
 			}
@@ -71,6 +73,7 @@ func (a *app) sandboxList() *cobra.Command {
 		})
 	})
 	cmd.Flags().StringVar(&query.TaskID, "task", "", "only this task's")
+	cmd.Flags().Var(&metadata, "metadata", "only those with this NAME=VALUE; may be repeated")
 	cmd.Flags().StringVar(&query.NodeID, "node", "", "only this node's")
 	cmd.Flags().BoolVarP(&query.All, "all", "a", false, "include those that have ended")
 	return cmd
