@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"io"
-	"math"
 	"slices"
 	"unicode/utf8"
 
@@ -49,24 +48,18 @@ func (p *Plan) Explain(file io.ReaderAt) ([]wire.Line, error) {
 	if err := read(likeness.add); err != nil || likeness.best < minLikeness {
 		return nil, err
 	}
-	first, firstDifferent := likeness.bestEnd-len(wanted)+1, math.MaxInt
+	first := likeness.bestEnd - len(wanted) + 1
 	err := read(func(line wire.Line) {
 		i := line.Number - first
 		if i < -linesAround || i >= len(wanted)+linesAround {
 			return
 		}
 		// Of a long stretch, the part around the first difference is shown.
-		if len(lines) == wire.MaxShownLines && lines[wire.MaxShownLines/2].Number < firstDifferent {
+		if len(lines) == wire.MaxShownLines && lines[wire.MaxShownLines/2].Number < p.furthestLine {
 			lines = slices.Delete(lines, 0, 1)
 		}
 		if len(lines) < wire.MaxShownLines {
 			show(line)
-		}
-		if i < 0 || i >= len(wanted) {
-			return
-		}
-		if same := bytes.Equal(line.Text, wanted[i]) || (i == 0 && bytes.HasSuffix(line.Text, wanted[i])); !same {
-			firstDifferent = min(firstDifferent, line.Number)
 		}
 	})
 	return lines, err

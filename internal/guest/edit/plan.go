@@ -23,7 +23,9 @@ type Plan struct {
 	changes []change
 	// firstLines has the lines that the first matches start in.
 	firstLines []int
-	size       int64
+	// furthestLine is where the longest run of the old text's first characters ends.
+	furthestLine int
+	size         int64
 	// growth is how much longer the file gets, and peak the most that any part of it moves toward the end.
 	growth, peak int64
 }
@@ -78,7 +80,8 @@ func (p *Plan) scan(file io.Reader, all bool) error {
 		bareSize += len(line)
 	}
 	recent := []byte{endsLF} // the latest line ends; a file without any gets LF
-	offset, line, matched, settled := 0, 1, int32(0), 0
+	offset, line, settled := 0, 1, 0
+	var matched, longest int32
 	settle := func() {
 		for ; settled < len(p.changes) && spanned == 0; settled++ {
 			p.changes[settled].ends = string(recent[len(recent)-1:])
@@ -98,6 +101,9 @@ func (p *Plan) scan(file io.Reader, all bool) error {
 		}
 		if want[matched] == c {
 			matched++
+		}
+		if matched > longest {
+			longest, p.furthestLine = matched, line
 		}
 		if int(matched) < len(want) {
 			return

@@ -37,8 +37,23 @@ func parse(content string) (patterns []pattern) {
 	return patterns
 }
 
-func splitParts(line string) []string {
-	parts := strings.Split(line, "/")
+// splitParts splits a pattern at each slash that is not inside brackets.
+func splitParts(line string) (parts []string) {
+	start := 0
+	for i := 0; i < len(line); i++ {
+		switch line[i] {
+		case '[':
+			size, _ := readSet(line[i:], 0)
+			i += max(size, 1) - 1
+		case '\\':
+			if i++; strings.HasPrefix(line[i:], "/") {
+				parts, start = append(parts, line[start:i-1]), i+1
+			}
+		case '/':
+			parts, start = append(parts, line[start:i]), i+1
+		}
+	}
+	parts = append(parts, line[start:])
 	for i, part := range parts {
 		if len(part) > 1 && strings.Trim(part, "*") == "" {
 			parts[i] = anyFolders
@@ -116,7 +131,9 @@ func matchByte(glob string, b byte) int {
 	switch {
 	case glob == "":
 	case glob[0] == '[':
-		return matchSet(glob, b)
+		if size, has := readSet(glob, b); has {
+			return size
+		}
 	case glob[0] == '\\':
 		if len(glob) > 1 && glob[1] == b {
 			return 2
@@ -127,8 +144,9 @@ func matchByte(glob string, b byte) int {
 	return 0
 }
 
-// matchSet is matchByte for a set in brackets. One that is malformed matches nothing.
-func matchSet(glob string, b byte) int {
+// readSet returns the length of the set in brackets that glob starts with, and whether it has b. One that is
+// malformed has nothing.
+func readSet(glob string, b byte) (size int, has bool) {
 	i := 1
 	negated := i < len(glob) && (glob[i] == '!' || glob[i] == '^')
 	if negated {
@@ -143,15 +161,13 @@ func matchSet(glob string, b byte) int {
 	}
 	for first, found := i, false; i < len(glob); {
 		if glob[i] == ']' && i > first {
-			if found == negated {
-				return 0
-			}
-			return i + 1
+			return i + 1, found != negated
 		}
-		if class, _, closed := strings.Cut(glob[i:], "]"); closed && len(class) > 2 && class[:2] == "[:" && class[len(class)-1] == ':' {
+		class, _, closed := strings.Cut(glob[i:], "]")
+		if closed && len(class) > 2 && strings.HasPrefix(class, "[:") && strings.HasSuffix(class, ":") {
 			ranges := classRanges(class[2 : len(class)-1])
 			if ranges == "" {
-				return 0
+				return 0, false
 			}
 			for ; ranges != ""; ranges = ranges[2:] {
 				found = found || (ranges[0] <= b && b <= ranges[1])
@@ -167,7 +183,7 @@ func matchSet(glob string, b byte) int {
 			found = found || (low <= b && b <= high)
 		}
 	}
-	return 0
+	return 0, false
 }
 
 // classRanges returns the first and last byte of each range in a POSIX class.

@@ -98,13 +98,14 @@ func (s *searcher) emit(found wire.Found) error {
 // nextLine reads a line of any length. It returns its text only if that may be shown.
 func (s *searcher) nextLine() (text string, isMatch bool, _ error) {
 	state := lineStart
+	var earlier []byte // the end of the previous part
 	for first := true; ; first = false {
 		part, ended, err := s.nextPart()
 		if err != nil && (first || !errors.Is(err, io.EOF)) {
 			return "", false, err
 		}
 		if first && s.ContextLines > 0 {
-			text = excerpt(part, 0, false)
+			text = excerpt(part, 0)
 		}
 		if !isMatch {
 			var at int
@@ -114,7 +115,7 @@ func (s *searcher) nextLine() (text string, isMatch bool, _ error) {
 				state, at = s.run(state, part)
 			}
 			if isMatch = state == matched; isMatch {
-				text = excerpt(part, at, !first)
+				text = excerpt(append(earlier, part...), len(earlier)+at)
 			}
 		}
 		if state == stopped {
@@ -123,6 +124,7 @@ func (s *searcher) nextLine() (text string, isMatch bool, _ error) {
 		if ended {
 			return text, isMatch, nil
 		}
+		earlier = append(earlier[:0], part[len(part)-wire.MaxLineBytes-1:]...)
 	}
 }
 
@@ -149,14 +151,14 @@ func (s *searcher) nextPart() (part []byte, ended bool, err error) {
 }
 
 // excerpt returns a line without its end. Of a long one it keeps the stretch around the offset at.
-func excerpt(line []byte, at int, startsEarlier bool) string {
+func excerpt(line []byte, at int) string {
 	if rest, ended := bytes.CutSuffix(line, []byte("\n")); ended {
 		line = bytes.TrimSuffix(rest, []byte("\r"))
 	}
 	from := max(0, min(at-wire.MaxLineBytes/2, len(line)-wire.MaxLineBytes))
 	to := min(len(line), from+wire.MaxLineBytes)
 	kept, opening, closing := line[from:to], "", ""
-	if from > 0 || startsEarlier {
+	if from > 0 {
 		kept, opening = runecut.TrimStart(kept), cutMark
 	}
 	if to < len(line) {

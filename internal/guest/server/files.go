@@ -213,28 +213,33 @@ func serveDelete(c *call) error {
 }
 
 func serveChmod(c *call) error {
-	paths := []string{c.Path}
-	if info, err := os.Stat(c.Path); err == nil && info.IsDir() && c.Recursive {
-		// Folders go last, deepest first, as the new mode may lock us out of them.
-		err := filepath.WalkDir(c.Path+"/", func(path string, entry fs.DirEntry, err error) error {
-			switch {
-			case err != nil || entry.Type() == fs.ModeSymlink:
-				return err
-			case entry.IsDir():
-				paths = append(paths, path)
-				return nil
-			}
-			return syscall.Chmod(path, *c.Mode)
-		})
-		if err != nil {
-			return err
-		}
-		paths = paths[1:]
+	change := syscall.Chmod
+	if c.Recursive && isFolder(c.Path) {
+		change = func(path string, mode uint32) error { return chmodTree(path+"/", mode) } // the slash follows a link
 	}
-	for i := len(paths) - 1; i >= 0; i-- {
-		if err := syscall.Chmod(paths[i], *c.Mode); err != nil {
-			return err
-		}
+	if err := change(c.Path, *c.Mode); err != nil {
+		return err
 	}
 	return c.Send(specs.PathResult{Path: c.Path})
+}
+
+// chmodTree changes a file, or a folder with all that is in it. It leaves symlinks and their targets alone.
+func chmodTree(root string, mode uint32) error {
+	// A mode that lets the owner into a folder is set on the way in. Any other is set last, deepest first.
+	const enter = 0o500
+	var last []string
+	err := filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error {
+		switch {
+		case err != nil || entry.Type() == fs.ModeSymlink:
+			return err
+		case entry.IsDir() && mode&enter != enter:
+			last = append(last, path)
+			return nil
+		}
+		return syscall.Chmod(path, mode)
+	})
+	for i := len(last) - 1; i >= 0 && err == nil; i-- {
+		err = syscall.Chmod(last[i], mode)
+	}
+	return err
 }

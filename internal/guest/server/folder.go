@@ -8,6 +8,8 @@ import (
 	"path/filepath"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/cynode-dev/cynode/internal/guest/wire"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -60,7 +62,7 @@ func packEntry(c *call, path, name string, file fs.DirEntry) error {
 
 // serveUnpack writes entries below a folder, and nowhere else.
 func serveUnpack(c *call) error {
-	if err := os.MkdirAll(c.Path, 0o755); err != nil {
+	if err := os.MkdirAll(c.Path, 0o777); err != nil {
 		return err
 	}
 	root, err := os.OpenRoot(c.Path)
@@ -86,7 +88,7 @@ func serveUnpack(c *call) error {
 
 func unpackEntry(root *os.Root, entry wire.Entry, content io.Reader) error {
 	name := string(entry.Path)
-	if err := root.MkdirAll(filepath.Dir(name), 0o755); err != nil {
+	if err := root.MkdirAll(filepath.Dir(name), 0o777); err != nil {
 		return err
 	}
 	temporary := temporaryBeside(name)
@@ -103,7 +105,7 @@ func unpackEntry(root *os.Root, entry wire.Entry, content io.Reader) error {
 		if file, err = root.OpenFile(temporary, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600); err != nil {
 			return err
 		}
-		if _, err = fill(file, content, entry.Mode); err == nil {
+		if err = fill(file, content, entry.Mode); err == nil {
 			err = root.Chtimes(temporary, time.Time{}, time.Unix(0, entry.Modified))
 		}
 	}
@@ -115,4 +117,13 @@ func unpackEntry(root *os.Root, entry wire.Entry, content io.Reader) error {
 		_ = root.Remove(temporary)
 	}
 	return err
+}
+
+// fill writes content to file, sets its mode and closes it.
+func fill(file *os.File, content io.Reader, mode uint32) error {
+	_, err := io.Copy(file, content)
+	if err == nil {
+		err = unix.Fchmod(int(file.Fd()), mode)
+	}
+	return errors.Join(err, file.Close())
 }

@@ -77,6 +77,9 @@ func serveList(c *call) error {
 		if err != nil || name == "." {
 			return nil // deleted since it was listed
 		}
+		if endsAsFolder(c.Glob) && !isFolder(path) {
+			return nil
+		}
 		if sent++; sent > c.Limit {
 			return full
 		}
@@ -89,4 +92,9 @@ func serveList(c *call) error {
 		return err
 	}
 	return c.Send(wire.Entry{Last: true, Truncated: err != nil || folder.truncated})
+}
+
+func isFolder(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.IsDir()
 }

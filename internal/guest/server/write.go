@@ -1,144 +1,134 @@
 package server
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"io/fs"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
-	"strconv"
 	"syscall"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/cynode-dev/cynode/internal/guest/wire"
 	"github.com/cynode-dev/cynode/specs"
 )
 
-func temporaryBeside(path string) string {
-	// The name need not be unpredictable, because callers create it with calls that fail if it exists.
-	return filepath.Join(filepath.Dir(path), ".cynode-"+strconv.FormatUint(rand.Uint64(), 36))
-}
-
+// serveWrite saves a file as a careful editor does. It takes in all of the content first. Then it renames that over
+// the old file, or, where a new file cannot stand in for the old one, copies it into that.
 func serveWrite(c *call) error {
 	path, err := followLinks(c.Path)
 	if err != nil {
 		return err
 	}
-	mode := uint32(0o644)
-	if info, err := os.Stat(path); err == nil {
-		if err := requireRegular(c.Path, info); err != nil {
-			return err
-		}
-		// Replacing the file by rename would bypass its own permissions, so check them first.
-		if err := mayAccess(path, unix.W_OK); err != nil {
-			return err
-		}
-		mode = describe(path, path, info).Mode
-	}
-	if c.Mode != nil {
-		mode = *c.Mode
-	}
-	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
-		return err
-	}
-	temporary := temporaryBeside(path)
-	file, err := os.OpenFile(temporary, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
-	if err != nil {
-		return err
-	}
-	size, err := fill(file, c.Body(), mode)
+	old, err := os.Stat(path)
 	if err == nil {
-		err = os.Rename(temporary, path)
+		// Replacing the file by rename would bypass its own permissions, so check them first.
+		err = cmp.Or(requireRegular(c.Path, old), mayAccess(path, unix.W_OK))
+	} else if err = os.MkdirAll(filepath.Dir(path), 0o777); err == nil {
+		err = mayAccess(filepath.Dir(path), unix.W_OK)
 	}
 	if err != nil {
-		if errors.Is(err, syscall.EBUSY) { // a mount point, such as /etc/hosts, cannot be renamed over
-			err = copyFile(temporary, path, mode)
-		}
-		_ = os.Remove(temporary)
+		return err
 	}
+	content, err := newStage(path, old != nil, c.Mode != nil)
 	if err != nil {
+		return err
+	}
+	size, err := io.Copy(content.file, c.Body())
+	if err = errors.Join(err, content.file.Close()); err == nil && old != nil {
+		err = replaceFile(path, old, content.file.Name(), c.Mode)
+	} else if err == nil {
+		err = placeFile(path, content.file.Name(), c.Mode)
+	}
+	if content.discard(); err != nil {
 		return err
 	}
 	return c.Send(specs.Written{Path: c.Path, SizeBytes: size})
 }
 
-// fill writes content to file, sets its mode and closes it.
-func fill(file *os.File, content io.Reader, mode uint32) (int64, error) {
-	size, err := io.Copy(file, content)
-	if err == nil {
-		err = unix.Fchmod(int(file.Fd()), mode)
+// placeFile gives the file staged the name path.
+func placeFile(path, staged string, mode *uint32) error {
+	if mode != nil {
+		if err := syscall.Chmod(staged, *mode); err != nil {
+			return err
+		}
 	}
-	return size, errors.Join(err, file.Close())
+	err := syscall.Rename(staged, path)
+	if errors.Is(err, syscall.EXDEV) && filepath.Dir(staged) != filepath.Dir(path) { // as into a folder with a quota
+		err = moveByCopy(staged, path)
+	}
+	if err == nil {
+		announceWrite(path)
+	}
+	return err
 }
 
-func copyFile(from, to string, mode uint32) error {
-	source, _, err := openRegular(from)
+// announceWrite wakes the watchers that wait for a file to be modified or closed, and would miss a rename.
+func announceWrite(path string) {
+	modifiedNow := []unix.Timespec{{Nsec: unix.UTIME_OMIT}, {Nsec: unix.UTIME_NOW}}
+	_ = unix.UtimesNano(path, modifiedNow) // the file is written all the same
+	if mayAccess(path, unix.X_OK) == nil {
+		return // a program cannot be started while it is open for writing
+	}
+	if fd, err := unix.Open(path, unix.O_WRONLY|unix.O_NONBLOCK|unix.O_NOFOLLOW|unix.O_CLOEXEC, 0); err == nil {
+		_ = unix.Close(fd)
+	}
+}
+
+func replaceFile(path string, old fs.FileInfo, staged string, mode *uint32) error {
+	oldMode := statOf(old).Mode & 0o7777
+	if mode != nil && *mode == oldMode {
+		mode = nil
+	}
+	// Only its owner can give a file another mode, so for that the file may have to change hands.
+	if copyOwnerAndAttributes(path, old, staged) == nil || mode != nil {
+		// It fails for a mount point such as /etc/hosts, and in a folder that the user may not change.
+		err := placeFile(path, staged, cmp.Or(mode, &oldMode))
+		if err == nil || errors.Is(err, syscall.ENOSPC) {
+			return err
+		}
+	}
+	if mode != nil {
+		if err := syscall.Chmod(path, *mode); err != nil {
+			return err
+		}
+	}
+	return overwriteFile(path, staged)
+}
+
+// overwriteFile copies staged into the file at path. It writes what goes beyond the old end first, so that a full
+// disk leaves the old content.
+func overwriteFile(path, staged string) error {
+	rewriting.Lock()
+	defer rewriting.Unlock()
+	_ = syscall.Chmod(staged, 0o600) // it may have been given a mode that bars reading
+	source, content, err := openRegular(staged)
 	if err != nil {
 		return err
 	}
 	defer source.Close()
-	target, err := os.OpenFile(to, os.O_WRONLY|os.O_CREATE|os.O_TRUNC|syscall.O_NONBLOCK, 0o600)
+	file, err := os.OpenFile(path, os.O_WRONLY|syscall.O_NONBLOCK|syscall.O_NOCTTY, 0)
 	if err != nil {
 		return err
 	}
-	_, err = fill(target, source, mode)
+	defer file.Close()
+	old, err := file.Stat()
+	if err != nil {
+		return err
+	}
+	shared := min(old.Size(), content.Size())
+	if err := copyRange(file, source, shared, content.Size()); err != nil {
+		_ = file.Truncate(old.Size()) // the first failure is the one to report
+		return err
+	}
+	if err := copyRange(file, source, 0, shared); err != nil || shared == old.Size() {
+		return err
+	}
+	return file.Truncate(shared)
+}
+
+func copyRange(to, from *os.File, start, end int64) error {
+	_, err := io.Copy(io.NewOffsetWriter(to, start), io.NewSectionReader(from, start, end-start))
 	return err
-}
-
-func serveMove(c *call) error {
-	source, err := os.Lstat(c.Path)
-	if err != nil {
-		return err
-	}
-	if target, err := os.Lstat(c.Destination); err == nil && target.IsDir() && !os.SameFile(source, target) {
-		return specs.Errorf(specs.CodePathIsDirectory, "destination %s is a folder; give the full new path", c.Destination)
-	}
-	if err = os.MkdirAll(filepath.Dir(c.Destination), 0o755); err == nil {
-		err = syscall.Rename(c.Path, c.Destination)
-	}
-	// EXDEV means a move across file systems. Overlayfs also returns it for a folder that comes from the image.
-	if errors.Is(err, syscall.EXDEV) {
-		err = moveByCopy(c.Path, c.Destination)
-	}
-	if err != nil {
-		return fileError(err, "move "+c.Path+" to "+c.Destination)
-	}
-	return c.Send(specs.PathResult{Path: c.Destination})
-}
-
-func moveByCopy(from, to string) error {
-	if inside, err := filepath.Rel(from, to); err == nil && filepath.IsLocal(inside) {
-		return syscall.EINVAL
-	}
-	temporary := temporaryBeside(to)
-	err := filepath.WalkDir(from, func(path string, file fs.DirEntry, err error) error {
-		if err != nil {
-			return err
-		}
-		info, err := file.Info()
-		if err != nil {
-			return err
-		}
-		return copyEntry(describe(path, path, info), temporary+path[len(from):])
-	})
-	if err == nil {
-		err = os.Rename(temporary, to)
-	}
-	if err != nil {
-		return errors.Join(err, os.RemoveAll(temporary))
-	}
-	return os.RemoveAll(from)
-}
-
-func copyEntry(entry wire.Entry, to string) error {
-	switch entry.Type {
-	case specs.TypeDirectory:
-		return syscall.Mkdir(to, entry.Mode|0o700)
-	case specs.TypeSymlink:
-		return os.Symlink(string(entry.Link), to)
-	default:
-		return copyFile(string(entry.Path), to, entry.Mode)
-	}
 }
