@@ -70,7 +70,7 @@ docs:
 
 # BENCH picks among Latency, Density, Scale, Overshoot and Chain. They get services of their own, with a
 # PostgreSQL that waits for the disk.
-BENCH ?= Latency|Density|Scale
+BENCH ?= Latency|Density|Scale|Search
 .PHONY: bench
 bench: test-deps
 	CYNODE_TEST_DIR=/var/tmp/cynode-bench CYNODE_TEST_FSYNC=on scripts/test-services.sh run \

@@ -4,6 +4,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -18,6 +19,9 @@ var diskCases = []testCase{
 		box.Sh(t, "truncate -s 1G sparse; head -c 8000000 /dev/zero > /dev/shm/memory; head -c 4000000 /dev/zero > a; ln a b")
 		expect.NoError(t, put(1))
 		expect.Refused(t, put(2), specs.CodeResourceLimit, "disk_mb")
+		longer := specs.EditFileRequest{SandboxID: box.SandboxID, Path: "put", OldText: strings.Repeat("x", 1024), ReplaceAll: true}
+		longer.NewText = strings.Repeat(longer.OldText, 4)
+		expect.Refused(t, expect.ErrOf(operations.EditFile.Call(ctx, x.call, longer)), specs.CodeResourceLimit, "disk_mb")
 		expect.Equal(t, "after a refused write", box.Sh(t, "ls -A | xargs; wc -c < put; rm a b put"), "a b put sparse\n1048576")
 		expect.NoError(t, put(5))
 		box.Sh(t, "rm put")

@@ -64,11 +64,11 @@ func TestConformance(t *testing.T) {
 						x.api, x.call = session, session.Caller
 					}
 					x.shared = x.create(t, specs.CreateRequest{Env: map[string]string{"JOB": "j", "BOTH": "job"}})
-					runAll(t, x, commandCases, limitCases, diskCases, fileCases, logCases, lifecycleCases)
+					runAll(t, x, commandCases, limitCases, diskCases, fileCases, textCases, logCases, lifecycleCases)
 					if x.isMCP {
-						runAll(t, x, mcpCases, modelCases, modelFileCases)
+						runAll(t, x, mcpCases, modelCases, modelFileCases, modelTextCases)
 					} else {
-						runAll(t, x, streamCases)
+						runAll(t, x, streamCases, textCommandCases)
 					}
 				})
 			}

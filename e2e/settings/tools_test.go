@@ -6,6 +6,7 @@ import (
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/specs"
@@ -47,6 +48,11 @@ func TestAllowedToolsBindsAgentsAndNotTheOrchestrator(t *testing.T) {
 	expect.Refused(t, expect.ErrOf(service.Kill(ctx, kill)), specs.CodePolicyDenied, "sandbox.kill", "allowed_tools")
 	run := specs.RunRequest{Language: "shell", Code: "true"}
 	expect.Refused(t, expect.ErrOf(service.Run(ctx, run)), specs.CodePolicyDenied, "sandbox.run", "allowed_tools")
+	// A list from before a tool existed does not allow it.
+	edit := specs.EditFileRequest{SandboxID: box.SandboxID, Path: "started", OldText: "a"}
+	expect.Refused(t, expect.ErrOf(operations.EditFile.Call(ctx, agent.Call, edit)), specs.CodePolicyDenied, "sandbox.edit_file")
+	search := specs.SearchFilesRequest{SandboxID: box.SandboxID, Pattern: "a"}
+	expect.Refused(t, expect.ErrOf(operations.SearchFiles.Call(ctx, agent.Call, search)), specs.CodePolicyDenied, "sandbox.search_files")
 
 	reload(t, node, "worker_api.allowed_tools: ["+fiveTools+"]")
 	const background = "until [ -e go ]; do sleep 0.05; done"

@@ -16,7 +16,9 @@ import (
 )
 
 func (a *app) sandboxCommand() *cobra.Command {
-	return group("sandbox", "Work with sandboxes", a.sandboxList(), a.sandboxCreate(), a.sandboxExec(), a.sandboxRunCode(), a.sandboxWriteStdin(), a.sandboxCopy(), a.sandboxLogs(), a.sandboxShell(), a.sandboxExpose(), a.sandboxRemove())
+	return group("sandbox", "Work with sandboxes", a.sandboxList(), a.sandboxCreate(), a.sandboxExec(), a.sandboxRunCode(), a.sandboxWriteStdin(),
+		a.sandboxCopy(), a.sandboxRead(), a.sandboxEdit(), a.sandboxSearch(),
+		a.sandboxLogs(), a.sandboxShell(), a.sandboxExpose(), a.sandboxRemove())
 }
 
 func (a *app) sandboxCreate() *cobra.Command {
