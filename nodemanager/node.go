@@ -16,6 +16,7 @@ import (
 	"github.com/cynode-dev/cynode/internal/telemetry/daemonlog"
 	"github.com/cynode-dev/cynode/internal/wakeup"
 	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
+	"github.com/cynode-dev/cynode/nodemanager/internal/cores"
 	"github.com/cynode-dev/cynode/nodemanager/internal/disk"
 	"github.com/cynode-dev/cynode/nodemanager/internal/egress"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
@@ -221,6 +222,7 @@ func (n *node) assemble(ctx context.Context, config nodeconfig.Config) (err erro
 		Images:    n.images,
 		Snapshots: saved,
 		Disk:      n.disk,
+		CPUs:      cores.OfHost(),
 		Policy:    n.currentPolicy,
 		Gateway:   n.gateway,
 		Egress:    egress.New(egress.Options{Logger: n.logger}),

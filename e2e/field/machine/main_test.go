@@ -4,6 +4,9 @@
 package machine
 
 import (
+	"path"
+	"reflect"
+	"runtime"
 	"testing"
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
@@ -15,7 +18,7 @@ import (
 // fleet is an orchestrator with one node.
 type fleet struct {
 	rig.API
-	specs.Snapshots
+	service      specs.Service
 	orchestrator *rig.Orchestrator
 	node         *rig.Node
 	engine       testenv.Engine
@@ -35,6 +38,30 @@ func onEachEngine(t *testing.T, test func(*testing.T, fleet)) {
 	})
 }
 
+func TestMachine(t *testing.T) {
+	t.Parallel()
+	onEachEngine(t, func(t *testing.T, f fleet) {
+		for _, test := range []func(*testing.T, fleet){
+			sharedMemoryFitsWithinMemory,
+			anyUserListensOnPort80,
+			aUserHasANameAndAHome,
+			programsCountTheSandboxsCores,
+			pingWithAFileCapabilityPings,
+			commonSystemCallsWork,
+			aRootImageRunsAsAnyone,
+			withoutAllowRootASandboxIsClosed,
+			allowRootOpensOnlyRoot,
+			sudoWorksUnderAllowRoot,
+			aTerminalBelongsToItsUser,
+			busySandboxesGetACoreEach,
+			aForkRunsAsItsOrigin, // last, since it changes node.yaml
+		} {
+			name := path.Ext(runtime.FuncForPC(reflect.ValueOf(test).Pointer()).Name())[1:]
+			t.Run(name, func(t *testing.T) { test(t, f) })
+		}
+	})
+}
+
 func (f fleet) create(t *testing.T, req specs.CreateRequest) rig.Box {
 	t.Helper()
 	return rig.Create(t, f, req)
@@ -43,7 +70,7 @@ func (f fleet) create(t *testing.T, req specs.CreateRequest) rig.Box {
 // snapshot saves a sandbox until the test ends.
 func (f fleet) snapshot(t *testing.T, box rig.Box) string {
 	t.Helper()
-	return expect.Value(f.Snapshot(t.Context(), specs.SnapshotRequest{SandboxID: box.SandboxID}))(t).SnapshotID
+	return expect.Value(f.service.Snapshot(t.Context(), specs.SnapshotRequest{SandboxID: box.SandboxID}))(t).SnapshotID
 }
 
 // prints checks what a command writes to both streams.

@@ -12,14 +12,17 @@ const (
 	stateField          = 0
 	parentField         = 1
 	sessionField        = 3
+	userField           = 11
 	kernelField         = 12
+	childrenUserField   = 13
 	childrenKernelField = 14
 	threadsField        = 17
+	startField          = 19
 	rssLimitField       = 22
 )
 
-// tick is the unit of the times in the file.
-const tick = 10 * time.Millisecond
+// Tick is the unit of the times in the file.
+const Tick = 10 * time.Millisecond
 
 // Stat is the state of one process.
 type Stat struct {
@@ -28,8 +31,10 @@ type Stat struct {
 	Parent, Session, Threads int
 	// RSSLimit is the soft RLIMIT_RSS.
 	RSSLimit uint64
-	// InKernel includes the time of the children that the process has waited for.
-	InKernel time.Duration
+	// Started is the time from the boot to the process's start.
+	Started time.Duration
+	// These include the time of the children that the process has waited for.
+	InUser, InKernel time.Duration
 }
 
 // Parse reads the file's content. It reports false for content that is cut short or empty, as when the process
@@ -50,6 +55,8 @@ func Parse(content []byte) (stat Stat, ok bool) {
 		Session:  int(number(sessionField)),
 		Threads:  int(number(threadsField)),
 		RSSLimit: number(rssLimitField),
-		InKernel: time.Duration(number(kernelField)+number(childrenKernelField)) * tick,
+		Started:  time.Duration(number(startField)) * Tick,
+		InUser:   time.Duration(number(userField)+number(childrenUserField)) * Tick,
+		InKernel: time.Duration(number(kernelField)+number(childrenKernelField)) * Tick,
 	}, true
 }

@@ -18,6 +18,8 @@ func TestAProgramsNameCannotShiftTheFields(t *testing.T) {
 		Session:  6,
 		Threads:  5,
 		RSSLimit: math.MaxUint64,
+		Started:  990 * time.Millisecond,
+		InUser:   40 * time.Millisecond,
 		InKernel: 4200 * time.Millisecond,
 	}
 	expect.Equal(t, "parsed", ok, true)

@@ -7,6 +7,8 @@ import (
 	"syscall"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/cynode-dev/cynode/internal/guest/rawsock"
 	"github.com/cynode-dev/cynode/internal/guest/wire"
 	"github.com/cynode-dev/cynode/specs"
@@ -31,8 +33,9 @@ type commands struct {
 	pids         pidWatch
 	contexts     map[contextKey]*codeContext
 	scratch      []byte
-	// killing serializes kills, since each kill scans every process.
+	// killing serializes kills, and all else that scans every process. It guards cpus, which the sandbox runs on.
 	killing sync.Mutex
+	cpus    unix.CPUSet
 }
 
 type command struct {

@@ -48,7 +48,7 @@ type diskWatch struct {
 
 // efforts sums up the processes of each command, by its mark.
 func (all *commands) efforts() map[uint64]effort {
-	sums, processes := map[uint64]effort{}, scanProcesses()
+	sums, processes := map[uint64]effort{}, all.marks.scan()
 	for pid, p := range processes {
 		var counters []byte // those of a setuid program cannot be read, but its children's can
 		asOwnerOf(pid, func() { counters, _ = os.ReadFile("/proc/" + strconv.Itoa(pid) + "/io") })

@@ -26,6 +26,8 @@ var commandHandlers = map[wire.Op]func(*commands, *call) error{
 	wire.OpCode:     (*commands).serveCode,
 	wire.OpKill:     (*commands).serveKill,
 	wire.OpDisk:     (*commands).serveDisk,
+	wire.OpPin:      (*commands).servePin,
+	wire.OpLoad:     (*commands).serveLoad,
 }
 
 var streamKinds = [2]wire.Kind{wire.Stdout: wire.KindStdout, wire.Stderr: wire.KindStderr}

@@ -1,9 +1,7 @@
 package server
 
 import (
-	"bufio"
 	"cmp"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -15,8 +13,7 @@ import (
 )
 
 const (
-	maxLinkHops    = 40
-	maxPasswdBytes = 16 << 20
+	maxLinkHops = 40
 )
 
 // variable returns a variable as commands get it.
@@ -30,7 +27,8 @@ func (all *commands) variable(name string) string {
 func (s *server) commandFolder(c *call) string {
 	home := ""
 	if strings.HasPrefix(c.Path, "~") {
-		home = cmp.Or(c.Env["HOME"], s.commands.variable("HOME"))
+		user, _ := runnerFor(c.User) // the command's start reports a failure
+		home = cmp.Or(c.Env["HOME"], user.env["HOME"], s.commands.variable("HOME"))
 	}
 	return filepath.Clean(s.absolute(expandHome(c.Path, home)))
 }
@@ -85,17 +83,8 @@ func expandHome(path, home string) string {
 }
 
 func homeOf(user string) (home string, found bool) {
-	passwd, _, err := openRegular("/etc/passwd")
-	if err != nil {
-		return "", false
-	}
-	defer passwd.Close()
-	for lines := bufio.NewScanner(io.LimitReader(passwd, maxPasswdBytes)); lines.Scan(); {
-		if fields := strings.Split(lines.Text(), ":"); len(fields) > 5 && fields[0] == user {
-			return fields[5], true
-		}
-	}
-	return "", false
+	account, _ := readAccounts().Find(user) // an unknown user has no name
+	return account.Home, account.Name == user
 }
 
 // followDots cleans an absolute path. Where .. comes after a link, it leads to the parent of the link's target.

@@ -56,6 +56,7 @@ func Run(socketDir string, orphanTimeout time.Duration) error {
 	stopIgnoringReservedSignals()
 	raiseOpenFiles()
 	refuseHugeReservations()
+	clearUnmetCapabilities()
 	exits := make(chan os.Signal, 1)
 	signal.Notify(exits, syscall.SIGCHLD)
 	go func() {

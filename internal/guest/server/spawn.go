@@ -163,9 +163,11 @@ func (all *commands) fork(req *wire.Request, user runner, files *stdio) (tree, e
 		return tree{}, err
 	}
 	mark := all.marks.next()
+	defer all.marks.unmark()
+	tag := all.marks.tags.next(mark, all.byPID)
 	defer all.oom.preferChildren()()
 	pid, err := syscall.ForkExec(program, req.Argv, attr)
-	return tree{leader: pid, mark: mark, marks: &all.marks}, err
+	return tree{leader: pid, mark: mark, tag: tag, marks: &all.marks}, err
 }
 
 func lookPath(name, dir string, env map[string]string) (string, error) {

@@ -23,12 +23,13 @@ const killTimeout = 5 * time.Second
 type marks struct {
 	hard, top uint64
 	issued    atomic.Uint64
+	tags      *tags
 }
 
 func newMarks() marks {
 	limit := unix.Rlimit{Max: unix.RLIM_INFINITY}
 	_ = unix.Getrlimit(unix.RLIMIT_RSS, &limit)
-	return marks{hard: limit.Max, top: min(limit.Max, 1<<62)}
+	return marks{hard: limit.Max, top: min(limit.Max, 1<<62), tags: newTags()}
 }
 
 // next sets a new mark on the guest itself, for its next child to inherit. If that fails, members still finds
@@ -39,13 +40,17 @@ func (m *marks) next() uint64 {
 	return mark
 }
 
+// unmark takes the mark off the guest again. In Debian 12 and Ubuntu, sudo and su copy the limits of process 1, and
+// would give their command the mark of whichever started last.
+func (m *marks) unmark() { _ = unix.Setrlimit(unix.RLIMIT_RSS, &unix.Rlimit{Cur: m.hard, Max: m.hard}) }
+
 func (m *marks) isMark(value uint64) bool { return value < m.top && value >= m.top-m.issued.Load() }
 
 // tree is a command's process with all its descendants.
 type tree struct {
-	leader int
-	mark   uint64
-	marks  *marks
+	leader    int
+	mark, tag uint64
+	marks     *marks
 	// only, if set, picks some of the members.
 	only func(pid int, processes map[int]process) bool
 }
@@ -54,8 +59,11 @@ type process struct {
 	parent, session int
 	state           byte
 	mark            uint64
-	// inKernel includes the time of the children that the process has waited for.
-	inKernel time.Duration
+	runnable        bool
+	// started counts from the boot.
+	started time.Duration
+	// These include the time of the children that the process has waited for.
+	inUser, inKernel time.Duration
 }
 
 // ancestor returns the nearest process, from p upwards, that has a mark or is in the given session. A process
@@ -76,7 +84,7 @@ func (t tree) members() []int {
 	if t.leader == 0 {
 		return nil
 	}
-	processes := scanProcesses()
+	processes := t.marks.scan()
 	var members []int
 	for pid, p := range processes {
 		p = t.marks.ancestor(p, processes, t.leader)
@@ -106,6 +114,9 @@ func scanProcesses() map[int]process {
 				session:  stat.Session,
 				state:    stat.State,
 				mark:     stat.RSSLimit,
+				runnable: stat.State == 'R',
+				started:  stat.Started,
+				inUser:   stat.InUser,
 				inKernel: stat.InKernel,
 			}
 		}

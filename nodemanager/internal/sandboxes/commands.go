@@ -66,6 +66,7 @@ func (m *Manager) command(ctx context.Context, req specs.ExecRequest, act func(h
 	if err := h.account.AdmitCommand(ctx); err != nil {
 		return err
 	}
+	h.seat.Wake(ctx)
 	return act(h, start, append(req.StdinBase64, req.Stdin...))
 }
 

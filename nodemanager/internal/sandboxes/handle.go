@@ -9,6 +9,7 @@ import (
 	"github.com/cynode-dev/cynode/internal/backoff"
 	"github.com/cynode-dev/cynode/internal/guest"
 	"github.com/cynode-dev/cynode/internal/guest/wire"
+	"github.com/cynode-dev/cynode/nodemanager/internal/cores"
 	"github.com/cynode-dev/cynode/nodemanager/internal/disk"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -20,6 +21,7 @@ const busyTimeout = 10 * time.Second
 type handle struct {
 	*guest.Client
 	account *disk.Account
+	seat    *cores.Seat
 	// stopsBefore is the account's count of stops when the call began.
 	stopsBefore int64
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/cynode-dev/cynode/internal/api/nodeapi"
 	"github.com/cynode-dev/cynode/internal/wakeup"
 	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
+	"github.com/cynode-dev/cynode/nodemanager/internal/cores"
 	"github.com/cynode-dev/cynode/nodemanager/internal/disk"
 	"github.com/cynode-dev/cynode/nodemanager/internal/egress"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
@@ -40,9 +41,11 @@ type Options struct {
 	Images    *images.Images
 	Snapshots *snapshots.Store
 	Disk      *disk.Watch
-	Policy    func() admission.Policy
-	Gateway   *inferenceproxy.Gateway
-	Egress    *egress.Proxy
+	// CPUs are those that sandboxes are spread over.
+	CPUs    []int
+	Policy  func() admission.Policy
+	Gateway *inferenceproxy.Gateway
+	Egress  *egress.Proxy
 	// HasModel says why the node cannot serve a model now, or with "" any at all.
 	HasModel func(model string) error
 	// Shortage, if set, says what the node is short of now, as a no_capacity error. It then takes no new job.
@@ -57,8 +60,9 @@ type Options struct {
 // Manager serves every operation.
 type Manager struct {
 	Options
-	dir  string
-	pool pool
+	dir   string
+	pool  pool
+	cores *cores.Balancer
 	// outside measures sandboxes from the host. unseen warns, once, that it cannot.
 	outside disk.Outside
 	unseen  sync.Once
@@ -94,6 +98,7 @@ func New(options Options) (*Manager, error) {
 	m := &Manager{
 		Options:      options,
 		dir:          filepath.Join(options.StateDir, "sandboxes"),
+		cores:        cores.New(options.CPUs),
 		checkEngine:  wakeup.NewSignal(),
 		startSlots:   make(chan struct{}, maxStarts),
 		removalSlots: make(chan struct{}, maxRemovals),

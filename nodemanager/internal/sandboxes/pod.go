@@ -10,6 +10,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -157,7 +158,11 @@ func (m *Manager) launch(ctx context.Context, p *pod, plan blueprint, jobLabels 
 		Sandbox: plan.sandboxSpec(),
 	}
 	program := engine.Mount{Source: m.Guest.path, Target: wire.GuestPath, ReadOnly: true, Relabel: true}
-	spec.Sandbox.Mounts = append([]engine.Mount{program, sockets(guestDir)}, plan.Mounts...)
+	online, err := m.onlineMount(p)
+	if err != nil {
+		return err
+	}
+	spec.Sandbox.Mounts = slices.Concat([]engine.Mount{program, sockets(guestDir)}, online, plan.Mounts)
 	spec.Sandbox.Entrypoint = []string{wire.GuestPath, "sandbox", wire.SocketDir, plan.orphanAfter.String()}
 	spec.Sandbox.Limits.PIDs += wire.GuestThreads
 	maps.Copy(spec.Labels, jobLabels)

@@ -10,6 +10,7 @@ import (
 	"github.com/cynode-dev/cynode/internal/config/statefile"
 	"github.com/cynode-dev/cynode/internal/guest"
 	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
+	"github.com/cynode-dev/cynode/nodemanager/internal/cores"
 	"github.com/cynode-dev/cynode/nodemanager/internal/disk"
 	"github.com/cynode-dev/cynode/nodemanager/internal/snapshots"
 	"github.com/cynode-dev/cynode/specs"
@@ -40,11 +41,12 @@ type record struct {
 	CPUCores float64 `json:"cpu_cores,omitempty"`
 }
 
-// sandbox is guarded by its manager's mu. pod and account are set once, before started closes.
+// sandbox is guarded by its manager's mu. pod, account and seat are set once, before started closes.
 type sandbox struct {
 	record
 	pod     *pod
 	account *disk.Account
+	seat    *cores.Seat
 	// started closes when the create has ended, with failure if it failed.
 	started chan struct{}
 	failure error
@@ -110,7 +112,7 @@ func (m *Manager) use(
 	if err != nil {
 		return handle{}, nil, err
 	}
-	h := handle{s.pod.guest, s.account, s.account.Stops()}
+	h := handle{s.pod.guest, s.account, s.seat, s.account.Stops()}
 	if callctx.Assigned.From(ctx).Passive {
 		return h, func(error) {}, nil
 	}

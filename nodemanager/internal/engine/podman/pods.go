@@ -70,6 +70,8 @@ func (h host) sandbox(pod engine.PodSpec) containerSpec {
 		c.Network = namespace{Mode: "host"}
 	} else {
 		c.Network, c.BaseHostsFile = namespace{Mode: "none"}, "none"
+		// These lines come first in /etc/hosts, and the first name is what an address resolves to.
+		c.ExtraHosts = append([]string{"localhost:127.0.0.1", "localhost:::1"}, c.ExtraHosts...)
 	}
 	if spec.Privileged {
 		c.Privileged, c.NoNewPrivileges = true, false
