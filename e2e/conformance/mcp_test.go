@@ -42,7 +42,7 @@ var mcpCases = []testCase{
 		for path, prefix := range map[string]string{"/mcp": "sandbox.", "/mcp?tool_names=underscore": "sandbox_"} {
 			session := rig.ConnectMCP(t, x.client, path, rig.OlderProtocol, nil)
 			listed := expect.Value(session.ListTools(t.Context(), nil))(t).Tools
-			expect.Equal(t, "tools", len(listed), 20)
+			expect.Equal(t, "tools", len(listed), 24)
 			for _, tool := range listed {
 				expect.Equal(t, tool.Name, strings.HasPrefix(tool.Name, prefix), true)
 			}

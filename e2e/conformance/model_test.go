@@ -85,6 +85,8 @@ var modelCases = []testCase{
 		ran, _ = asModel[specs.ExecResult](t, x, "sandbox_run", specs.RunRequest{Image: box.Image, Language: "shell", Code: bashism})
 		expect.Equal(t, "run", ran.Stdout+ran.Stderr, "/tmp/main.sh has a version, 0\n")
 		expect.Contains(t, box.Try(t, bashism).Stderr, "source: not found")
+		ran, _ = asModel[specs.ExecResult](t, x, "sandbox_exec", specs.ExecRequest{SandboxID: box.SandboxID, Command: bashism, Shell: "sh"})
+		expect.Contains(t, ran.Stderr, "source: not found")
 		ran, _ = asModel[specs.ExecResult](t, x, "sandbox_exec", specs.ExecRequest{SandboxID: x.shared.SandboxID, Command: `echo "$0" '$1'; cat`, Stdin: "in"})
 		expect.Equal(t, "with no bash", ran.Stdout+ran.Stderr, "/bin/sh $1\nin")
 	}},
@@ -112,6 +114,17 @@ var modelCases = []testCase{
 		expect.Contains(t, note, "still running", "sandbox_stream_logs", ran.ExecID)
 		_, note = asModel[specs.Logs](t, x, "sandbox_stream_logs", specs.LogsRequest{SandboxID: req.SandboxID, ExecID: ran.ExecID})
 		expect.Contains(t, note, "timeout_seconds")
+	}},
+	{"a model gets a prompt at once, and can read all of a long answer", func(t *testing.T, x target) {
+		ask := specs.ExecRequest{SandboxID: x.shared.SandboxID, Command: `printf 'Count? '; read n; seq $n | tr '0-4' '<'`, StdinOpen: true}
+		ran, note := asModel[specs.ExecResult](t, x, "sandbox_exec", ask)
+		expect.Contains(t, ran.Stdout+note, "Count? ", "sandbox_write_stdin")
+		answer, note := asModel[specs.Logs](t, x, "sandbox_write_stdin", specs.InputRequest{SandboxID: ask.SandboxID, ExecID: ran.ExecID, Text: "3000\n"})
+		for page := answer; page.More || page.Status == specs.StatusRunning; answer.Stdout += page.Stdout {
+			read := specs.LogsRequest{SandboxID: ask.SandboxID, ExecID: ran.ExecID, Cursor: cursorInNote.FindStringSubmatch(note)[1]}
+			page, note = asModel[specs.Logs](t, x, "sandbox_stream_logs", read)
+		}
+		expect.Equal(t, "all is there, once", answer.Stdout == x.shared.Sh(t, "seq 3000 | tr '0-4' '<'")+"\n", true)
 	}},
 	{"a model that asks for more gets what clients still take", func(t *testing.T, x target) {
 		req := specs.ExecRequest{SandboxID: x.shared.SandboxID, Command: "seq 100000", MaxOutputBytes: 1 << 20}

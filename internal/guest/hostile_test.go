@@ -155,6 +155,10 @@ func FuzzGuestAnswers(f *testing.F) {
 	f.Add(frames(func(c *wire.Conn) {
 		_, _, _ = c.QueueMessage(file), c.SendBody(strings.NewReader("ab")), c.QueueMessage(wire.Entry{Last: true})
 	}))
+	f.Add(frames(func(c *wire.Conn) {
+		said := wire.Progress{Status: specs.StatusExited, Code: &wire.CodeOutcome{PictureSizes: []int{2, -1, 9}}}
+		_, _ = c.QueueMessage(said), c.SendBody(strings.NewReader("abc"))
+	}))
 	f.Fuzz(func(t *testing.T, script []byte) {
 		client := saying(script)
 		defer client.Close(net.ErrClosed)

@@ -113,6 +113,26 @@ var steps = []step{
 	{"an error's advice", readStep("absent"), func(t *testing.T, shown toolResult) {
 		expect.Contains(t, shown.text, "file_not_found", "list_files to see what exists")
 	}},
+	{"code that draws", func(id string, _ toolResult) toolCall {
+		const code = "class Plot:\n  def _repr_png_(self): return open('small.png', 'rb').read()\nx = 6\ndisplay(Plot())\nx * 7"
+		return toolCall{"sandbox_run_code", specs.CodeRequest{SandboxID: id, Code: code}}
+	}, func(t *testing.T, shown toolResult) {
+		showsPicture(320, 240)(t, shown)
+		expect.Contains(t, shown.text, `"value":"42"`)
+	}},
+	{"a prompt", func(id string, _ toolResult) toolCall {
+		return toolCall{"sandbox_exec", specs.ExecRequest{SandboxID: id, Command: `read -p 'Name? ' name; echo "Hi $name"`, TTY: true}}
+	}, func(t *testing.T, shown toolResult) { expect.Contains(t, shown.text, "Name? ", "sandbox_write_stdin") }},
+	{"its answer", func(id string, previous toolResult) toolCall {
+		asked, _ := parse[specs.ExecResult](previous) // the step before reports a failure
+		return toolCall{"sandbox_write_stdin", specs.InputRequest{SandboxID: id, ExecID: asked.ExecID, Text: "Ada\n"}}
+	}, func(t *testing.T, shown toolResult) { expect.Contains(t, shown.text, "Hi Ada") }},
+	{"an edit", func(id string, _ toolResult) toolCall {
+		return toolCall{"sandbox_edit_file", specs.EditFileRequest{SandboxID: id, Path: "latin", OldText: "café", NewText: "thé"}}
+	}, func(t *testing.T, shown toolResult) { expect.Contains(t, shown.text, `"replacements":1`) }},
+	{"a search", func(id string, _ toolResult) toolCall {
+		return toolCall{"sandbox_search_files", specs.SearchFilesRequest{SandboxID: id, Pattern: "^9999$"}}
+	}, func(t *testing.T, shown toolResult) { expect.Contains(t, shown.text, `"line":9999`) }},
 	{"a command that is silent for 70 seconds", execStep("sleep 70; echo woke", new(120.0)),
 		func(t *testing.T, shown toolResult) {
 			expect.Contains(t, shown.text, `"stdout":"woke\n"`, `"exit_code":0`)
@@ -154,7 +174,8 @@ func followSteps(putFiles func(sandboxID string)) script {
 func TestWhatReachesAnAgentsModel(t *testing.T) {
 	t.Parallel()
 	o := rig.StartOrchestrator(t, rig.OrchestratorOptions{})
-	o.StartNode(t, rig.NodeOptions{Engine: testenv.Podman(t)})
+	engine := testenv.Podman(t)
+	o.StartNode(t, rig.NodeOptions{Engine: engine, Set: []string{"sandbox.default_image: " + engine.Starter(t)}})
 	pictures := map[string][]byte{"small.png": noise(t, 320, 240), "large.png": noise(t, 2000, 500)}
 
 	// The runs mostly wait, so all go at once, whatever the limit on parallel tests.

@@ -92,7 +92,11 @@ func reportsEverything(node adminapi.Node) bool {
 // workThrough does new work on the fleet: over MCP, with the release's command line, and as an admin.
 func workThrough(t *testing.T, old build, o *rig.Orchestrator, node *rig.Node, kept stored) {
 	ctx, session := t.Context(), rig.ConnectMCP(t, kept.agent, "/mcp", rig.OlderProtocol, nil)
-	fresh := rig.Create(t, session, specs.CreateRequest{})
+	marks := specs.NewMetadata(map[string]string{"made": "after"})
+	fresh := rig.Create(t, session, specs.CreateRequest{Metadata: marks})
+	expect.Equal(t, "sandboxes with metadata", len(expect.Value(session.List(ctx, specs.ListRequest{Metadata: marks}))(t).Sandboxes), 1)
+	_, err := operations.RunCode.Call(ctx, session.Caller, specs.CodeRequest{SandboxID: kept.box.SandboxID, Code: "1"})
+	expect.Refused(t, err, specs.CodeUnsupported, "older release")
 	for _, id := range []string{fresh.SandboxID, kept.box.SandboxID} {
 		expect.Value(kept.agent.Service().Upload(ctx, specs.UploadRequest{SandboxID: id, Path: "/tmp/a"}, strings.NewReader("text")))(t)
 		expect.Value(session.MoveFile(ctx, specs.MoveFileRequest{SandboxID: id, Path: "/tmp/a", Destination: "/tmp/b"}))(t)

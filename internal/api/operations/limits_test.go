@@ -21,7 +21,7 @@ func TestDocsLimits(t *testing.T) {
 	table := "| What | Limit |\n| --- | --- |\n"
 	for _, row := range [][2]string{
 		{"A JSON request", size(MaxRequestBytes) + ", or the node's `worker_api.max_request_bytes` if that is lower"},
-		{"`task_id`, `job_id`, a label", size(MaxNameBytes)},
+		{"`task_id`, `job_id`, `context`, a label", size(MaxNameBytes)},
 		{"A path", size(MaxPathBytes)},
 		{"A glob", fmt.Sprint(size(MaxGlobBytes), " and ", MaxGlobGroups, " `{}` groups")},
 		{"`node_labels`, `mounts`, `devices`", fmt.Sprint(MaxListItems, " items each")},
@@ -34,9 +34,11 @@ func TestDocsLimits(t *testing.T) {
 		{"`content` of put_file, `code` of run", size(MaxPutBytes)},
 		{"`old_text` and `new_text` of edit_file", size(MaxEditTextBytes) + " each; see [files](files.md#limits) for more"},
 		{"`pattern` and `context_lines` of search_files", fmt.Sprint(size(MaxPatternBytes), " and ", MaxContextLines)},
+		{"`code` of run_code", size(MaxCodeBytes)},
+		{"`metadata`", fmt.Sprint(MaxListItems, " names of ", size(MaxNameBytes), " each, and ", size(MaxMetadataBytes), " as JSON")},
 		{"`max_output_bytes`", size(DefaultOutputBytes) + " by default, " + size(MaxOutputBytes) + " at most"},
 		{"`max_bytes` of get_file", size(DefaultPageBytes) + " by default, " + size(MaxPageBytes) + " at most"},
-		{"`wait_seconds`", fmt.Sprint(DefaultWait.Seconds(), " by default (0 for create), ", MaxWait.Seconds(), " at most")},
+		{"`wait_seconds`", fmt.Sprint(DefaultWait.Seconds(), " by default (0 for create, ", DefaultAnswerWait.Seconds(), " for an [answer](interactive.md#prompts)), ", MaxWait.Seconds(), " at most")},
 		{"Entries of list_files", fmt.Sprint(MaxListedFiles, ", then `truncated`")},
 		{"A page of list or list_snapshots", fmt.Sprint(SandboxPageSize)},
 		{"`ttl_seconds` of expose_port", fmt.Sprint(DefaultPreviewSeconds, " by default, ", MaxPreviewSeconds, " at most")},
