@@ -18,7 +18,7 @@ import (
 // common holds the tools that most tasks need, each with the optional arguments that they need. The list is sent
 // with every prompt, and a local model has little context. Whatever is left out can still be called.
 var common = map[*operations.Operation]string{
-	operations.Create.Operation:      "image env cpu_cores memory_mb ttl_seconds network allowed_domains model wait_seconds",
+	operations.Create.Operation:      "image env cpu_cores memory_mb ttl_seconds network allowed_domains allow_root model wait_seconds",
 	operations.Exec.Operation:        "command stdin tty cwd timeout_seconds wait_seconds",
 	operations.Run.Operation:         "language image timeout_seconds",
 	operations.StreamLogs.Operation:  "exec_id cursor wait_seconds",
