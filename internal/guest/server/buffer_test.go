@@ -2,19 +2,12 @@ package server
 
 import (
 	"bytes"
-	"flag"
-	"os"
 	"strings"
 	"testing"
 	"unicode/utf8"
 
 	"pgregory.net/rapid"
 )
-
-func TestMain(m *testing.M) {
-	_ = flag.Set("rapid.seed", "1") // the command line may override it
-	os.Exit(m.Run())
-}
 
 // text is what streams are cut from. Its length is odd, so it never lines up with a buffer.
 var text = bytes.Repeat([]byte("aé€😀 0123456789\n\t"), 3*maxBufferSize/23)
