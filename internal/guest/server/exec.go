@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"maps"
+	"os"
 	"syscall"
 	"time"
 
@@ -33,6 +34,9 @@ var commandHandlers = map[wire.Op]func(*commands, *call) error{
 var streamKinds = [2]wire.Kind{wire.Stdout: wire.KindStdout, wire.Stderr: wire.KindStderr}
 
 func (all *commands) serveSetup(c *call) error {
+	if os.Getuid() == 0 { // logIn may leave root, so this comes first
+		prepareSudo("/", c.Env["http_proxy"] != "")
+	}
 	all.mu.Lock()
 	err := all.logIn(c.Login, c.Path)
 	maps.Copy(all.env, c.Env)

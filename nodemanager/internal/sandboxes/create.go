@@ -169,6 +169,9 @@ func (m *Manager) nameAfterJob(p *pod, job record) {
 	}
 }
 
+// ownAddresses are how servers in a sandbox say where they listen. The proxy would refuse them.
+const ownAddresses = "localhost,127.0.0.1,::1,0.0.0.0," + hostname
+
 func environment(job record, jobEnv map[string]string) map[string]string {
 	env := map[string]string{}
 	if job.InferenceURL != "" {
@@ -178,7 +181,7 @@ func environment(job record, jobEnv map[string]string) map[string]string {
 		for _, name := range []string{"HTTP_PROXY", "HTTPS_PROXY", "http_proxy", "https_proxy"} {
 			env[name] = egressURL
 		}
-		env["NO_PROXY"], env["no_proxy"] = "localhost,127.0.0.1,::1", "localhost,127.0.0.1,::1"
+		env["NO_PROXY"], env["no_proxy"] = ownAddresses, ownAddresses
 		env["NODE_USE_ENV_PROXY"] = "1" // Node's fetch ignores the others without it
 	}
 	maps.Copy(env, jobEnv)

@@ -24,6 +24,7 @@ import (
 
 const (
 	defaultWorkdir = "/workspace"
+	hostname       = "sandbox"
 	engineTimeout  = 5 * time.Minute
 	// startTimeout is how long a started sidecar may take to open its ports.
 	startTimeout = 30 * time.Second
@@ -153,7 +154,7 @@ func (m *Manager) launch(ctx context.Context, p *pod, plan blueprint, jobLabels 
 		return engine.Mount{Source: filepath.Join(p.dir, dir), Target: wire.SocketDir, ReadOnly: true, Relabel: true}
 	}
 	spec := engine.PodSpec{
-		Name: podName(p.id), Hostname: "sandbox", HostNetwork: plan.HostNetwork,
+		Name: podName(p.id), Hostname: hostname, HostNetwork: plan.HostNetwork,
 		Labels:  map[string]string{engine.LabelNode: m.NodeID, engine.LabelSandbox: p.id},
 		Sandbox: plan.sandboxSpec(),
 	}
