@@ -23,7 +23,7 @@ import (
 const (
 	treeFiles      = 50_000
 	maxSourceBytes = 32 << 10
-	searchRounds   = 9
+	searchRounds   = 5
 	// ignoreFile is like a project's, and matches nothing in the tree.
 	ignoreFile = "*.o *.so *.a *.py[cod] *.log *.tmp *.swp *~ .env .env.* .DS_Store .idea/ .vscode/ .venv/ " +
 		"__pycache__/ node_modules/ /build/ /dist/ /target/ coverage.* **/generated/*.pb docs/_site/ !keep.log"

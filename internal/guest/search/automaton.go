@@ -19,6 +19,8 @@ type automaton struct {
 	states      []state
 	byKey       map[string]int32
 	keyBytes    int
+	// era counts how often the states have been forgotten.
+	era int
 	// mayGoOn is asked before each costly step.
 	mayGoOn func() bool
 
@@ -65,6 +67,7 @@ func newAutomaton(program *syntax.Prog, mayGoOn func() bool) *automaton {
 func (a *automaton) forget() {
 	a.table, a.states, a.keyBytes = a.table[:0], a.states[:0], 0
 	a.beyondASCII, a.byKey = map[step]int32{}, map[string]int32{}
+	a.era++
 	a.intern(nil, noChar)
 }
 

@@ -18,7 +18,9 @@ import (
 const (
 	// bufferSize is how much of a file is read at once. A NUL in the first read makes the file binary.
 	bufferSize = 128 << 10
-	cutMark    = "…"
+	// blockSize is how much of a longer file is ruled out at once.
+	blockSize = 16 << 10
+	cutMark   = "…"
 )
 
 // searchFile reads most files by one call, and rules them out without looking for their lines.
@@ -40,10 +42,8 @@ func (s *searcher) searchFile(fd int, folder, name string) error {
 	if order == nil {
 		start = bytes.TrimPrefix(start, []byte("\uFEFF"))
 	}
-	if order == nil && n < len(s.buffer) {
-		if to, _ := s.finish(lineStart, start); to == lineStart && !file.stopped {
-			return nil
-		}
+	if order == nil && file.left == 0 && s.rulesOut(start) {
+		return nil
 	}
 	text := io.MultiReader(bytes.NewReader(start), file)
 	if order != nil {
@@ -66,7 +66,11 @@ func (s *searcher) searchLines(path string) error {
 		}
 		return err
 	}
+	s.unsure = 0
 	for number := 1; ; number++ {
+		if match == nil || len(match.After) == s.ContextLines {
+			number += s.skipBlocks()
+		}
 		text, isMatch, err := s.nextLine()
 		switch {
 		case errors.Is(err, io.EOF):
@@ -85,6 +89,25 @@ func (s *searcher) searchLines(path string) error {
 			before = append(before[max(0, len(before)+1-s.ContextLines):], text)
 		}
 	}
+}
+
+// skipBlocks passes over lines that neither match nor may be shown before a match, and counts them.
+func (s *searcher) skipBlocks() (lines int) {
+	for s.unsure <= 0 {
+		block, _ := s.lines.Peek(blockSize) // a failure comes again when the lines are read
+		block = block[:bytes.LastIndexByte(block, '\n')+1]
+		end := len(block)
+		for range s.ContextLines {
+			end = bytes.LastIndexByte(block[:max(end-1, 0)], '\n') + 1
+		}
+		if end == 0 || !s.rulesOut(block) {
+			s.unsure = max(len(block), 1)
+			break
+		}
+		lines += bytes.Count(block[:end], []byte("\n"))
+		_, _ = s.lines.Discard(end) // it is buffered
+	}
+	return lines
 }
 
 func (s *searcher) emit(found wire.Found) error {
@@ -146,6 +169,7 @@ func (s *searcher) nextPart() (part []byte, ended bool, err error) {
 			err = nil
 		}
 	}
+	s.unsure -= len(part)
 	_, _ = s.lines.Discard(len(part)) // it is buffered
 	return part, ended, err
 }

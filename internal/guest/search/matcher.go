@@ -127,6 +127,10 @@ func (m *matcher) finish(from int32, data []byte) (to int32, at int) {
 	if from == lineStart && !m.hasLiteral(data) {
 		return lineStart, len(data)
 	}
+	return m.runToEnd(from, data)
+}
+
+func (m *matcher) runToEnd(from int32, data []byte) (to int32, at int) {
 	if to, at = m.run(from, data); to > lineStart {
 		to, _ = m.run(to, []byte("\n"))
 	}

@@ -35,6 +35,7 @@ func TestTheMatcherAgreesWithPackageRegexp(t *testing.T) {
 		query := wire.Search{Pattern: randomPattern(random, 2), IgnoreCase: random.IntN(3) == 0}
 		want := regexp.MustCompile(map[bool]string{true: "(?i)"}[query.IgnoreCase] + query.Pattern)
 		m := expect.Value(compile(query, always))(t)
+		others := "" // the lines that do not match
 		for range 20 {
 			var line string
 			for range random.IntN(8) {
@@ -48,8 +49,12 @@ func TestTheMatcherAgreesWithPackageRegexp(t *testing.T) {
 			expect.Equal(t, fmt.Sprintf("%q matches %q", want, line+end), got == matched, want.MatchString(line))
 			if got == matched {
 				matching++
+				expect.Equal(t, fmt.Sprintf("%q rules out %q", want, others+line+end), m.rulesOut([]byte(others+line+end)), false)
+			} else if end != "" {
+				others += line + end
 			}
 		}
+		expect.Equal(t, fmt.Sprintf("%q rules out %q", want, others), m.rulesOut([]byte(others)), true)
 	}
 	expect.Equal(t, "both answers are common", matching > 2000 && matching < 8000, true)
 }
@@ -66,6 +71,8 @@ func TestAPatternWithVeryManyStatesStaysSmallAndCanBeStopped(t *testing.T) {
 		got, _ := m.finish(lineStart, []byte(line.String()+tail+strings.Repeat("b", 20)+"c"))
 		expect.Equal(t, "the end with "+tail, got, want)
 	}
+	hidden := strings.Repeat(line.String()[:1000]+"\n", 7) + "a" + strings.Repeat("b", 20) + "c\n"
+	expect.Equal(t, "a match is ruled out", m.rulesOut([]byte(hidden)), false)
 	expect.Equal(t, "states within the limit", len(m.states) <= maxStates, true)
 	goOn = false
 	got, _ := m.finish(lineStart, []byte(line.String()))

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -99,6 +100,28 @@ func TestContextGivesEachLineOnce(t *testing.T) {
 		got += fmt.Sprint(m.Before, m.Text, m.After)
 	}
 	expect.Equal(t, "lines", got, "[2 3]x4[5][]x6[7 8][9]x10[11 12][14 15]x16[]")
+}
+
+func TestMatchesInALongFileHaveTheirNumbersAndNeighbours(t *testing.T) {
+	var content strings.Builder
+	for number := range 60_000 {
+		fmt.Fprintln(&content, number+1)
+	}
+	query := lookFor(`^(2?7[0-9]77|[1-5]2(72[89]|73[0-4])|60000)$`, write(t, t.TempDir(), map[string]string{"f": content.String()}))
+	for _, query.ContextLines = range []int{0, 3} {
+		matches, _, err := collect(query)
+		expect.NoError(t, err)
+		expect.Equal(t, "matches", len(matches), 20+35+1)
+		shownUpTo := 0
+		for _, m := range matches {
+			first := m.Line - len(m.Before)
+			expect.Equal(t, "the first line shown", first, max(m.Line-query.ContextLines, shownUpTo+1))
+			for i, text := range slices.Concat(m.Before, []string{m.Text}, m.After) {
+				expect.Equal(t, "a line", text, fmt.Sprint(first+i))
+			}
+			shownUpTo = m.Line + len(m.After)
+		}
+	}
 }
 
 func TestAHugeLineIsSearchedToItsEndAndShownInPart(t *testing.T) {

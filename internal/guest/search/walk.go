@@ -46,9 +46,11 @@ type Query struct {
 type searcher struct {
 	Query
 	*matcher
-	last                wire.Found
-	buffer              []byte
-	lines               *bufio.Reader
+	last   wire.Found
+	buffer []byte
+	lines  *bufio.Reader
+	// unsure is how many of the next bytes of lines must be read line by line.
+	unsure              int
 	entries             int
 	matches, foundBytes int
 }
