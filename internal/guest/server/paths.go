@@ -12,9 +12,7 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-const (
-	maxLinkHops = 40
-)
+const maxLinkHops = 40
 
 // variable returns a variable as commands get it.
 func (all *commands) variable(name string) string {

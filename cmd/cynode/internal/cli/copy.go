@@ -91,7 +91,7 @@ func copyIn(ctx context.Context, service specs.Service, local string, to specs.P
 		return service.UploadFolder(ctx, to, archive)
 	}
 	if there, _ := service.StatFile(ctx, to); there.Type == specs.TypeDirectory || strings.HasSuffix(to.Path, "/") {
-		to.Path = path.Join(to.Path, filepath.Base(local))
+		to.Path += "/" + filepath.Base(local) // cleaning would turn ./~ into the home, and misread link/..
 	}
 	return service.Upload(ctx, specs.UploadRequest{SandboxID: to.SandboxID, Path: to.Path, Mode: specs.Mode(fmt.Sprintf("%04o", info.Mode().Perm()))}, file)
 }
