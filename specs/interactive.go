@@ -28,6 +28,7 @@ type TerminalRequest struct {
 	SandboxID string `json:"sandbox_id"`
 	Command   string `json:"command,omitempty" doc:"Runs under /bin/sh -c. Default: bash if the image has it, else sh."`
 	Term      string `json:"term,omitempty" doc:"The value of TERM. Default xterm."`
+	User      string `json:"user,omitempty" doc:"As in sandbox.exec."`
 	TerminalSize
 }
 

@@ -64,7 +64,7 @@ func TestConformance(t *testing.T) {
 						x.api, x.call = session, session.Caller
 					}
 					x.shared = x.create(t, specs.CreateRequest{Env: map[string]string{"JOB": "j", "BOTH": "job"}})
-					runAll(t, x, commandCases, limitCases, diskCases, fileCases, textCases, logCases, lifecycleCases, interactiveCases)
+					runAll(t, x, commandCases, limitCases, diskCases, fileCases, textCases, logCases, lifecycleCases, interactiveCases, machineCases)
 					if x.isMCP {
 						runAll(t, x, mcpCases, modelCases, modelFileCases, modelTextCases)
 					} else {

@@ -54,13 +54,19 @@ func sudoWorksUnderAllowRoot(t *testing.T, f fleet) {
 
 func aTerminalBelongsToItsUser(t *testing.T, f fleet) {
 	box := f.create(t, specs.CreateRequest{Image: f.engine.Debian(t), AllowRoot: true})
-	var screen []byte
-	req := specs.TerminalRequest{SandboxID: box.SandboxID, Command: "stat -c %U $(tty) >/dev/tty; sudo whoami"}
-	expect.NoError(t, f.service.Terminal(t.Context(), req, nil, func(event specs.ExecEvent) error {
-		screen = append(screen, event.Data...)
-		return nil
-	}))
-	expect.Contains(t, string(screen), "user\r\n", "root\r")
+	for user, want := range map[string]string{"": "user\r\n", "postgres": "postgres\r\n"} {
+		var screen []byte
+		req := specs.TerminalRequest{SandboxID: box.SandboxID, Command: "stat -c %U $(tty) >/dev/tty", User: user}
+		expect.NoError(t, f.service.Terminal(t.Context(), req, nil, func(event specs.ExecEvent) error {
+			screen = append(screen, event.Data...)
+			return nil
+		}))
+		expect.Equal(t, "the owner", string(screen), want)
+	}
+	// On a terminal, sudo moves its command to a new session.
+	late := box.Exec(t, specs.ExecRequest{Command: "sudo sh -c 'whoami; sleep 600'", TTY: true, TimeoutSeconds: 2})
+	expect.Contains(t, late.Stdout, "root")
+	prints(t, box, "", "pgrep -u root || echo none", "none")
 }
 
 func commonSystemCallsWork(t *testing.T, f fleet) {
@@ -76,8 +82,8 @@ print(getpass.getuser(), queue > 0, socket.gethostbyaddr("127.0.0.1")[0], *addre
 	expect.Contains(t, box.Sh(t, "gdb -batch -ex run /bin/true"), "exited normally")
 }
 
-// pingImage has Debian 13's ping, with the capability that it has in Debian 12 and Ubuntu.
-func pingImage(t *testing.T, f fleet) string {
+// pingFiles returns the path of a tar. It has Debian 13's ping, with the capability that it has in Debian 12 and Ubuntu.
+func pingFiles(t *testing.T, f fleet) string {
 	const netRaw = "\x01\x00\x00\x02\x00\x20\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00"
 	debian := f.create(t, specs.CreateRequest{Image: f.engine.Debian(t)})
 	debian.Sh(t, `tar -chf files.tar /usr/bin/ping $(ldd /usr/bin/ping | grep -o '/[^ ]*')`)
@@ -94,11 +100,13 @@ func pingImage(t *testing.T, f fleet) string {
 		expect.Value(io.Copy(to, from))(t)
 	}
 	expect.NoError(t, to.Close())
-	return f.engine.Import(t, "ping", rig.WriteFile(t, filepath.Join(t.TempDir(), "tar"), archive.String()))
+	return rig.WriteFile(t, filepath.Join(t.TempDir(), "tar"), archive.String())
 }
 
-func pingWithAFileCapabilityPings(t *testing.T, f fleet) {
-	image := pingImage(t, f)
+func pingWithAFileCapabilityPings(t *testing.T, f fleet) { checkPing(t, f, pingFiles(t, f)) }
+
+func checkPing(t *testing.T, f fleet, files string) {
+	image := f.engine.Import(t, "ping", files)
 	for _, req := range []specs.CreateRequest{{}, {User: "10001:10001"}, {User: "10001", AllowRoot: true}} {
 		req.Image = image
 		result := f.create(t, req).Exec(t, specs.ExecRequest{Argv: []string{"ping", "-c1", "localhost"}})

@@ -15,6 +15,9 @@ func sharedMemoryFitsWithinMemory(t *testing.T, f fleet) {
 	prints(t, box, "", "head -c 200m /dev/zero >/dev/shm/a && stat -c %s /dev/shm/a", "209715200")
 	prints(t, box, "", "cp /bin/busybox /dev/shm/echo && /dev/shm/echo runs", "runs")
 
+	for range 20 { // the guest keeps all the output that it can
+		box.Sh(t, "yes | head -c 4m")
+	}
 	// Killing a command frees none of this memory.
 	for _, box := range []rig.Box{box, f.create(t, specs.CreateRequest{MemoryMB: 32})} {
 		expect.Contains(t, box.Try(t, "cat /dev/zero >/dev/shm/1").Stderr, "No space left")

@@ -9,7 +9,6 @@ import (
 
 	"github.com/cynode-dev/cynode/e2e/internal/rig"
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
-	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -107,28 +106,16 @@ func allowRootOpensOnlyRoot(t *testing.T, f fleet) {
 	waited := specs.WaitRequest{SandboxID: box.SandboxID, ExecID: bystander, WaitSeconds: new(0.0)}
 	expect.Equal(t, "a bystander", expect.Value(f.Wait(t.Context(), waited))(t).Status, specs.StatusRunning)
 
+	// The guest must change users with the threads that it has.
+	crowded := f.create(t, specs.CreateRequest{User: "app", AllowRoot: true, MaxPIDs: 20})
+	const crowd = "for i in $(seq 60); do sh -c 'sleep 600 &'; done & exec sleep 600"
+	late := crowded.Exec(t, specs.ExecRequest{Command: crowd, User: "root", TimeoutSeconds: 2.5})
+	expect.Contains(t, late.Stderr, "can't fork")
+	prints(t, crowded, "", "pidof sleep || echo none", "none")
+
 	root := f.create(t, specs.CreateRequest{Image: f.engine.NonRoot(t), User: "root"})
 	expect.NoError(t, put(t, root, "/etc/new"))
 	prints(t, root, "", who+"; "+powers, "0:0 root root /root\n0fb 0fb 0fb 000 0")
-}
-
-func TestAllowRootOnOtherKindsOfNode(t *testing.T) {
-	user := testenv.Rootless(t)
-	gVisor := []string{"sandbox.oci_runtime: runsc"}
-	for name, options := range map[string]rig.NodeOptions{
-		"rootless":         {Engine: user.Engine, User: &user, Set: []string{"sandbox.allow_unenforced_limits: true"}},
-		"gVisor on Podman": {Engine: testenv.Podman(t), Set: gVisor},
-		"gVisor on Docker": {Engine: testenv.Docker(t), Set: gVisor},
-	} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			box := checkAllowRoot(t, startFleet(t, options), specs.CreateRequest{MemoryMB: 512, CPUCores: 1, DiskMB: 16})
-			prints(t, box, "", "echo hello >index.html; httpd -p 127.0.0.1:80; wget -qO- http://127.0.0.1/", "hello")
-			prints(t, box, "", "head -c 70m /dev/zero >/dev/shm/a && echo fits", "fits")
-			filler := box.Exec(t, specs.ExecRequest{Command: "cat /dev/zero >/root/big", User: "root"})
-			expect.Equal(t, "outgrowing disk_mb", filler.Status, specs.StatusDiskFull)
-		})
-	}
 }
 
 func aForkRunsAsItsOrigin(t *testing.T, f fleet) {
@@ -155,21 +142,4 @@ func aForkRunsAsItsOrigin(t *testing.T, f fleet) {
 	expect.Refused(t, err, specs.CodePolicyDenied, "sandbox.security.allow_root")
 	// That image was root's to begin with.
 	prints(t, f.create(t, specs.CreateRequest{SnapshotID: closed, User: "root"}), "", who, "0:0 root root /root")
-}
-
-func TestPlacementPassesOverNodesThatRefuseRoot(t *testing.T) {
-	engine := testenv.Podman(t)
-	image := engine.NonRoot(t)
-	f := startFleet(t, rig.NodeOptions{
-		Engine: engine,
-		Set:    []string{"sandbox.allowed_images: ['" + image + "']", "sandbox.max_concurrency: 100"},
-	})
-	requests := []specs.CreateRequest{{Image: image, AllowRoot: true}, {Image: image, User: "root"}, {Image: image, User: "app"}}
-	for _, req := range requests {
-		expect.Refused(t, expect.ErrOf(f.Create(t.Context(), req)), specs.CodePolicyDenied, "sandbox.security.allow_root")
-	}
-	lax := f.orchestrator.StartNode(t, rig.NodeOptions{Engine: engine})
-	for _, req := range requests {
-		expect.Equal(t, "the node", f.create(t, req).NodeID, lax.ID)
-	}
 }

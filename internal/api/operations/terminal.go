@@ -23,7 +23,7 @@ var Terminal = declareStream[specs.Interactive, specs.TerminalRequest, specs.Exe
 })
 
 func checkTerminal(r specs.TerminalRequest) error {
-	return cmp.Or(
+	return cmp.Or(checkUser(r.User),
 		checkText("command", r.Command, MaxPathBytes),
 		CheckName("term", r.Term),
 		CheckTerminalSize(r.TerminalSize),

@@ -70,9 +70,13 @@ func (t threads) call(number, a, b, c uintptr) (errno syscall.Errno) {
 	return errno
 }
 
-// assume gives threads an identity. If it fails, they may have a part of it.
-func (t threads) assume(id identity) error {
-	errno := t.call(unix.SYS_SETGROUPS, uintptr(len(id.groups)), uintptr(unsafe.Pointer(unsafe.SliceData(id.groups))), 0)
+// change gives threads another identity. If it fails, they may have a part of it.
+func (t threads) change(from, id identity) error {
+	var errno syscall.Errno
+	// A rootless container may hold groups of the host's, for a device, that could not be set again.
+	if !slices.Equal(from.groups, id.groups) {
+		errno = t.call(unix.SYS_SETGROUPS, uintptr(len(id.groups)), uintptr(unsafe.Pointer(unsafe.SliceData(id.groups))), 0)
+	}
 	if errno == 0 {
 		errno = t.call(unix.SYS_SETRESGID, uintptr(id.gid), uintptr(id.gid), uintptr(id.gid))
 	}
@@ -97,7 +101,7 @@ func (t threads) assume(id identity) error {
 
 // become makes id the identity of the whole guest. No actAs may be under way.
 func become(id identity) error {
-	if err := allThreads.assume(id); err != nil {
+	if err := allThreads.change(*self.Load(), id); err != nil {
 		return err
 	}
 	self.Store(&id)
@@ -115,11 +119,11 @@ func actAs(id identity, act func()) error {
 	runtime.LockOSThread()
 	defer func() {
 		// If the thread stays locked, it ends with its goroutine, and serves no other call as the wrong user.
-		if thisThread.assume(*own) == nil {
+		if thisThread.change(id, *own) == nil {
 			runtime.UnlockOSThread()
 		}
 	}()
-	if err := thisThread.assume(id); err != nil {
+	if err := thisThread.change(*own, id); err != nil {
 		return err
 	}
 	act()

@@ -149,6 +149,9 @@ func (all *commands) fork(req *wire.Request, user runner, files *stdio) (tree, e
 	maps.Copy(env, req.Env)
 	attr := &syscall.ProcAttr{Dir: req.Path, Sys: &syscall.SysProcAttr{Setsid: true, Setctty: files.terminal}}
 	attr.Sys.Credential = user.credential()
+	if isWorkdir(req.Path) {
+		attr.Dir = ""
+	}
 	for _, name := range slices.Sorted(maps.Keys(env)) {
 		attr.Env = append(attr.Env, name+"="+env[name])
 	}
@@ -168,6 +171,13 @@ func (all *commands) fork(req *wire.Request, user runner, files *stdio) (tree, e
 	defer all.oom.preferChildren()()
 	pid, err := syscall.ForkExec(program, req.Argv, attr)
 	return tree{leader: pid, mark: mark, tag: tag, marks: &all.marks}, err
+}
+
+// isWorkdir reports whether a command can inherit its folder from the guest. As after sudo -u, it then starts there
+// even if its user may not enter it, which is usual where the workdir is another user's home.
+func isWorkdir(path string) bool {
+	workdir, err := unix.Getwd()
+	return err == nil && workdir == path
 }
 
 func lookPath(name, dir string, env map[string]string) (string, error) {
@@ -193,7 +203,7 @@ func lookPath(name, dir string, env map[string]string) (string, error) {
 // explainSpawn returns the error for a command that could not start. If the program is missing or cannot be
 // executed, it instead ends cmd with exit code 127 or 126, as a shell would, and returns nil.
 func explainSpawn(cmd *command, req *wire.Request, cause error) error {
-	if err := unix.Access(req.Path+"/.", unix.X_OK); err != nil {
+	if err := unix.Access(req.Path+"/.", unix.X_OK); err != nil && !isWorkdir(req.Path) {
 		return fileError(err, "cwd "+req.Path)
 	}
 	missing := errors.Is(cause, syscall.ENOENT)

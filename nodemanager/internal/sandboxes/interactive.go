@@ -18,6 +18,7 @@ func (m *Manager) Terminal(ctx context.Context, req specs.TerminalRequest, input
 		SandboxID:      req.SandboxID,
 		Command:        cmp.Or(req.Command, bestShell),
 		Env:            map[string]string{"TERM": cmp.Or(req.Term, "xterm")},
+		User:           req.User,
 		TimeoutSeconds: m.Policy().Longest().Value,
 	}
 	return m.command(ctx, exec, func(h handle, start wire.Request, _ []byte) error {

@@ -14,7 +14,8 @@ import (
 )
 
 func (a *app) sandboxShell() *cobra.Command {
-	return command("shell ID [COMMAND]", "Open a terminal in a sandbox", cobra.RangeArgs(1, 2), func(ctx context.Context, args []string) error {
+	var user string
+	cmd := command("shell ID [COMMAND]", "Open a terminal in a sandbox", cobra.RangeArgs(1, 2), func(ctx context.Context, args []string) error {
 		keyboard := int(os.Stdin.Fd())
 		if !term.IsTerminal(keyboard) {
 			return errors.New("standard input is no terminal; `cynode sandbox exec` runs commands for scripts")
@@ -44,6 +45,7 @@ func (a *app) sandboxShell() *cobra.Command {
 			SandboxID:    args[0],
 			Command:      append(args, "")[1],
 			Term:         os.Getenv("TERM"),
+			User:         user,
 			TerminalSize: size(),
 		}
 		return a.relay(func(emit func(specs.ExecEvent) error) error {
@@ -51,6 +53,8 @@ func (a *app) sandboxShell() *cobra.Command {
 			return service.Terminal(ctx, req, input, emit)
 		})
 	})
+	cmd.Flags().StringVarP(&user, "user", "u", "", "run as this name, uid or uid:gid")
+	return cmd
 }
 
 func sendKeys(input chan<- specs.TerminalInput) {
