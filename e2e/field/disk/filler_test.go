@@ -104,6 +104,18 @@ func TestReservedSpaceIsTakenBack(t *testing.T) {
 	}, podman, rootless)
 }
 
+// With allow_root nothing refuses such a call, so the disk is full for a moment.
+func TestAHugeReservationUnderAllowRootIsTakenBack(t *testing.T) {
+	t.Parallel()
+	m := startMachine(t, podman)
+	box := rig.Create(t, m.orchestrator.Agent(t, "filler").Service(), specs.CreateRequest{User: "app", AllowRoot: true})
+	box.Sh(t, "echo work > saved")
+	result := box.Exec(t, specs.ExecRequest{Command: "fallocate -l 10G /root/big", User: "root"})
+	expect.Equal(t, "it succeeded", rig.Succeeded(result), false)
+	rig.Await(t, "the space to come back", func() bool { return m.disk.Available(t) > 250<<20 })
+	expect.Equal(t, "its work", box.Sh(t, "cat saved"), "work")
+}
+
 func TestAHostsFolderIsNotCountedWhereverTheJobMovesIt(t *testing.T) {
 	t.Parallel()
 	shared := t.TempDir()

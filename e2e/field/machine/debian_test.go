@@ -45,7 +45,7 @@ func sudoWorksUnderAllowRoot(t *testing.T, f fleet) {
 		expect.Equal(t, "a timeout", late.Status, specs.StatusTimedOut)
 		prints(t, box, "", "ps -C sleep -o args=; sudo pkill sleep; sudo rm -f /started", "sleep 500")
 
-		for _, filler := range []string{"sudo cp /dev/zero /big", "sudo setsid -f cp /dev/zero /big; sleep 600", "sudo fallocate -l 100M /big"} {
+		for _, filler := range []string{"sudo cp /dev/zero /big", "sudo setsid -f cp /dev/zero /big; sleep 600"} {
 			expect.Equal(t, filler, box.Try(t, filler).Status, specs.StatusDiskFull)
 			box.Sh(t, "sudo rm /big")
 		}
@@ -65,6 +65,8 @@ func aTerminalBelongsToItsUser(t *testing.T, f fleet) {
 	}
 	// On a terminal, sudo moves its command to a new session.
 	late := box.Exec(t, specs.ExecRequest{Command: "sudo sh -c 'whoami; sleep 600'", TTY: true, TimeoutSeconds: 2})
+	late = expect.Value(f.Wait(t.Context(), specs.WaitRequest{SandboxID: box.SandboxID, ExecID: late.ExecID}))(t)
+	expect.Equal(t, "a timeout", late.Status, specs.StatusTimedOut)
 	expect.Contains(t, late.Stdout, "root")
 	prints(t, box, "", "pgrep -u root || echo none", "none")
 }
