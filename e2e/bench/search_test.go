@@ -68,10 +68,12 @@ func BenchmarkSearch(b *testing.B) {
 			go func() { sink.CloseWithError(writeTree(sink)) }()
 			tree := specs.PathRequest{SandboxID: box.SandboxID, Path: "tree"}
 			written := expect.Value(agent.Service().UploadFolder(b.Context(), tree, archive))(b)
-			fmt.Printf("%d files of %d MB; %s\n", treeFiles, written.SizeBytes/1e6, box.Sh(b, "sync -f .; grep -V | head -1"))
+			fmt.Printf("%d files of %d MB; %s\n", treeFiles, written.SizeBytes/1e6,
+				box.Sh(b, "sync -f .; grep -V | head -1"))
 
 			search := func(ctx context.Context, pattern string, ignoreCase bool) (specs.SearchResult, error) {
-				req := specs.SearchFilesRequest{SandboxID: box.SandboxID, Path: "tree", Pattern: pattern, IgnoreCase: ignoreCase}
+				req := specs.SearchFilesRequest{SandboxID: box.SandboxID, Path: "tree", Pattern: pattern,
+					IgnoreCase: ignoreCase}
 				return operations.SearchFiles.Call(ctx, session.Caller, req)
 			}
 			for _, c := range []struct{ name, flags, pattern string }{
@@ -92,9 +94,13 @@ func BenchmarkSearch(b *testing.B) {
 				var printed string
 				for range searchRounds {
 					greps.time(func() { printed = box.Exec(b, grep).Stdout })
-					ours.time(func() { found = expect.Value(search(b.Context(), c.pattern, strings.HasSuffix(c.flags, "i")))(b) })
+					ours.time(func() {
+						found = expect.Value(search(b.Context(), c.pattern,
+							strings.HasSuffix(c.flags, "i")))(b)
+					})
 				}
-				expect.Equal(b, "matches", fmt.Sprint(len(found.Matches), found.Truncated), fmt.Sprint(strings.Count(printed, "\n"), false))
+				expect.Equal(b, "matches", fmt.Sprint(len(found.Matches), found.Truncated),
+					fmt.Sprint(strings.Count(printed, "\n"), false))
 				ratio := ours.median() / greps.median()
 				row(fmt.Sprint(c.name, ", ", len(found.Matches), " matches"), ours, greps, "%.2f× as long", ratio)
 				if ratio > 2 {

@@ -2,7 +2,9 @@ package conformance
 
 import (
 	"encoding/base64"
+	"errors"
 	"fmt"
+	"io"
 	"strings"
 	"testing"
 
@@ -35,7 +37,8 @@ var textCases = []testCase{
 		hosts := x.shared.Sh(t, "cat /etc/hosts")
 		expect.Value(put(t, x.shared, "/etc/hosts", []byte(hosts+"\n127.0.0.9 put\n")))(t)
 		expect.Value(x.edit(t, x.shared, "/etc/hosts", "9 put", "9 edited"))(t)
-		expect.Equal(t, "a mount point", x.shared.Sh(t, "tail -1 /etc/hosts; ls -A /etc /tmp | grep cynode- || true"), "127.0.0.9 edited")
+		expect.Equal(t, "a mount point", x.shared.Sh(t, "tail -1 /etc/hosts; ls -A /etc /tmp | grep cynode- || true"),
+			"127.0.0.9 edited")
 		expect.Value(x.edit(t, x.shared, "/etc/group", "nogroup", "no-group"))(t)
 		expect.Contains(t, x.shared.Sh(t, "cat /etc/group"), "root:x:0:", "no-group")
 	}},
@@ -48,7 +51,8 @@ var textCases = []testCase{
 			{"windows-1250", "řeka\n", "řeka", "čára", "čára\n"},
 			{"utf-16le", "\uFEFF\u6100\u0100a\r\nb", "a", "😀\n", "\uFEFF\u6100\u0100😀\r\n\r\nb"},
 			{"utf-16be", "one\ntwo\n", "one\n", "", "two\n"},
-			{"shift_jis", japanese + `表 \ 。`, `\`, "円\n", japanese + "表 円\r\n 。"}, // 表 ends with the byte of a backslash
+			{"shift_jis", japanese + `表 \ 。`, `\`, "円\n",
+				japanese + "表 円\r\n 。"}, // 表 ends with the byte of a backslash
 		} {
 			expect.Value(put(t, x.shared, "encoded", encoded(t, c.encoding, c.before)))(t)
 			result := expect.Value(x.edit(t, x.shared, "encoded", c.old, c.new))(t)
@@ -74,7 +78,8 @@ var textCases = []testCase{
 		got, _ := get(t, x.shared, "f.py", 0)
 		expect.Equal(t, "content", string(got), content)
 		all := specs.EditFileRequest{SandboxID: x.shared.SandboxID, Path: "f.py", OldText: "1", ReplaceAll: true}
-		expect.Equal(t, "replacements", expect.Value(operations.EditFile.Call(t.Context(), x.call, all))(t).Replacements, 2)
+		expect.Equal(t, "replacements",
+			expect.Value(operations.EditFile.Call(t.Context(), x.call, all))(t).Replacements, 2)
 	}},
 	{"a search", func(t *testing.T, x target) {
 		x.shared.Sh(t, `mkdir -p s/out; cd s; echo out > .gitignore; printf 'a\nHit 1\nb\n' | tee f.py f.md out/f.py`)
@@ -87,7 +92,8 @@ var textCases = []testCase{
 			ContextLines: 1,
 		}
 		search := func() (specs.SearchResult, error) { return operations.SearchFiles.Call(t.Context(), x.call, req) }
-		expect.Equal(t, "result", fmt.Sprint(expect.Value(search())(t)), "{[{/workspace/s/f.py 2 Hit 1 [a] [b]}] false 0}")
+		expect.Equal(t, "result", fmt.Sprint(expect.Value(search())(t)),
+			"{[{/workspace/s/f.py 2 Hit 1 [a] [b]}] false 0}")
 		req.Path, req.Glob, req.Pattern = "/", "", "^(MemTotal:|hit 1)"
 		expect.Equal(t, "matches in the whole machine", len(expect.Value(search())(t).Matches), 2)
 		req.Pattern = "f("
@@ -106,11 +112,13 @@ var textCases = []testCase{
 			{Path: "lines", Offset: 11, MaxLines: 1}:         `"ree\n" true 4 15`,
 			{Path: "numbers", StartLine: 99999, MaxLines: 1}: `"99999\n" true 100000 588888`,
 			{Path: "numbers", StartLine: 1e5, MaxLines: 1}:   `"100000\n" false 0 0`,
-			{Path: "wide", StartLine: 2, MaxLines: 1}:        fmt.Sprintf("%q true 3 12", base64.StdEncoding.EncodeToString([]byte("b\x00\n\x00"))),
+			{Path: "wide", StartLine: 2, MaxLines: 1}: fmt.Sprintf("%q true 3 12",
+				base64.StdEncoding.EncodeToString([]byte("b\x00\n\x00"))),
 		} {
 			req.SandboxID = x.shared.SandboxID
 			page := expect.Value(x.api.GetFile(t.Context(), req))(t)
-			expect.Equal(t, fmt.Sprintf("%+v", req), fmt.Sprintf("%q %v %d %d", page.Content, page.Truncated, page.NextLine, page.NextOffset), want)
+			expect.Equal(t, fmt.Sprintf("%+v", req),
+				fmt.Sprintf("%q %v %d %d", page.Content, page.Truncated, page.NextLine, page.NextOffset), want)
 		}
 		status := specs.GetFileRequest{SandboxID: x.shared.SandboxID, Path: "/proc/meminfo", StartLine: 2, MaxLines: 1}
 		expect.Contains(t, expect.Value(x.api.GetFile(t.Context(), status))(t).Content, "MemFree:")
@@ -170,11 +178,27 @@ var modelTextCases = []testCase{
 }
 
 var textCommandCases = []testCase{
+	{"an upload shows in its folder only when it is whole", func(t *testing.T, x target) {
+		x.shared.Sh(t, "mkdir watched")
+		content, sink := io.Pipe()
+		defer sink.Close()
+		ended := make(chan error, 1)
+		go func() {
+			req := specs.UploadRequest{SandboxID: x.shared.SandboxID, Path: "watched/f"}
+			ended <- expect.ErrOf(x.client.Service().Upload(t.Context(), req, content))
+		}()
+		expect.Value(sink.Write(make([]byte, 2<<20)))(t)
+		const begun = "until find /tmp watched -path '*.cynode-*' | grep -q .; do sleep 0.02; done; "
+		expect.Equal(t, "meanwhile", x.shared.Sh(t, begun+"ls -A watched"), "")
+		expect.NoError(t, errors.Join(sink.Close(), <-ended))
+		expect.Equal(t, "afterwards", x.shared.Sh(t, "ls -A watched; find /tmp -name '.cynode-*'"), "f")
+	}},
 	{"the command line edits, searches and reads", func(t *testing.T, x target) {
 		x.shared.Sh(t, `printf 'a\nb\nb\nd\n' > cli`)
 		id := x.shared.SandboxID
 		x.orchestrator.CLI(t, "sandbox", "edit", "--all", id, "cli", "b", "c")
-		expect.Contains(t, x.orchestrator.CLI(t, "sandbox", "search", "-i", "-C1", id, "D", "cli"), "/workspace/cli-3-c\n/workspace/cli:4:d")
+		expect.Contains(t, x.orchestrator.CLI(t, "sandbox", "search", "-i", "-C1", id, "D", "cli"),
+			"/workspace/cli-3-c\n/workspace/cli:4:d")
 		expect.Contains(t, x.orchestrator.CLI(t, "sandbox", "read", "--start-line", "3", id, "cli"), "c\nd")
 	}},
 }

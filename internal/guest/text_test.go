@@ -27,7 +27,8 @@ func TestASearchKeepsNoMoreThanItsLimits(t *testing.T) {
 		{Line: 1, After: make([]string, 3)},
 		{Line: -1},
 	} {
-		_, err := repeating(t, wire.Found{SearchMatch: match}).Search(t.Context(), ".", "", wire.Search{ContextLines: 2})
+		_, err := repeating(t, wire.Found{SearchMatch: match}).Search(t.Context(), ".", "",
+			wire.Search{ContextLines: 2})
 		expect.Refused(t, err, specs.CodeRuntimeUnavailable, "more was found")
 	}
 }

@@ -45,7 +45,8 @@ func (f *memoryFile) Truncate(size int64) error {
 func planFor(t *testing.T, content, old, new string, all bool) (*Plan, *memoryFile) {
 	t.Helper()
 	file := &memoryFile{data: []byte(content)}
-	return expect.Value(Find(file, int64(len(content)), wire.Edit{Old: []byte(old), New: []byte(new), All: all}))(t), file
+	return expect.Value(Find(file, int64(len(content)),
+		wire.Edit{Old: []byte(old), New: []byte(new), All: all}))(t), file
 }
 
 func replaced(t *testing.T, content, old, new string) string {
@@ -102,7 +103,8 @@ func TestAnEditAgreesWithReplaceAll(t *testing.T) {
 		expect.Equal(t, fmt.Sprintf("%q to %q in %.80q", old, new, content), replaced(t, content, old, new), want)
 		if old != new {
 			crlf := strings.NewReplacer("\n", "\r\n").Replace
-			expect.Equal(t, fmt.Sprintf("%q to %q in CRLF %.80q", old, new, content), replaced(t, crlf(content), old, new), crlf(want))
+			expect.Equal(t, fmt.Sprintf("%q to %q in CRLF %.80q", old, new, content),
+				replaced(t, crlf(content), old, new), crlf(want))
 		}
 	}
 }

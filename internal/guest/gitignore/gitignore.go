@@ -1,5 +1,4 @@
-// Package gitignore tells which files git ignores, without git. The libraries for this either import net, or
-// differ from git in negation and in the files that they read.
+// Package gitignore tells which files git ignores, without git.
 package gitignore
 
 import (
@@ -11,8 +10,13 @@ import (
 	"syscall"
 )
 
-// maxFileBytes bounds each configuration file, and the ignore files that apply to one folder together.
-const maxFileBytes = 1 << 20
+const (
+	// maxFileBytes bounds each configuration file. It and maxPatterns also bound the ignore files that apply to one
+	// folder together.
+	maxFileBytes    = 1 << 20
+	maxPatterns     = 20_000
+	maxPatternBytes = 1024
+)
 
 // Folder knows what is ignored in one folder of a walk.
 type Folder struct {
@@ -22,8 +26,8 @@ type Folder struct {
 	// names lead to the folder from the repository's top, or from the start of the walk.
 	names []string
 	// lists has those that take precedence last.
-	lists []list
-	bytes int
+	lists           []list
+	bytes, patterns int
 	// excluded says that the folder is ignored as a whole, except for the files that git tracks.
 	excluded bool
 }
@@ -78,8 +82,9 @@ func (f *Folder) Load(path string, hasGit, hasIgnoreFile bool) {
 
 func (f *Folder) add(content string) {
 	if content != "" && f.bytes+len(content) <= maxFileBytes {
-		f.bytes += len(content)
-		f.lists = append(slices.Clip(f.lists), list{len(f.names), parse(content)})
+		patterns := parse(content, maxPatterns-f.patterns)
+		f.bytes, f.patterns = f.bytes+len(content), f.patterns+len(patterns)
+		f.lists = append(slices.Clip(f.lists), list{len(f.names), patterns})
 	}
 }
 

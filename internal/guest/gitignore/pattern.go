@@ -15,10 +15,14 @@ type pattern struct {
 	negated, foldersOnly bool
 }
 
-func parse(content string) (patterns []pattern) {
+// parse returns at most so many patterns.
+func parse(content string, most int) (patterns []pattern) {
 	for line := range strings.Lines(strings.TrimPrefix(content, "\uFEFF")) {
 		line = trimSpaces(strings.TrimSuffix(strings.TrimSuffix(line, "\n"), "\r"))
-		if strings.HasPrefix(line, "#") {
+		if len(patterns) == most {
+			break
+		}
+		if strings.HasPrefix(line, "#") || len(line) > maxPatternBytes {
 			continue
 		}
 		var p pattern
@@ -163,16 +167,15 @@ func readSet(glob string, b byte) (size int, has bool) {
 		if glob[i] == ']' && i > first {
 			return i + 1, found != negated
 		}
-		class, _, closed := strings.Cut(glob[i:], "]")
-		if closed && len(class) > 2 && strings.HasPrefix(class, "[:") && strings.HasSuffix(class, ":") {
-			ranges := classRanges(class[2 : len(class)-1])
+		if class, ok := classAt(glob[i:]); ok {
+			ranges := classRanges(class)
 			if ranges == "" {
 				return 0, false
 			}
 			for ; ranges != ""; ranges = ranges[2:] {
 				found = found || (ranges[0] <= b && b <= ranges[1])
 			}
-			i += len(class) + 1
+			i += len("[::]") + len(class)
 			continue
 		}
 		low := next()
@@ -184,6 +187,15 @@ func readSet(glob string, b byte) (size int, has bool) {
 		}
 	}
 	return 0, false
+}
+
+// classAt returns the name of the POSIX class, such as [:digit:], that a part of a set starts with.
+func classAt(glob string) (name string, ok bool) {
+	if name, ok = strings.CutPrefix(glob, "[:"); ok {
+		name, _, _ = strings.Cut(name, "]")
+		return strings.CutSuffix(name, ":")
+	}
+	return "", false
 }
 
 // classRanges returns the first and last byte of each range in a POSIX class.

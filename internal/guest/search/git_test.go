@@ -53,8 +53,10 @@ func randomIgnoreFile(random *rand.Rand) (content string) {
 	for range random.IntN(6) {
 		var parts []string
 		for range 1 + random.IntN(3)*random.IntN(2) {
-			parts = append(parts, pick(random, "a", "b", "ab", "*", "**", "***", "*.o", "a*", "*b*", "?", "??", "x.?", "[ab]", "[!a]",
-				"[a-c]*", "[]x]*", "[[:upper:]]", "[[:nope:]]", "[a", `\#c`, "#c", `\!d`, `e\ `, "e ", "é", `x\.o`, `a\`, "{a,b}", "*.[^o]"))
+			parts = append(parts,
+				pick(random, "a", "b", "ab", "*", "**", "***", "*.o", "a*", "*b*", "?", "??", "x.?", "[ab]", "[!a]",
+					"[a-c]*", "[]x]*", "[[:upper:]]", "[[:nope:]]", "[a", `\#c`, "#c", `\!d`,
+					`e\ `, "e ", "é", `x\.o`, `a\`, "{a,b}", "*.[^o]"))
 		}
 		content += pick(random, "", "", "!") + pick(random, "", "", "/") + strings.Join(parts, "/") +
 			pick(random, "", "", "/") + pick(random, "\n", "\n", "\r\n", "  \n")
@@ -72,7 +74,8 @@ func TestASearchSkipsWhatGitIgnores(t *testing.T) {
 		files, rules := map[string]string{}, map[string]string{".git/info/exclude": randomIgnoreFile(random)}
 		for _, folder := range folders {
 			for range 4 {
-				files[folder+pick(random, "c", "B", "x.o", "x.c", "abc", "#c", "!d", "e ", "e", "é", "]", "{a,b}")] = "content"
+				files[folder+pick(random, "c", "B", "x.o", "x.c", "abc", "#c", "!d", "e ", "e", "é", "]",
+					"{a,b}")] = "content"
 			}
 			if random.IntN(2) == 0 {
 				rules[folder+".gitignore"] = randomIgnoreFile(random)
@@ -80,7 +83,8 @@ func TestASearchSkipsWhatGitIgnores(t *testing.T) {
 		}
 		global := map[string]string{".config/git/ignore": randomIgnoreFile(random)}
 		if random.IntN(2) == 0 {
-			global[".gitconfig"], global["my ignores"] = "[Core]\n\texcludesFile = \"~/my ignores\" # mine\n", randomIgnoreFile(random)
+			global[".gitconfig"] = "[Core]\n\texcludesFile = \"~/my ignores\" # mine\n"
+			global["my ignores"] = randomIgnoreFile(random)
 		}
 		write(t, write(t, root, files), rules)
 		write(t, user.home, global)
@@ -94,12 +98,14 @@ func TestASearchSkipsWhatGitIgnores(t *testing.T) {
 		ignoredInAll, filesInAll = ignoredInAll+len(ignored)-1, filesInAll+len(paths)
 		for _, start := range []string{"", folder} {
 			// All of an ignored folder is searched if it is asked for by name.
-			named := start != "" && user.git(t, root, "", "check-ignore", "--no-index", strings.TrimSuffix(start, "/")) != ""
+			named := start != "" && user.git(t, root, "", "check-ignore", "--no-index",
+				strings.TrimSuffix(start, "/")) != ""
 			want := slices.DeleteFunc(slices.Clone(paths), func(path string) bool {
 				return !strings.HasPrefix(path, start) || (slices.Contains(ignored, path) && !named)
 			})
 			if got := user.searched(t, root, start); got != strings.Join(want, "|") {
-				t.Fatalf("seed %d, from %q, with %q and %q:\n got %s\nwant %s", seed, start, rules, global, got, strings.Join(want, "|"))
+				t.Fatalf("seed %d, from %q, with %q and %q:\n got %s\nwant %s", seed, start, rules, global, got,
+					strings.Join(want, "|"))
 			}
 		}
 	}
@@ -118,11 +124,13 @@ func TestEachRepositoryHasItsOwnRules(t *testing.T) {
 	user.git(t, root+"/repo", "", "worktree", "add", "../linked")
 	user.git(t, root+"/repo/inner", "", "init")
 	write(t, root, map[string]string{
-		"repo/.git/info/exclude": "*.x\n", "linked/f.x": "content", "linked/intended.x": "content", "linked/later.x": "content",
+		"repo/.git/info/exclude": "*.x\n", "linked/f.x": "content",
+		"linked/intended.x": "content", "linked/later.x": "content",
 	})
 	user.git(t, root+"/linked", "", "add", "--force", "--intent-to-add", "intended.x") // an entry with extended flags
 	user.git(t, root+"/linked", "", "add", "--force", "later.x")
-	expect.Equal(t, "files", user.searched(t, root, ""), "f.o|linked/intended.x|linked/later.x|repo/f.plain|repo/inner/f.o")
+	expect.Equal(t, "files", user.searched(t, root, ""),
+		"f.o|linked/intended.x|linked/later.x|repo/f.plain|repo/inner/f.o")
 
 	all := lookFor("^content$", root+"/linked")
 	all.IncludeIgnored = true

@@ -88,7 +88,8 @@ func requiredLiterals(re *syntax.Regexp) (literals [][]byte) {
 	case syntax.OpLiteral:
 		// U+FFFD also matches any byte that is not UTF-8.
 		literal := []byte(string(re.Rune))
-		if re.Flags&syntax.FoldCase == 0 && len(literal) >= minLiteralBytes && !slices.Contains(re.Rune, utf8.RuneError) {
+		isExact := re.Flags&syntax.FoldCase == 0 && !slices.Contains(re.Rune, utf8.RuneError)
+		if isExact && len(literal) >= minLiteralBytes {
 			return [][]byte{literal}
 		}
 	case syntax.OpCapture, syntax.OpPlus, syntax.OpConcat:
@@ -119,7 +120,8 @@ func worth(literals [][]byte) int {
 }
 
 func (m *matcher) hasLiteral(data []byte) bool {
-	return m.literals == nil || slices.ContainsFunc(m.literals, func(literal []byte) bool { return bytes.Contains(data, literal) })
+	isInData := func(literal []byte) bool { return bytes.Contains(data, literal) }
+	return m.literals == nil || slices.ContainsFunc(m.literals, isInData)
 }
 
 // finish is run for data that ends a line, with or without a line end.

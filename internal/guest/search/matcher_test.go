@@ -49,7 +49,8 @@ func TestTheMatcherAgreesWithPackageRegexp(t *testing.T) {
 			expect.Equal(t, fmt.Sprintf("%q matches %q", want, line+end), got == matched, want.MatchString(line))
 			if got == matched {
 				matching++
-				expect.Equal(t, fmt.Sprintf("%q rules out %q", want, others+line+end), m.rulesOut([]byte(others+line+end)), false)
+				expect.Equal(t, fmt.Sprintf("%q rules out %q", want, others+line+end),
+					m.rulesOut([]byte(others+line+end)), false)
 			} else if end != "" {
 				others += line + end
 			}
@@ -86,6 +87,7 @@ func TestABadPatternIsRefusedWithItsCause(t *testing.T) {
 		`a\nb`:                        "within each line",
 		strings.Repeat("a{1000}", 30): "limit",
 	} {
-		expect.Refused(t, expect.ErrOf(compile(wire.Search{Pattern: pattern}, always)), specs.CodeInvalidArgument, cause)
+		expect.Refused(t, expect.ErrOf(compile(wire.Search{Pattern: pattern}, always)), specs.CodeInvalidArgument,
+			cause)
 	}
 }

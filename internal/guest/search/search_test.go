@@ -1,9 +1,11 @@
 package search
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"syscall"
@@ -82,7 +84,8 @@ func TestEveryKindOfFileIsSearchedOrPassedOver(t *testing.T) {
 func TestAGlobPicksFiles(t *testing.T) {
 	root := write(t, t.TempDir(), map[string]string{"a.go": "x", "s/b.go": "x", "s/t/c.py": "x"})
 	for glob, want := range map[string]string{
-		"*.go": "a.go s/b.go", "!*.go": "s/t/c.py", "./*.go": "a.go", "s/**/*.{go,py}": "s/b.go s/t/c.py", root + "/s/*": "s/b.go",
+		"*.go": "a.go s/b.go", "!*.go": "s/t/c.py", "./*.go": "a.go",
+		"s/**/*.{go,py}": "s/b.go s/t/c.py", root + "/s/*": "s/b.go",
 	} {
 		query := lookFor("x", root)
 		query.Glob = glob
@@ -91,7 +94,8 @@ func TestAGlobPicksFiles(t *testing.T) {
 }
 
 func TestContextGivesEachLineOnce(t *testing.T) {
-	query := lookFor("x", write(t, t.TempDir(), map[string]string{"f": "1\n2\n3\nx4\n5\nx6\n7\n8\n9\nx10\n11\n12\n13\n14\n15\nx16"}))
+	query := lookFor("x",
+		write(t, t.TempDir(), map[string]string{"f": "1\n2\n3\nx4\n5\nx6\n7\n8\n9\nx10\n11\n12\n13\n14\n15\nx16"}))
 	query.ContextLines = 2
 	matches, _, err := collect(query)
 	expect.NoError(t, err)
@@ -107,7 +111,8 @@ func TestMatchesInALongFileHaveTheirNumbersAndNeighbours(t *testing.T) {
 	for number := range 60_000 {
 		fmt.Fprintln(&content, number+1)
 	}
-	query := lookFor(`^(2?7[0-9]77|[1-5]2(72[89]|73[0-4])|60000)$`, write(t, t.TempDir(), map[string]string{"f": content.String()}))
+	query := lookFor(`^(2?7[0-9]77|[1-5]2(72[89]|73[0-4])|60000)$`,
+		write(t, t.TempDir(), map[string]string{"f": content.String()}))
 	for _, query.ContextLines = range []int{0, 3} {
 		matches, _, err := collect(query)
 		expect.NoError(t, err)
@@ -168,4 +173,24 @@ func TestProcIsNotWalkedIntoFromOutside(t *testing.T) {
 	fd := expect.Value(syscall.Open("/proc", syscall.O_RDONLY, 0))(t)
 	expect.NoError(t, s.walk(fd, folder{path: "/proc", depth: 1}))
 	expect.Contains(t, found(t, lookFor("^Linux$", "/proc/sys/kernel")), "ostype:1:Linux")
+}
+
+func TestWhatCannotBeReadIsCounted(t *testing.T) {
+	root := write(t, t.TempDir(), map[string]string{"closed/f": "x", "private": "x", "public": "x"})
+	expect.NoError(t,
+		errors.Join(os.Chmod(root+"/..", 0o755), os.Chmod(root+"/closed", 0o700), os.Chmod(root+"/private", 0o600)))
+	outcome := make(chan string)
+	go func() {
+		runtime.LockOSThread() // the thread ends with the goroutine
+		_, _, _ = syscall.RawSyscall(syscall.SYS_SETRESUID, 65534, 65534, 65534)
+		matches, last, err := collect(lookFor("x", root))
+		outcome <- fmt.Sprint(len(matches), last.Unreadable, err)
+	}()
+	expect.Equal(t, "matches and unreadable entries", <-outcome, "1 2 <nil>")
+}
+
+func TestOnlySoManyIgnorePatternsApply(t *testing.T) {
+	rules := strings.Repeat("[", 100_000) + "/x\nfirst\n" + strings.Repeat("other\n", 20_000) + "last\n"
+	root := write(t, t.TempDir(), map[string]string{".gitignore": rules, "first": "hit", "last": "hit"})
+	expect.Equal(t, "matches", found(t, lookFor("hit", root)), "last:1:hit")
 }

@@ -126,7 +126,8 @@ func (s *searcher) walk(fd int, f folder) error {
 		if !s.MayGoOn() {
 			return errLimit
 		}
-		if e.name == ".git" || (!e.isFolder && !s.wanted(f.path, e.name)) || (f.rules != nil && f.rules.Ignores(e.name, e.isFolder)) {
+		unwanted := e.name == ".git" || (!e.isFolder && !s.wanted(f.path, e.name))
+		if unwanted || (f.rules != nil && f.rules.Ignores(e.name, e.isFolder)) {
 			continue
 		}
 		if err := s.visit(fd, f, e); err != nil {

@@ -36,7 +36,8 @@ func serveEdit(c *call) error {
 		outcome, err = editFile(c.Path, c.Edit)
 	}
 	if errors.Is(err, syscall.EFBIG) {
-		return specs.Errorf(specs.CodeResourceLimit, "%s: the sandbox has written too much (disk_mb); delete files first", c.Path)
+		return specs.Errorf(specs.CodeResourceLimit,
+			"%s: the sandbox has written too much (disk_mb); delete files first", c.Path)
 	}
 	if err != nil {
 		return err
@@ -58,7 +59,8 @@ func editFile(path string, req wire.Edit) (outcome wire.EditOutcome, err error) 
 	}
 	defer file.Close()
 	if info.Size() > wire.MaxEditedBytes {
-		return outcome, specs.Errorf(specs.CodeFileTooLarge, "%s has %d bytes, and the limit for an edit is %d MiB; use a command",
+		return outcome, specs.Errorf(specs.CodeFileTooLarge,
+			"%s has %d bytes, and the limit for an edit is %d MiB; use a command",
 			path, info.Size(), wire.MaxEditedBytes>>20)
 	}
 	if req.Layout.Newline == nil {

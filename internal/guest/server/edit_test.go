@@ -28,7 +28,8 @@ func TestAnEditChangesOnlyTheText(t *testing.T) {
 
 	expect.Equal(t, "matches", expect.Value(client.Edit(t.Context(), "link", replacing("o", "x")))(t).Matches, 2)
 	expect.Equal(t, "events of a refusal", events(), "")
-	expect.Equal(t, "replacements", expect.Value(client.Edit(t.Context(), "link", replacing("one", "1")))(t).Replacements, 1)
+	expect.Equal(t, "replacements",
+		expect.Value(client.Edit(t.Context(), "link", replacing("one", "1")))(t).Replacements, 1)
 	expect.Equal(t, "events", events(), "f:modify f:close_write")
 	expect.Equal(t, "after", sh(t, client, "cat same; "+describe), "1 two "+before)
 	expect.Equal(t, "attribute", attributeOf(t, s.workdir+"/f", "user.note"), "kept")
@@ -55,7 +56,8 @@ func TestParallelEditsAllLand(t *testing.T) {
 	var edits sync.WaitGroup
 	for i := 1; i <= 30; i++ {
 		edits.Go(func() {
-			outcome, err := client.Edit(t.Context(), []string{"f", "same"}[i%2], replacing(fmt.Sprintf("<%d>", i), fmt.Sprint("line ", i)))
+			outcome, err := client.Edit(t.Context(), []string{"f", "same"}[i%2],
+				replacing(fmt.Sprintf("<%d>", i), fmt.Sprint("line ", i)))
 			expect.Equal(t, "outcome", fmt.Sprint(outcome.Replacements, err), "1 <nil>")
 		})
 	}
@@ -72,7 +74,8 @@ func TestAFullDiskLosesNothing(t *testing.T) {
 	before := sh(t, client, describe)
 	for _, path := range []string{"small", "large"} {
 		long := strings.Repeat("x", 20_000)
-		expect.Refused(t, expect.ErrOf(client.Edit(t.Context(), path, replacing("old", long))), specs.CodeResourceLimit, "no space")
+		expect.Refused(t, expect.ErrOf(client.Edit(t.Context(), path, replacing("old", long))), specs.CodeResourceLimit,
+			"no space")
 		expect.Refused(t, expect.ErrOf(putText(t, client, path, long)), specs.CodeResourceLimit, "no space")
 	}
 	expect.Equal(t, "the files", sh(t, client, describe), before)
@@ -103,7 +106,10 @@ func TestASearchLetsOthersInAndEndsWhenItsCallerLeaves(t *testing.T) {
 	}
 	ctx, leave := context.WithCancel(t.Context())
 	defer leave()
-	go func() { _, _ = client.Search(ctx, "text", "", wire.Search{Pattern: "[0-4].{900}.{900}x"}) }() // it would take minutes
+	go func() {
+		_,
+			_ = client.Search(ctx, "text", "", wire.Search{Pattern: "[0-4].{900}.{900}x"})
+	}() // it would take minutes
 	running := func(count int) bool {
 		return testenv.Eventually(maxWorkTime/2, func() bool { return len(searching) == count })
 	}

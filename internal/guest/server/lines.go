@@ -23,7 +23,8 @@ func seekLine(c *call, file *os.File, size int64) (offset int64, line int, err e
 	buffer := make([]byte, 64<<10)
 	for line = 1; offset < size && line != c.Seek.Line; {
 		if !work.mayGoOn() {
-			return 0, 0, specs.Errorf(specs.CodeResourceLimit, "%s: line %d is as far as %s of counting got; read by offset",
+			return 0, 0, specs.Errorf(specs.CodeResourceLimit,
+				"%s: line %d is as far as %s of counting got; read by offset",
 				c.Path, line, maxWorkTime)
 		}
 		n, err := file.ReadAt(buffer[:min(int64(len(buffer)), size-offset)], offset)

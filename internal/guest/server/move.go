@@ -19,7 +19,8 @@ func serveMove(c *call) error {
 	}
 	if target, err := os.Lstat(c.Destination); err == nil && c.Path != c.Destination {
 		if target.IsDir() && !os.SameFile(source, target) {
-			return specs.Errorf(specs.CodePathIsDirectory, "destination %s is a folder; give the full new path", c.Destination)
+			return specs.Errorf(specs.CodePathIsDirectory, "destination %s is a folder; give the full new path",
+				c.Destination)
 		}
 		// A rename would put a symlink in place of the file that it names, and would do nothing for a hard link.
 		reached, err := os.Stat(c.Path)

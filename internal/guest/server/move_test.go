@@ -42,11 +42,13 @@ func TestAMoveOntoTheSameFileIsRefused(t *testing.T) {
 
 func TestChmodOpensAndClosesAWholeTree(t *testing.T) {
 	s, client := connected(t)
-	sh(t, client, "mkdir -p d/in; touch d/in/f outside; ln -s ../outside d/link; chown -R 65534 d outside; chmod 644 outside")
+	sh(t, client,
+		"mkdir -p d/in; touch d/in/f outside; ln -s ../outside d/link; chown -R 65534 d outside; chmod 644 outside")
 	for _, mode := range []uint32{0, 0o750} {
 		chmod := wire.Request{Op: wire.OpChmod, Path: "d", Mode: &mode, Recursive: true}
 		expect.NoError(t, serveAsNobody(t, s, chmod, ""))
-		expect.Equal(t, "modes", sh(t, client, "stat -c %a d d/in d/in/f outside"), fmt.Sprintf("%[1]o %[1]o %[1]o 644", mode))
+		expect.Equal(t, "modes", sh(t, client, "stat -c %a d d/in d/in/f outside"),
+			fmt.Sprintf("%[1]o %[1]o %[1]o 644", mode))
 	}
 }
 

@@ -49,7 +49,8 @@ func (s *server) resolvePaths(c *call) (err error) {
 	case !info.IsDir() && wantsFolder:
 		return syscall.ENOTDIR
 	case !info.IsDir():
-		return specs.Errorf(specs.CodePathIsDirectory, "destination %s/ names a folder; give the full new path", c.Destination)
+		return specs.Errorf(specs.CodePathIsDirectory, "destination %s/ names a folder; give the full new path",
+			c.Destination)
 	case c.Op == wire.OpStat && isLink(c.Path):
 		c.Path += "/"
 	}

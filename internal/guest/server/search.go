@@ -26,7 +26,8 @@ func serveSearch(c *call) error {
 		}
 	})
 	if !admitted {
-		return specs.Errorf(specs.CodeBusy, "%d long searches are running in this sandbox, which is the limit", cap(searching))
+		return specs.Errorf(specs.CodeBusy, "%d long searches are running in this sandbox, which is the limit",
+			cap(searching))
 	}
 	defer func() { <-searching }()
 	last, err := search.Run(search.Query{

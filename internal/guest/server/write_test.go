@@ -21,7 +21,8 @@ import (
 // watch returns a function that lists what inotify has reported in a folder so far, as NAME:EVENT.
 func watch(t *testing.T, folder string) func() string {
 	kinds := map[uint32]string{
-		unix.IN_CREATE: "create", unix.IN_MODIFY: "modify", unix.IN_CLOSE_WRITE: "close_write", unix.IN_ATTRIB: "attrib",
+		unix.IN_CREATE: "create", unix.IN_MODIFY: "modify",
+		unix.IN_CLOSE_WRITE: "close_write", unix.IN_ATTRIB: "attrib",
 		unix.IN_MOVED_FROM: "moved_from", unix.IN_MOVED_TO: "moved_to", unix.IN_DELETE: "delete",
 	}
 	fd := expect.Value(unix.InotifyInit1(unix.IN_NONBLOCK | unix.IN_CLOEXEC))(t)
@@ -103,7 +104,8 @@ func TestAUserWritesWhatTheShellMayWrite(t *testing.T) {
 		err := serveAsNobody(t, s, wire.Request{Op: wire.OpWrite, Path: path}, "new")
 		expect.Refused(t, err, specs.CodePermissionDenied, path)
 	}
-	expect.Equal(t, "files", sh(t, client, "find . -mindepth 2 | sort"), "./closed/f ./open/f ./open/read-only ./sticky/f")
+	expect.Equal(t, "files", sh(t, client, "find . -mindepth 2 | sort"),
+		"./closed/f ./open/f ./open/read-only ./sticky/f")
 }
 
 func TestANewFileGetsWhatTheShellsWould(t *testing.T) {

@@ -65,8 +65,9 @@ func (h handle) editEncoded(
 			continue
 		}
 		if edit.New, err = in.Encode(req.NewText); err != nil {
-			refusal = cmp.Or(refusal, specs.Errorf(specs.CodeInvalidArgument, "new_text cannot be written to %s, which is not "+
-				"UTF-8: %v. Use another character or an escape, or convert the file with iconv", file.Path, err))
+			refusal = cmp.Or(refusal,
+				specs.Errorf(specs.CodeInvalidArgument, "new_text cannot be written to %s, which is not "+
+					"UTF-8: %v. Use another character or an escape, or convert the file with iconv", file.Path, err))
 			continue
 		}
 		outcome, err := h.edit(ctx, req.Path, edit)
