@@ -43,7 +43,7 @@ func (e encoding) each(text io.Reader, visit func(c char, encoded []byte)) error
 	in := bufio.NewReaderSize(text, 32<<10)
 	for {
 		data, err := in.Peek(in.Size())
-		if err != nil && err != io.EOF { //nolint:errorlint // Read returns io.EOF itself
+		if err != nil && err != io.EOF {
 			return err
 		}
 		at, stop := 0, len(data)

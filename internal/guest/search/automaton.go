@@ -35,9 +35,11 @@ const (
 	stopped
 )
 
+// lineStart is the first state.
+const lineStart int32 = 0
+
 const (
-	lineStart int32 = 0
-	rowSize         = 256
+	rowSize = 256
 	// At any of these limits the states are forgotten, and made again as needed.
 	maxStates   = 1024
 	maxSteps    = 1 << 15
