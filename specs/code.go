@@ -36,6 +36,8 @@ type CodeOutcome struct {
 	PicturesOmitted int `json:"pictures_omitted,omitempty"`
 	// StateLost says that the context's interpreter has ended, during this code or since the code before it.
 	StateLost bool `json:"state_lost,omitempty"`
+	// LateOutputIn is the exec_id of the code before this, if a thread or a child wrote more after that had ended.
+	LateOutputIn string `json:"late_output_in,omitempty"`
 	// QueuedBehind is the exec_id of the code that runs in the context, while this code waits for its turn.
 	QueuedBehind string `json:"queued_behind,omitempty"`
 }

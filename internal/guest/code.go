@@ -24,6 +24,9 @@ func outcomeOf(said *wire.CodeOutcome, pictures []byte) (outcome specs.CodeOutco
 	if ids.Valid(said.QueuedBehind) {
 		outcome.QueuedBehind = said.QueuedBehind
 	}
+	if ids.Valid(said.LateOutputIn) {
+		outcome.LateOutputIn = said.LateOutputIn
+	}
 	if said.Exception != "" {
 		outcome.Exception = &specs.Exception{
 			Name:      said.Exception,

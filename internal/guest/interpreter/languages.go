@@ -6,6 +6,7 @@ import (
 	"embed"
 	"path"
 	"strings"
+	"syscall"
 )
 
 //go:embed python/*.py node/*.js bash/*.bash
@@ -17,6 +18,8 @@ type Language struct {
 	Programs []string
 	// Arguments have the program load its source from SourceDescriptor. They stay short, since ps shows them.
 	Arguments []string
+	// Interrupt is the signal that stops the code and keeps the interpreter.
+	Interrupt syscall.Signal
 	folder    string
 	files     string
 }
@@ -31,23 +34,30 @@ func ByName(name string) (_ Language, known bool) {
 		return Language{
 			Programs:  []string{"python3", "python"},
 			Arguments: []string{"-u", "-c", `exec(compile(open(5).read(), "<cynode>", "exec"), {})`},
+			Interrupt: syscall.SIGINT,
 			folder:    name,
 			files:     "link.py pictures.py imports.py shell.py run.py",
 		}, true
 	case "node":
 		return Language{
-			Programs:  []string{"node", "nodejs"},
-			Arguments: []string{"-e", `new Function("require", require("fs").readFileSync(5, "utf8"))(require)`},
+			Programs: []string{"node", "nodejs"},
+			Arguments: []string{
+				"--no-force-async-hooks-checks", // which would end Node once it has been stopped inside a timer's callback
+				"-e", `new Function("require", require("fs").readFileSync(5, "utf8"))(require)`,
+			},
+			Interrupt: syscall.SIGINT,
 			folder:    name,
 			files:     "link.js interrupt.js rewrite.js run.js",
 		}, true
 	case "bash":
-		// The code runs outside any function, so that what it declares is global. The inner loop catches a stray break.
-		const loop = `IFS= read -rd "" -u5 _cynode_code; eval "$_cynode_code"; while { _cynode_next; } 2>/dev/null; do ` +
-			`for _ in 1; do eval "$_cynode_code" {_cynode_requests}<&- {_cynode_replies}>&-; done; done`
+		// What an interactive shell says at its start goes to /dev/null.
+		const start = `PROMPT_COMMAND='IFS= read -rd "" -u5 _cynode_code; eval "$_cynode_code"; eval "$_cynode_loop"' ` +
+			`exec -a bash "$BASH" --norc --noediting +m -i 7>&2 2>/dev/null`
 		return Language{
 			Programs:  []string{"bash"},
-			Arguments: []string{"-c", loop, "bash"},
+			Arguments: []string{"-c", start},
+			// After SIGINT, bash would go on if its child handled the signal. A trap for SIGINT cannot abandon the code.
+			Interrupt: syscall.SIGURG,
 			folder:    name,
 			files:     "run.bash",
 		}, true

@@ -16,7 +16,7 @@ const (
 	ReplyDescriptor
 	// SourceDescriptor carries the Language's Source, and is then closed.
 	SourceDescriptor
-	// InterruptDescriptor gets a byte with each SIGINT, for a thread that cannot receive signals.
+	// InterruptDescriptor gets a byte with each interrupt, for a thread that cannot receive signals.
 	InterruptDescriptor
 )
 
@@ -25,7 +25,7 @@ type Kind string
 
 // Each piece of code is answered with Begun, then any of the others, and last with Done.
 const (
-	// Begun says that SIGINT now interrupts the code.
+	// Begun says that the code can now be interrupted.
 	Begun     Kind = "begun"
 	Value     Kind = "value"
 	Picture   Kind = "picture"

@@ -28,6 +28,8 @@ type cell struct {
 	begun, over chan struct{}
 	// lastPID is the newest process from before the cell.
 	lastPID int
+	// endedAt is how much output there was when the cell ended.
+	endedAt wire.Cursor
 	// unresponsive says that the interpreter is being killed, because an interrupt did not stop the code.
 	unresponsive bool
 
@@ -90,6 +92,9 @@ func (all *commands) startCell(req *wire.Request, code []byte) (*command, error)
 // sendCell gives the interpreter the code whose turn it is.
 func (all *commands) sendCell(cmd *command) {
 	context, code := cmd.cell.context, cmd.cell.code
+	if before := context.latest; before != nil && before.hasMore(before.cell.endedAt) && before.hasMore(before.unread) {
+		cmd.cell.outcome.LateOutputIn = before.id
+	}
 	context.latest, cmd.tree = cmd, context.process.tree
 	cmd.oomKillsBefore = all.oom.kills()
 	cmd.cell.lastPID, cmd.cell.code = all.pids.last(), nil
@@ -108,6 +113,7 @@ func (all *commands) leaveContext(cmd *command) {
 	cell, context := cmd.cell, cmd.cell.context
 	cell.keptBytes = cap(cell.pictures) + len(cell.outcome.Value) + len(cell.outcome.Message) + len(cell.outcome.Traceback)
 	all.kept += cell.keptBytes
+	cell.endedAt = cmd.end()
 	all.makeRoom(cmd, 0)
 	context.queue = slices.DeleteFunc(context.queue, func(queued *command) bool { return queued == cmd })
 	if cmd == context.latest && len(context.queue) > 0 && !context.ended {

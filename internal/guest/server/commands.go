@@ -4,6 +4,7 @@ import (
 	"os"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -53,8 +54,10 @@ type command struct {
 	terminal  bool
 	// stdinOpen lets later calls write to stdin.
 	stdinOpen bool
-	// unread is where the output begins that no caller has been given.
-	unread wire.Cursor
+	// unread is where the output begins that no caller has been given, and lastPage where the latest read began.
+	unread, lastPage wire.Cursor
+	// lineBytes is the length of the unfinished line that has been typed into a terminal.
+	lineBytes atomic.Int64
 	// cell is set for code that runs in a context, and hosts for the process of a context.
 	cell  *cell
 	hosts *codeContext

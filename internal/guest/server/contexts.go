@@ -17,15 +17,21 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
+// maxEarlier bounds how many of a context's dead interpreters are remembered.
+const maxEarlier = 16
+
 type contextKey struct{ language, name string }
 
 func (k contextKey) String() string { return strings.TrimSpace(k.language + " " + k.name) }
 
 // codeContext is an interpreter that keeps its state between cells. The lock of commands guards it.
 type codeContext struct {
-	key contextKey
+	key       contextKey
+	interrupt syscall.Signal
 	// process is the interpreter's. It is no command of the caller's, and does not keep the sandbox alive.
-	process              *command
+	process *command
+	// earlier stands for the context's interpreters that have died, whose children may live on.
+	earlier              []*command
 	requests, interrupts *rawsock.Conn
 	// queue holds the cells that have not ended. The first one runs.
 	queue []*command
@@ -71,17 +77,21 @@ func (all *commands) contextKeys() []contextKey {
 	return slices.SortedFunc(maps.Keys(all.contexts), func(a, b contextKey) int { return cmp.Compare(a.String(), b.String()) })
 }
 
-// resetContext ends an interpreter and all that it has started, unless req is a copy of a call that has done so.
+// resetContext ends an interpreter and all that it has started, unless req is to be refused or is a copy.
 func (all *commands) resetContext(req *wire.Request) {
 	all.mu.Lock()
 	context := all.contexts[all.keyOf(req.Context)]
-	if known, err := all.known(req.ExecID); context == nil || known != nil || err != nil {
+	if known, err := all.admit(req); context == nil || known != nil || err != nil {
 		all.mu.Unlock()
 		return
 	}
 	context.resetting, context.told = true, true
+	processes := append([]*command{context.process}, context.earlier...)
+	context.earlier = nil
 	all.mu.Unlock()
-	all.kill(context.process, syscall.SIGKILL, false)
+	for _, process := range processes {
+		all.kill(process, syscall.SIGKILL, false)
+	}
 }
 
 // contextFor returns the running interpreter for req, which it may have to start. stateLost says that the one
@@ -106,6 +116,9 @@ func (all *commands) contextFor(req *wire.Request) (_ *codeContext, stateLost bo
 	if all.contexts == nil {
 		all.contexts = map[contextKey]*codeContext{}
 	}
+	if before != nil && !before.resetting {
+		context.earlier = append(before.earlier[max(0, len(before.earlier)+1-maxEarlier):], &command{tree: before.process.tree})
+	}
 	all.contexts[key] = context
 	return context, before != nil && !before.told, nil
 }
@@ -128,7 +141,7 @@ func (all *commands) startContext(key contextKey, req *wire.Request) (*codeConte
 	if err != nil {
 		return nil, err
 	}
-	context := &codeContext{key: key}
+	context := &codeContext{key: key, interrupt: language.Interrupt}
 	context.process = &command{status: specs.StatusRunning, ended: make(chan struct{}), hosts: context}
 	var pipes interpreterPipes
 	if err = all.spawn(context.process, start, user, pipes.open); context.process.tree.leader == 0 {

@@ -72,6 +72,28 @@ func TestATimeoutEndsTheProcessesOfThatCodeOnly(t *testing.T) {
 	n.expectSteps("kill -0 $server && echo lives; wait $daemon; echo $?", "lives 137")
 }
 
+func TestAResetEndsAllOfAContextsProcessesUnlessItIsRefused(t *testing.T) {
+	n := newNotebook(t, "bash")
+	orphan := summary(n.run("sleep 600 & echo $!"))
+	n.run("builtin exit")
+	n.run("x=kept")
+	full := n.in(wire.CodeContext{Language: "bash", Reset: true}).request()
+	full.MaxCommands = 0
+	expect.Refused(t, expect.ErrOf(n.client.Output(t.Context(), full, []byte(":"))), specs.CodeBusy)
+	n.expectSteps("echo $x; kill -0 "+orphan, "kept")
+	n.in(full.Context).expectSteps("kill -0 "+orphan, "(exited 1)")
+}
+
+func TestTheNextResultPointsToOutputThatCameLate(t *testing.T) {
+	n := newNotebook(t, "bash")
+	first := n.start("(until [ -e go ]; do sleep 0.01; done; echo late) &")
+	n.await(first)
+	sh(t, n.client, "touch go")
+	n.awaitLateOutput(first)
+	expect.Equal(t, "the next result", n.run("echo own").Outcome.LateOutputIn, first)
+	expect.Equal(t, "the one after", n.run(":").Outcome.LateOutputIn, "")
+}
+
 func TestCodeMayHandleCtrlC(t *testing.T) {
 	n := newNotebook(t, "python")
 	id := n.startUntilOutput("import time\ntry:\n  print(end='go '); time.sleep(600)\nexcept KeyboardInterrupt: print('handled')")

@@ -116,7 +116,7 @@ func (all *commands) sendResult(c *call, cmd *command) error {
 		data[i], progress.Next[i], progress.Truncated[i] = cmd.streams[i].excerpt(c.Limit, cmd.status == specs.StatusRunning)
 	}
 	if c.Op == wire.OpExec { // the orchestrator sends OpWait for its own log
-		cmd.markRead(progress.Next)
+		cmd.markRead(wire.Cursor{}, progress.Next)
 	}
 	var pictures []byte
 	progress.Code, pictures = outcomeOf(cmd)
@@ -173,7 +173,7 @@ func (all *commands) sendPage(c *call, cmd *command, wait time.Duration, abandon
 	progress.More = progress.Next != c.Cursor && source.hasMore(progress.Next)
 	var pictures []byte
 	if cmd != nil {
-		if cmd.markRead(progress.Next); !progress.More {
+		if cmd.markRead(c.Cursor, progress.Next); !progress.More {
 			progress.Code, pictures = outcomeOf(cmd)
 		}
 	}

@@ -15,21 +15,18 @@ const (
 	maxForgottenIDs = 8192
 )
 
-// known returns the command that has an ID, or nil if there has been none.
-func (all *commands) known(id string) (*command, error) {
-	if cmd, ok := all.byID[id]; ok || !slices.Contains(all.forgottenIDs, id) {
-		return cmd, nil
-	}
-	return nil, specs.Errorf(specs.CodeExecNotFound, "command %s has run, and its output is no longer kept", id)
-}
-
 // admit returns nil twice if req may start a command. For a repeated request, it returns the command.
 func (all *commands) admit(req *wire.Request) (*command, error) {
-	if known, err := all.known(req.ExecID); known != nil || err != nil || all.running < req.MaxCommands {
-		return known, err
+	switch known, isKnown := all.byID[req.ExecID]; {
+	case isKnown:
+		return known, nil
+	case slices.Contains(all.forgottenIDs, req.ExecID):
+		return nil, specs.Errorf(specs.CodeExecNotFound, "command %s has run, and its output is no longer kept", req.ExecID)
+	case all.running >= req.MaxCommands:
+		return nil, specs.Errorf(specs.CodeBusy,
+			"%d commands are running in this sandbox, which is the limit (sandbox.max_commands)", all.running)
 	}
-	return nil, specs.Errorf(specs.CodeBusy,
-		"%d commands are running in this sandbox, which is the limit (sandbox.max_commands)", all.running)
+	return nil, nil
 }
 
 func (all *commands) remember(cmd *command) {

@@ -65,14 +65,31 @@ func TestClosingATerminalsInputKeepsItsOutput(t *testing.T) {
 }
 
 func TestCtrlCOnATerminalInterrupts(t *testing.T) {
-	c := converse(t, true, `stty -echo; trap 'printf caught; exit' INT; printf '> '; read line`)
+	c := converse(t, true, `trap 'sleep 0.2; printf caught; exit' INT; printf '> '; read line`)
 	c.say("", false)
-	expect.Equal(t, "answer", c.say("\x03", false), "caught")
+	expect.Equal(t, "answer", c.say("\x03", false), "^Ccaught")
 }
 
 func TestALineThatATerminalWouldCutIsRefused(t *testing.T) {
 	c := converse(t, true, `stty -echo; printf '> '; head -n 1 | wc -c`)
 	c.say("", false)
 	expect.Refused(t, expect.ErrOf(c.write(strings.Repeat("x", 4096)+"\n", false)), specs.CodeInvalidArgument, "4095")
-	expect.Equal(t, "answer", c.say(strings.Repeat("x", 4095)+"\n", false), "4096\r\n")
+	expect.Value(c.write(strings.Repeat("x", 4000), false))(t)
+	expect.Refused(t, expect.ErrOf(c.write(strings.Repeat("x", 96), false)), specs.CodeInvalidArgument, "4095")
+	expect.Equal(t, "answer", c.say(strings.Repeat("x", 95)+"\n", false), "4096\r\n")
+}
+
+func TestAShellAnswersPastAScrolledLineAndBesideABusyJob(t *testing.T) {
+	c := converse(t, true, `PS1='$ ' TERM=dumb exec bash --norc`)
+	c.say("", false)
+	c.say("while :; do :; done & trap 'kill $!' EXIT\n", false)
+	expect.Contains(t, c.say(": "+strings.Repeat("long ", 50)+"; sleep 0.7; echo $((6 * 7))\n", false), "42\r\n$ ")
+	c.say("exit\n", false)
+}
+
+func TestAPageThatIsReadAgainInPartLeavesTheRestUnread(t *testing.T) {
+	c := converse(t, false, `printf 0123456789; read line`)
+	c.say("", false)
+	expect.Value(c.client.Output(t.Context(), wire.Request{Op: wire.OpLogs, ExecID: "it", Limit: 4}, nil))(t)
+	expect.Equal(t, "the rest", c.say("\n", false), "456789")
 }

@@ -29,6 +29,11 @@ func (all *commands) killCell(cmd *command, signal syscall.Signal, timedOut bool
 		all.mu.Unlock()
 		return
 	}
+	if !mustStop && signal != syscall.SIGINT {
+		all.mu.Unlock()
+		all.kill(cell.context.process, signal, false)
+		return
+	}
 	cmd.timedOut, cmd.signal = cmd.timedOut || timedOut, signal
 	if cmd != cell.context.latest {
 		cell.fail(notRun, "the code did not run, because it was still queued behind %s", cell.context.latest.id)
@@ -41,24 +46,25 @@ func (all *commands) killCell(cmd *command, signal syscall.Signal, timedOut bool
 	}
 	all.mu.Unlock()
 
-	switch {
-	case mustStop:
+	if mustStop {
 		all.stopCell(cmd)
-	case signal == syscall.SIGINT:
-		if either(cell.begun, cell.over, time.After(interruptTimeout)) {
-			all.interrupt(cmd, syscall.SIGINT)
-		}
-	default:
-		all.kill(cell.context.process, signal, false)
+	} else if either(cell.begun, cell.over, time.After(interruptTimeout)) {
+		all.interrupt(cmd, syscall.SIGINT)
 	}
 }
 
 func (all *commands) stopCell(cmd *command) {
-	cell, giveUp := cmd.cell, time.Now().Add(interruptTimeout)
-	either(cell.begun, cell.over, time.After(interruptTimeout))
-	// A child that ignores the first signal would keep the interpreter waiting.
-	for forChildren := syscall.SIGINT; !isClosed(cell.over) && time.Now().Before(giveUp); forChildren = syscall.SIGKILL {
+	cell, forChildren := cmd.cell, syscall.SIGINT
+	for giveUp := time.Now().Add(interruptTimeout); !isClosed(cell.over) && time.Now().Before(giveUp); {
+		if !isClosed(cell.begun) {
+			if !either(cell.begun, cell.over, time.After(interruptInterval)) {
+				cell.context.alertWatchdog() // a callback of earlier code may be keeping the interpreter busy
+			}
+			continue
+		}
 		all.interrupt(cmd, forChildren)
+		// A child that ignores the first signal would keep the interpreter waiting.
+		forChildren = syscall.SIGKILL
 		either(cell.over, nil, time.After(interruptInterval))
 	}
 	all.mu.Lock()
@@ -91,13 +97,18 @@ func (all *commands) interrupt(cmd *command, forChildren syscall.Signal) {
 	all.mu.Lock()
 	running := cmd.exit == nil
 	if running { // under the lock, so that the signal cannot meet the next cell
-		_ = syscall.Kill(cmd.tree.leader, syscall.SIGINT)
-		_ = cmd.cell.context.interrupts.Control(func(fd uintptr) { rawsock.Transfer(syscall.SYS_WRITE, fd, []byte{0}) })
+		_ = syscall.Kill(cmd.tree.leader, cmd.cell.context.interrupt)
+		cmd.cell.context.alertWatchdog()
 	}
 	all.mu.Unlock()
 	if running {
 		all.signalChildren(cmd, forChildren)
 	}
+}
+
+// alertWatchdog never blocks. Only Node reads the pipe.
+func (c *codeContext) alertWatchdog() {
+	_ = c.interrupts.Control(func(fd uintptr) { _, _ = rawsock.Transfer(syscall.SYS_WRITE, fd, []byte{0}) })
 }
 
 // signalChildren signals the processes that a cell has started. Those of earlier cells, such as a server, are part

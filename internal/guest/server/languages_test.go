@@ -4,7 +4,9 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/cynode-dev/cynode/internal/guest/wire"
@@ -39,6 +41,14 @@ func TestPythonRunsAsInANotebook(t *testing.T) {
 		"import multiprocessing\ndef square(a): return a * a\nwith multiprocessing.Pool(2) as p: z = p.map(square, [2, 3])\nz", "= [4, 9]",
 		"import os\nif os.fork(): os.wait()", "",
 		"os.system('ls /proc/self/fd')", sh(t, n.client, "ls /proc/self/fd")+" = 0",
+		"  if x:\n    print('indented')", "indented",
+		"from __future__ import annotations", "",
+		"def typed(a: Unknown): pass\nd = {'a': 5}\n!echo {d['a']}", "5",
+		"task = asyncio.create_task(asyncio.sleep(0, 'made'))", "",
+		"await task", "= 'made'",
+		"_ = str\n1", "= 1",
+		"_(2)", "= '2'",
+		"from unittest import mock\nmock.patch('os.getpid').start(); mock.patch('os.read').start();", "",
 		"x", "= 20",
 	)
 }
@@ -67,6 +77,9 @@ func TestPythonKeepsItsStateWhenInterrupted(t *testing.T) {
 		"print('go'); await asyncio.sleep(600); print('no')",
 		"!echo go; exec sleep 600\nprint('no')",
 	)
+	alarm := n.start("def late(*_): raise TimeoutError\nsignal.signal(signal.SIGUSR1, late); import os; os.getpid()")
+	expect.NoError(t, syscall.Kill(expect.Value(strconv.Atoi(n.await(alarm).Outcome.Value))(t), syscall.SIGUSR1))
+	n.awaitLateOutput(alarm)
 	n.expectSteps("await asyncio.sleep(0)\nx, len(asyncio.all_tasks(asyncio.get_event_loop()))", "= (1, 0)")
 }
 
@@ -88,13 +101,18 @@ func TestNodeRunsAsInANotebook(t *testing.T) {
 		"!echo hi\n!ls -d /\n3", "hi / = 3",
 		"const test = 0;\n!test", "= true",
 		"`\n!echo no\nimport a from 'b'\n`.length + 'import(1)'", "= '28import(1)'",
-		"setImmediate(() => { throw new Error('late') }); await new Promise((done) => setImmediate(done))", "",
+		"await new Promise(() => setImmediate(() => { throw new URIError('in a callback') }))", "URIError (exited 1)",
+		"'`'.replace(/`/g, '') + `\nimport a from 'b';`.trim()", `= "import a from 'b';"`,
+		"`${[1].map((n) => `import(${n})`)}` + /import(.*)/.test('import x') + { import() { return 1 } }.import()", "= 'import(1)true1'",
+		"import os from 'os'; import { sep } from 'path'; os.EOL + sep", `= '\n/'`,
+		"var _ = String; 1", "= 1",
+		"_(2)", "= '2'",
 		"await require('util').promisify(setTimeout)(1, x)", "= 5",
 	)
 	n.run("function read() {\n  return fs.readFileSync('/absent')\n}")
 	raised := n.run("!true\nread()").Outcome.Exception
 	frames := regexp.MustCompile(`at .*\d\)?`).FindAllString(raised.Traceback, -1)
-	expect.Equal(t, "frames", strings.Join(frames, ", "), "at read (<cell-18>:2:13), at <cell-19>:2:1")
+	expect.Equal(t, "frames", strings.Join(frames, ", "), "at read (<cell-23>:2:13), at <cell-24>:2:1")
 	expect.Contains(t, raised.Message, "ENOENT")
 	expect.Equal(t, "bytes written", n.run("process.stdout.write('x'.repeat(1e6))").Next[wire.Stdout], 1e6)
 }
@@ -107,8 +125,11 @@ func TestNodeKeepsItsStateWhenInterrupted(t *testing.T) {
 		"console.log('go'); for (;;) {}",
 		"await sleep(1); console.log('go'); for (;;) {}",
 		"console.log('go'); await new Promise(() => {})",
+		"await new Promise(() => setTimeout(() => { console.log('go'); for (;;) {} }, 1))",
 		"console.log('go'); for (;;) { await sleep(1); ticks++ }",
 	)
+	n.awaitLateOutput(n.start("void setTimeout(() => { console.log('busy'); for (;;) {} }, 1)"))
+	expect.Equal(t, "the state is lost behind a busy callback", n.signal(n.start("await sleep(1e6)"), syscall.SIGKILL).Outcome.StateLost, false)
 	n.expectSteps(
 		"require('v8').setFlagsFromString('--expose-gc'); require('vm').runInNewContext('gc')()", "",
 		"const before = [ticks, own]; await sleep(20); ticks === before[0]", "= true",
@@ -126,16 +147,23 @@ func TestBashRunsAsAtAPrompt(t *testing.T) {
 		"set -e; false || echo a; if false; then :; fi; for i in 1 2; do (exit 3); echo no; done; echo no", "a (exited 3)",
 		"g() { while :; do exit 5; done; echo no; }; g; echo no", "(exited 5)",
 		"echo a; exit; echo no", "a",
+		"cd \"$OLDPWD\"; echo kept >file; set -e; false; { echo no; } >file", "(exited 1)",
+		"cat file; for i in 1 2; do [ -d $i ] || exit 2; done", "kept (exited 2)",
+		"set -e; trap 'echo failed $?' ERR; for ((i = 0; i < 2; i++)); do (exit 7); done; echo no", "failed 7 (exited 7)",
+		": ${UNSET:?}; echo no", "(exited 1)",
+		"readonly code=5; alias say='echo said'", "",
+		"say $x; yes | head -n 1", "said 1 y",
 		"if then", "(exited 2)",
 		"break", "",
 		"cat; !echo hi\ncat <<E\n!kept\nE", "hi !kept",
 		"exec 3>/dev/null 4>&3 5>&3; exec 3>&- 4>&- 5>&-; ls /proc/self/fd", sh(t, n.client, "ls /proc/self/fd"),
 	)
-	expect.Contains(t, string(n.run("\n\ncd /absent").Streams[wire.Stderr]), "line 3: cd")
+	expect.Equal(t, "standard error", string(n.run("echo own >&2; exit 1").Streams[wire.Stderr]), "own\n")
 	n.expectInterrupted("go (killed 130)",
 		"echo go; while :; do :; done; echo no",
 		"h() { sh -c 'echo go; exec sleep 600'; echo no; }; for i in 1 2; do h; echo no; done",
 		"sleep 600 & echo go; wait; echo no",
+		"sh -c 'trap exit INT; echo go; while :; do :; done'; echo no",
 	)
 	n.expectSteps("echo $x", "1")
 }

@@ -83,6 +83,13 @@ func (n notebook) await(id string) guest.Output {
 	return expect.Value(n.client.Output(n.Context(), wire.Request{Op: wire.OpWait, ExecID: id, Wait: time.Minute, Limit: 1 << 16}, nil))(n)
 }
 
+// awaitLateOutput returns once code has ended, and something has been written in its name. That stays unread.
+func (n notebook) awaitLateOutput(id string) {
+	for n.await(id).Next == (wire.Cursor{}) {
+		time.Sleep(time.Millisecond)
+	}
+}
+
 func (n notebook) signal(id string, signal syscall.Signal) guest.Output {
 	n.Helper()
 	expect.Value(n.client.Kill(n.Context(), id, int(signal), 0))(n)

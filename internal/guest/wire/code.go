@@ -28,5 +28,6 @@ type CodeOutcome struct {
 	PictureSizes    []int  `json:"picture_sizes,omitempty"`
 	PicturesOmitted int    `json:"pictures_omitted,omitempty"`
 	StateLost       bool   `json:"state_lost,omitempty"`
+	LateOutputIn    string `json:"late_output_in,omitempty"`
 	QueuedBehind    string `json:"queued_behind,omitempty"`
 }

@@ -54,6 +54,10 @@ func shortenOutcome(outcome specs.CodeOutcome, size int, about *note) specs.Code
 		about.add("It has not started, because %s still runs in this context. %s of that exec_id interrupts it and keeps the state.",
 			outcome.QueuedBehind, Name(operations.Kill.Operation))
 	}
+	if outcome.LateOutputIn != "" {
+		about.add("The code before this wrote more in the background; %s of exec_id %s has that.",
+			Name(operations.StreamLogs.Operation), outcome.LateOutputIn)
+	}
 	if outcome.PicturesOmitted > 0 {
 		about.add("Some pictures are not shown. Save each to a file, and look at it with %s.", Name(operations.GetFile.Operation))
 	}

@@ -105,7 +105,8 @@ func (h handle) run(ctx context.Context, start wire.Request, body []byte) (guest
 		return out, err
 	}
 	relayOutput(ctx, h.Client, start.ExecID, waitUntil, progress)
-	return h.readSettled(ctx, wire.Request{Op: wire.OpWait, ExecID: start.ExecID, Limit: start.Limit}, waitUntil)
+	// The guest knows the command by now. Unlike OpWait, the repeated request tells it that the output has been read.
+	return h.readSettled(ctx, start, waitUntil)
 }
 
 func relayOutput(ctx context.Context, client *guest.Client, execID string, until time.Time, progress func(string)) {

@@ -71,6 +71,5 @@ func (h handle) runToPrompt(ctx context.Context, start wire.Request, stdin []byt
 	if _, err := h.readStarted(ctx, read, waitUntil); err == nil {
 		waitUntil = time.Now()
 	}
-	read.Op = wire.OpWait
-	return h.readSettled(ctx, read, waitUntil)
+	return h.readSettled(ctx, start, waitUntil)
 }

@@ -1,22 +1,34 @@
 // Interrupts. Code that waits is ended by the handler of SIGINT. Code that computes never lets that handler run, so
 // a second thread stops it.
 
-// running holds the number of the piece of code that runs, or 0, and then that of the last one that was stopped.
-const running = new Int32Array(new SharedArrayBuffer(8));
+// running holds the number of the piece of code that runs, or 0; that of the last one that was stopped; and a count
+// of the times that the main thread has answered the second.
+const running = new Int32Array(new SharedArrayBuffer(12));
 
-function watchdog(running, descriptor) {
+function watchdog(descriptor) {
+  const { parentPort, workerData: running } = require('worker_threads');
   const session = new (require('inspector').Session)();
   const interrupts = new (require('net').Socket)({ fd: descriptor, readable: true, writable: false });
+  let stopping = false;
   interrupts.on('data', () => {
-    const number = Atomics.load(running, 0);
-    if (number === 0 || Atomics.wait(running, 0, number, 200) !== 'timed-out') return;
+    const [number, , answers] = running;
+    parentPort.postMessage('Is the event loop turning?');
+    if (stopping || Atomics.wait(running, 2, answers, 200) !== 'timed-out' || Atomics.load(running, 0) !== number) return;
+    stopping = true;
     Atomics.store(running, 1, number);
     session.connectToMainThread();
-    session.post('Runtime.terminateExecution', () => session.disconnect());
+    session.post('Runtime.terminateExecution', () => {
+      session.disconnect();
+      stopping = false;
+    });
   });
 }
 
-new Worker(`(${watchdog})(require('worker_threads').workerData, ${INTERRUPTS})`, { eval: true, workerData: running })
+new Worker(`(${watchdog})(${INTERRUPTS})`, { eval: true, workerData: running, execArgv: [] })
+  .on('message', () => {
+    Atomics.add(running, 2, 1);
+    Atomics.notify(running, 2);
+  })
   .on('error', () => {}); // without it, the guest kills code that does not stop
 
 // A promise cannot be cancelled. Clearing the timers that interrupted code has set stops its sleeps and polls.

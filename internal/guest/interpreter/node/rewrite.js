@@ -1,36 +1,30 @@
 // Rewrites what the console cannot run: imports, and !command lines. Every line keeps its number.
 
-const IMPORT = /^([ \t]*)import\b\s*(?:([\w$\s,*]*(?:\{[^}]*\})?)\s*from\s*)?(['"][^'"\n]+['"])(?:\s*with\s*(\{[^}]*\}))?/gm;
-const SHELL_LINE = /^([ \t]*)!(([\w./-]+)(?:[ \t].*)?)$/gm;
-const IMPORT_CALL = /(?<![\w$.])import(?=\s*\()/g;
-const NOT_CODE = /\\.|`(?:\\[^]|[^\\`])*`|'(?:\\.|[^\\'\n])*'|"(?:\\.|[^\\"\n])*"|\/\/.*|\/\*[^]*?\*\//g;
-const AsyncFunction = (async () => {}).constructor;
+const IMPORT = /\bimport\b\s*(?:([\w$\s,*]*(?:\{[^}]*\})?)\s*from\s*)?(['"][^'"\n]+['"])(?:\s*with\s*(\{[^}]*\}))?/;
+const IMPORT_CALL = /\bimport(?=\s*\()/;
+const SHELL_LINE = /(?<=^[ \t]*)!(([\w./~-]+)(?:[ \t].*)?)$/;
+const SPECIAL = new RegExp([IMPORT, IMPORT_CALL, SHELL_LINE].map((pattern) => `(?:${pattern.source})`).join('|'), 'gm');
 
-function compiles(source) {
+function syntaxErrorOf(source) {
   try {
-    return Boolean(new AsyncFunction(source));
-  } catch {
-    return false;
+    new vm.Script(`async () => {${source}\n}`);
+  } catch (error) {
+    return error.message;
   }
 }
 
-// replaceInCode replaces the matches that start outside strings and comments.
-function replaceInCode(source, pattern, replacement) {
-  let code;
-  return source.replace(pattern, (match, ...groups) => {
-    code ??= source.replace(NOT_CODE, (text) => '\0'.repeat(text.length));
-    const replaced = code[groups[groups.length - 2]] === '\0' ? undefined : replacement(...groups);
-    return replaced === undefined ? match : replaced + match.replace(/[^\n]/g, '');
-  });
-}
+// V8 itself says what may come after some code: it complains of a reserved word only outside strings, comments and
+// regular expressions, and where that is not a property's name.
+const expressionMayFollow = (code) => syntaxErrorOf(`${code}enum()`) === 'Unexpected reserved word';
+const statementMayFollow = (code) => expressionMayFollow(`${code}debugger;`);
 
-function declareImport(indent, clause = '', specifier, attributes) {
+function declareImport(clause = '', specifier, attributes) {
   const loaded = `await _import(${specifier}${attributes ? `, { with: ${attributes} }` : ''})`;
   const [, first, whole, named] = /^\s*([\w$]+)?\s*,?\s*(?:\*\s*as\s+([\w$]+)|\{([^}]*)\})?/.exec(clause.replace(/\/\/.*/g, ''));
   const names = [first && `default: ${first}`, named?.replace(/\s+as\s+/g, ': ')].filter(Boolean);
   const declarations = [whole, names.length > 0 && `{ ${names.join(', ')} }`].filter(Boolean);
   const statement = declarations.map((target) => `const ${target} = ${loaded};`).join(' ') || `void (${loaded});`;
-  return indent + statement.replace(/\n/g, ' ');
+  return statement.replace(/\n/g, ' ');
 }
 
 function isProgram(name) {
@@ -54,20 +48,29 @@ function runShell(command) {
   if (status) console.error(`[exit code ${status}]`);
 }
 
-function rewriteImports(source) {
-  return replaceInCode(replaceInCode(source, IMPORT, declareImport), IMPORT_CALL, () => '_import');
+function rewriteWith(source, isCommand) {
+  let done = '';
+  let end = 0;
+  SPECIAL.lastIndex = 0;
+  for (let found; (found = SPECIAL.exec(source)); ) {
+    const [match, clause, specifier, attributes, command, program] = found;
+    const before = done + source.slice(end, found.index);
+    let replaced;
+    if (command) replaced = isCommand(program) && statementMayFollow(before) && `;_runShell(${JSON.stringify(command)});`;
+    else if (specifier) replaced = statementMayFollow(before) && declareImport(clause, specifier, attributes);
+    else replaced = expressionMayFollow(before) && '_import';
+    if (replaced) [done, end] = [before + replaced + match.replace(/[^\n]/g, ''), SPECIAL.lastIndex];
+    else SPECIAL.lastIndex = found.index + 1;
+  }
+  return done + source.slice(end);
 }
 
 function rewrite(source) {
-  if (/^\s*\{[^]*\}\s*$/.test(source) && compiles(`(${source})`)) source = `(${source})`; // an object, not a block
-  const withCommands = (isCommand) =>
-    rewriteImports(replaceInCode(source, SHELL_LINE, (indent, command, program) =>
-      isCommand(program) ? `${indent};_runShell(${JSON.stringify(command)});` : undefined));
-  if (source.search(SHELL_LINE) < 0) return rewriteImports(source);
-  // "!test" is JavaScript too. It counts as a command if a program has that name and no variable does, or if
-  // the code makes no sense otherwise.
-  const readings = [(program) => isProgram(program) && !isVariable(program, source), () => false, () => true].map(withCommands);
-  return readings.find(compiles) ?? readings[2];
+  if (/^\s*\{[^]*\}\s*$/.test(source) && !syntaxErrorOf(`(${source})`)) source = `(${source})`; // an object, not a block
+  // "!test" is JavaScript too. It counts as a command if a program has that name and no variable does, or if the
+  // code makes no sense otherwise.
+  const likely = rewriteWith(source, (program) => isProgram(program) && !isVariable(program, source));
+  return /^\s*!/m.test(likely) && syntaxErrorOf(likely) ? rewriteWith(source, () => true) : likely;
 }
 
 Object.defineProperty(globalThis, '_runShell', { value: runShell });

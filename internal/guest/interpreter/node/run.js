@@ -3,6 +3,7 @@
 const session = new Session();
 session.connect();
 let count = 0;
+let lastValue;
 
 const cellName = (number) => `<cell-${number}>`;
 const isLibraryFrame = (line) => /^\s+at /.test(line) && (!/<cell-\d+>|[ (](file:\/\/)?\//.test(line) || line.includes('/node_modules/'));
@@ -48,7 +49,7 @@ function sendError(error, place = '') {
 function sendValue(value) {
   if (value === undefined) return 0;
   if (isPicture(value)) send('picture', value);
-  globalThis._ = value;
+  if (globalThis._ === lastValue) globalThis._ = lastValue = value; // unless the code has its own, as for lodash
   send('value', isError(value) ? describe(value).traceback : util.inspect(value, { depth: 4, maxStringLength: Infinity }));
   return 0;
 }
@@ -64,7 +65,6 @@ function finish(number, report) {
     send('message', `the result cannot be shown: ${error?.message}`);
   }
   Atomics.store(running, 0, 0);
-  Atomics.notify(running, 0);
   cancellations.clear();
   send('done', String(exitCode));
 }
@@ -110,8 +110,11 @@ process.on('SIGINT', () => {
   for (const cancel of cancellations) cancel();
   if (running[0] !== 0) finish(running[0], () => sendError(Object.assign(new Error('the code was interrupted'), { name: 'Interrupted' })));
 });
-// A failure in a callback would end a script. Here it must not take the state with it.
-process.on('uncaughtException', (error) => console.error('Uncaught', describe(error).traceback));
+// A failure in a callback would end a script. Here it ends only the code that made the callback, if that still runs.
+process.on('uncaughtException', (error) => {
+  if (running[0] !== 0 && String(error?.stack).includes(cellName(running[0]))) finish(running[0], () => sendError(error));
+  else console.error('Uncaught', describe(error).traceback);
+});
 
 globalThis.require = createRequire(`${process.cwd()}/`);
 onRequest(evaluate);

@@ -3,10 +3,11 @@ import sys
 
 # A file in the workdir, such as token.py, must not stand in for a module that is imported here.
 user_path, sys.path = sys.path, [folder for folder in sys.path if folder]
-import _thread, ast, builtins, fcntl, importlib, io, linecache, os, re, signal, site, tokenize, traceback
+import __future__, _thread, ast, builtins, fcntl, importlib, io, linecache, os, re, signal, site, textwrap, tokenize, traceback
+from os import getpid, read, write  # the code's tests may replace those in os
 sys.path = user_path
 
-OWN_PID = os.getpid()
+OWN_PID = getpid()
 OWN_THREAD = _thread.get_ident()
 namespace = sys.modules["__main__"].__dict__
 
@@ -26,17 +27,24 @@ class Link:
         os.close(6)
         self.sending = _thread.allocate_lock()
         self.interruptible = False
+        self.request = b""
 
     def receive(self):
-        parts = []
-        while not parts or not parts[-1].endswith(b"\0"):
-            parts.append(os.read(self.requests, 65536))
-            if not parts[-1]:
-                os._exit(0)
-        return b"".join(parts)[:-1].decode("utf-8", "replace")
+        while not self.request.endswith(b"\0"):
+            try:
+                part = read(self.requests, 65536)
+            except OSError as error:
+                if error.errno is None:  # not the pipe's, but from a signal's handler
+                    raise
+                part = b""
+            if not part:
+                os._exit(1)
+            self.request += part
+        source, self.request = self.request[:-1].decode("utf-8", "replace"), b""
+        return source
 
     def send(self, kind, payload=b""):
-        if os.getpid() != OWN_PID:
+        if getpid() != OWN_PID:
             return
         if isinstance(payload, str):
             payload = payload.encode("utf-8", "backslashreplace")
@@ -47,7 +55,7 @@ class Link:
         with self.sending:
             left = memoryview(b"%s %d\n%s" % (kind, len(payload), payload))
             while left:
-                left = left[os.write(self.replies, left):]
+                left = left[write(self.replies, left):]
         if shielded:
             self.interruptible = True
 

@@ -3,7 +3,9 @@
 ALLOW_AWAIT = getattr(ast, "PyCF_ALLOW_TOP_LEVEL_AWAIT", 0)
 IS_COROUTINE = 0x80
 LIBRARY_FOLDER = re.compile(re.escape(os.path.dirname(os.__file__) + os.sep) + r"|.*/(site|dist)-packages/")
-loop = None
+FUTURE_FLAGS = sum(getattr(__future__, name).compiler_flag for name in ("annotations", "generator_stop") if hasattr(__future__, name))
+NEEDS_LOOP = re.compile(r"^[^\s#].*\basyncio\.(create_task|get_running_loop)\(", re.M)
+loop, flags, last_value = None, ALLOW_AWAIT, None
 
 
 def wait_for(coroutine):
@@ -24,18 +26,32 @@ def wait_for(coroutine):
         raise
 
 
+async def inside_loop(code):
+    return eval(code, namespace)
+
+
 def run(source, name):
     """Returns the value of the last expression."""
+    global flags
+    if source.lstrip("\r\n")[:1] in (" ", "\t"):
+        source = textwrap.dedent(source)
     linecache.cache[name] = (len(source), None, list(io.StringIO(source + "\n", newline=None)), name)
     python = translate(source)
-    tree = compile(python, name, "exec", ast.PyCF_ONLY_AST | ALLOW_AWAIT)
+    tree = compile(python, name, "exec", ast.PyCF_ONLY_AST | flags)
     parts = [(tree, "exec")]
     if tree.body and isinstance(tree.body[-1], ast.Expr) and not python.rstrip().endswith(";"):
         parts.append((ast.Expression(tree.body.pop().value), "eval"))
-    for code in [compile(part, name, mode, ALLOW_AWAIT) for part, mode in parts]:
-        value = eval(code, namespace)
+    compiled = []
+    for part, mode in parts:
+        compiled.append(compile(part, name, mode, flags))
+        flags |= compiled[-1].co_flags & FUTURE_FLAGS
+    for code in compiled:
         if code.co_flags & IS_COROUTINE:
-            value = wait_for(value)
+            value = wait_for(eval(code, namespace))
+        elif NEEDS_LOOP.search(python) and "asyncio.run(" not in python:
+            value = wait_for(inside_loop(code))
+        else:
+            value = eval(code, namespace)
     return value
 
 
@@ -77,10 +93,12 @@ def attempt(action, *args):
 
 
 def evaluate(source, name):
+    global last_value
     link.send(b"begun")
     value = run(source, name)
     if value is not None:
-        namespace["_"] = value
+        if namespace.get("_", last_value) is last_value:  # unless the code has its own, as for gettext
+            namespace["_"] = last_value = value
         link.send(b"value", repr(value))
         show(value)
 
@@ -96,23 +114,34 @@ def flush_output():
         stream.flush()
 
 
+def answer(source, name):
+    """Runs a piece of code, and returns its exit code."""
+    refresher.stale = True
+    signal.signal(signal.SIGINT, link.on_interrupt)  # the code may have replaced it
+    error = attempt(evaluate, source, name)
+    if getpid() != OWN_PID:  # the code forked, and this is the child
+        os._exit(exit_code_of(error))
+    drawing_error = attempt(show_open_figures)
+    error = drawing_error if error is None else error
+    if exit_code_of(error):
+        attempt(report, error)
+    attempt(flush_output)
+    return exit_code_of(error)
+
+
 def serve():
     # The built-in exit() would close standard input.
     builtins.exit = builtins.quit = sys.exit
     count = 0
     while True:
-        source, count = link.receive(), count + 1
-        refresher.stale = True
-        signal.signal(signal.SIGINT, link.on_interrupt)  # the code may have replaced it
-        error = attempt(evaluate, source, "<cell %d>" % count)
-        if os.getpid() != OWN_PID:  # the code forked, and this is the child
-            os._exit(exit_code_of(error))
-        drawing_error = attempt(show_open_figures)
-        error = drawing_error if error is None else error
-        if exit_code_of(error):
-            report(error)
-        attempt(flush_output)
-        link.send(b"done", str(exit_code_of(error)))
+        try:
+            source, count, exit_code = link.receive(), count + 1, 1
+            try:
+                exit_code = answer(source, "<cell %d>" % count)
+            finally:
+                link.send(b"done", str(exit_code))
+        except BaseException as error:  # from a signal's handler, such as that of an alarm that was left on
+            attempt(traceback.print_exception, type(error), error, None)
 
 
 serve()

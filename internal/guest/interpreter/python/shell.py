@@ -1,7 +1,7 @@
 # The lines of a notebook that are not Python: !command, name = !command, %pip, %cd and %matplotlib.
 
 SPECIAL_LINE = re.compile(r"^([ \t]*)(?:(\w+[ \t]*=[ \t]*)!(?!=)|(!|%(?:pip|cd|matplotlib)\b))(.*)", re.M)
-PLACEHOLDER = re.compile(r"(?<!\$)\{([A-Za-z_]\w*)((?:\.\w+)*)\}")
+PLACEHOLDER = re.compile(r"(?<!\$)\{([A-Za-z_]\w*)((?:\.\w+|\[[^][{}]+\])*)\}")
 
 
 def run_shell(command, capture=False):
