@@ -5,6 +5,7 @@ import (
 	"os"
 	"runtime"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"syscall"
 	"unsafe"
@@ -36,7 +37,7 @@ var self atomic.Pointer[identity]
 var maySwitch bool
 
 // learnIdentity is called when the guest starts.
-func learnIdentity() {
+var learnIdentity = sync.OnceFunc(func() {
 	own := identity{uid: uint32(os.Getuid()), gid: uint32(os.Getgid())}
 	groups, _ := os.Getgroups() // it fails only for a bad buffer
 	for _, gid := range groups {
@@ -45,7 +46,7 @@ func learnIdentity() {
 	self.Store(&own)
 	held := capabilitiesHeld()
 	maySwitch = own.uid == 0 && held[0].Permitted&switchCapabilities == switchCapabilities
-}
+})
 
 func capabilitiesHeld() (held [2]unix.CapUserData) {
 	_ = unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &held[0]) // none, if it fails
