@@ -120,6 +120,9 @@ var lifecycleCases = []testCase{
 			if op == operations.Exec.Operation || op == operations.ExecStream.Operation {
 				values["command"] = "true"
 			}
+			if op == operations.EditFile.Operation {
+				values["new_text"] = "other"
+			}
 			path, query := strings.NewReplacer(":sandbox_id", id, ":exec_id", "644").Replace(op.Path), url.Values{}
 			for name, value := range values {
 				query.Set(name, value)

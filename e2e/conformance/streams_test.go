@@ -101,7 +101,8 @@ var streamCases = []testCase{
 				return expect.ErrOf(service.UploadFolder(t.Context(), folder, io.MultiReader(io.LimitReader(archive, 1), stalled, archive)))
 			})
 		}
-		rig.Await(t, "six uploads under way", func() bool { return x.shared.Sh(t, "ls -A slow | wc -l") == "6" })
+		const begun = "find slow /tmp -maxdepth 1 -name 'folder?' -o -name '.cynode-*' | wc -l"
+		rig.Await(t, "six uploads under way", func() bool { return x.shared.Sh(t, begun) == "6" })
 		expect.NoError(t, errors.Join(resume.Close(), uploads.Wait()))
 		expect.Equal(t, "what arrived", x.shared.Sh(t, "cat slow/file? slow/folder?/f"), "ababab")
 	}},
