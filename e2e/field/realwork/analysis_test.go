@@ -30,11 +30,15 @@ func analysis(t *testing.T, f fleet) {
 	loaded, _ := m.runCode("import pandas as pd\nsales = pd.read_csv('sales.csv')\nsales.shape")
 	expect.Equal(t, "the table's shape", loaded.Value, "(4, 3)")
 
-	summed, _ := m.runCode("revenue = (sales.units * sales.price).groupby(sales.city).sum()\nprint(revenue.idxmax())\nrevenue")
+	summed, _ := m.runCode(`revenue = (sales.units * sales.price).groupby(sales.city).sum()
+print(revenue.idxmax())
+revenue`)
 	expect.Equal(t, "what it printed", summed.Stdout, "Oslo\n")
 	expect.Equal(t, "its value", summed.Value, "city\nOslo      200.0\nZürich     50.0\ndtype: float64")
 
-	drawn, reply := m.runCode("import matplotlib.pyplot as plt\nrevenue.plot.bar(color=['#dc143c', '#1e90ff'])\nplt.show()")
+	drawn, reply := m.runCode(`import matplotlib.pyplot as plt
+revenue.plot.bar(color=['#dc143c', '#1e90ff'])
+plt.show()`)
 	expect.Equal(t, "warnings", drawn.Stderr, "")
 	chart := pictureIn(t, reply)
 	oslo, zurich := countPixels(chart, chart.Bounds(), 0xdc143c), countPixels(chart, chart.Bounds(), 0x1e90ff)

@@ -30,7 +30,8 @@ func pipInstall(t *testing.T, f fleet) {
 	m := f.createOnline(t)
 	expect.Contains(t, m.sh("pip install summer"), "Successfully installed summer-1")
 	expect.Equal(t, "its program", m.sh("summer"), "sum 45")
-	inVenv := m.sh(`python -m venv .venv && source .venv/bin/activate && pip install -q --no-deps summer && which summer`)
+	inVenv := m.sh(`python -m venv .venv && source .venv/bin/activate
+		pip install -q --no-deps summer && which summer`)
 	expect.Equal(t, "in a virtual environment", inVenv, "/home/user/.venv/bin/summer")
 }
 

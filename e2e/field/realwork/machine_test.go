@@ -100,7 +100,8 @@ func (m machine) sh(script string) string {
 	m.t.Helper()
 	result := m.Try(m.t, "exec 2>&1; set -e -o pipefail\n"+script)
 	for result.Status == specs.StatusRunning {
-		result = expect.Value(m.session.Wait(m.t.Context(), specs.WaitRequest{SandboxID: m.SandboxID, ExecID: result.ExecID}))(m.t)
+		wait := specs.WaitRequest{SandboxID: m.SandboxID, ExecID: result.ExecID}
+		result = expect.Value(m.session.Wait(m.t.Context(), wait))(m.t)
 	}
 	if !rig.Succeeded(result) {
 		m.t.Fatalf("%s\nended as %s, and wrote:\n%s%s", script, result.Status, result.Stdout, result.Stderr)
@@ -110,7 +111,7 @@ func (m machine) sh(script string) string {
 
 func (m machine) put(path, content string) {
 	m.t.Helper()
-	expect.Value(m.session.PutFile(m.t.Context(), specs.PutFileRequest{SandboxID: m.SandboxID, Path: path, Content: content}))(m.t)
+	m.call("sandbox_put_file", specs.PutFileRequest{SandboxID: m.SandboxID, Path: path, Content: content})
 }
 
 func (m machine) call(tool string, arguments any) *mcp.CallToolResult {

@@ -21,7 +21,8 @@ import (
 func (m machine) awaitPort(port int) string {
 	m.t.Helper()
 	m.sh(fmt.Sprintf("timeout 90 sh -c 'until ss -ltn | grep -q \":%d \"; do sleep 0.1; done'", port))
-	exposed := expect.Value(m.session.ExposePort(m.t.Context(), specs.ExposePortRequest{SandboxID: m.SandboxID, Port: port}))(m.t)
+	req := specs.ExposePortRequest{SandboxID: m.SandboxID, Port: port}
+	exposed := expect.Value(m.session.ExposePort(m.t.Context(), req))(m.t)
 	expect.Equal(m.t, "listening", exposed.Listening, true)
 	return exposed.URL
 }
@@ -52,7 +53,8 @@ import.meta.hot.accept();
 	}
 
 	awaitPage("First draft, rgb(1, 2, 3), load 1")
-	m.call("sandbox_edit_file", specs.EditFileRequest{SandboxID: m.SandboxID, Path: "app/main.js", OldText: "First", NewText: "Second"})
+	edit := specs.EditFileRequest{SandboxID: m.SandboxID, Path: "app/main.js", OldText: "First", NewText: "Second"}
+	m.call("sandbox_edit_file", edit)
 	awaitPage("Second draft, rgb(1, 2, 3), load 1")
 	m.put("app/style.css", "h1 { color: rgb(4, 5, 6) }\n")
 	awaitPage("Second draft, rgb(4, 5, 6), load 1")

@@ -53,7 +53,8 @@ func startServers(t *testing.T) servers {
 	}
 	authority := expect.Value(pki.LoadAuthority(expect.Value(pki.NewAuthority("packages"))(t)))(t)
 	plain, secure := listen(), listen()
-	secure.TLS = &tls.Config{Certificates: []tls.Certificate{*expect.Value(authority.IssueOrchestrator([]string{serverIP}))(t)}}
+	certificate := expect.Value(authority.IssueOrchestrator([]string{serverIP}))(t)
+	secure.TLS = &tls.Config{Certificates: []tls.Certificate{*certificate}}
 	plain.Start()
 	secure.StartTLS()
 	s.plain, s.secure, s.caPEM = plain.URL, secure.URL, string(pki.PEM(authority.Certificate.Raw))
@@ -83,13 +84,14 @@ func serveInstalledPackage(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	if wantsArchive {
-		pack := exec.CommandContext(r.Context(), "tar", "-c", "-I", "gzip -1", "--transform", "s,^.,package,", "-C", folder, ".")
-		pack.Stdout = w
+		pack := exec.CommandContext(r.Context(), "tar", "-c", "-I", "gzip -1", "--transform", "s,^.,package,", ".")
+		pack.Dir, pack.Stdout = folder, w
 		_ = pack.Run() // npm reports an archive that is cut short
 		return
 	}
 	manifest["dist"] = fmt.Appendf(nil, `{"tarball":"https://%s/npm/%s/-/package.tgz"}`, r.Host, name)
 	described, _ := json.Marshal(manifest) // it has just been decoded
 	w.Header().Set("Content-Type", "application/json")
-	fmt.Fprintf(w, `{"name":%q,"dist-tags":{"latest":%[2]s},"versions":{%[2]s:%[3]s}}`, name, manifest["version"], described)
+	fmt.Fprintf(w, `{"name":%q,"dist-tags":{"latest":%[2]s},"versions":{%[2]s:%[3]s}}`,
+		name, manifest["version"], described)
 }

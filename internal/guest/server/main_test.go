@@ -18,7 +18,7 @@ func TestMain(m *testing.M) {
 		unshare, err := exec.LookPath("unshare")
 		if err == nil {
 			// The shell is process 1, so the tests get signals as any other program does.
-			args := []string{"unshare", "--pid", "--fork", "--kill-child", "--mount-proc", "sh", "-c", `"$@"; exit`, "sh"}
+			args := []string{"unshare", "--pid", "--kill-child", "--mount-proc", "sh", "-c", `"$@"; exit`, "sh"}
 			err = syscall.Exec(unshare, append(args, os.Args...), append(os.Environ(), isolatedVariable+"=1"))
 		}
 		fmt.Fprintln(os.Stderr, "cannot start the tests in a PID namespace:", err)

@@ -8,7 +8,8 @@ import (
 
 const (
 	// sudo clears the environment, and without these variables a command has no way out of the sandbox.
-	keepProxy = `Defaults env_keep += "http_proxy https_proxy no_proxy HTTP_PROXY HTTPS_PROXY NO_PROXY NODE_USE_ENV_PROXY"`
+	keepProxy = `Defaults env_keep += "http_proxy https_proxy no_proxy ` +
+		`HTTP_PROXY HTTPS_PROXY NO_PROXY NODE_USE_ENV_PROXY"`
 	// A sandbox may not write to the kernel's audit log. On Docker, sudo would complain of that in every command.
 	skipAudit = "Defaults !log_allowed"
 )

@@ -16,12 +16,14 @@ func TestSudoGetsOnlyTheRulesThatItNeeds(t *testing.T) {
 		hasProxy bool
 		want     []string
 	}{
-		"no sudo and no egress":   {[]string{"etc/passwd"}, false, nil},
-		"sudo may come later":     {[]string{"etc/passwd"}, true, []string{keepProxy}},
-		"no /etc":                 {nil, true, nil},
-		"an old sudo":             {[]string{"etc/sudoers", "usr/lib/sudo/sudoers.so"}, false, nil},
-		"sudo 1.9 with egress":    {[]string{"etc/sudoers", modernSudo}, true, []string{skipAudit, keepProxy}},
-		"the image's own choices": {[]string{"etc/sudoers.d/cynode-proxy", "etc/sudoers.d/cynode-audit", modernSudo}, true, nil},
+		"no sudo and no egress": {[]string{"etc/passwd"}, false, nil},
+		"sudo may come later":   {[]string{"etc/passwd"}, true, []string{keepProxy}},
+		"no /etc":               {nil, true, nil},
+		"an old sudo":           {[]string{"etc/sudoers", "usr/lib/sudo/sudoers.so"}, false, nil},
+		"sudo 1.9 with egress":  {[]string{"etc/sudoers", modernSudo}, true, []string{skipAudit, keepProxy}},
+		"the image's own choices": {
+			[]string{"etc/sudoers.d/cynode-proxy", "etc/sudoers.d/cynode-audit", modernSudo}, true, nil,
+		},
 	} {
 		root := t.TempDir()
 		for _, file := range c.files {

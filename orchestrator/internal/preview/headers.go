@@ -24,11 +24,12 @@ var (
 
 	// Each of these finds where addresses start in a header. Its second group is an address's scheme and host.
 	leadingAddress = regexp.MustCompile(`(?i)^()((?:https?:)?//[^/?#]*)`)
+	refreshAddress = regexp.MustCompile(`(?i)^([\d.\s]*[;,]\s*url\s*=\s*['"]?)((?:https?:)?//[^/?#'"]*)`)
 	addressesIn    = map[string]*regexp.Regexp{
 		"Location":                    leadingAddress,
 		"Content-Location":            leadingAddress,
 		"Access-Control-Allow-Origin": leadingAddress,
-		"Refresh":                     regexp.MustCompile(`(?i)^([\d.\s]*[;,]\s*url\s*=\s*['"]?)((?:https?:)?//[^/?#'"]*)`),
+		"Refresh":                     refreshAddress,
 		"Link":                        regexp.MustCompile(`(?i)((?:^|,)\s*<)((?:https?:)?//[^/?#>]*)`),
 	}
 	cookieDomain = regexp.MustCompile(`(?i);\s*domain\s*=[^;]*`)
