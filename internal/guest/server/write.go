@@ -81,6 +81,12 @@ func replaceFile(path string, old fs.FileInfo, staged string, mode *uint32) erro
 	if mode != nil && *mode == oldMode {
 		mode = nil
 	}
+	if statOf(old).Nlink > 1 { // its other names must get the content too
+		err := overwriteFile(path, staged, mode)
+		if !errors.Is(err, syscall.ETXTBSY) && !errors.Is(err, syscall.EPERM) {
+			return err
+		}
+	}
 	// Only its owner can give a file another mode, so for that the file may have to change hands.
 	if copyOwnerAndAttributes(path, old, staged) == nil || mode != nil {
 		// It fails for a mount point such as /etc/hosts, and in a folder that the user may not change.
@@ -89,17 +95,12 @@ func replaceFile(path string, old fs.FileInfo, staged string, mode *uint32) erro
 			return err
 		}
 	}
-	if mode != nil {
-		if err := syscall.Chmod(path, *mode); err != nil {
-			return err
-		}
-	}
-	return overwriteFile(path, staged)
+	return overwriteFile(path, staged, mode)
 }
 
 // overwriteFile copies staged into the file at path. It writes what goes beyond the old end first, so that a full
 // disk leaves the old content.
-func overwriteFile(path, staged string) error {
+func overwriteFile(path, staged string, mode *uint32) error {
 	rewriting.Lock()
 	defer rewriting.Unlock()
 	_ = syscall.Chmod(staged, 0o600) // it may have been given a mode that bars reading
@@ -114,6 +115,9 @@ func overwriteFile(path, staged string) error {
 	}
 	defer file.Close()
 	old, err := file.Stat()
+	if err == nil && mode != nil {
+		err = syscall.Fchmod(int(file.Fd()), *mode)
+	}
 	if err != nil {
 		return err
 	}

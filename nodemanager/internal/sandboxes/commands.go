@@ -105,8 +105,16 @@ func (h handle) run(ctx context.Context, start wire.Request, body []byte) (guest
 		return out, err
 	}
 	relayOutput(ctx, h.Client, start.ExecID, waitUntil, progress)
-	// The guest knows the command by now. Unlike OpWait, the repeated request tells it that the output has been read.
-	return h.readSettled(ctx, start, waitUntil)
+	return h.readSettled(ctx, resultRequest(start), waitUntil)
+}
+
+// resultRequest asks for the result of a command that has started. For one that takes input it is the same request
+// again, since OpWait leaves the output unread, and write_stdin would give it a second time.
+func resultRequest(start wire.Request) wire.Request {
+	if start.StdinOpen {
+		return start
+	}
+	return wire.Request{Op: wire.OpWait, ExecID: start.ExecID, Limit: start.Limit}
 }
 
 func relayOutput(ctx context.Context, client *guest.Client, execID string, until time.Time, progress func(string)) {

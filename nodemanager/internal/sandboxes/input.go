@@ -71,5 +71,5 @@ func (h handle) runToPrompt(ctx context.Context, start wire.Request, stdin []byt
 	if _, err := h.readStarted(ctx, read, waitUntil); err == nil {
 		waitUntil = time.Now()
 	}
-	return h.readSettled(ctx, start, waitUntil)
+	return h.readSettled(ctx, resultRequest(start), waitUntil)
 }
