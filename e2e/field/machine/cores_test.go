@@ -17,8 +17,8 @@ import (
 // busyOnceStarted keeps listing the CPUs that it and the guest may run on, and those that it is told it has.
 const busyOnceStarted = `until [ -e start ]; do sleep 0.3; done
 while :; do
-	awk '/^Cpus_allowed_list|^[0-9]/ { print $NF }' /proc/1/task/*/status /proc/$$/status /sys/devices/system/cpu/online |
-		sort -u >/tmp/new
+	awk '/^Cpus_allowed_list|^[0-9]/ { print $NF }' \
+		/proc/1/task/*/status /proc/$$/status /sys/devices/system/cpu/online | sort -u >/tmp/new
 	mv /tmp/new /tmp/cpus
 done`
 

@@ -29,7 +29,8 @@ func programsCountTheSandboxsCores(t *testing.T, f fleet) {
 
 func sudoWorksUnderAllowRoot(t *testing.T, f fleet) {
 	box := f.create(t, specs.CreateRequest{Image: f.engine.Debian(t), AllowRoot: true, MemoryMB: 128, DiskMB: 32})
-	prints(t, box, "", "sudo -n id -u; sudo -u postgres whoami; sudo su - user -c 'echo $HOME >/dev/stdout'", "0\npostgres\n/home/user")
+	prints(t, box, "", "sudo -n id -u; sudo -u postgres whoami; sudo su - user -c 'echo $HOME >/dev/stdout'",
+		"0\npostgres\n/home/user")
 	prints(t, box, "", "sudo sh <<'END'\n"+powers+"\nEND", "0fb 0fb 0fb 000 0")
 	hog := box.Try(t, "sudo dd if=/dev/zero of=/dev/null bs=200M count=1")
 	expect.Equal(t, "outgrowing memory_mb", hog.Status, specs.StatusOOMKilled)
@@ -40,7 +41,8 @@ func sudoWorksUnderAllowRoot(t *testing.T, f fleet) {
 		const daemon = "sudo setsid -f sh -c 'touch /started; exec sleep 600'; "
 		running := box.Background(t, daemon+"sudo sleep 600")
 		box.Sh(t, "until [ -e /started ]; do sleep 0.1; done; sudo rm /started")
-		expect.Value(f.Kill(t.Context(), specs.KillRequest{SandboxID: box.SandboxID, ExecID: running, Signal: "KILL"}))(t)
+		kill := specs.KillRequest{SandboxID: box.SandboxID, ExecID: running, Signal: "KILL"}
+		expect.Value(f.Kill(t.Context(), kill))(t)
 		late := box.Exec(t, specs.ExecRequest{Command: daemon + "sudo sleep 600", TimeoutSeconds: 1})
 		expect.Equal(t, "a timeout", late.Status, specs.StatusTimedOut)
 		prints(t, box, "", "ps -C sleep -o args=; sudo pkill sleep; sudo rm -f /started", "sleep 500")
@@ -84,12 +86,13 @@ print(getpass.getuser(), queue > 0, socket.gethostbyaddr("127.0.0.1")[0], *addre
 	expect.Contains(t, box.Sh(t, "gdb -batch -ex run /bin/true"), "exited normally")
 }
 
-// pingFiles returns the path of a tar. It has Debian 13's ping, with the capability that it has in Debian 12 and Ubuntu.
+// pingFiles returns the path of a tar. It has Debian 13's ping, with the capability that Debian 12 gives it.
 func pingFiles(t *testing.T, f fleet) string {
 	const netRaw = "\x01\x00\x00\x02\x00\x20\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00"
 	debian := f.create(t, specs.CreateRequest{Image: f.engine.Debian(t)})
 	debian.Sh(t, `tar -chf files.tar /usr/bin/ping $(ldd /usr/bin/ping | grep -o '/[^ ]*')`)
-	files := expect.Value(f.service.Download(t.Context(), specs.PathRequest{SandboxID: debian.SandboxID, Path: "files.tar"}))(t)
+	packed := specs.PathRequest{SandboxID: debian.SandboxID, Path: "files.tar"}
+	files := expect.Value(f.service.Download(t.Context(), packed))(t)
 	defer files.Close()
 	var archive bytes.Buffer
 	from, to := tar.NewReader(files), tar.NewWriter(&archive)

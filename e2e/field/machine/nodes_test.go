@@ -74,9 +74,14 @@ func TestPlacementPassesOverNodesThatRefuseRoot(t *testing.T) {
 		Engine: engine,
 		Set:    []string{"sandbox.allowed_images: ['" + image + "']", "sandbox.max_concurrency: 100"},
 	})
-	requests := []specs.CreateRequest{{Image: image, AllowRoot: true}, {Image: image, User: "root"}, {Image: image, User: "app"}}
+	requests := []specs.CreateRequest{
+		{Image: image, AllowRoot: true},
+		{Image: image, User: "root"},
+		{Image: image, User: "app"},
+	}
 	for _, req := range requests {
-		expect.Refused(t, expect.ErrOf(f.Create(t.Context(), req)), specs.CodePolicyDenied, "sandbox.security.allow_root")
+		_, err := f.Create(t.Context(), req)
+		expect.Refused(t, err, specs.CodePolicyDenied, "sandbox.security.allow_root")
 	}
 	lax := f.orchestrator.StartNode(t, rig.NodeOptions{Engine: engine})
 	for _, req := range requests {

@@ -25,7 +25,8 @@ func refusesUser(t *testing.T, box rig.Box, user string, code specs.Code, words 
 }
 
 func put(t *testing.T, box rig.Box, path string) error {
-	return expect.ErrOf(box.API.PutFile(t.Context(), specs.PutFileRequest{SandboxID: box.SandboxID, Path: path, Content: "x"}))
+	req := specs.PutFileRequest{SandboxID: box.SandboxID, Path: path, Content: "x"}
+	return expect.ErrOf(box.API.PutFile(t.Context(), req))
 }
 
 func aRootImageRunsAsAnyone(t *testing.T, f fleet) {
@@ -42,7 +43,8 @@ func aRootImageRunsAsAnyone(t *testing.T, f fleet) {
 	refusesUser(t, box, "a b", specs.CodeInvalidArgument, "user")
 	_, err := f.Exec(t.Context(), specs.ExecRequest{SandboxID: box.SandboxID, Command: "id", User: "app", Cwd: "/root"})
 	expect.Refused(t, err, specs.CodePermissionDenied, "cwd /root")
-	expect.Equal(t, "the command line", f.orchestrator.CLI(t, "sandbox", "exec", "--user", "app", box.SandboxID, "--", "id", "-u"), "1234")
+	printed := f.orchestrator.CLI(t, "sandbox", "exec", "--user", "app", box.SandboxID, "--", "id", "-u")
+	expect.Equal(t, "the command line", printed, "1234")
 }
 
 func withoutAllowRootASandboxIsClosed(t *testing.T, f fleet) {
@@ -81,7 +83,8 @@ func checkAllowRoot(t *testing.T, f fleet, req specs.CreateRequest) rig.Box {
 	expect.Refused(t, err, specs.CodePermissionDenied)
 
 	for _, user := range []string{"root", "app"} {
-		late := box.Exec(t, specs.ExecRequest{Command: "(setsid sleep 600 &); sleep 600", User: user, TimeoutSeconds: 0.5})
+		const daemon = "(setsid sleep 600 &); sleep 600"
+		late := box.Exec(t, specs.ExecRequest{Command: daemon, User: user, TimeoutSeconds: 0.5})
 		expect.Equal(t, "a timeout", late.Status, specs.StatusTimedOut)
 		prints(t, box, "", "pidof sleep || echo none", "none")
 	}
@@ -99,7 +102,8 @@ func allowRootOpensOnlyRoot(t *testing.T, f fleet) {
 	for _, user := range []string{"root", "app"} {
 		hog := box.Exec(t, specs.ExecRequest{Command: "dd if=/dev/zero of=/dev/null bs=100M count=1", User: user})
 		expect.Equal(t, "outgrowing memory_mb", hog.Status, specs.StatusOOMKilled)
-		filler := box.Exec(t, specs.ExecRequest{Command: "umask 77; mkdir /tmp/own; cat /dev/zero >/tmp/own/big", User: user})
+		const fill = "umask 77; mkdir /tmp/own; cat /dev/zero >/tmp/own/big"
+		filler := box.Exec(t, specs.ExecRequest{Command: fill, User: user})
 		expect.Equal(t, "outgrowing disk_mb", filler.Status, specs.StatusDiskFull)
 		prints(t, box, user, "rm -r /tmp/own && echo freed", "freed")
 	}

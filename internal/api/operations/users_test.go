@@ -12,7 +12,8 @@ func TestAUserIsANameOrANumber(t *testing.T) {
 	for _, user := range []string{"", "root", "0", "www-data:www-data", "_apt", "a.b@c", "host$", "1000:2147483647"} {
 		expect.NoError(t, checkUser(user))
 	}
-	for _, user := range []string{":", "a:", ":a", "a:b:c", "-1", "+0", "a b", "a\n", "4294967296", strings.Repeat("a", 999)} {
+	long := strings.Repeat("a", 999)
+	for _, user := range []string{":", "a:", ":a", "a:b:c", "-1", "+0", "a b", "a\n", "4294967296", long} {
 		expect.Refused(t, checkCreate(specs.CreateRequest{User: user}), specs.CodeInvalidArgument, "user")
 		expect.Refused(t, checkExec(specs.ExecRequest{Command: "id", User: user}), specs.CodeInvalidArgument, "user")
 	}

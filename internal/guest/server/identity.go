@@ -76,7 +76,8 @@ func (t threads) change(from, id identity) error {
 	var errno syscall.Errno
 	// A rootless container may hold groups of the host's, for a device, that could not be set again.
 	if !slices.Equal(from.groups, id.groups) {
-		errno = t.call(unix.SYS_SETGROUPS, uintptr(len(id.groups)), uintptr(unsafe.Pointer(unsafe.SliceData(id.groups))), 0)
+		first := unsafe.SliceData(id.groups)
+		errno = t.call(unix.SYS_SETGROUPS, uintptr(len(id.groups)), uintptr(unsafe.Pointer(first)), 0)
 	}
 	if errno == 0 {
 		errno = t.call(unix.SYS_SETRESGID, uintptr(id.gid), uintptr(id.gid), uintptr(id.gid))

@@ -128,7 +128,8 @@ func runnerFor(user string) (runner, error) {
 		return runner{}, err
 	case !maySwitch && (account.UID != own.uid || account.GID != own.gid):
 		return runner{}, specs.Errorf(specs.CodePermissionDenied,
-			"user %q needs a sandbox that was created with allow_root; this one runs only as %d:%d", user, own.uid, own.gid)
+			"user %q needs a sandbox that was created with allow_root; this one runs only as %d:%d",
+			user, own.uid, own.gid)
 	case account.UID == own.uid:
 		return runner{identity: identityOf(account)}, nil
 	}

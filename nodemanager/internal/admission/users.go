@@ -17,7 +17,8 @@ func (p Policy) rootRefusal(asked string) error {
 	case own.Security.AllowRoot != nil:
 		return nil
 	case own.AllowedImages != nil:
-		return denied("%s is not allowed (%s, which is off by default beside sandbox.allowed_images)", asked, local(ownKey))
+		return denied("%s is not allowed (%s, which is off by default beside sandbox.allowed_images)",
+			asked, local(ownKey))
 	case fleet.AllowedImages != nil && fleet.AllowRoot == nil:
 		return denied("%s is not allowed (%s, which is off by default beside %s)",
 			asked, local(ownKey), pushed("policy.sandbox.allowed_images"))

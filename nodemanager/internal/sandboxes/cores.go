@@ -58,15 +58,16 @@ func (p pinnedPod) Pin(ctx context.Context, cpus []int) error {
 // cpuList writes ascending CPUs as the kernel does, such as 0-2,5.
 func cpuList(cpus []int) string {
 	var ranges []string
-	for first, last := 0, 0; first < len(cpus); first = last + 1 {
-		for last = first; last+1 < len(cpus) && cpus[last+1] == cpus[last]+1; {
+	for len(cpus) > 0 {
+		last := 0
+		for last+1 < len(cpus) && cpus[last+1] == cpus[last]+1 {
 			last++
 		}
-		text := strconv.Itoa(cpus[first])
-		if last > first {
+		text := strconv.Itoa(cpus[0])
+		if last > 0 {
 			text += "-" + strconv.Itoa(cpus[last])
 		}
-		ranges = append(ranges, text)
+		ranges, cpus = append(ranges, text), cpus[last+1:]
 	}
 	return strings.Join(ranges, ",")
 }

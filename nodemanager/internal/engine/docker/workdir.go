@@ -55,7 +55,8 @@ func (d *docker) prepareForUser(container string, spec engine.SandboxSpec) step 
 		if err := w.Close(); err != nil {
 			return err
 		}
-		_, err = d.api.CopyToContainer(ctx, container, client.CopyToContainerOptions{DestinationPath: "/", Content: &archive})
+		options := client.CopyToContainerOptions{DestinationPath: "/", Content: &archive}
+		_, err = d.api.CopyToContainer(ctx, container, options)
 		return err
 	}
 }
