@@ -68,9 +68,9 @@ clean:
 docs:
 	CYNODE_UPDATE=1 go test -race -count=1 -p 1 -run 'Docs|Schema' ./mcp ./orchestrator ./cmd/... ./internal/... ./nodemanager/internal/nodeconfig
 
-# BENCH picks among Latency, Density, Scale, Overshoot and Chain. They get services of their own, with a
+# BENCH picks among those below, Overshoot and Chain. They get services of their own, with a
 # PostgreSQL that waits for the disk.
-BENCH ?= Latency|Density|Scale|Search
+BENCH ?= Latency|Density|Scale|Search|Code
 .PHONY: bench
 bench: test-deps
 	CYNODE_TEST_DIR=/var/tmp/cynode-bench CYNODE_TEST_FSYNC=on scripts/test-services.sh run \

@@ -642,6 +642,14 @@ paths:
           schema:
             type: boolean
             description: Include those that have ended.
+        - name: metadata
+          in: query
+          required: false
+          schema:
+            type: object
+            description: Only those whose metadata has all these names and values.
+            additionalProperties:
+              type: string
         - name: cursor
           in: query
           required: false
@@ -1401,6 +1409,10 @@ paths:
                             type: string
                           job_id:
                             type: string
+                          metadata:
+                            type: object
+                            additionalProperties:
+                              type: string
                           node_id:
                             type: string
                           resource:
@@ -1640,6 +1652,14 @@ paths:
           schema:
             type: string
             description: The previous page's next_cursor.
+        - name: metadata
+          in: query
+          required: false
+          schema:
+            type: object
+            description: Only sandboxes whose metadata has all these names and values.
+            additionalProperties:
+              type: string
       responses:
         "200":
           description: Success.
@@ -1667,6 +1687,9 @@ paths:
             schema:
               type: object
               properties:
+                allow_root:
+                  type: boolean
+                  description: Let sudo work, and commands run as any user, where the node allows it.
                 allowed_domains:
                   type: array
                   description: Domains to reach under allowlist, such as example.com or *.example.com.
@@ -1706,6 +1729,11 @@ paths:
                 memory_mb:
                   type: integer
                   description: Memory limit, in MiB.
+                metadata:
+                  type: object
+                  description: Names and values of your own, by which list can find the sandbox.
+                  additionalProperties:
+                    type: string
                 model:
                   type: string
                   description: Run on a node that has this Ollama model.
@@ -1749,6 +1777,9 @@ paths:
                 ttl_seconds:
                   type: integer
                   description: The sandbox is removed after this long without use.
+                user:
+                  type: string
+                  description: 'Runs commands and file calls: a name, a uid or uid:gid. Default: the image''s user.'
                 wait_seconds:
                   type: number
                   description: 'If there is no room, queue for up to this long. Default 0: fail at once.'
@@ -1812,6 +1843,67 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/Sandbox'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/sandboxes/{sandbox_id}/code:
+    post:
+      summary: 'Run Python, Node or bash in a sandbox as in a notebook: variables and imports stay between calls. Gives the output, the last expression''s value, and matplotlib and PIL pictures.'
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                code:
+                  type: string
+                  description: May have top-level await and !command lines.
+                context:
+                  type: string
+                  description: Names a separate state. Omit for the language's main one.
+                language:
+                  type: string
+                  description: Default python, or that of the named context.
+                  enum:
+                    - python
+                    - node
+                    - bash
+                max_output_bytes:
+                  type: integer
+                  description: Most bytes returned per stream. Default 32768.
+                reset:
+                  type: boolean
+                  description: Discard the context's state first.
+                timeout_seconds:
+                  type: number
+                  description: Interrupt the code after this long. The state is kept.
+                wait_seconds:
+                  type: number
+                  description: After this long, return status running and leave the code running. Default 50.
+              required:
+                - code
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/CodeResult'
         default:
           description: A failure.
           content:
@@ -1962,7 +2054,7 @@ paths:
                     type: string
                 command:
                   type: string
-                  description: Shell command, run by /bin/sh -c.
+                  description: Shell command, run by /bin/sh -c unless shell says otherwise.
                 cwd:
                   type: string
                   description: 'Folder to run in. Default: the sandbox''s workdir.'
@@ -1974,6 +2066,12 @@ paths:
                 max_output_bytes:
                   type: integer
                   description: Most bytes returned per stream. Default 32768.
+                shell:
+                  type: string
+                  description: The shell that runs command. Default sh.
+                  enum:
+                    - sh
+                    - bash
                 stdin:
                   type: string
                   description: Text for standard input.
@@ -1983,10 +2081,16 @@ paths:
                   description: Bytes for standard input, instead of stdin.
                 stdin_open:
                   type: boolean
-                  description: Keep standard input open, to be written while the command runs.
+                  description: Keep standard input open for write_stdin.
                 timeout_seconds:
                   type: number
                   description: Kill the command and its children after this long.
+                tty:
+                  type: boolean
+                  description: Run on a terminal, for a program that prompts. Returns at its first prompt; answer with write_stdin.
+                user:
+                  type: string
+                  description: Run as this name, uid or uid:gid. Needs a root sandbox, or one with allow_root.
                 wait_seconds:
                   type: number
                   description: After this long, return status running and leave the command running. Default 50; 0 starts it in the background.
@@ -2047,6 +2151,60 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/rest.Problem'
+  /v1/sandboxes/{sandbox_id}/execs/{exec_id}/input:
+    post:
+      summary: Type into a command that exec started with tty or stdin_open, such as a prompt, a REPL or a debugger, and get what it writes next.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+        - name: exec_id
+          in: path
+          required: true
+          schema:
+            type: string
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                close:
+                  type: boolean
+                  description: End the input after text.
+                cursor:
+                  type: string
+                  description: 'Read from this next_cursor. Default: from the first output not yet returned.'
+                max_output_bytes:
+                  type: integer
+                  description: Most bytes returned per stream. Default 32768.
+                text:
+                  type: string
+                  description: Sent as it is, so end a line with \n. On a tty, \u0003 is Ctrl-C.
+                wait_seconds:
+                  type: number
+                  description: Wait this long for the answer. Default 10.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/InputResult'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
   /v1/sandboxes/{sandbox_id}/execs/{exec_id}/kill:
     post:
       summary: Stop a command and every process that it started.
@@ -2091,7 +2249,7 @@ paths:
                 $ref: '#/components/schemas/rest.Problem'
   /v1/sandboxes/{sandbox_id}/execs/{exec_id}/stdin:
     post:
-      summary: Write to the standard input of a command that was started with stdin_open. It waits up to 20 seconds for the command to read.
+      summary: Write to the standard input of a command that was started with stdin_open or tty. It waits up to 20 seconds for the command to read.
       tags:
         - sandboxes
       security:
@@ -2204,6 +2362,18 @@ paths:
           schema:
             type: integer
             description: Most bytes to read. Default 1048576.
+        - name: start_line
+          in: query
+          required: false
+          schema:
+            type: integer
+            description: First line to read, from 1, in place of offset.
+        - name: max_lines
+          in: query
+          required: false
+          schema:
+            type: integer
+            description: Most lines to read.
       responses:
         "200":
           description: Success.
@@ -2307,6 +2477,55 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/PathResult'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/sandboxes/{sandbox_id}/file/edit:
+    post:
+      summary: Replace old_text by new_text in a file. Its line ends, encoding and all the rest stay.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                new_text:
+                  type: string
+                old_text:
+                  type: string
+                  description: The exact text, with its indentation. It must occur once.
+                path:
+                  type: string
+                  description: Absolute, or relative to the workdir.
+                replace_all:
+                  type: boolean
+                  description: Replace every occurrence.
+              required:
+                - path
+                - old_text
+                - new_text
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/EditResult'
         default:
           description: A failure.
           content:
@@ -2422,6 +2641,68 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/FileList'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/sandboxes/{sandbox_id}/files/search:
+    get:
+      summary: Find lines in files, like grep -rn. Skips binary files and what git ignores.
+      tags:
+        - sandboxes
+      security:
+        - agent: []
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+        - name: pattern
+          in: query
+          required: true
+          schema:
+            type: string
+            description: Regular expression (RE2), matched within each line.
+        - name: path
+          in: query
+          required: false
+          schema:
+            type: string
+            description: 'Folder or file. Default: the workdir.'
+        - name: glob
+          in: query
+          required: false
+          schema:
+            type: string
+            description: Only these files, such as *.py or src/**/*.ts.
+        - name: ignore_case
+          in: query
+          required: false
+          schema:
+            type: boolean
+        - name: context_lines
+          in: query
+          required: false
+          schema:
+            type: integer
+            description: Lines to show around each match.
+        - name: include_ignored
+          in: query
+          required: false
+          schema:
+            type: boolean
+            description: Also search what git ignores.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/SearchResult'
         default:
           description: A failure.
           content:
@@ -2729,7 +3010,7 @@ paths:
                     type: string
                 command:
                   type: string
-                  description: Shell command, run by /bin/sh -c.
+                  description: Shell command, run by /bin/sh -c unless shell says otherwise.
                 cwd:
                   type: string
                   description: 'Folder to run in. Default: the sandbox''s workdir.'
@@ -2741,6 +3022,12 @@ paths:
                 max_output_bytes:
                   type: integer
                   description: Most bytes returned per stream. Default 32768.
+                shell:
+                  type: string
+                  description: The shell that runs command. Default sh.
+                  enum:
+                    - sh
+                    - bash
                 stdin:
                   type: string
                   description: Text for standard input.
@@ -2750,10 +3037,16 @@ paths:
                   description: Bytes for standard input, instead of stdin.
                 stdin_open:
                   type: boolean
-                  description: Keep standard input open, to be written while the command runs.
+                  description: Keep standard input open for write_stdin.
                 timeout_seconds:
                   type: number
                   description: Kill the command and its children after this long.
+                tty:
+                  type: boolean
+                  description: Run on a terminal, for a program that prompts. Returns at its first prompt; answer with write_stdin.
+                user:
+                  type: string
+                  description: Run as this name, uid or uid:gid. Needs a root sandbox, or one with allow_root.
                 wait_seconds:
                   type: number
                   description: After this long, return status running and leave the command running. Default 50; 0 starts it in the background.
@@ -2796,6 +3089,12 @@ paths:
           schema:
             type: string
             description: The value of TERM. Default xterm.
+        - name: user
+          in: query
+          required: false
+          schema:
+            type: string
+            description: As in sandbox.exec.
         - name: rows
           in: query
           required: false
@@ -3028,6 +3327,83 @@ components:
         - trust
         - initial_config_version
         - pull_credentials
+    CodeResult:
+      type: object
+      properties:
+        duration_ms:
+          type: integer
+        exception:
+          type: object
+          properties:
+            message:
+              type: string
+            name:
+              type: string
+            traceback:
+              type: string
+          required:
+            - name
+            - message
+            - traceback
+        exec_id:
+          type: string
+        exit_code:
+          type: integer
+        invalid_utf8:
+          type: boolean
+        late_output_in:
+          type: string
+        next_cursor:
+          type: string
+        oom_kills:
+          type: integer
+        output_open:
+          type: boolean
+        pictures:
+          type: array
+          items:
+            type: object
+            properties:
+              data:
+                type: string
+                format: byte
+              mime_type:
+                type: string
+            required:
+              - mime_type
+        pictures_omitted:
+          type: integer
+        queued_behind:
+          type: string
+        state_lost:
+          type: boolean
+        status:
+          type: string
+        stderr:
+          type: string
+        stderr_base64:
+          type: string
+          format: byte
+        stderr_truncated:
+          type: boolean
+        stdout:
+          type: string
+        stdout_base64:
+          type: string
+          format: byte
+        stdout_truncated:
+          type: boolean
+        value:
+          type: string
+      required:
+        - exec_id
+        - status
+        - stdout
+        - stderr
+        - stdout_truncated
+        - stderr_truncated
+        - duration_ms
+        - next_cursor
     DestroyResult:
       type: object
       properties:
@@ -3038,6 +3414,18 @@ components:
       required:
         - sandbox_id
         - state
+    EditResult:
+      type: object
+      properties:
+        encoding:
+          type: string
+        path:
+          type: string
+        replacements:
+          type: integer
+      required:
+        - path
+        - replacements
     ExecEvent:
       type: object
       properties:
@@ -3121,6 +3509,8 @@ components:
           type: string
         mime_type:
           type: string
+        next_line:
+          type: integer
         next_offset:
           type: integer
         size_bytes:
@@ -3191,6 +3581,81 @@ components:
       required:
         - entries
         - truncated
+    InputResult:
+      type: object
+      properties:
+        closed:
+          type: boolean
+        dropped_bytes:
+          type: integer
+        exception:
+          type: object
+          properties:
+            message:
+              type: string
+            name:
+              type: string
+            traceback:
+              type: string
+          required:
+            - name
+            - message
+            - traceback
+        exit_code:
+          type: integer
+        invalid_utf8:
+          type: boolean
+        late_output_in:
+          type: string
+        more:
+          type: boolean
+        next_cursor:
+          type: string
+        oom_kills:
+          type: integer
+        pictures:
+          type: array
+          items:
+            type: object
+            properties:
+              data:
+                type: string
+                format: byte
+              mime_type:
+                type: string
+            required:
+              - mime_type
+        pictures_omitted:
+          type: integer
+        queued_behind:
+          type: string
+        state_lost:
+          type: boolean
+        status:
+          type: string
+        stderr:
+          type: string
+        stderr_base64:
+          type: string
+          format: byte
+        stdout:
+          type: string
+        stdout_base64:
+          type: string
+          format: byte
+        value:
+          type: string
+        written_bytes:
+          type: integer
+      required:
+        - stdout
+        - stderr
+        - next_cursor
+        - dropped_bytes
+        - more
+        - status
+        - written_bytes
+        - closed
     KillResult:
       type: object
       properties:
@@ -3206,16 +3671,49 @@ components:
       properties:
         dropped_bytes:
           type: integer
+        exception:
+          type: object
+          properties:
+            message:
+              type: string
+            name:
+              type: string
+            traceback:
+              type: string
+          required:
+            - name
+            - message
+            - traceback
         exit_code:
           type: integer
         invalid_utf8:
           type: boolean
+        late_output_in:
+          type: string
         more:
           type: boolean
         next_cursor:
           type: string
         oom_kills:
           type: integer
+        pictures:
+          type: array
+          items:
+            type: object
+            properties:
+              data:
+                type: string
+                format: byte
+              mime_type:
+                type: string
+            required:
+              - mime_type
+        pictures_omitted:
+          type: integer
+        queued_behind:
+          type: string
+        state_lost:
+          type: boolean
         status:
           type: string
         stderr:
@@ -3228,6 +3726,8 @@ components:
         stdout_base64:
           type: string
           format: byte
+        value:
+          type: string
       required:
         - stdout
         - stderr
@@ -3270,6 +3770,10 @@ components:
           type: string
         job_id:
           type: string
+        metadata:
+          type: object
+          additionalProperties:
+            type: string
         node_id:
           type: string
         sandbox_id:
@@ -3314,6 +3818,10 @@ components:
                 type: string
               job_id:
                 type: string
+              metadata:
+                type: object
+                additionalProperties:
+                  type: string
               node_id:
                 type: string
               sandbox_id:
@@ -3339,6 +3847,39 @@ components:
               - created
       required:
         - sandboxes
+    SearchResult:
+      type: object
+      properties:
+        matches:
+          type: array
+          items:
+            type: object
+            properties:
+              after:
+                type: array
+                items:
+                  type: string
+              before:
+                type: array
+                items:
+                  type: string
+              line:
+                type: integer
+              path:
+                type: string
+              text:
+                type: string
+            required:
+              - path
+              - line
+              - text
+        truncated:
+          type: boolean
+        unreadable:
+          type: integer
+      required:
+        - matches
+        - truncated
     Snapshot:
       type: object
       properties:
@@ -4476,6 +5017,9 @@ components:
                     allow_privileged:
                       type: boolean
                       description: false forbids privileged sandboxes.
+                    allow_root:
+                      type: boolean
+                      description: false forbids allow_root, and users other than a non-root image's own. true keeps them allowed beside this policy's allowed_images.
                     allowed_egress_domains:
                       type: array
                       description: 'Domains that allowlist jobs may reach: example.com, *.example.com or *.'
@@ -4687,6 +5231,9 @@ components:
                           allow_privileged:
                             type: boolean
                             description: false forbids privileged sandboxes.
+                          allow_root:
+                            type: boolean
+                            description: false forbids allow_root, and users other than a non-root image's own. true keeps them allowed beside this policy's allowed_images.
                           allowed_egress_domains:
                             type: array
                             description: 'Domains that allowlist jobs may reach: example.com, *.example.com or *.'
@@ -4832,6 +5379,10 @@ components:
           type: string
         job_id:
           type: string
+        metadata:
+          type: object
+          additionalProperties:
+            type: string
         node_id:
           type: string
         sandbox_id:
@@ -4884,6 +5435,10 @@ components:
                 type: string
               job_id:
                 type: string
+              metadata:
+                type: object
+                additionalProperties:
+                  type: string
               node_id:
                 type: string
               sandbox_id:
@@ -5066,6 +5621,9 @@ components:
                 allow_privileged:
                   type: boolean
                   description: false forbids privileged sandboxes.
+                allow_root:
+                  type: boolean
+                  description: false forbids allow_root, and users other than a non-root image's own. true keeps them allowed beside this policy's allowed_images.
                 allowed_egress_domains:
                   type: array
                   description: 'Domains that allowlist jobs may reach: example.com, *.example.com or *.'

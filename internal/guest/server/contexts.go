@@ -148,7 +148,7 @@ func (all *commands) startContext(key contextKey, req *wire.Request) (*codeConte
 		pipes.close()
 		all.kept -= context.process.size()
 		why, _, _ := context.process.streams[wire.Stderr].read(nil, 0, readSize)
-		return nil, cmp.Or(err, error(specs.Errorf(specs.CodeInvalidArgument, "language: cannot start %s", bytes.TrimSpace(why))))
+		return nil, cmp.Or(err, specs.Errorf(specs.CodeInvalidArgument, "language: cannot start %s", bytes.TrimSpace(why)))
 	}
 	context.requests, context.interrupts = pipes[interpreter.RequestDescriptor], pipes[interpreter.InterruptDescriptor]
 	go func() {
