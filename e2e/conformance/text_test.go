@@ -61,6 +61,19 @@ var textCases = []testCase{
 			expect.Equal(t, c.encoding, string(got), string(encoded(t, c.encoding, c.after)))
 		}
 	}},
+	{"a stray byte does not change a file's encoding", func(t *testing.T, x target) {
+		rest := strings.Repeat("plain\n", 5000) + "stray \xE9\n"
+		expect.Value(put(t, x.shared, "stray", []byte("déjà vu → one two\n"+rest)))(t)
+		expect.Value(x.edit(t, x.shared, "stray", "one", "é"))(t)
+		got, _ := get(t, x.shared, "stray", 0)
+		expect.Equal(t, "the first line", strings.TrimSuffix(string(got), rest), "déjà vu → é two\n")
+		expect.Value(x.edit(t, x.shared, "stray", "two", "日本"))(t)
+	}},
+	{"an edit that cannot be made says what is in the way", func(t *testing.T, x target) {
+		expect.Value(put(t, x.shared, "stray", []byte("déjà vu → stray \xE9\n")))(t)
+		_, err := x.edit(t, x.shared, "stray", "stray \uFFFD", "x")
+		expect.Refused(t, err, specs.CodeInvalidArgument, "U+FFFD")
+	}},
 	{"an edit that is refused says why, and changes nothing", func(t *testing.T, x target) {
 		const content = "def caf\xE9():\n\treturn 1\n\ndef tea():\n\treturn 1\n"
 		expect.Value(put(t, x.shared, "f.py", []byte(content)))(t)

@@ -92,22 +92,10 @@ func isText(text string) bool {
 	return odd*100 <= len(text)
 }
 
-// isMostlyUTF8 reports whether no byte is out of place, or the sound characters beyond ASCII outweigh them.
 func isMostlyUTF8(data []byte) bool {
-	sound, stray := 0, 0
-	for len(data) > 0 {
-		r, size := utf8.DecodeRune(data)
-		switch {
-		case size > 2:
-			sound += size // other encodings hardly ever form such a character by chance
-		case size == 2:
-			sound++
-		case r == utf8.RuneError:
-			stray++
-		}
-		data = data[size:]
-	}
-	return stray == 0 || stray < sound
+	var tally runecut.Tally
+	tally.Add(data)
+	return tally.IsMostlyUTF8()
 }
 
 // Skip returns how many bytes of a page at offset come before its text: a byte order mark, or part of a code unit.

@@ -1,5 +1,5 @@
-// Package runecut tidies the ends of UTF-8 text that was cut at any byte, and finds the ends of lines. The guest
-// imports it.
+// Package runecut tidies the ends of UTF-8 text that was cut at any byte, finds the ends of lines, and counts stray
+// bytes. The guest imports it.
 package runecut
 
 import "unicode/utf8"

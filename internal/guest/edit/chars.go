@@ -11,6 +11,9 @@ import (
 // char is the bytes of one character, or of one code unit.
 type char uint32
 
+// cutOff stands for the part of a character that a file ends with. No encoding has such a character.
+const cutOff = ^char(0)
+
 // encoding is a wire.Layout, ready for use.
 type encoding struct {
 	widths       []byte
@@ -74,7 +77,9 @@ func (e encoding) first(data []byte) (c char, width int) {
 	if int(data[0]) < len(e.widths) && len(data) > 1 && data[1] >= '0' {
 		width = max(1, int(e.widths[data[0]]))
 	}
-	width = min(width, len(data))
+	if width > len(data) {
+		return cutOff, len(data)
+	}
 	return charOf(data[:width]), width
 }
 

@@ -117,6 +117,12 @@ func TestAFileThatGrowsAndThenShrinksIsNotOverrun(t *testing.T) {
 	expect.Equal(t, "and one less later", replaced(t, lines, "a\nb\n", "vwxyz"), want)
 }
 
+func TestAStrayLastByteOfAWideFileIsNoCharacter(t *testing.T) {
+	file := strings.NewReader("\x00a\x00b\n") // as `echo >>` leaves a file of UTF-16
+	edit := wire.Edit{Old: []byte("\x00b\x00\n"), Layout: wire.Layout{Newline: []byte("\x00\n")}}
+	expect.Equal(t, "matches", expect.Value(Find(file, file.Size(), edit))(t).Matches, 0)
+}
+
 func TestMatchesThatOverlapAreAmbiguous(t *testing.T) {
 	plan, file := planFor(t, "x\n}\n}\n}\n", "}\n}", "", false)
 	lines := expect.Value(plan.Explain(file))(t)

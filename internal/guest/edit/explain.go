@@ -2,13 +2,10 @@ package edit
 
 import (
 	"bytes"
-	"errors"
 	"io"
 	"slices"
-	"unicode/utf8"
 
 	"github.com/cynode-dev/cynode/internal/guest/wire"
-	"github.com/cynode-dev/cynode/internal/runecut"
 )
 
 const (
@@ -129,29 +126,4 @@ func eachTriple(line []byte, visit func(hash uint16)) {
 		triple = triple<<8&0xFFFFFF | uint32(b)
 		visit(uint16(triple * 2654435761 >> 16))
 	}
-}
-
-// ForeignSample returns nil for a file of UTF-8 without NUL. For any other it returns a part that shows what it is.
-func ForeignSample(file io.ReaderAt, size int64) ([]byte, error) {
-	buffer := make([]byte, wire.SampleBytes)
-	for at := int64(0); at < size; {
-		part := buffer[:min(size-at, wire.SampleBytes)]
-		if n, err := file.ReadAt(part, at); errors.Is(err, io.EOF) { // it has shrunk, or is of /sys
-			part, size = part[:n], at+int64(n)
-		} else if err != nil {
-			return nil, err
-		}
-		if at+int64(len(part)) < size {
-			// A sample starts with a line where it can, and so with a character in any encoding.
-			if end := bytes.LastIndexByte(part, '\n'); end > len(part)/2 {
-				part = part[:end+1]
-			}
-			part = runecut.TrimEnd(part)
-		}
-		if !utf8.Valid(part) || bytes.IndexByte(part, 0) >= 0 {
-			return part, nil
-		}
-		at += int64(len(part))
-	}
-	return nil, nil
 }

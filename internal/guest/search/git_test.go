@@ -49,6 +49,21 @@ func (u gitUser) searched(t *testing.T, root, folder string) string {
 	return strings.Join(paths, "|")
 }
 
+// ignoresFolder reports whether git ignores a folder, or else each name that is or might be in it.
+func (u gitUser) ignoresFolder(t *testing.T, root, folder string) bool {
+	t.Helper()
+	if u.git(t, root, "", "check-ignore", "--no-index", strings.TrimSuffix(folder, "/")) != "" {
+		return true
+	}
+	names := folder + "zzzz\x00"
+	for _, entry := range expect.Value(os.ReadDir(root + "/" + folder))(t) {
+		if entry.Name() != ".gitignore" {
+			names += folder + entry.Name() + "\x00"
+		}
+	}
+	return u.git(t, root, names, "check-ignore", "-z", "--stdin") == names
+}
+
 func randomIgnoreFile(random *rand.Rand) (content string) {
 	for range random.IntN(6) {
 		var parts []string
@@ -98,8 +113,7 @@ func TestASearchSkipsWhatGitIgnores(t *testing.T) {
 		ignoredInAll, filesInAll = ignoredInAll+len(ignored)-1, filesInAll+len(paths)
 		for _, start := range []string{"", folder} {
 			// All of an ignored folder is searched if it is asked for by name.
-			named := start != "" && user.git(t, root, "", "check-ignore", "--no-index",
-				strings.TrimSuffix(start, "/")) != ""
+			named := start != "" && user.ignoresFolder(t, root, start)
 			want := slices.DeleteFunc(slices.Clone(paths), func(path string) bool {
 				return !strings.HasPrefix(path, start) || (slices.Contains(ignored, path) && !named)
 			})
@@ -135,4 +149,21 @@ func TestEachRepositoryHasItsOwnRules(t *testing.T) {
 	all := lookFor("^content$", root+"/linked")
 	all.IncludeIgnored = true
 	expect.Contains(t, found(t, all), "f.x:1")
+}
+
+func TestAFolderWhoseContentIsIgnoredIsSearchedIfNamed(t *testing.T) {
+	user := gitUser{t.TempDir()}
+	root := write(t, t.TempDir(), map[string]string{
+		".gitignore": "logs/*\n!logs/.gitkeep\nsrc/*\n!src/kept\n*.o\n", "logs/.gitkeep": "", "logs/f": "content",
+		".venv/.gitignore": "*\n", ".venv/lib/f": "content",
+		"src/kept": "content", "src/other": "content", "objects/f.o": "content",
+	})
+	for range 2 { // outside a repository, and then in one
+		expect.Equal(t, "from the top", user.searched(t, root, ""), "src/kept")
+		expect.Equal(t, "a folder that ignores itself", user.searched(t, root, ".venv"), ".venv/lib/f")
+		user.git(t, root, "", "init")
+	}
+	for folder, want := range map[string]string{"logs": "logs/f", "src": "src/kept", "objects": ""} {
+		expect.Equal(t, folder, user.searched(t, root, folder), want)
+	}
 }

@@ -86,6 +86,9 @@ func TestAGlobPicksFiles(t *testing.T) {
 	for glob, want := range map[string]string{
 		"*.go": "a.go s/b.go", "!*.go": "s/t/c.py", "./*.go": "a.go",
 		"s/**/*.{go,py}": "s/b.go s/t/c.py", root + "/s/*": "s/b.go",
+		"s": "s/b.go s/t/c.py", "t/": "s/t/c.py", "s/t": "s/t/c.py", root + "/s/t/": "s/t/c.py", "./t/": "",
+		"!t": "a.go s/b.go", "!s/": "a.go", "!{t,u}": "a.go s/b.go", "!**/t": "a.go s/b.go", "!*/": "a.go",
+		"b.go": "s/b.go", "b.go/": "", "s*": "", "/" + root + "/*.go": "a.go",
 	} {
 		query := lookFor("x", root)
 		query.Glob = glob

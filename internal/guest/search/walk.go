@@ -11,7 +11,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/bmatcuk/doublestar/v4"
 	"golang.org/x/sys/unix"
 
 	"github.com/cynode-dev/cynode/internal/guest/gitignore"
@@ -46,6 +45,7 @@ type Query struct {
 type searcher struct {
 	Query
 	*matcher
+	filter filter
 	last   wire.Found
 	buffer []byte
 	lines  *bufio.Reader
@@ -61,8 +61,8 @@ func Run(query Query) (last wire.Found, err error) {
 	if s.matcher, err = compile(query.Search, query.MayGoOn); err != nil {
 		return last, err
 	}
-	if !doublestar.ValidatePattern(s.Glob) {
-		return last, specs.Errorf(specs.CodeInvalidArgument, "glob %q is malformed", s.Glob)
+	if s.filter, err = newFilter(s.Path, s.Glob); err != nil {
+		return last, err
 	}
 	if err = s.start(); errors.Is(err, errLimit) {
 		s.last.Truncated, err = true, nil
@@ -121,12 +121,15 @@ func (s *searcher) walk(fd int, f folder) error {
 	if f.rules != nil {
 		has := func(name string) bool { return slices.Contains(entries, entry{name, false}) }
 		f.rules.Load(f.path, has(".git") || slices.Contains(entries, entry{".git", true}), has(".gitignore"))
+		if f.depth == 0 && hidesAll(f.rules, entries) {
+			f.rules = nil
+		}
 	}
 	for _, e := range entries {
 		if !s.MayGoOn() {
 			return errLimit
 		}
-		unwanted := e.name == ".git" || (!e.isFolder && !s.wanted(f.path, e.name))
+		unwanted := e.name == ".git" || (!e.isFolder && !s.filter.wants(f.path, e.name))
 		if unwanted || (f.rules != nil && f.rules.Ignores(e.name, e.isFolder)) {
 			continue
 		}
@@ -135,6 +138,17 @@ func (s *searcher) walk(fd int, f folder) error {
 		}
 	}
 	return nil
+}
+
+// hidesAll reports whether a folder is ignored in all but name, as by `logs/*` or by the `*` in a virtual
+// environment's own .gitignore. Whoever names such a folder means what is in it.
+func hidesAll(rules *gitignore.Folder, entries []entry) bool {
+	isShown := func(e entry) bool {
+		isPlaceholder := e.name == ".gitignore" || e.name == ".gitkeep" || e.name == ".keep"
+		return e.name == ".git" || (!isPlaceholder && !rules.Ignores(e.name, e.isFolder))
+	}
+	const anyName = "\x00\x00\x00\x00" // no pattern singles it out
+	return rules.Ignores(anyName, false) && !slices.ContainsFunc(entries, isShown)
 }
 
 func (s *searcher) visit(parent int, f folder, e entry) error {
@@ -204,18 +218,4 @@ func isOfTheKernel(fd int) bool {
 		return true
 	}
 	return false
-}
-
-// wanted applies the glob. Without a slash it is for a name at any depth, and a leading ! turns it around.
-func (s *searcher) wanted(folder, name string) bool {
-	glob, negated := strings.CutPrefix(s.Glob, "!")
-	switch {
-	case glob == "":
-		return true
-	case filepath.IsAbs(glob):
-		name = filepath.Join(folder, name)
-	case strings.Contains(glob, "/"):
-		glob, name = strings.TrimPrefix(glob, "./"), strings.TrimPrefix(folder[len(s.Path):]+"/"+name, "/")
-	}
-	return doublestar.MatchUnvalidated(glob, name) != negated
 }

@@ -64,7 +64,8 @@ func editFile(path string, req wire.Edit) (outcome wire.EditOutcome, err error) 
 			path, info.Size(), wire.MaxEditedBytes>>20)
 	}
 	if req.Layout.Newline == nil {
-		if outcome.Sample, err = edit.ForeignSample(file, info.Size()); err != nil || outcome.Sample != nil {
+		outcome.Sample, outcome.MostlyUTF8, err = edit.ForeignSample(file, info.Size())
+		if err != nil || outcome.Sample != nil {
 			outcome.Start = sniff(file)
 			return outcome, err
 		}

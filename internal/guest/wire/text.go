@@ -42,9 +42,10 @@ type EditOutcome struct {
 	// NeedsRoom asks for the edit again with that much Room.
 	NeedsRoom int64 `json:"needs_room,omitempty"`
 	// Sample asks for the edit again with a Layout. It is a part of the file that is not UTF-8, and Start is
-	// the file's start.
-	Sample []byte `json:"sample,omitempty"`
-	Start  []byte `json:"start,omitempty"`
+	// the file's start. MostlyUTF8 says that in the whole file, sound characters outweigh the stray bytes.
+	Sample     []byte `json:"sample,omitempty"`
+	Start      []byte `json:"start,omitempty"`
+	MostlyUTF8 bool   `json:"mostly_utf8,omitempty"`
 	// Matches is none or too many. Lines are where the first ones start, or else the lines most like Old.
 	Matches int    `json:"matches,omitempty"`
 	Lines   []Line `json:"lines,omitempty"`

@@ -58,7 +58,7 @@ func (h handle) editEncoded(
 		return specs.EditResult{}, specs.Errorf(specs.CodeInvalidArgument, "%s is not a text file", file.Path)
 	}
 	var refusal error
-	for _, in := range readingsOf(req.OldText, guess, file.Sample) {
+	for _, in := range readingsOf(req.OldText, guess, file) {
 		edit := wire.Edit{All: req.ReplaceAll, Layout: wire.Layout{Newline: in.Newline(), Widths: in.Widths()}}
 		var err error
 		if edit.Old, err = in.Encode(req.OldText); err != nil {
@@ -84,16 +84,18 @@ func (h handle) editEncoded(
 }
 
 // readingsOf lists the encodings in which to look for old, the likeliest first. One of them can encode it.
-func readingsOf(old string, guess charset.Charset, sample []byte) []charset.Charset {
+func readingsOf(old string, guess charset.Charset, file wire.EditOutcome) []charset.Charset {
 	encoded, err := guess.Encode(old)
 	switch {
+	case guess.Guessed && file.MostlyUTF8 && err == nil: // the sample is a stray part of it
+		return []charset.Charset{charset.UTF8, guess}
 	case !guess.Guessed || (err == nil && bytes.Equal(encoded, []byte(old))):
 		return []charset.Charset{guess}
-	case err == nil: // the sample may be a stray part of a file that is UTF-8 elsewhere
+	case err == nil: // other parts of the file may be UTF-8
 		return []charset.Charset{guess, charset.UTF8}
 	}
 	// The caller read the file in another way than we guess.
-	return slices.Concat([]charset.Charset{charset.UTF8}, charset.Legacy(sample))
+	return slices.Concat([]charset.Charset{charset.UTF8}, charset.Legacy(file.Sample))
 }
 
 func editResult(req specs.EditFileRequest, outcome wire.EditOutcome, in charset.Charset) (specs.EditResult, error) {
@@ -120,6 +122,9 @@ func editResult(req specs.EditFileRequest, outcome wire.EditOutcome, in charset.
 			"It starts in these lines:", outcome.Matches, outcome.Path)
 	case numbered == "":
 		why = fmt.Sprintf("is not in %s, and no line is like it. Read the file again.", outcome.Path)
+	case strings.Contains(req.OldText, "\uFFFD") && strings.Contains(plain, "\uFFFD"):
+		why = fmt.Sprintf("is not in %s. Where U+FFFD is shown for bytes that are no character, it does not match "+
+			"them; edit the text beside them, or use a command. The nearest lines are:", outcome.Path)
 	case strings.Contains(unspaced(plain), unspaced(req.OldText)):
 		why = fmt.Sprintf("is not in %s. These lines differ from it only in white space:", outcome.Path)
 	default:
