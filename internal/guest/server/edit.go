@@ -105,9 +105,11 @@ func applyEdit(path string, planned fs.FileInfo, plan *edit.Plan) error {
 		return err
 	}
 	defer file.Close()
-	if now, err := file.Stat(); err != nil || !sameContent(planned, now) {
+	now, err := file.Stat()
+	if err != nil || !sameContent(planned, now) {
 		return cmp.Or(err, errChangedMeanwhile)
 	}
+	defer restoreSetID(file, now)
 	if err = plan.Apply(file); err != nil {
 		_ = os.Chtimes(path, time.Time{}, planned.ModTime()) // only the owner may
 	}

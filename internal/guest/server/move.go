@@ -29,6 +29,9 @@ func serveMove(c *call) error {
 			return specs.Errorf(specs.CodeInvalidArgument, "%s and %s are the same file", c.Path, c.Destination)
 		}
 	}
+	if source.IsDir() && c.Path != c.Destination && isWithin(c.Path, c.Destination) {
+		return specs.Errorf(specs.CodeInvalidArgument, "%s cannot be moved into itself", c.Path)
+	}
 	if err = os.MkdirAll(filepath.Dir(c.Destination), 0o777); err == nil {
 		err = syscall.Rename(c.Path, c.Destination)
 	}
@@ -42,8 +45,13 @@ func serveMove(c *call) error {
 	return c.Send(specs.PathResult{Path: c.Destination})
 }
 
+func isWithin(folder, path string) bool {
+	below, err := filepath.Rel(folder, path)
+	return err == nil && filepath.IsLocal(below)
+}
+
 func moveByCopy(from, to string) error {
-	if inside, err := filepath.Rel(from, to); err == nil && filepath.IsLocal(inside) {
+	if isWithin(from, to) {
 		return syscall.EINVAL
 	}
 	// Otherwise the copy would be made, and the call fail all the same.

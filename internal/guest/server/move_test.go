@@ -59,3 +59,11 @@ func TestAGlobWithATrailingSlashListsFolders(t *testing.T) {
 	expect.NoError(t, err)
 	expect.Equal(t, "entries", fmt.Sprint(len(entries), " ", string(entries[0].Path)), "1 "+s.workdir+"/d")
 }
+
+func TestAMoveIntoItselfMakesNoFolders(t *testing.T) {
+	_, client := connected(t)
+	sh(t, client, "mkdir d")
+	_, err := client.Change(t.Context(), wire.Request{Op: wire.OpMove, Path: "d", Destination: "d/new/d"})
+	expect.Refused(t, err, specs.CodeInvalidArgument, "into itself")
+	expect.Equal(t, "what is in it", sh(t, client, "ls -A d"), "")
+}

@@ -98,8 +98,7 @@ func replaceFile(path string, old fs.FileInfo, staged string, mode *uint32) erro
 	return overwriteFile(path, staged, mode)
 }
 
-// overwriteFile copies staged into the file at path. It writes what goes beyond the old end first, so that a full
-// disk leaves the old content.
+// overwriteFile copies staged into the file at path.
 func overwriteFile(path, staged string, mode *uint32) error {
 	rewriting.Lock()
 	defer rewriting.Unlock()
@@ -121,15 +120,39 @@ func overwriteFile(path, staged string, mode *uint32) error {
 	if err != nil {
 		return err
 	}
-	shared := min(old.Size(), content.Size())
-	if err := copyRange(file, source, shared, content.Size()); err != nil {
-		_ = file.Truncate(old.Size()) // the first failure is the one to report
+	switch err = copyOver(file, source, old.Size(), content.Size()); {
+	case mode == nil:
+		restoreSetID(file, old)
+	case err != nil:
+		_ = file.Chmod(old.Mode()) // the first failure is the one to report
+	default:
+		err = syscall.Fchmod(int(file.Fd()), *mode) // the write may have cleared setuid and setgid
+	}
+	return err
+}
+
+// copyOver fills holes and writes what goes beyond the old end first, so that a full disk leaves the old content.
+func copyOver(file, source *os.File, oldSize, size int64) error {
+	shared := min(oldSize, size)
+	err := unix.Fallocate(int(file.Fd()), unix.FALLOC_FL_KEEP_SIZE, 0, shared)
+	if errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) { // not every file system can do it
 		return err
 	}
-	if err := copyRange(file, source, 0, shared); err != nil || shared == old.Size() {
+	if err := copyRange(file, source, shared, size); err != nil {
+		_ = file.Truncate(oldSize) // the first failure is the one to report
+		return err
+	}
+	if err := copyRange(file, source, 0, shared); err != nil || shared == oldSize {
 		return err
 	}
 	return file.Truncate(shared)
+}
+
+// restoreSetID puts back the setuid and setgid bits, which a write clears unless root makes it.
+func restoreSetID(file *os.File, old fs.FileInfo) {
+	if old.Mode()&(fs.ModeSetuid|fs.ModeSetgid) != 0 {
+		_ = file.Chmod(old.Mode()) // only the owner may
+	}
 }
 
 func copyRange(to, from *os.File, start, end int64) error {
