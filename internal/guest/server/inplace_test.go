@@ -15,12 +15,14 @@ func TestAWriteInPlaceThatFindsNoRoomChangesNothing(t *testing.T) {
 	s, client := connected(t)
 	expect.NoError(t, unix.Mount("tmpfs", s.workdir, "tmpfs", 0, "size=2m"))
 	t.Cleanup(func() { _ = unix.Unmount(s.workdir, unix.MNT_DETACH) })
-	sh(t, client, "echo old | tee short > holes; truncate -s 1200K holes; ln short a; ln holes b")
+	// The user may not change the folder, so its files are written in place.
+	sh(t, client, `chmod 755 .; echo old | tee short > holes; truncate -s 1200K holes; chown 65534:65534 short holes
+		head -c 1200K /dev/zero > filler`)
 	const describe = "md5sum short holes; stat -c %a short holes"
 	before := sh(t, client, describe)
 	for _, path := range []string{"short", "holes"} {
-		content := strings.NewReader(strings.Repeat("x", 1200<<10)) // it fits once, but not twice
-		_, err := client.Write(t.Context(), wire.Request{Path: path, Mode: new(uint32(0o700))}, content)
+		write := wire.Request{Op: wire.OpWrite, Path: path, Mode: new(uint32(0o700))}
+		err := serveAsNobody(t, s, write, strings.Repeat("x", 1200<<10))
 		expect.Refused(t, err, specs.CodeResourceLimit, "no space")
 	}
 	expect.Equal(t, "the files", sh(t, client, describe), before)
@@ -28,7 +30,7 @@ func TestAWriteInPlaceThatFindsNoRoomChangesNothing(t *testing.T) {
 
 func TestAChangeInPlaceKeepsTheSetuidBit(t *testing.T) {
 	s, client := connected(t)
-	sh(t, client, "echo old > f; ln f same; chown 65534:65534 f")
+	sh(t, client, "chmod 755 .; echo old > f; chown 65534:65534 f")
 	for _, step := range []struct {
 		name string
 		req  wire.Request

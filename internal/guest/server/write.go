@@ -81,12 +81,6 @@ func replaceFile(path string, old fs.FileInfo, staged string, mode *uint32) erro
 	if mode != nil && *mode == oldMode {
 		mode = nil
 	}
-	if statOf(old).Nlink > 1 { // its other names must get the content too
-		err := overwriteFile(path, staged, mode)
-		if !errors.Is(err, syscall.ETXTBSY) && !errors.Is(err, syscall.EPERM) {
-			return err
-		}
-	}
 	// Only its owner can give a file another mode, so for that the file may have to change hands.
 	if copyOwnerAndAttributes(path, old, staged) == nil || mode != nil {
 		// It fails for a mount point such as /etc/hosts, and in a folder that the user may not change.

@@ -89,15 +89,11 @@ func TestAWriteKeepsTheOwnerAndAttributes(t *testing.T) {
 	expect.Equal(t, "attribute", attributeOf(t, s.workdir+"/f", "user.note"), "kept")
 }
 
-func TestAWriteReachesAFilesOtherNames(t *testing.T) {
+func TestAWriteLeavesAFilesOtherNamesAlone(t *testing.T) {
 	_, client := connected(t)
-	sh(t, client, "echo a longer text > f; ln f other; cp /bin/sleep program; ln program link")
-	expect.Value(client.Write(t.Context(), wire.Request{Path: "f", Mode: new(uint32(0o700))}, strings.NewReader("new")))(t)
-	expect.Equal(t, "the other name", sh(t, client, "stat -c '%h %a' other; cat other"), "2 700 new")
-	// A program that runs cannot be written, so it is replaced.
-	running := sh(t, client, "./program 600 & until [ /proc/$!/exe -ef program ]; do :; done; echo $!")
-	expect.Value(putText(t, client, "program", "replaced"))(t)
-	expect.Equal(t, "a running program", sh(t, client, "kill "+running+"; cat program"), "replaced")
+	sh(t, client, "echo old > f; ln f backup")
+	expect.Value(putText(t, client, "f", "new"))(t)
+	expect.Equal(t, "both", sh(t, client, "cat backup f"), "old new")
 }
 
 func TestAUserWritesWhatTheShellMayWrite(t *testing.T) {
