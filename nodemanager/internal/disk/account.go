@@ -48,6 +48,8 @@ type Account struct {
 
 	// These say when the next check is due: at a value of the watch's consumed, or at a time in Unix nanoseconds.
 	dueAt, lookAt atomic.Int64
+	// lastSlack is the ledger's slack, for those who must not wait for a check.
+	lastSlack atomic.Int64
 	// withinAt is when the sandbox was last known to be within its limits, in Unix nanoseconds.
 	withinAt atomic.Int64
 	stops    atomic.Int64
@@ -93,6 +95,7 @@ func (a *Account) Close() {
 }
 
 func (a *Account) schedule(consumed int64) {
+	a.lastSlack.Store(a.slack())
 	a.dueAt.Store(consumed + max(a.slack()/2, tolerance))
 	a.scheduleLook()
 }

@@ -45,6 +45,9 @@ type Upload struct {
 	account *Account
 	// writtenBefore and stopsBefore are the account's when the upload began.
 	writtenBefore, stopsBefore, sent int64
+	// fits is how much may be sent in all without another check. The account cannot say, since its measurements
+	// miss what is still on its way to the guest.
+	fits int64
 }
 
 // BeginUpload returns an Upload, which must be ended.
@@ -52,7 +55,7 @@ func (a *Account) BeginUpload(ctx context.Context) *Upload {
 	a.Settle(ctx)
 	a.uploads.Add(1)
 	a.uploaded.Store(true)
-	return &Upload{account: a, writtenBefore: a.written.Load(), stopsBefore: a.Stops()}
+	return &Upload{account: a, writtenBefore: a.written.Load(), stopsBefore: a.Stops(), fits: a.lastSlack.Load()}
 }
 
 // Admit says why the upload may not write that many more bytes, or is nil.
@@ -64,7 +67,7 @@ func (u *Upload) Admit(ctx context.Context, bytes int64) error {
 		return floorError("the write", now)
 	}
 	// The bytes are counted here too, since the disk does not show them yet.
-	if a.dueAt.Add(-bytes) > consumed && !a.restricted.Load() {
+	if a.dueAt.Add(-bytes) > consumed && u.sent <= u.fits && !a.restricted.Load() {
 		return nil
 	}
 	a.check(ctx, true)
@@ -72,6 +75,7 @@ func (u *Upload) Admit(ctx context.Context, bytes int64) error {
 	defer a.mu.Unlock()
 	bytes += min(max(sent-(a.used.Written-u.writtenBefore), 0), sent, maxInFlight)
 	a.dueAt.Add(-bytes)
+	u.fits = u.sent + a.slack() - bytes
 	return a.refusal(bytes)
 }
 

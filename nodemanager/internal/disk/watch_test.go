@@ -47,6 +47,17 @@ func TestAnUploadIsRefusedBeforeItBreaksTheLimitThoughItsBytesArriveLate(t *test
 	})
 }
 
+func TestTheWatchsOwnChecksDoNotForgetWhatAnUploadHasInFlight(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := startDisk(t, 50_000).open(Terms{LimitMB: 3})
+		upload, admitted := s.BeginUpload(t.Context()), int64(0)
+		for ; admitted < 4 && upload.Admit(t.Context(), mebibyte) == nil; admitted++ {
+			s.check(t.Context(), true) // the guest is slow, and has written nothing yet
+		}
+		expect.Equal(t, "MiB admitted", admitted, 3)
+	})
+}
+
 func TestAFillerLeavesHalfOfTheMarginToTheOthers(t *testing.T) {
 	for name, rate := range map[string]int64{"fast": fast, "slow": 32 << 10} {
 		t.Run(name, func(t *testing.T) {
