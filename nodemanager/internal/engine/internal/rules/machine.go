@@ -2,6 +2,7 @@ package rules
 
 import (
 	"fmt"
+	"os"
 	"strings"
 
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
@@ -37,8 +38,24 @@ func Sysctls(pod engine.PodSpec, lastGID int) map[string]string {
 	}
 	return map[string]string{
 		"net.ipv4.ip_unprivileged_port_start": "0",
-		"net.ipv4.ping_group_range":           fmt.Sprint("0 ", lastGID),
+		"net.ipv4.ping_group_range":           fmt.Sprint("0 ", lastMappedGID(lastGID)),
 	}
+}
+
+// lastMappedGID lowers a group to one that this machine has. Inside a user namespace, such as that of an LXC
+// container, the kernel refuses any other, and no sandbox could start.
+func lastMappedGID(most int) (last int) {
+	table, err := os.ReadFile("/proc/self/gid_map")
+	if err != nil { // the kernel has no user namespaces
+		return most
+	}
+	for line := range strings.Lines(string(table)) {
+		var first, outside, count int
+		if _, err := fmt.Sscan(line, &first, &outside, &count); err == nil && first <= most {
+			last = max(last, min(first+count-1, most))
+		}
+	}
+	return last
 }
 
 // UserLabel returns the value of LabelUser. It is set even when empty, since a fork would inherit its origin's.
