@@ -50,14 +50,6 @@ func namesIn(path string) []string {
 	return names
 }
 
-// isInImage is false for a file of the host's, and on a kernel before 5.8, which cannot tell.
-func isInImage(path string) bool {
-	var root, file unix.Statx_t
-	return unix.Statx(unix.AT_FDCWD, "/", 0, unix.STATX_MNT_ID, &root) == nil &&
-		unix.Statx(unix.AT_FDCWD, path, 0, unix.STATX_MNT_ID, &file) == nil &&
-		file.Mask&unix.STATX_MNT_ID != 0 && file.Mnt_id == root.Mnt_id
-}
-
 func needsUnmetCapability(path string) bool {
 	// A struct vfs_ns_cap_data: flags, then the permitted and inheritable sets' low words, then their high words.
 	const effective, permittedLow, permittedHigh = 1, 4, 12

@@ -69,6 +69,9 @@ func (all *commands) logIn(login wire.Login, workdir string) error {
 	if err != nil {
 		return err
 	}
+	if login.RefuseRoot && account.UID == 0 {
+		return specs.Errorf(specs.CodePermissionDenied, "the sandbox's user has uid 0")
+	}
 	if maySwitch && account.UID != 0 {
 		if err := leaveRoot(files, account, workdir, login.GiveWorkdir); err != nil {
 			return specs.Errorf(specs.CodeInvalidArgument, "user: %v", err)
@@ -76,8 +79,8 @@ func (all *commands) logIn(login wire.Login, workdir string) error {
 	}
 	// The image's variables stand for the image's own user. HOME may instead be from the engine, which looks up the
 	// user that it starts, and otherwise gives /.
-	root, _ := files.Find("0") // a number is always found
-	if home := all.env["HOME"]; home == "/" || home == root.Home || home == account.Home {
+	started, _ := files.Find(strconv.Itoa(int(own.uid))) // a number is always found
+	if home := all.env["HOME"]; home == "/" || home == started.Home || home == account.Home {
 		delete(all.env, "HOME")
 	}
 	variables := loginVariables(account)
@@ -98,7 +101,7 @@ func canWrite(folder string) bool { return unix.Access(folder+"/.", unix.W_OK) =
 
 // leaveRoot does for a user what the engine does when it starts a container as that user.
 func leaveRoot(files accounts.Files, account accounts.Account, workdir string, giveWorkdir bool) error {
-	if account.Name == "" && files.Passwd != "" {
+	if account.Name == "" && files.Passwd != "" && !isMounted("/", accounts.PasswdPath) {
 		_ = os.WriteFile(accounts.PasswdPath, []byte(files.WithLine(account, workdir)), 0o644) // it may be read-only
 	}
 	if giveWorkdir {

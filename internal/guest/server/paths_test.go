@@ -38,7 +38,9 @@ func sh(t *testing.T, client *guest.Client, script string) string {
 func TestATildeMeansWhatItDoesToTheShell(t *testing.T) {
 	s, client := connected(t)
 	home := t.TempDir()
+	s.commands.mu.Lock()
 	s.commands.env["HOME"] = home
+	s.commands.mu.Unlock()
 	for _, path := range []string{"~/a", "./~/a", "~no-such-user/a", "d/~/a"} {
 		expect.Value(putText(t, client, path, "in "+path))(t)
 		expect.Equal(t, "cat", sh(t, client, "cat "+path), "in "+path)

@@ -31,6 +31,9 @@ func prepareSudo(root string, hasProxy bool) {
 // addSudoRule leaves a file of that name as it is, so an image can overrule it with an empty one.
 func addSudoRule(root, name, rule string) {
 	folder := filepath.Join(root, "etc/sudoers.d")
+	if isMounted(root, filepath.Dir(folder)) || isMounted(root, folder) {
+		return
+	}
 	_ = os.Mkdir(folder, 0o755) // it usually exists
 	file, err := os.OpenFile(filepath.Join(folder, name), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o440)
 	if err != nil {

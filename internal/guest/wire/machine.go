@@ -10,6 +10,8 @@ type Login struct {
 	GiveWorkdir bool `json:"give_workdir,omitempty"`
 	// Chosen says that the job named the user, so the image's HOME, USER, LOGNAME and SHELL do not apply.
 	Chosen bool `json:"chosen,omitempty"`
+	// RefuseRoot makes the call fail with permission_denied if the user turns out to have uid 0.
+	RefuseRoot bool `json:"refuse_root,omitempty"`
 }
 
 // The operations that keep a sandbox on its share of the CPUs.

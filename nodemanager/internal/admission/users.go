@@ -36,3 +36,12 @@ func (p Policy) Users(granted engine.Users, imageUser string) (engine.Users, err
 	granted.AllowRoot = granted.AllowRoot || engine.IsRoot(granted.User)
 	return granted, p.rootRefusal("a user other than the image's, " + imageUser + ",")
 }
+
+// RootByName says why the user of a fork must not turn out to have uid 0, or is nil if it may. The engine looks a
+// name up in the snapshot's /etc/passwd, which some images let their user write.
+func (p Policy) RootByName(imageUser string) error {
+	if engine.IsRoot(imageUser) {
+		return nil
+	}
+	return p.rootRefusal("a snapshot whose /etc/passwd gives its user uid 0")
+}

@@ -127,7 +127,7 @@ func (m *Manager) provide(
 	if warm := m.pool.take(plan); warm != nil {
 		quickly, cancel := context.WithTimeout(ctx, 2*time.Second)
 		defer cancel()
-		if warm.guest.Setup(quickly, plan.login(), env) == nil {
+		if plan.setUp(quickly, warm, env) == nil {
 			m.starts.Go(func() { m.nameAfterJob(warm, job) })
 			return warm, nil
 		}
@@ -139,7 +139,7 @@ func (m *Manager) provide(
 	if err != nil {
 		return nil, err
 	}
-	if err := p.guest.Setup(ctx, plan.login(), env); err != nil {
+	if err := plan.setUp(ctx, p, env); err != nil {
 		m.discardPod(p)
 		return nil, err
 	}

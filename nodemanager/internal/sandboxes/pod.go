@@ -58,7 +58,9 @@ type blueprint struct {
 	image engine.Image
 	// imageUser is the USER of the image that policy judged. A snapshot's image has its sandbox's user instead.
 	imageUser string
-	sidecar   bool
+	// ifRoot, if set, is the refusal for a sandbox whose user turns out to have uid 0.
+	ifRoot  error
+	sidecar bool
 	// orphanAfter is how long the pod outlives the node.
 	orphanAfter time.Duration
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/nodemanager/internal/snapshots"
+	"github.com/cynode-dev/cynode/specs"
 )
 
 // planFor finds a job's image, and with that settles whom the job runs as.
@@ -27,6 +28,9 @@ func (m *Manager) planFor(
 	if fork != nil && fork.Origin != (snapshots.Origin{}) {
 		plan.imageUser = fork.Origin.ImageUser
 	}
+	if fork != nil {
+		plan.ifRoot = policy.RootByName(plan.imageUser)
+	}
 	plan.Users, err = policy.Users(grant.Users, plan.imageUser)
 	return plan, err
 }
@@ -39,11 +43,16 @@ func (plan blueprint) origin() snapshots.Origin {
 	return snapshots.Origin{Users: plan.Users, ImageUser: plan.imageUser}
 }
 
-// login is what the guest has left to do for the sandbox's user, once the engine has started it.
-func (plan blueprint) login() wire.Login {
-	login := wire.Login{Chosen: plan.Users.User != ""}
+// setUp gives a guest the job's environment, and what is left to do for the sandbox's user once the engine has
+// started it.
+func (plan blueprint) setUp(ctx context.Context, p *pod, env map[string]string) error {
+	login := wire.Login{Chosen: plan.Users.User != "", RefuseRoot: plan.ifRoot != nil}
 	if spec := plan.sandboxSpec(); spec.AllowRoot {
 		login.User, login.GiveWorkdir = spec.RunsAs(), spec.MustGiveWorkdir()
 	}
-	return login
+	err := p.guest.Setup(ctx, login, env)
+	if login.RefuseRoot && specs.CodeOf(err) == specs.CodePermissionDenied {
+		return plan.ifRoot
+	}
+	return err
 }
