@@ -22,7 +22,7 @@ func (f fleet) imageAfter(t *testing.T, script string, changes ...string) string
 	files := filepath.Join(t.TempDir(), "root.tar")
 	f.engine.CLI(t, "export", "--output", files, "cynode-"+box.SandboxID+"-sandbox")
 	image := f.engine.Import(t, "prepared", files, append(changes, "USER app")...)
-	t.Cleanup(func() { f.engine.CLI(t, "rmi", "--force", image) })
+	t.Cleanup(func() { f.engine.RemoveImage(t, image) })
 	return image
 }
 

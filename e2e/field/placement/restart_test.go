@@ -44,7 +44,7 @@ func TestACreateOutlastsARestartOfTheOnlyNode(t *testing.T) {
 		t.Run(engine.Name, func(t *testing.T) {
 			t.Parallel()
 			image, stalled, resume := stallingRegistry(t)
-			t.Cleanup(func() { engine.CLI(t, "rmi", "--force", image) })
+			t.Cleanup(func() { engine.RemoveImage(t, image) })
 			o := rig.StartOrchestrator(t, rig.OrchestratorOptions{Plain: true, Set: []string{rig.QuickHeartbeat}})
 			host, _, _ := strings.Cut(image, "/")
 			o.Push(t, adminapi.Target{}, `sandbox_registries: [{registry_url: "http://`+host+`"}]`)

@@ -15,6 +15,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 )
 
 // Engine is a container engine with storage of its own.
@@ -120,6 +121,15 @@ func (e Engine) Containers(t testing.TB, label string) []string {
 func (e Engine) Images(t testing.TB, filter string) []string {
 	t.Helper()
 	return e.list(t, "images", "--all", "--quiet", "--filter", filter)
+}
+
+// RemoveImage removes an image with its containers. It tries again while a node is removing those too.
+func (e Engine) RemoveImage(t testing.TB, image string) {
+	t.Helper()
+	var err error
+	if !Eventually(time.Minute, func() bool { _, err = e.run(nil, "rmi", "--force", image); return err == nil }) {
+		t.Fatal(err)
+	}
 }
 
 // RemoveAll removes what Containers would return.
