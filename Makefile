@@ -33,7 +33,7 @@ test: test-deps
 	scripts/test-services.sh run go test -race -timeout 15m $(TESTFLAGS) $(PKGS)
 
 # The slow tests. Those against earlier releases need the git history.
-FIELD_PKGS ?= ./e2e/field/... ./e2e/clients ./e2e/soak
+FIELD_PKGS ?= ./e2e/field/... ./e2e/clients ./e2e/settings ./e2e/trust ./e2e/soak
 test-field: field-deps
 	scripts/test-services.sh run go test -race -tags field -count=1 -timeout 25m $(TESTFLAGS) $(FIELD_PKGS)
 	scripts/test-services.sh run go test -race -tags field -count=1 -run DeepImage ./nodemanager/internal/engine

@@ -1,6 +1,5 @@
 //go:build field
 
-// Package settings tests that node.yaml and pushed settings take effect.
 package settings
 
 import (

@@ -1,6 +1,5 @@
 //go:build field
 
-// Package trust tests who may do what in a fleet, and what survives a failure.
 package trust
 
 import (
