@@ -114,6 +114,7 @@ func commandLine(t *testing.T, b bench) {
 	expect.Equal(t, "from standard input", fmt.Sprint(first.Stdout, first.Code), "set\n0")
 	expect.Equal(t, "pictures saved", len(expect.Value(filepath.Glob(folder+"/*.png"))(t)), 1)
 	expect.Equal(t, "a value", strings.TrimSpace(o.CLI(t, "sandbox", "run-code", d.SandboxID, "x * 7")), "42")
+	expect.Contains(t, o.TryCLI(t, "print('caf\xe9')", "sandbox", "run-code", d.SandboxID).Stderr, "not UTF-8")
 	failed := o.TryCLI(t, "", "sandbox", "run-code", d.SandboxID, "--reset", "x")
 	expect.Contains(t, fmt.Sprint(failed.Stderr, "code ", failed.Code), "NameError", "code 1")
 	expect.Equal(t, "a timeout's exit code", o.TryCLI(t, "", "sandbox", "run-code", d.SandboxID, "-l", "bash", "--timeout", "0.2", "sleep 600").Code, 124)

@@ -52,7 +52,7 @@ func (all *commands) serveCode(c *call) error {
 	if c.Context.Reset {
 		all.resetContext(&c.Request)
 	}
-	cmd, err := all.startCell(&c.Request, code)
+	cmd, err := all.startCell(&c.Request, bytes.TrimPrefix(code, []byte("\uFEFF")))
 	if err != nil {
 		return err
 	}

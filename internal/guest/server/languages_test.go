@@ -41,6 +41,7 @@ func TestPythonRunsAsInANotebook(t *testing.T) {
 		"import multiprocessing\ndef square(a): return a * a\nwith multiprocessing.Pool(2) as p: z = p.map(square, [2, 3])\nz", "= [4, 9]",
 		"import os\nif os.fork(): os.wait()", "",
 		"os.system('ls /proc/self/fd')", sh(t, n.client, "ls /proc/self/fd")+" = 0",
+		"\uFEFFprint('as saved')\r\n!echo on Windows\r\nx\r", "as saved on Windows = 20",
 		"  if x:\n    print('indented')", "indented",
 		"from __future__ import annotations", "",
 		"def typed(a: Unknown): pass\nd = {'a': 5}\n!echo {d['a']}", "5",

@@ -2,11 +2,13 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
 	"path/filepath"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 
@@ -23,6 +25,9 @@ func textOrStdin(args []string, index, limit int) (string, error) {
 		return "", nil
 	}
 	text, err := io.ReadAll(io.LimitReader(os.Stdin, int64(limit)+1)) // the server refuses the byte too many
+	if err == nil && len(text) <= limit && !utf8.Valid(text) {
+		err = errors.New("standard input is not UTF-8")
+	}
 	return string(text), err
 }
 
