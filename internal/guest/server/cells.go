@@ -78,13 +78,14 @@ func (all *commands) startCell(req *wire.Request, code []byte) (*command, error)
 	if err != nil {
 		return nil, err
 	}
-	cmd.oomKillsBefore = all.oom.kills()
 	cmd.cell = &cell{context: context, code: append(code, 0), begun: make(chan struct{}), over: make(chan struct{})}
 	cmd.cell.outcome.StateLost = stateLost
 	all.count(cmd, req.Timeout)
 	all.remember(cmd)
 	if context.queue = append(context.queue, cmd); len(context.queue) == 1 {
 		all.sendCell(cmd)
+	} else {
+		cmd.oomKillsBefore = all.oom.kills() // in case it ends in the queue
 	}
 	return cmd, nil
 }

@@ -92,7 +92,7 @@ func (all *commands) serveLoad(c *call) error {
 	}
 	load := wire.Load{CPUTime: time.Duration(reaped.Utime.Nano() + reaped.Stime.Nano()), Processes: len(processes)}
 	for _, p := range processes {
-		if load.CPUTime += p.inUser + p.inKernel; p.runnable {
+		if load.CPUTime += p.inUser + p.inKernel; p.state == 'R' {
 			load.Runnable++
 		}
 	}

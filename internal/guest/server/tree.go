@@ -59,7 +59,6 @@ type process struct {
 	parent, session int
 	state           byte
 	mark            uint64
-	runnable        bool
 	// started counts from the boot.
 	started time.Duration
 	// These include the time of the children that the process has waited for.
@@ -114,7 +113,6 @@ func scanProcesses() map[int]process {
 				session:  stat.Session,
 				state:    stat.State,
 				mark:     stat.RSSLimit,
-				runnable: stat.State == 'R',
 				started:  stat.Started,
 				inUser:   stat.InUser,
 				inKernel: stat.InKernel,

@@ -130,11 +130,7 @@ func (a *app) sandboxWriteStdin() *cobra.Command {
 		if req.SandboxID, req.ExecID = args[0], args[1]; wait > 0 {
 			req.WaitSeconds = new(float64(wait))
 		}
-		client, err := a.agent(ctx, req.SandboxID)
-		if err != nil {
-			return err
-		}
-		answer, err := operations.SendInput.Call(ctx, client.Call, req)
+		answer, err := callOn(ctx, a, req.SandboxID, operations.SendInput, req)
 		switch {
 		case err != nil:
 			return err
