@@ -1,8 +1,16 @@
 package server
 
 import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
 	"testing"
 
+	"github.com/cynode-dev/cynode/internal/guest/wire"
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
 )
 
@@ -18,4 +26,30 @@ func TestRunningCommandsNeverShareATag(t *testing.T) {
 		expect.Equal(t, "with one free", all.next(mark, running), freed)
 	}
 	expect.Equal(t, "the uses that are kept", len(all.uses), maxKeptCommands)
+}
+
+// In Debian 12 and Ubuntu, sudo copies the guest's limits. While the guest starts another command, those hold that
+// command's mark.
+func TestAProcessThatCopiedAnotherCommandsMarkStaysWithItsOwn(t *testing.T) {
+	for name, launcher := range map[string]string{"a daemon": "setsid -f", "a child in a new session": "setsid -w"} {
+		t.Run(name, func(t *testing.T) {
+			all, pidFile := reapedCommands(t), filepath.Join(t.TempDir(), "pid")
+			start := func(script string) *command {
+				req := &wire.Request{Op: wire.OpExec, ExecID: script, Argv: []string{"sh", "-c", script}, Path: "/", MaxCommands: 2}
+				cmd, _, err := all.start(req, func(files *stdio) error { return files.openPipes(false) })
+				expect.NoError(t, err)
+				return cmd
+			}
+			expect.NoError(t, syscall.Mkfifo(pidFile, 0o600))
+			other := start("sleep 600")
+			own := start(fmt.Sprintf("%s prlimit --rss=%d: sh -c 'echo $$ >%s; exec sleep 600'; sleep 600",
+				launcher, other.tree.mark, pidFile))
+			pid := expect.Value(strconv.Atoi(strings.TrimSpace(string(expect.Value(os.ReadFile(pidFile))(t)))))(t)
+
+			expect.Equal(t, "the other command has it", slices.Contains(other.tree.members(), pid), false)
+			expect.Equal(t, "its own command has it", slices.Contains(own.tree.members(), pid), true)
+			all.kill(own, syscall.SIGKILL, false)
+			all.kill(other, syscall.SIGKILL, false)
+		})
+	}
 }
