@@ -18,7 +18,7 @@ func (c *Client) Measure(ctx context.Context, m wire.Measure, timeout time.Durat
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	usage, err := ask[wire.Usage](ctx, c, wire.Request{Op: wire.OpMeasure, Measure: m, Timeout: timeout})
-	for _, figure := range []*int64{&usage.Written, &usage.Bytes} {
+	for _, figure := range []*int64{&usage.Written, &usage.WrittenMeanwhile, &usage.Bytes} {
 		*figure = min(max(*figure, 0), maxClaimed)
 	}
 	usage.Files = min(max(usage.Files, 0), usage.Bytes/wire.FileCost)

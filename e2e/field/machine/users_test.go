@@ -100,15 +100,12 @@ func allowRootOpensOnlyRoot(t *testing.T, f fleet) {
 
 	bystander := box.Background(t, "sleep 600")
 	for _, user := range []string{"root", "app"} {
+		hog := box.Exec(t, specs.ExecRequest{Command: "dd if=/dev/zero of=/dev/null bs=100M count=1", User: user})
+		expect.Equal(t, "outgrowing memory_mb", hog.Status, specs.StatusOOMKilled)
 		const fill = "umask 77; mkdir /tmp/own; cat /dev/zero >/tmp/own/big"
 		filler := box.Exec(t, specs.ExecRequest{Command: fill, User: user})
 		expect.Equal(t, "outgrowing disk_mb", filler.Status, specs.StatusDiskFull)
 		prints(t, box, user, "rm -r /tmp/own && echo freed", "freed")
-	}
-	// These come last, since the time that they spend in the kernel could get them blamed for a filler's growth.
-	for _, user := range []string{"root", "app"} {
-		hog := box.Exec(t, specs.ExecRequest{Command: "dd if=/dev/zero of=/dev/null bs=100M count=1", User: user})
-		expect.Equal(t, "outgrowing memory_mb", hog.Status, specs.StatusOOMKilled)
 	}
 	waited := specs.WaitRequest{SandboxID: box.SandboxID, ExecID: bystander, WaitSeconds: new(0.0)}
 	expect.Equal(t, "a bystander", expect.Value(f.Wait(t.Context(), waited))(t).Status, specs.StatusRunning)

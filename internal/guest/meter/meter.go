@@ -121,6 +121,7 @@ func (s *Sandbox) Measure(ctx context.Context, m wire.Measure) (wire.Usage, erro
 		err = s.walk(w, m)
 	}
 	usage.Walked, usage.TooDeep = true, w.tooDeep
+	usage.WrittenMeanwhile = max(s.written()-usage.Written, 0)
 	return usage, err
 }
 

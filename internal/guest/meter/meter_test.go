@@ -2,9 +2,11 @@ package meter
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"errors"
 	"io"
+	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -13,6 +15,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/cynode-dev/cynode/internal/guest/wire"
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
 )
 
@@ -123,4 +126,34 @@ func TestTheEndOfTheInputResumesWhatIsHeld(t *testing.T) {
 	expect.NoError(t, json.Unmarshal(output.Bytes(), &outcome))
 	expect.Equal(t, "held", len(outcome.Held), 1)
 	expect.Equal(t, "not stopped", len(sandbox.commandsIn("T")), 1)
+}
+
+// busyContext does some work whenever a walk asks whether it may go on.
+type busyContext struct {
+	context.Context
+	work func()
+}
+
+func (c busyContext) Err() error {
+	c.work()
+	return nil
+}
+
+func TestAMeasurementSaysWhatWasWrittenDuringItsWalk(t *testing.T) {
+	root := t.TempDir()
+	expect.NoError(t, os.MkdirAll(filepath.Join(root, "proc/1"), 0o700))
+	haveWritten := func(count string) {
+		expect.NoError(t, os.WriteFile(filepath.Join(root, "proc/1/io"), []byte("\nwrite_bytes: "+count+"\n"), 0o600))
+	}
+	s := &Sandbox{
+		root:   expect.Value(openFolder(unix.AT_FDCWD, root))(t),
+		proc:   expect.Value(openFolder(unix.AT_FDCWD, filepath.Join(root, "proc")))(t),
+		mounts: []mount{{point: "/"}},
+	}
+	defer s.Close()
+	haveWritten("100")
+	during := busyContext{t.Context(), func() { haveWritten("350") }}
+	usage := expect.Value(s.Measure(during, wire.Measure{HoldAfter: math.MaxInt64}))(t)
+	expect.Equal(t, "before the walk", usage.Written, 100)
+	expect.Equal(t, "during it", usage.WrittenMeanwhile, 250)
 }

@@ -35,6 +35,8 @@ type Usage struct {
 	Walked bool  `json:"walked,omitempty"`
 	Bytes  int64 `json:"bytes,omitempty"`
 	Files  int64 `json:"files,omitempty"`
+	// WrittenMeanwhile was written during the walk. Written leaves it out, and Bytes may include it.
+	WrittenMeanwhile int64 `json:"written_meanwhile,omitempty"`
 	// TooDeep says that some folders were nested too deeply to be counted.
 	TooDeep bool `json:"too_deep,omitempty"`
 	// Estimated says that Bytes is the engine's figure, which cannot be compared with a count.

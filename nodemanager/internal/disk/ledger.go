@@ -29,7 +29,7 @@ func (l *ledger) size() int64 { return l.used.Bytes + l.unseen }
 // update enters a measurement. With forgive, the sandbox is not held to room that others have taken since the last.
 func (l *ledger) update(used wire.Usage, now level, forgive bool) {
 	added := amounts{used.Bytes - l.used.Bytes, (used.Files - l.used.Files) * now.bytesPerInode}
-	if l.unwritten = 0; added[0] > 2*(used.Written-l.used.Written) {
+	if l.unwritten = 0; added[0] > 2*(used.Written+used.WrittenMeanwhile-l.used.Written) {
 		l.unwritten = max(added[0], 0)
 	}
 	// A sandbox can write where no walk finds it: to a mount, or to a deleted file that it has only mapped. So when
