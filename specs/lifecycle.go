@@ -76,6 +76,9 @@ type Sandbox struct {
 	// Created is true only in the answer to the call that made the sandbox.
 	Created  bool     `json:"created"`
 	Metadata Metadata `json:"metadata,omitzero"`
+	// Limits and Usage are set only in the answer to Status, and only if the sandbox's node gave them.
+	Limits Limits `json:"limits,omitzero"`
+	Usage  Usage  `json:"usage,omitzero"`
 }
 
 // SandboxRequest names a sandbox.

@@ -10,6 +10,7 @@ import (
 type SandboxQuery struct {
 	TaskID   string         `json:"task_id,omitempty"`
 	NodeID   string         `json:"node_id,omitempty"`
+	Owner    string         `json:"owner,omitempty" doc:"Only this owner: a token's name or id, or operators."`
 	All      bool           `json:"all,omitempty" doc:"Include those that have ended."`
 	Metadata specs.Metadata `json:"metadata,omitzero" doc:"Only those whose metadata has all these names and values."`
 	Page
@@ -23,7 +24,7 @@ type Sandbox struct {
 	CreatedAt time.Time `json:"created_at"`
 }
 
-// SandboxDetail is a sandbox with its latest commands, newest first.
+// SandboxDetail is a sandbox with its running commands and then its latest others, each newest first.
 type SandboxDetail struct {
 	Sandbox
 	Commands []Command `json:"commands"`
@@ -96,6 +97,7 @@ type AuditRecord struct {
 	Detail           string `json:"detail,omitempty"`
 	Outcome          string `json:"outcome"`
 	Error            string `json:"error,omitempty"`
+	ExitCode         *int   `json:"exit_code,omitempty" doc:"Of the command that the call started, once it has ended."`
 	DurationMS       int64  `json:"duration_ms"`
 	Model            string `json:"model,omitempty"`
 	PromptTokens     int    `json:"prompt_tokens,omitempty"`

@@ -60,6 +60,8 @@ type TokenName struct {
 // Revoked names what was revoked.
 type Revoked struct {
 	ID string `json:"id"`
+	// Remaining is set if the token's owner still has sandboxes or snapshots. Revoking removes none.
+	Remaining *Holdings `json:"remaining,omitempty"`
 }
 
 // TokenSecret is a token's secret value, sent for verification.

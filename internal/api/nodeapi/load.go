@@ -11,4 +11,14 @@ type Load struct {
 	FreeMemoryMB int `json:"free_memory_mb"`
 	// MemoryBudgetMB bounds the sum of the memory_mb that the node's sandboxes asked for.
 	MemoryBudgetMB int `json:"memory_budget_mb"`
+	// Disk is zero if the node cannot read its disk.
+	Disk Disk `json:"disk,omitzero"`
+}
+
+// Disk describes the disk that holds a node's sandboxes.
+type Disk struct {
+	SizeMB int `json:"size_mb"`
+	FreeMB int `json:"free_mb"`
+	// FloorMB is the free space under which the node takes no jobs.
+	FloorMB int `json:"floor_mb"`
 }

@@ -16,7 +16,7 @@ var Status = declare(specs.Lifecycle.Status, noCheck, Operation{
 	Scope:        ScopeLifecycle,
 	Effect:       Reads,
 	AlwaysServed: true,
-	Description:  "Get a sandbox's state and when it expires.",
+	Description:  "Get a sandbox's state, when it expires, its limits, and the CPU, memory and disk that it uses.",
 })
 
 // Renew lengthens a sandbox's TTL.

@@ -21,7 +21,7 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// latestCommands is how many recent commands a sandbox's details include.
+// latestCommands is how many finished commands a sandbox's details include.
 const latestCommands = 50
 
 var revokingActions = []string{"token.revoke", "session.close", "keys.rotate", "node.revoke", "node.remove"}
@@ -67,6 +67,8 @@ func (a *API) Mount(server *rest.Server, rule rest.Rule) {
 	adminapi.GetActivity.Serve(server, rule, func(context.Context, rest.None) (adminapi.Activity, error) { return a.History.Activity(), nil })
 	adminapi.DestroySandbox.Serve(server, rule, a.destroySandbox)
 	adminapi.ListAudit.Serve(server, rule, a.listAudit)
+	a.mountSnapshots(server, rule)
+	a.mountUsage(server, rule)
 
 	adminapi.PushConfig.ServeRaw(server, rule, a.pushConfig)
 	adminapi.CompareConfig.ServeRaw(server, rule, a.compareConfig)
@@ -112,8 +114,13 @@ func (a *API) listSandboxes(ctx context.Context, query adminapi.SandboxQuery) (a
 	if err := operations.CheckMetadata(query.Metadata); err != nil {
 		return adminapi.SandboxList{}, err
 	}
+	owner, err := a.ownerNamed(ctx, query.Owner)
+	if err != nil {
+		return adminapi.SandboxList{}, err
+	}
 	found, next, err := adminapi.Paged(query.Page, func(s store.Sandbox) string { return s.Resource }, func(limit int) ([]store.Sandbox, error) {
 		return a.Store.Sandboxes(ctx, store.SandboxFilter{
+			Owner:       owner,
 			TaskID:      query.TaskID,
 			NodeID:      query.NodeID,
 			Metadata:    query.Metadata,
@@ -143,7 +150,7 @@ func (a *API) getSandbox(ctx context.Context, req specs.SandboxRequest) (adminap
 	if err != nil {
 		return adminapi.SandboxDetail{}, err
 	}
-	commands, err := a.Store.LatestCommands(ctx, found.SandboxID, latestCommands)
+	commands, err := a.Store.RunningAndLatestCommands(ctx, found.SandboxID, latestCommands)
 	return adminapi.SandboxDetail{Sandbox: found.Sandbox, Commands: commands}, err
 }
 

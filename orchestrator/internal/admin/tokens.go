@@ -56,7 +56,7 @@ func (a *API) revokeToken(ctx context.Context, req adminapi.TokenName) (adminapi
 	if err := a.Store.RevokeToken(ctx, found.ID); err != nil && !errors.Is(err, store.ErrNotFound) {
 		return adminapi.Revoked{}, err
 	}
-	return adminapi.Revoked{ID: found.ID}, nil
+	return adminapi.Revoked{ID: found.ID, Remaining: a.remaining(ctx, found)}, nil
 }
 
 func (a *API) verifyToken(ctx context.Context, req adminapi.TokenSecret) (adminapi.Verdict, error) {

@@ -28,8 +28,6 @@ const (
 	maxQuota            = 1_000_000
 	maxTTLSeconds       = 10 * 365 * 24 * 3600
 	delegationLifetime  = 12 * time.Hour
-	// operators is the owner of the sandboxes that admins create.
-	operators = "operators"
 )
 
 // Caller is the token that a request came with.
@@ -102,7 +100,7 @@ func describe(req adminapi.TokenRequest) (adminapi.Token, error) {
 // admin's token revokes the delegated token too.
 func (t Tokens) Delegate(admin adminapi.Token, owner string) (adminapi.IssuedToken, error) {
 	return t.issue(adminapi.Token{
-		ID: admin.ID + "." + ids.New("tok"), Name: admin.Name, Role: adminapi.RoleAgent, Owner: cmp.Or(owner, operators),
+		ID: admin.ID + "." + ids.New("tok"), Name: admin.Name, Role: adminapi.RoleAgent, Owner: cmp.Or(owner, adminapi.Operators),
 		MaxSandboxes: defaultMaxSandboxes, MaxSnapshots: defaultMaxSnapshots, RatePerSecond: defaultRate,
 	}, derivedLifetime(admin), true)
 }

@@ -73,24 +73,33 @@ func (r *Router) ListSnapshots(ctx context.Context, req specs.ListSnapshotsReque
 	})
 }
 
-// DeleteSnapshot ends a snapshot. The record decides: a node that misses the call learns of
-// it at its next inventory.
+// DeleteSnapshot ends one of the caller's snapshots.
 func (r *Router) DeleteSnapshot(ctx context.Context, req specs.SnapshotName) (specs.SnapshotName, error) {
 	found, err := r.ownSnapshot(ctx, req.SnapshotID)
-	record := r.Audit.New(ctx, operations.DeleteSnapshot.Tool)
-	record.Detail, record.TaskID, record.NodeID = req.SnapshotID, found.TaskID, found.NodeID
 	if err != nil {
+		record := r.Audit.New(ctx, operations.DeleteSnapshot.Tool)
+		record.Detail = req.SnapshotID
 		return req, record.Refuse(err)
 	}
-	return audit.Do(record, func() (specs.SnapshotName, error) {
-		if err := r.Store.DeleteSnapshot(ctx, found.SnapshotID); err != nil {
-			return req, auth.Unavailable(err)
+	return req, r.EndSnapshot(ctx, found)
+}
+
+// EndSnapshot deletes any owner's snapshot, and audits that. The record decides: a node that misses the call
+// learns of it at its next inventory.
+func (r *Router) EndSnapshot(ctx context.Context, snapshot specs.Snapshot) error {
+	record := r.Audit.New(ctx, operations.DeleteSnapshot.Tool)
+	record.Detail, record.TaskID, record.NodeID = snapshot.SnapshotID, snapshot.TaskID, snapshot.NodeID
+	_, err := audit.Do(record, func() (specs.SnapshotName, error) {
+		name := specs.SnapshotName{SnapshotID: snapshot.SnapshotID}
+		if err := r.Store.DeleteSnapshot(ctx, name.SnapshotID); err != nil {
+			return name, auth.Unavailable(err)
 		}
-		if node, err := r.Store.Standing(ctx, found.NodeID); err == nil && node.Online {
+		if node, err := r.Store.Standing(ctx, snapshot.NodeID); err == nil && node.Online {
 			ctx, cancel := context.WithTimeout(ctx, bestEffortTimeout)
 			defer cancel()
-			_, _ = r.Links.To(node.Route).Tools().DeleteSnapshot(ctx, req)
+			_, _ = r.Links.To(node.Route).Tools().DeleteSnapshot(ctx, name)
 		}
-		return req, nil
+		return name, nil
 	})
+	return err
 }

@@ -112,3 +112,18 @@ func (s *Store) LatestCommands(ctx context.Context, sandboxID string, limit int)
 	}
 	return found, err
 }
+
+// RunningAndLatestCommands lists a sandbox's running commands, however old, and then up to limit others. Each part
+// is newest first, and has no output.
+func (s *Store) RunningAndLatestCommands(ctx context.Context, sandboxID string, limit int) ([]adminapi.Command, error) {
+	// One statement sees a command that ends meanwhile only once.
+	found, err := list(ctx, s, briefCommandColumns, `SELECT `+commandFields+` FROM commands WHERE id IN (
+		SELECT id FROM commands WHERE sandbox_id = $1 AND `+unsettled+` AND status = 'running'
+		UNION ALL SELECT id FROM (
+			SELECT id FROM commands WHERE sandbox_id = $1 AND status <> 'running' ORDER BY id DESC LIMIT $2) AS latest)
+		ORDER BY status = 'running' DESC, id DESC LIMIT $3`, sandboxID, limit, limit+MaxUnsettled)
+	for i := range found {
+		updateDuration(&found[i])
+	}
+	return found, err
+}

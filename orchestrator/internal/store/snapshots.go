@@ -6,7 +6,10 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-const selectSnapshots = `SELECT id, node_id, sandbox_id, task_id, image, size_bytes, created_at, expires_at FROM snapshots`
+const (
+	snapshotFields  = `id, node_id, sandbox_id, task_id, image, size_bytes, created_at, expires_at`
+	selectSnapshots = `SELECT ` + snapshotFields + ` FROM snapshots`
+)
 
 func snapshotColumns(s *specs.Snapshot) []any {
 	return []any{&s.SnapshotID, &s.NodeID, &s.SandboxID, &s.TaskID, &s.Image, &s.SizeBytes, timeColumn{&s.CreatedAt}, timeColumn{&s.ExpiresAt}}
