@@ -3,11 +3,7 @@ package operations
 import (
 	"cmp"
 	"net/http"
-	"strconv"
 	"strings"
-	"syscall"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -104,18 +100,6 @@ var Kill = declare(specs.Commands.Kill, checkKill, Operation{
 
 func checkKill(r specs.KillRequest) error {
 	return cmp.Or(CheckName("exec_id", r.ExecID), errorOf(ParseSignal(r.Signal)))
-}
-
-// ParseSignal reads a signal's name or number. The default is SIGKILL.
-func ParseSignal(name string) (syscall.Signal, error) {
-	signal := unix.SignalNum("SIG" + strings.TrimPrefix(strings.ToUpper(cmp.Or(name, "KILL")), "SIG"))
-	if number, err := strconv.Atoi(name); err == nil && unix.SignalName(syscall.Signal(number)) != "" {
-		signal = syscall.Signal(number)
-	}
-	if signal == 0 {
-		return 0, invalid("signal %.40q is unknown; use a name such as TERM, INT or KILL", name)
-	}
-	return signal, nil
 }
 
 // Wait gives the result of a command that is already running.

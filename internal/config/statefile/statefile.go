@@ -8,7 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"syscall"
+	"runtime"
 )
 
 // Write replaces a file atomically, and returns once it is on disk.
@@ -27,6 +27,9 @@ func write(path string, content []byte, mode fs.FileMode, sync func(*os.File) er
 	}
 	if err != nil {
 		return errors.Join(err, os.Remove(file.Name()))
+	}
+	if runtime.GOOS == "windows" {
+		return nil // a folder cannot be synced there
 	}
 	folder, err := os.Open(filepath.Dir(path))
 	if err != nil {
@@ -73,19 +76,4 @@ func Load(path string, version int, into any) error {
 		return fmt.Errorf("read %s: %w", path, err)
 	}
 	return nil
-}
-
-// Lock makes the private folder dir and keeps other processes out of it until unlock.
-func Lock(dir string) (unlock func(), err error) {
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return nil, err
-	}
-	file, err := os.OpenFile(filepath.Join(dir, "lock"), os.O_CREATE|os.O_RDWR, 0o600)
-	if err != nil {
-		return nil, err
-	}
-	if err := syscall.Flock(int(file.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); err != nil {
-		return nil, errors.Join(fmt.Errorf("another cynode process is using the state folder %s", dir), file.Close())
-	}
-	return func() { _ = file.Close() }, nil
 }

@@ -12,8 +12,6 @@ import (
 
 	"github.com/cynode-dev/cynode/internal/config/fleetconfig"
 	"github.com/cynode-dev/cynode/internal/config/yamlconfig"
-	"github.com/cynode-dev/cynode/nodemanager"
-	"github.com/cynode-dev/cynode/orchestrator"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -43,14 +41,8 @@ func checkFile(path string, data []byte, kind string, production bool) (effectiv
 		}
 	}
 	switch kind {
-	case "node":
-		return nodemanager.Check(path, data, production)
-	case "orchestrator":
-		config, warnings, err := orchestrator.ParseConfig(path, data)
-		if err == nil && production {
-			err = yamlconfig.Findings(path, config.Production())
-		}
-		return config, warnings, err
+	case "node", "orchestrator":
+		return checkDaemonFile(path, data, kind, production)
 	case "push":
 		settings, err := fleetconfig.Parse(path, data)
 		if err == nil && production {

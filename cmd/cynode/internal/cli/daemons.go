@@ -1,3 +1,5 @@
+//go:build linux
+
 package cli
 
 import (
@@ -21,8 +23,6 @@ import (
 	"github.com/cynode-dev/cynode/nodemanager"
 	"github.com/cynode-dev/cynode/orchestrator"
 )
-
-const nodeConfigPath = "/etc/cynode/node.yaml"
 
 // hangUps returns a channel that receives a value for each SIGHUP.
 func hangUps() <-chan struct{} {
@@ -83,12 +83,6 @@ func defaultNodeConfig() string {
 		return paths.Data("node.yaml")
 	}
 	return nodeConfigPath
-}
-
-func warn(warnings []string) {
-	for _, warning := range warnings {
-		note("warning: %s", warning)
-	}
 }
 
 func (a *app) nodeCommand() *cobra.Command {

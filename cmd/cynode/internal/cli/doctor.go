@@ -10,18 +10,16 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cynode-dev/cynode/internal/doctor"
-	"github.com/cynode-dev/cynode/nodemanager"
 )
+
+const nodeConfigPath = "/etc/cynode/node.yaml"
 
 func (a *app) doctorCommand() *cobra.Command {
 	var path string
 	cmd := command("doctor", "Check this machine, and say how to fix what is wrong", cobra.NoArgs, func(ctx context.Context, _ []string) error {
-		if _, err := os.Stat(defaultNodeConfig()); path == "" && err == nil {
-			path = defaultNodeConfig()
-		}
 		findings, _ := slowly("Checking", func() ([]doctor.Finding, error) {
-			findings := nodemanager.Diagnose(ctx, path, installedRuntime())
-			if path == "" {
+			findings, isNode := diagnoseHost(ctx, path)
+			if !isNode {
 				findings = append(findings, a.checkLink(ctx)...)
 			}
 			return findings, nil

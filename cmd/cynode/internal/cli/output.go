@@ -114,3 +114,9 @@ func slowly[T any](what string, work func() (T, error)) (T, error) {
 	}()
 	return work()
 }
+
+func warn(warnings []string) {
+	for _, warning := range warnings {
+		note("warning: %s", warning)
+	}
+}

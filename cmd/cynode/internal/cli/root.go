@@ -64,12 +64,11 @@ func newRoot() *cobra.Command {
 		return fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
 	})
 	root.AddCommand(
-		a.devCommand(), a.orchestratorCommand(), a.nodeCommand(), a.runCommand(), a.sandboxCommand(), a.snapshotCommand(),
+		a.runCommand(), a.sandboxCommand(), a.snapshotCommand(),
 		a.nodesCommand(), a.configCommand(), a.tokenCommand(), a.keysCommand(), a.auditCommand(), a.versionCommand(),
 		a.mcpCommand(), a.dashboardCommand(), a.doctorCommand(),
-		a.backupCommand(),
-		a.restoreCommand(),
 	)
+	root.AddCommand(a.hostCommands()...)
 	return root
 }
 
