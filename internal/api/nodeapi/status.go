@@ -21,12 +21,21 @@ type Status struct {
 	// InferenceError says why Ollama is not running, or which models are missing.
 	InferenceError string   `json:"inference_error,omitempty"`
 	Models         []string `json:"models,omitempty"`
+	// GPUFault is set while Ollama runs on the CPU though the node has a GPU for it.
+	GPUFault GPUFault `json:"gpu_fault,omitzero"`
 	// InferenceLimits is zero only from a node of the first release.
 	InferenceLimits InferenceLimits `json:"inference_limits,omitzero"`
 	// Operations lists what the node serves, and WithheldTools what its operator has turned off.
 	// A node of the first release reports neither.
 	Operations    []operations.Feature `json:"operations,omitempty"`
 	WithheldTools []string             `json:"withheld_tools,omitempty"`
+}
+
+// GPUFault says why Ollama does not use a node's GPU.
+type GPUFault struct {
+	Reason string `json:"reason"`
+	// Fix is what the node's operator can do about it.
+	Fix string `json:"fix"`
 }
 
 // InferenceLimits holds the values in force for a node's model requests.
