@@ -37,7 +37,8 @@ func (s Sandboxes) connect(c echo.Context, req specs.PortRequest) error {
 	return nil
 }
 
-// terminal accepts the WebSocket at the first event, so that a refusal is a plain answer.
+// terminal accepts the WebSocket at the first event, so that a refusal is a plain answer. A web page cannot read
+// such an answer, so it gets an error event.
 func (s Sandboxes) terminal(c echo.Context, req specs.TerminalRequest) error {
 	if err := requireWebSocket(c); err != nil {
 		return err
@@ -62,11 +63,11 @@ func (s Sandboxes) terminal(c echo.Context, req specs.TerminalRequest) error {
 		return err
 	}
 	err := s.Service.Terminal(ctx, req, input, emit)
+	if err != nil && (socket != nil || offeredBearer(c.Request()) != "") {
+		_ = emit(specs.ExecEvent{Type: specs.EventError, Error: specs.AsError(err)})
+	}
 	if socket == nil {
 		return err
-	}
-	if err != nil {
-		_ = emit(specs.ExecEvent{Type: specs.EventError, Error: specs.AsError(err)})
 	}
 	socket.Finish()
 	return nil

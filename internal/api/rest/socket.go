@@ -32,7 +32,10 @@ func (c *Client) Dial(ctx context.Context, path string, arguments any) (*Socket,
 
 // Accept is the other end of Dial. On failure it has answered the request.
 func Accept(w http.ResponseWriter, r *http.Request) (*Socket, error) {
-	socket, err := websocket.Accept(w, r, &websocket.AcceptOptions{InsecureSkipVerify: true}) // the route's rule has checked Origin
+	socket, err := websocket.Accept(w, r, &websocket.AcceptOptions{
+		InsecureSkipVerify: true, // the route's rule has checked Origin
+		Subprotocols:       []string{browserProtocol},
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -40,6 +40,8 @@ type API struct {
 	Changed func(context.Context)
 	// URL is where nodes reach the orchestrator. Pin is the hash by which they verify its certificate.
 	URL, Pin string
+
+	watchRecords auth.Limiter
 }
 
 // Mount adds the endpoints to server. Each one that changes something is audited.
@@ -51,6 +53,7 @@ func (a *API) Mount(server *rest.Server, rule rest.Rule) {
 	adminapi.CloseSession.Serve(server, rule, audited(a, "session.close", a.closeSession))
 	adminapi.VerifyToken.Serve(server, rule, a.verifyToken)
 	adminapi.ListTokens.Serve(server, rule, a.listTokens)
+	adminapi.ListTools.Serve(server, rule, listTools)
 	adminapi.ListKeys.Serve(server, rule, func(ctx context.Context, _ rest.None) (adminapi.KeyList, error) { return a.Keys.Describe(ctx) })
 	adminapi.RotateKey.Serve(server, rule, audited(a, "keys.rotate", a.rotateKey))
 
@@ -66,6 +69,9 @@ func (a *API) Mount(server *rest.Server, rule rest.Rule) {
 	adminapi.GetSandbox.Serve(server, rule, a.getSandbox)
 	adminapi.GetActivity.Serve(server, rule, func(context.Context, rest.None) (adminapi.Activity, error) { return a.History.Activity(), nil })
 	adminapi.DestroySandbox.Serve(server, rule, a.destroySandbox)
+	adminapi.WatchCommand.Serve(server, rule, a.watchCommand)
+	adminapi.ListPreviews.Serve(server, rule, a.listPreviews)
+	adminapi.RemovePreview.Serve(server, rule, a.removePreview)
 	adminapi.ListAudit.Serve(server, rule, a.listAudit)
 	a.mountSnapshots(server, rule)
 	a.mountUsage(server, rule)

@@ -121,6 +121,7 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		// The deadline also ends streams and WebSockets that are open.
 		ctx, cancel := context.WithDeadline(r.Context(), found.ExpiresAt)
 		defer cancel()
+		go g.cancelOnRemoval(ctx, key, cancel)
 		origin := url.URL{Scheme: g.public.Scheme, Host: r.Host}
 		r = r.WithContext(currentVisit.With(ctx, visit{found, origin, portOf(g.public)}))
 		r.Body = io.NopCloser(rest.BodyWithTimeout(w, r))

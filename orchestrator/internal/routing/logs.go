@@ -37,24 +37,26 @@ func (r *Router) Wait(ctx context.Context, req specs.WaitRequest) (specs.ExecRes
 	in := intent{tool: operations.Wait.Tool, sandboxID: req.SandboxID, execID: req.ExecID, anyState: true}
 	return serve(ctx, r, in, func(t *target) (specs.ExecResult, error) {
 		return liveOrStored(ctx, r, t, func() (specs.ExecResult, error) { return t.node(operations.WaitOf(req.WaitSeconds)).Wait(ctx, req) },
-			func() (specs.ExecResult, error) {
-				command, err := r.storedCommand(ctx, req.SandboxID, req.ExecID)
-				end, _ := operations.ParseCursor(command.EndCursor)
-				limit := operations.OutputLimitOf(req.MaxOutputBytes)
-				stdout, stderr := wholeRunes(command.Stdout, limit), wholeRunes(command.Stderr, limit)
-				return specs.ExecResult{
-					ExecID:          command.ExecID,
-					Status:          command.Status,
-					ExitCode:        command.ExitCode,
-					DurationMS:      command.DurationMS,
-					NextCursor:      command.EndCursor,
-					OOMKills:        command.OOMKills,
-					Output:          operations.OutputOf(stdout, stderr),
-					StdoutTruncated: end[0] > int64(len(stdout)),
-					StderrTruncated: end[1] > int64(len(stderr)),
-				}, err
-			})
+			func() (specs.ExecResult, error) { return r.storedResult(ctx, req) })
 	})
+}
+
+func (r *Router) storedResult(ctx context.Context, req specs.WaitRequest) (specs.ExecResult, error) {
+	command, err := r.storedCommand(ctx, req.SandboxID, req.ExecID)
+	end, _ := operations.ParseCursor(command.EndCursor)
+	limit := operations.OutputLimitOf(req.MaxOutputBytes)
+	stdout, stderr := wholeRunes(command.Stdout, limit), wholeRunes(command.Stderr, limit)
+	return specs.ExecResult{
+		ExecID:          command.ExecID,
+		Status:          command.Status,
+		ExitCode:        command.ExitCode,
+		DurationMS:      command.DurationMS,
+		NextCursor:      command.EndCursor,
+		OOMKills:        command.OOMKills,
+		Output:          operations.OutputOf(stdout, stderr),
+		StdoutTruncated: end[0] > int64(len(stdout)),
+		StderrTruncated: end[1] > int64(len(stderr)),
+	}, err
 }
 
 // StreamLogs reads output, also after the sandbox has ended.
