@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/cynode-dev/cynode/client"
 	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -40,7 +41,7 @@ func (a *app) sandboxRunCode() *cobra.Command {
 		if req.Code, err = textOrStdin(args, 1, operations.MaxCodeBytes); err != nil {
 			return err
 		}
-		client, err := a.agent(ctx, args[0])
+		service, err := a.sandboxes(ctx, args[0])
 		if err != nil {
 			return err
 		}
@@ -48,14 +49,14 @@ func (a *app) sandboxRunCode() *cobra.Command {
 		if a.json {
 			req.WaitSeconds, req.MaxOutputBytes = new(operations.MaxWait.Seconds()), operations.MaxOutputBytes
 		}
-		started, err := operations.RunCode.Call(ctx, client.Call, req)
+		started, err := service.RunCode(ctx, req)
 		if err != nil {
 			return err
 		}
 		if a.json {
 			return printJSON(started, "  ")
 		}
-		last, err := a.followCode(ctx, client.Service(), req.SandboxID, started.ExecID)
+		last, err := a.followCode(ctx, service, req.SandboxID, started.ExecID)
 		if err != nil {
 			return err
 		}
@@ -130,7 +131,7 @@ func (a *app) sandboxWriteStdin() *cobra.Command {
 		if req.SandboxID, req.ExecID = args[0], args[1]; wait > 0 {
 			req.WaitSeconds = new(float64(wait))
 		}
-		answer, err := callOn(ctx, a, req.SandboxID, operations.SendInput, req)
+		answer, err := callOn(ctx, a, req.SandboxID, (*client.Client).SendInput, req)
 		switch {
 		case err != nil:
 			return err

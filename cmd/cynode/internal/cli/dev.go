@@ -20,6 +20,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/connect"
 	"github.com/cynode-dev/cynode/internal/api/rest"
 	"github.com/cynode-dev/cynode/internal/backoff"
 	"github.com/cynode-dev/cynode/internal/config/fleetconfig"
@@ -133,11 +134,11 @@ func (d *dev) run(ctx context.Context) (err error) {
 	case <-orchestratorEnded:
 		return nil
 	}
-	file, err := d.clientFile()
+	file, err := connect.ReadClientFile(d.stateDir)
 	if err != nil {
 		return err
 	}
-	admin, err := clientOf(file)
+	admin, err := clientOf(connect.Target{URL: file.URL, Token: file.Token, CAFile: file.CAFile})
 	if err != nil {
 		return err
 	}
@@ -255,7 +256,8 @@ func (d *dev) announce(ctx context.Context, admin *rest.Client, file adminapi.Cl
 		fmt.Printf("\nCyNode is ready.\n\n  MCP URL:    %s\n  Inference:  %s\n\nPaste this into your MCP client's configuration:\n\n", file.URL+modelPath, printableLines(inference))
 		_ = printJSON(config, "  ")
 		flag := ""
-		if d.stateDir != paths.Data("dev") {
+		// Without the flag, commands would go to the fleet that the user is logged in to.
+		if logins, err := connect.LoadLogins(); d.stateDir != paths.Data("dev") || err != nil || logins.Current != "" {
 			flag = " --state-dir " + shellWord(d.stateDir)
 		}
 		fmt.Printf("\nFor one client:  cynode%[1]s mcp config claude-code\nTo try it:       cynode%[1]s run -- echo hello\nTo watch it:     cynode%[1]s dashboard\n", flag)

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/cynode-dev/cynode/internal/api/connect"
 	"github.com/cynode-dev/cynode/internal/doctor"
 )
 
@@ -44,17 +46,21 @@ func (a *app) doctorCommand() *cobra.Command {
 
 func (a *app) checkLink(ctx context.Context) []doctor.Finding {
 	target, err := a.target()
+	if err != nil && !errors.Is(err, connect.ErrNoToken) {
+		return []doctor.Finding{doctor.Failed("orchestrator", err, "Correct the login or the variables.")}
+	}
 	if err != nil && os.Getenv("CYNODE_URL") == "" {
 		return []doctor.Finding{{
 			Check:  "orchestrator",
 			Status: doctor.Warning,
 			Detail: "none is known here",
-			Fix:    "Start `cynode dev`, or set CYNODE_URL.",
+			Fix:    "Paste the `cynode login` line of a fleet, set CYNODE_URL, or on Linux start `cynode dev`.",
 		}}
 	}
 	client, err := clientOf(target)
 	if err != nil {
 		return []doctor.Finding{doctor.Failed("orchestrator", err, "Correct CYNODE_URL.")}
 	}
-	return doctor.Link(ctx, client.BaseURL, client.Transport, "Set CYNODE_CA_FILE to a file that holds the output of `cynode keys ca`.")
+	return doctor.Link(ctx, client.BaseURL, client.Transport,
+		"Log in with a new line from `cynode token create`, or set CYNODE_CA_FILE to a file that holds the output of `cynode keys ca`.")
 }

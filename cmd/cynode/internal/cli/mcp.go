@@ -16,6 +16,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/cynode-dev/cynode/internal/api/connect"
 	"github.com/cynode-dev/cynode/internal/api/rest"
 	"github.com/cynode-dev/cynode/mcp"
 )
@@ -83,7 +84,7 @@ func (a *app) poster(query url.Values) mcp.Post {
 		told.Do(func() { note("Calls will fail until the orchestrator is up: %v", err) })
 		return mcp.NotUpError{Err: err}
 	}
-	connect := func(ctx context.Context, stale *rest.Client) (*rest.Client, error) {
+	dial := func(ctx context.Context, stale *rest.Client) (*rest.Client, error) {
 		mu.Lock()
 		defer mu.Unlock()
 		if current == stale {
@@ -97,7 +98,7 @@ func (a *app) poster(query url.Values) mcp.Post {
 	}
 	return func(ctx context.Context, header http.Header, message []byte) (*http.Response, error) {
 		for stale := (*rest.Client)(nil); ; {
-			client, err := connect(ctx, stale)
+			client, err := dial(ctx, stale)
 			if err != nil {
 				return nil, markNotUp(err)
 			}
@@ -121,5 +122,5 @@ func (a *app) poster(query url.Values) mcp.Post {
 
 func isNotUp(err error) bool {
 	network, failed := errors.AsType[*net.OpError](err)
-	return errors.Is(err, errNoToken) || (failed && network.Op == "dial")
+	return errors.Is(err, connect.ErrNoToken) || (failed && network.Op == "dial")
 }

@@ -5,12 +5,14 @@ import (
 	"fmt"
 	"maps"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/connect"
 )
 
 // modelPath serves the tools as models need them.
@@ -35,15 +37,15 @@ func httpServer(baseURL, bearer string) mcpServer {
 	return mcpServer{Type: "http", URL: baseURL + modelPath, Headers: map[string]string{"Authorization": "Bearer " + bearer}}
 }
 
-func stdioServer(target adminapi.ClientFile) (mcpServer, error) {
+func stdioServer(target connect.Target) (mcpServer, error) {
 	self, err := os.Executable()
-	env := map[string]string{
-		"CYNODE_URL":                 target.URL,
-		"CYNODE_TOKEN":               target.Token,
-		"CYNODE_CA_FILE":             target.CAFile,
-		"CYNODE_INSECURE_PLAIN_HTTP": os.Getenv("CYNODE_INSECURE_PLAIN_HTTP"),
+	env := map[string]string{"CYNODE_URL": target.URL, "CYNODE_TOKEN": target.Token}
+	if target.CAFile != "" && err == nil {
+		env["CYNODE_CA_FILE"], err = filepath.Abs(target.CAFile) // the MCP client starts the bridge in another folder
 	}
-	maps.DeleteFunc(env, func(_, value string) bool { return value == "" })
+	if target.PlainHTTP {
+		env["CYNODE_INSECURE_PLAIN_HTTP"] = "true"
+	}
 	return mcpServer{Type: "stdio", Command: self, Args: []string{"mcp", "--profile", "model"}, Env: env}, err
 }
 
@@ -92,12 +94,13 @@ func (a *app) mcpConfig() *cobra.Command {
 	return cmd
 }
 
-// agentTarget returns the orchestrator with an agent token. For an admin it makes one with the given name.
-func (a *app) agentTarget(ctx context.Context, tokenName string) (adminapi.ClientFile, error) {
+// agentTarget returns the orchestrator with an agent token. For an admin who has none, it makes one.
+func (a *app) agentTarget(ctx context.Context, tokenName string) (connect.Target, error) {
 	target, err := a.target()
 	if err != nil {
 		return target, err
 	}
+	target = target.AsAgent()
 	client, err := clientOf(target)
 	if err != nil || !isAdmin(client) {
 		return target, err

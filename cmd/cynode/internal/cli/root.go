@@ -55,8 +55,10 @@ func newRoot() *cobra.Command {
 	root := &cobra.Command{
 		Use: "cynode", Version: version.Version, SilenceUsage: true, SilenceErrors: true,
 		Short: "A private fleet where AI agents run code and call local models",
-		Long: "A private fleet where AI agents run code and call local models.\n\nStart with `cynode dev`. Other commands find the orchestrator by CYNODE_URL, CYNODE_TOKEN\n" +
-			"and CYNODE_CA_FILE, or else by client.json in its state folder.",
+		Long: "A private fleet where AI agents run code and call local models.\n\n" +
+			"Start with `cynode dev` on Linux, or with `cynode login` to use a fleet elsewhere. Other commands find\n" +
+			"the orchestrator by CYNODE_URL, CYNODE_TOKEN and CYNODE_CA_FILE, or else by --state-dir, the login, or\n" +
+			"client.json in its default state folder.",
 	}
 	root.PersistentFlags().StringVar(&a.stateDir, "state-dir", os.Getenv("CYNODE_STATE_DIR"), "the state folder, which holds client.json")
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print JSON")
@@ -66,7 +68,7 @@ func newRoot() *cobra.Command {
 	root.AddCommand(
 		a.runCommand(), a.sandboxCommand(), a.snapshotCommand(),
 		a.nodesCommand(), a.configCommand(), a.tokenCommand(), a.keysCommand(), a.auditCommand(), a.versionCommand(),
-		a.mcpCommand(), a.dashboardCommand(), a.doctorCommand(),
+		a.loginCommand(), a.logoutCommand(), a.mcpCommand(), a.dashboardCommand(), a.doctorCommand(),
 	)
 	root.AddCommand(a.hostCommands()...)
 	return root

@@ -53,13 +53,17 @@ func (a *app) sandboxList() *cobra.Command {
 		if !isAdmin(client) && (query.All || query.NodeID != "") {
 			return errors.New("--all and --node need an admin token")
 		}
+		service, err := sandboxesOf(client)
+		if err != nil {
+			return err
+		}
 		query.Metadata = specs.NewMetadata(metadata)
 		found, err := everyPage(func(page adminapi.Page) (sandboxes []adminapi.Sandbox, next string, err error) {
 			if query.Page = page; isAdmin(client) {
 				list, err := adminapi.ListSandboxes.Call(ctx, client, query)
 				return list.Sandboxes, list.NextCursor, err
 			}
-			list, err := client.Service().List(ctx, specs.ListRequest{TaskID: query.TaskID, Metadata: query.Metadata, Cursor: page.Cursor})
+			list, err := service.List(ctx, specs.ListRequest{TaskID: query.TaskID, Metadata: query.Metadata, Cursor: page.Cursor})
 			for _, own := range list.Sandboxes {
 				sandboxes = append(sandboxes, adminapi.Sandbox{Sandbox: own})
 			}
@@ -153,13 +157,17 @@ func (a *app) sandboxRemove() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		service, err := sandboxesOf(client)
+		if err != nil {
+			return err
+		}
 		var failures error
 		for _, id := range ids {
 			var result specs.DestroyResult
 			if req := (specs.SandboxRequest{SandboxID: id}); isAdmin(client) {
 				result, err = adminapi.DestroySandbox.Call(ctx, client, req)
 			} else {
-				result, err = client.Service().Destroy(ctx, req)
+				result, err = service.Destroy(ctx, req)
 			}
 			if err == nil {
 				err = a.print(result, func() { fmt.Println(printable(result.SandboxID), result.State) })

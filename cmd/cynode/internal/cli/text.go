@@ -7,26 +7,26 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cynode-dev/cynode/internal/api/operations"
+	"github.com/cynode-dev/cynode/client"
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// callOn makes one operation on a sandbox.
+// callOn makes one operation on a sandbox. method is one of client.Client's.
 func callOn[Req, Res any](
-	ctx context.Context, a *app, sandboxID string, op operations.Unary[Req, Res], req Req,
+	ctx context.Context, a *app, sandboxID string, method func(*client.Client, context.Context, Req) (Res, error), req Req,
 ) (result Res, _ error) {
-	client, err := a.agent(ctx, sandboxID)
+	service, err := a.sandboxes(ctx, sandboxID)
 	if err != nil {
 		return result, err
 	}
-	return op.Call(ctx, client.Call, req)
+	return method(service, ctx, req)
 }
 
 func (a *app) sandboxEdit() *cobra.Command {
 	var req specs.EditFileRequest
 	run := func(ctx context.Context, args []string) error {
 		req.SandboxID, req.Path, req.OldText, req.NewText = args[0], args[1], args[2], args[3]
-		result, err := callOn(ctx, a, req.SandboxID, operations.EditFile, req)
+		result, err := callOn(ctx, a, req.SandboxID, (*client.Client).EditFile, req)
 		if err != nil {
 			return err
 		}
@@ -41,7 +41,7 @@ func (a *app) sandboxSearch() *cobra.Command {
 	var req specs.SearchFilesRequest
 	run := func(ctx context.Context, args []string) error {
 		req.SandboxID, req.Pattern, req.Path = args[0], args[1], append(args, "")[2]
-		result, err := callOn(ctx, a, req.SandboxID, operations.SearchFiles, req)
+		result, err := callOn(ctx, a, req.SandboxID, (*client.Client).SearchFiles, req)
 		if err == nil {
 			err = a.print(result, func() { printMatches(result) })
 		}
@@ -83,7 +83,7 @@ func (a *app) sandboxRead() *cobra.Command {
 	var req specs.GetFileRequest
 	run := func(ctx context.Context, args []string) error {
 		req.SandboxID, req.Path = args[0], args[1]
-		page, err := callOn(ctx, a, req.SandboxID, operations.GetFile, req)
+		page, err := callOn(ctx, a, req.SandboxID, (*client.Client).GetFile, req)
 		if err != nil {
 			return err
 		}
