@@ -87,6 +87,18 @@ func (s *server) mountNodes(routes *rest.Server, rules *rules) {
 		bootstrap, err := s.fleet.Register(ctx, req, rules.mayTryPSK)
 		return bootstrap, rules.loginFailed(ctx, callingAddress.From(ctx), "POST "+nodeapi.Register.Path, err)
 	})
+	nodeapi.CheckRegistration.Serve(routes, rules.registering(),
+		func(ctx context.Context, req nodeapi.Registration) (nodeapi.Admission, error) {
+			admission, err := s.fleet.Check(ctx, req, rules.mayTryPSK)
+			return admission, rules.loginFailed(ctx, callingAddress.From(ctx), "POST "+nodeapi.CheckRegistration.Path, err)
+		})
+	nodeapi.Leave.Serve(routes, rules.registering(), func(ctx context.Context, req nodeapi.Departure) (rest.None, error) {
+		err := s.fleet.Leave(ctx, req) // the ledger copies the removal at its next round
+		return rest.None{}, rules.loginFailed(ctx, callingAddress.From(ctx), "POST "+nodeapi.Leave.Path, err)
+	})
+	nodeapi.ReportStop.Serve(routes, rules.node(nodeapi.ScopeReport), func(ctx context.Context, _ rest.None) (rest.None, error) {
+		return rest.None{}, s.store.SetStopped(ctx, callingNode.From(ctx).NodeID, true)
+	})
 	nodeapi.Report.Serve(routes, rules.node(nodeapi.ScopeReport), func(ctx context.Context, beat nodeapi.Heartbeat) (nodeapi.HeartbeatReply, error) {
 		return s.fleet.Report(ctx, callingNode.From(ctx), beat)
 	})

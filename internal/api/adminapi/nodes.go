@@ -39,6 +39,8 @@ type Node struct {
 	State      string    `json:"state"`
 	Sandboxes  int       `json:"sandboxes"`
 	LastSeenAt time.Time `json:"last_seen_at"`
+	Stopped    bool      `json:"stopped,omitempty" doc:"It is offline because it was stopped cleanly."`
+	Retiring   bool      `json:"retiring,omitempty" doc:"It has been told to retire, and has not finished."`
 	nodeapi.Status
 	// Load is as placement knows it. Small changes are not stored.
 	Load         nodeapi.Load           `json:"load,omitzero"`
@@ -80,7 +82,7 @@ type PushRequest struct {
 // RollbackRequest pushes earlier settings again.
 type RollbackRequest struct {
 	Target
-	To          string `json:"to,omitempty" doc:"A config_version of the target. Default: the one before the current."`
+	To          string `json:"to,omitempty" doc:"A config_version of the target. Default: the latest earlier one that did not fail and was not rolled back."`
 	BaseVersion string `json:"base_version,omitempty" doc:"If given, it must be the target's current config_version."`
 }
 
@@ -99,6 +101,9 @@ type Revision struct {
 	CreatedAt  time.Time      `json:"created_at"`
 	RollbackOf string         `json:"rollback_of,omitempty"`
 	Settings   specs.Settings `json:"settings"`
+	Failure    Failure        `json:"failure,omitzero" doc:"In the history, why nodes could not apply it."`
+	Warning    string         `json:"warning,omitempty" doc:"In the answer to a push, that no node has its label."`
+	Skipped    []string       `json:"skipped,omitempty" doc:"In the answer to a rollback, the failed versions that it passed over."`
 }
 
 // RevisionList is a page of revisions.
@@ -112,4 +117,5 @@ type Comparison struct {
 	ConfigVersion string `json:"config_version"`
 	Current       string `json:"current"`
 	Proposed      string `json:"proposed"`
+	Diff          string `json:"diff" doc:"From current to proposed, in the unified format."`
 }

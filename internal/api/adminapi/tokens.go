@@ -38,6 +38,20 @@ type Token struct {
 	CreatedAt     time.Time `json:"created_at"`
 	ExpiresAt     time.Time `json:"expires_at,omitzero"`
 	RevokedAt     time.Time `json:"revoked_at,omitzero"`
+	UsedBy        string    `json:"used_by,omitempty" doc:"The node that joined by this token, at revoked_at."`
+}
+
+// State says whether a token is valid, used, revoked or expired.
+func (t Token) State() string {
+	switch {
+	case t.UsedBy != "":
+		return "used"
+	case !t.RevokedAt.IsZero():
+		return "revoked"
+	case !t.ExpiresAt.IsZero() && time.Now().After(t.ExpiresAt):
+		return "expired"
+	}
+	return "valid"
 }
 
 // IssuedToken is a new token with its secret.

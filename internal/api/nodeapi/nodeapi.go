@@ -156,4 +156,6 @@ type HeartbeatReply struct {
 	KeepEvents bool `json:"keep_events,omitempty"`
 	// Destroy lists the resources of sandboxes, and the snapshots, that the orchestrator has given up.
 	Destroy []string `json:"destroy,omitempty"`
+	// Retire is set once an admin has retired the node.
+	Retire *RetireOrder `json:"retire,omitempty"`
 }

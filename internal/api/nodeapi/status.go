@@ -29,6 +29,8 @@ type Status struct {
 	// A node of the first release reports neither.
 	Operations    []operations.Feature `json:"operations,omitempty"`
 	WithheldTools []string             `json:"withheld_tools,omitempty"`
+	// CanRetire says that the node obeys a RetireOrder. One of the first release does not.
+	CanRetire bool `json:"can_retire,omitempty"`
 }
 
 // GPUFault says why Ollama does not use a node's GPU.

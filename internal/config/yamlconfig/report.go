@@ -96,6 +96,14 @@ func Nearest(word string, choices []string) (nearest string) {
 	return nearest
 }
 
+// Suggestion returns "; did you mean X?" for the choice most similar to word, or "" if none is close.
+func Suggestion(word string, choices []string) string {
+	if nearest := Nearest(word, choices); nearest != "" {
+		return "; did you mean " + nearest + "?"
+	}
+	return ""
+}
+
 // distance returns the Levenshtein distance between a and b.
 func distance(a, b string) int {
 	row := make([]int, len(b)+1)

@@ -32,6 +32,8 @@ const (
 	ForOrchestrator = "cynode:orchestrator"
 	// ForRegistration is the audience of the token that a registering node signs, to prove that it holds its key.
 	ForRegistration = "cynode:registration"
+	// ForDeparture is the audience of the token that a retiring node signs, to have its records deleted.
+	ForDeparture = "cynode:departure"
 	// ForReplica is the audience of the token with which one replica uses a node's tunnel to another replica.
 	ForReplica = "cynode:replica"
 )

@@ -64,6 +64,8 @@ func (a *API) Mount(server *rest.Server, rule rest.Rule) {
 	adminapi.UndrainNode.Serve(server, rule, audited(a, "node.undrain", a.draining(false)))
 	adminapi.RevokeNode.Serve(server, rule, audited(a, "node.revoke", a.revokeNode))
 	adminapi.RemoveNode.Serve(server, rule, audited(a, "node.remove", a.removeNode))
+	adminapi.RetireNode.Serve(server, rule, audited(a, "node.retire", a.Fleet.Retire))
+	adminapi.GetRetirement.Serve(server, rule, a.getRetirement)
 
 	adminapi.ListSandboxes.Serve(server, rule, a.listSandboxes)
 	adminapi.GetSandbox.Serve(server, rule, a.getSandbox)
@@ -78,8 +80,10 @@ func (a *API) Mount(server *rest.Server, rule rest.Rule) {
 
 	adminapi.PushConfig.ServeRaw(server, rule, a.pushConfig)
 	adminapi.CompareConfig.ServeRaw(server, rule, a.compareConfig)
-	adminapi.RollbackConfig.Serve(server, rule, audited(a, "config.rollback", a.Configs.Rollback))
+	adminapi.RollbackConfig.Serve(server, rule, audited(a, "config.rollback", a.rollbackConfig))
 	adminapi.ConfigHistory.Serve(server, rule, a.configHistory)
+	adminapi.GetRevision.Serve(server, rule, a.getRevision)
+	adminapi.DiffConfig.Serve(server, rule, a.Configs.Diff)
 	adminapi.GetConfig.Serve(server, rule, func(ctx context.Context, target adminapi.Target) (adminapi.Revision, error) {
 		current, err := a.Configs.Current(ctx, target)
 		return configs.Redacted(current), err
@@ -92,6 +96,8 @@ func audited[Req, Res any](a *API, action string, act func(context.Context, Req)
 		switch req := any(req).(type) {
 		case adminapi.NodeName:
 			record.NodeID = req.NodeID
+		case adminapi.RetireRequest:
+			record.NodeID, record.Detail = req.NodeID, fmt.Sprintf("force=%t all_models=%t", req.Force, req.AllModels)
 		case adminapi.DelegationRequest:
 			record.SandboxID = req.SandboxID
 		case adminapi.TokenName: // the value may be a secret, pasted in place of an id

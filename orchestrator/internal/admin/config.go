@@ -1,7 +1,9 @@
 package admin
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"net/http"
 
 	"github.com/labstack/echo/v4"
@@ -11,6 +13,8 @@ import (
 	"github.com/cynode-dev/cynode/internal/config/fleetconfig"
 	"github.com/cynode-dev/cynode/internal/config/yamlconfig"
 	"github.com/cynode-dev/cynode/orchestrator/internal/configs"
+	"github.com/cynode-dev/cynode/orchestrator/internal/fleet"
+	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -37,12 +41,49 @@ func (a *API) pushConfig(c echo.Context, req adminapi.PushRequest) error {
 		if err != nil {
 			return adminapi.Revision{}, err
 		}
-		return a.Configs.Push(ctx, adminapi.Revision{Target: req.Target, Settings: pushed}, req.BaseVersion)
+		warning, err := a.checkTarget(ctx, req.Target)
+		if err != nil {
+			return adminapi.Revision{}, err
+		}
+		stored, err := a.Configs.Push(ctx, adminapi.Revision{Target: req.Target, Settings: pushed}, req.BaseVersion)
+		stored.Warning = warning
+		return stored, err
 	})(c.Request().Context(), req)
 	if err != nil {
 		return err
 	}
 	return c.JSON(http.StatusOK, revision)
+}
+
+// checkTarget refuses a node that does not exist. It only warns of a label that no node has, since a label's
+// settings may be pushed before its nodes join.
+func (a *API) checkTarget(ctx context.Context, target adminapi.Target) (warning string, err error) {
+	if target.Node != "" {
+		_, err = a.getNode(ctx, adminapi.NodeName{NodeID: target.Node})
+	}
+	if target.Label == "" {
+		return "", err
+	}
+	labelled, err := a.Store.Census(ctx, store.Wish{Traits: []string{fleet.LabelPrefix + target.Label}})
+	if err != nil || labelled != (store.Census{}) {
+		return "", err
+	}
+	known, err := a.Store.TraitNames(ctx, fleet.LabelPrefix)
+	hint := cmp.Or(yamlconfig.Suggestion(target.Label, known), "; `cynode nodes` lists each node's labels")
+	return fmt.Sprintf("no node has the label %q, so these settings apply to none yet%s", target.Label, hint), err
+}
+
+func (a *API) rollbackConfig(ctx context.Context, req adminapi.RollbackRequest) (adminapi.Revision, error) {
+	pushed, err := a.Configs.Rollback(ctx, req)
+	if err == nil {
+		pushed.Warning, _ = a.checkTarget(ctx, pushed.Target) // the rollback has succeeded; only a hint is lost
+	}
+	return pushed, err
+}
+
+func (a *API) getRevision(ctx context.Context, req adminapi.RevisionName) (adminapi.Revision, error) {
+	revision, err := a.Configs.Revision(ctx, req.ConfigVersion)
+	return configs.Redacted(revision), err
 }
 
 func (a *API) compareConfig(c echo.Context, target adminapi.Target) error {
@@ -54,6 +95,7 @@ func (a *API) compareConfig(c echo.Context, target adminapi.Target) error {
 		ConfigVersion: current.ConfigVersion,
 		Current:       yamlconfig.Format(fleetconfig.Redact(current.Settings)),
 		Proposed:      yamlconfig.Format(fleetconfig.Redact(proposed)),
+		Diff:          configs.Unified(current, adminapi.Revision{ConfigVersion: "proposed", Settings: proposed}),
 	})
 }
 
@@ -65,6 +107,9 @@ func (a *API) configHistory(ctx context.Context, req adminapi.HistoryRequest) (l
 	list.Revisions, list.NextCursor, err = adminapi.Paged(req.Page, func(r adminapi.Revision) string { return r.ConfigVersion }, func(limit int) ([]adminapi.Revision, error) {
 		return a.Store.Revisions(ctx, target, req.Cursor, limit)
 	})
+	if err == nil {
+		err = a.Store.AddFailures(ctx, list.Revisions)
+	}
 	for i, revision := range list.Revisions {
 		list.Revisions[i] = configs.Redacted(revision)
 	}

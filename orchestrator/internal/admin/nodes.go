@@ -31,6 +31,8 @@ func (a *API) describeNode(node store.Node, layers *configs.Layers) adminapi.Nod
 		State:        adminapi.NodeOnline,
 		Sandboxes:    node.Used,
 		LastSeenAt:   node.LastSeenAt,
+		Stopped:      node.Stopped && !node.Revoked,
+		Retiring:     node.Retire != nil && !node.Revoked,
 		Status:       node.Status,
 		Load:         node.Load,
 		Capabilities: node.Capabilities,
@@ -41,7 +43,7 @@ func (a *API) describeNode(node store.Node, layers *configs.Layers) adminapi.Nod
 		},
 	}
 	// A node that cannot reach the orchestrator cannot say so, and its last report says the opposite.
-	described.Capabilities.Network.OrchestratorReachable = node.Online
+	described.Capabilities.Network.OrchestratorReachable = node.Online && !node.Stopped
 	if node.Ack.ConfigVersion == described.Config.ConfigVersion {
 		described.Config.Status, described.Config.Error = node.Ack.Status, node.Ack.Error
 	}
@@ -51,7 +53,7 @@ func (a *API) describeNode(node store.Node, layers *configs.Layers) adminapi.Nod
 	switch {
 	case node.Revoked:
 		described.State = adminapi.NodeRevoked
-	case !node.Online:
+	case !node.Online, node.Stopped:
 		described.State = adminapi.NodeOffline
 	case node.Draining:
 		described.State = adminapi.NodeDraining
@@ -78,7 +80,7 @@ func (a *API) listNodes(ctx context.Context, page adminapi.Page) (adminapi.NodeL
 func (a *API) getNode(ctx context.Context, req adminapi.NodeName) (adminapi.Node, error) {
 	node, err := a.Store.Node(ctx, req.NodeID)
 	if errors.Is(err, store.ErrNotFound) {
-		return adminapi.Node{}, specs.Errorf(specs.CodeNotFound, "no node has the id %.80q", req.NodeID)
+		return adminapi.Node{}, a.Fleet.NoSuchNode(ctx, req.NodeID)
 	}
 	layers, layersErr := a.Configs.Layers(ctx)
 	if err := cmp.Or(err, layersErr); err != nil {
@@ -104,6 +106,10 @@ func (a *API) draining(on bool) func(context.Context, adminapi.NodeName) (admina
 
 func (a *API) revokeNode(ctx context.Context, req adminapi.NodeName) (adminapi.Node, error) {
 	return a.afterChange(ctx, req, a.Fleet.Revoke(context.WithoutCancel(ctx), req.NodeID, a.Router.End))
+}
+
+func (a *API) getRetirement(ctx context.Context, req adminapi.NodeName) (adminapi.Retirement, error) {
+	return a.Fleet.Retirement(ctx, req.NodeID)
 }
 
 func (a *API) removeNode(ctx context.Context, req adminapi.NodeName) (rest.None, error) {

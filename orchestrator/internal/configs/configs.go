@@ -24,8 +24,7 @@ import (
 )
 
 const (
-	// unconfigured is the version of a node to which no push applies.
-	unconfigured = "00000000000000000000000000"
+	unconfigured = adminapi.NoSettings
 	// With a new version, check rocmTargets in hostinfo, ownContextLength in the node's ollama package, and
 	// serialFamilies in inferenceproxy.
 	ollamaImage = "docker.io/ollama/ollama:0.40.4"

@@ -52,11 +52,6 @@ func (c *Configs) Push(ctx context.Context, revision adminapi.Revision, base str
 	if _, err := c.Current(ctx, revision.Target); err != nil {
 		return adminapi.Revision{}, err
 	}
-	if revision.Node != "" {
-		if _, err := c.Store.Standing(ctx, revision.Node); errors.Is(err, store.ErrNotFound) {
-			return adminapi.Revision{}, specs.Errorf(specs.CodeNotFound, "no node has the id %q", revision.Node)
-		}
-	}
 	revision.Author = auth.Caller.From(ctx).Name
 	stored, err := c.Store.AddRevision(ctx, revision, base)
 	if errors.Is(err, store.ErrConflict) {
@@ -68,37 +63,6 @@ func (c *Configs) Push(ctx context.Context, revision adminapi.Revision, base str
 	}
 	c.Pushed.Send()
 	return Redacted(stored), nil
-}
-
-// Rollback pushes a target's earlier settings as a new revision.
-func (c *Configs) Rollback(ctx context.Context, req adminapi.RollbackRequest) (adminapi.Revision, error) {
-	var earlier adminapi.Revision
-	if req.To != "" {
-		var err error
-		earlier, err = c.Store.Revision(ctx, req.To)
-		if errors.Is(err, store.ErrNotFound) || (err == nil && req.Target != adminapi.Target{} && req.Target != earlier.Target) {
-			err = specs.Errorf(specs.CodeNotFound, "that target has no revision %.40q", req.To)
-		}
-		if err != nil {
-			return adminapi.Revision{}, err
-		}
-		req.Target = earlier.Target
-	}
-	current, err := c.Current(ctx, req.Target)
-	if err != nil {
-		return adminapi.Revision{}, err
-	}
-	if current.ConfigVersion == "" {
-		return adminapi.Revision{}, specs.Errorf(specs.CodeNotFound, "nothing has been pushed to that target")
-	}
-	if req.To == "" { // use the previous revision, or empty settings if there is none
-		before, err := c.Store.Revisions(ctx, &req.Target, current.ConfigVersion, 1)
-		if err != nil {
-			return adminapi.Revision{}, err
-		}
-		earlier = append(before, adminapi.Revision{ConfigVersion: unconfigured})[0]
-	}
-	return c.Push(ctx, adminapi.Revision{Target: req.Target, Settings: earlier.Settings, RollbackOf: earlier.ConfigVersion}, cmp.Or(req.BaseVersion, current.ConfigVersion))
 }
 
 // Deliver sends each push to the nodes that it affects, until ctx ends. A node that cannot be reached learns of

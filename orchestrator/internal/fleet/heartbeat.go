@@ -28,6 +28,7 @@ func (f *Fleet) Report(ctx context.Context, node store.Standing, beat nodeapi.He
 		KeysDigest:    f.Keys.Digest(),
 		WantInventory: beat.Inventory == nil && (beat.Live != node.Used || !node.Online),
 		WantReports:   !heardBefore && (beat.Capabilities == nil || beat.Status == nil),
+		Retire:        node.Retire,
 	}
 	err := nodeapi.CheckVersion("heartbeat", beat.Version)
 	if err == nil && (beat.Capabilities != nil || beat.Status != nil || beat.Ack != nil) {
@@ -41,6 +42,9 @@ func (f *Fleet) Report(ctx context.Context, node store.Standing, beat nodeapi.He
 	}
 	if err == nil {
 		err = f.Store.MarkSeen(node)
+	}
+	if err == nil && node.Stopped {
+		err = f.Store.SetStopped(ctx, node.NodeID, false)
 	}
 	if err == nil && beat.Inventory != nil {
 		err = errors.Join(f.reconcile(ctx, node, *beat.Inventory, &reply), f.dropUnknownSnapshots(ctx, node.NodeID, beat.Inventory.Snapshots, &reply))
@@ -73,6 +77,9 @@ func (f *Fleet) saveReports(ctx context.Context, id string, beat nodeapi.Heartbe
 	}
 	if beat.Ack != nil {
 		if err := nodeapi.CheckVersion("acknowledgement", beat.Ack.Version); err != nil {
+			return err
+		}
+		if err := f.Configs.Acknowledged(id, node.Ack, *beat.Ack); err != nil {
 			return err
 		}
 		node.Ack = *beat.Ack

@@ -5,8 +5,6 @@ package fleet
 import (
 	"context"
 	"crypto/ed25519"
-	"crypto/sha256"
-	"crypto/subtle"
 	"encoding/json"
 	"errors"
 	"log/slog"
@@ -14,7 +12,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/cynode-dev/cynode/internal/api/adminapi"
 	"github.com/cynode-dev/cynode/internal/api/nodeapi"
 	"github.com/cynode-dev/cynode/internal/trust/pki"
 	"github.com/cynode-dev/cynode/internal/trust/token"
@@ -62,43 +59,23 @@ func unauthorized(format string, args ...any) error {
 // Register admits a new node, or gives a known one fresh credentials. mayTry is asked before
 // the PSK or a join token is looked at.
 func (f *Fleet) Register(ctx context.Context, req nodeapi.Registration, mayTry func(context.Context) error) (specs.Bootstrap, error) {
-	report, err := f.readProof(req)
-	if err != nil {
-		return specs.Bootstrap{}, err
-	}
-	id, key := report.Node.NodeSlug, token.Fingerprint(req.PublicKey)
-	known, err := f.Store.Standing(ctx, id)
-	if err != nil && !errors.Is(err, store.ErrNotFound) {
-		return specs.Bootstrap{}, auth.Unavailable(err)
-	}
-	switch {
-	case known.Key != key:
-		if err = mayTry(ctx); err == nil {
-			err = f.admit(ctx, req, report)
-		}
-	case known.Revoked:
-		err = unauthorized("node %s was revoked; `cynode nodes rm %s` lets it join again", id, id)
+	entry, err := f.examine(ctx, req, mayTry)
+	if err == nil && !entry.Known {
+		err = f.admit(ctx, req, entry)
 	}
 	if err != nil {
 		return specs.Bootstrap{}, err
 	}
-	return f.bootstrap(ctx, req.PublicKey, report)
+	return f.bootstrap(ctx, req.PublicKey, entry.report)
 }
 
 func (f *Fleet) readProof(req nodeapi.Registration) (report specs.CapabilityReport, err error) {
 	if err := nodeapi.CheckVersion("registration", req.Version); err != nil {
 		return report, err
 	}
-	if len(req.PublicKey) != ed25519.PublicKeySize {
-		return report, unauthorized("public_key must be an Ed25519 key")
-	}
-	if len(req.Proof) > maxProofBytes {
-		return report, specs.Errorf(specs.CodeInvalidArgument,
-			"the proof is larger than %d bytes; a node's report must be under %d", maxProofBytes, maxReportBytes)
-	}
-	claims, err := token.Verify(req.Proof, token.ForRegistration, []ed25519.PublicKey{req.PublicKey})
+	claims, err := verifyProof(req.Proof, token.ForRegistration, req.PublicKey)
 	if err != nil {
-		return report, unauthorized("the proof of the node's key does not hold: %v", err)
+		return report, err
 	}
 	if err := json.Unmarshal(claims.Payload, &report); err != nil {
 		return report, specs.Errorf(specs.CodeInvalidArgument, "malformed capability report: %v", err)
@@ -124,51 +101,23 @@ func (f *Fleet) checkReport(report specs.CapabilityReport) error {
 	return nil
 }
 
-func (f *Fleet) admit(ctx context.Context, req nodeapi.Registration, report specs.CapabilityReport) error {
-	id := report.Node.NodeSlug
-	joinTokenID, err := f.checkCredential(ctx, req, id)
-	if err != nil {
-		return err
-	}
+func (f *Fleet) admit(ctx context.Context, req nodeapi.Registration, entry entry) error {
+	id := entry.report.Node.NodeSlug
 	record := f.Audit.New(ctx, "node.register")
-	record.Actor, record.NodeID, record.TokenID = "node:"+id, id, joinTokenID
-	_, err = audit.Do(record, func() (struct{}, error) {
-		err := f.Store.AddNode(ctx, token.Fingerprint(req.PublicKey), report, joinTokenID)
+	record.Actor, record.NodeID, record.TokenID = "node:"+id, id, entry.joinTokenID
+	_, err := audit.Do(record, func() (struct{}, error) {
+		err := f.Store.AddNode(ctx, token.Fingerprint(req.PublicKey), entry.report, entry.joinTokenID)
 		switch {
 		case errors.Is(err, store.ErrConflict):
-			err = specs.Errorf(specs.CodeForbidden, "the id %s belongs to a node with another key; choose another node.id, or free it with `cynode nodes rm %s`", id, id)
+			err = idTaken(id)
 		case errors.Is(err, store.ErrTokenSpent):
-			err = unauthorized("%v", err)
+			err = unauthorized("%v; %s", err, newJoinToken)
 		case err == nil:
 			f.Logger.Info("a node joined", "node_id", id)
 		}
 		return struct{}{}, err
 	})
 	return err
-}
-
-func (f *Fleet) checkCredential(ctx context.Context, req nodeapi.Registration, id string) (joinTokenID string, err error) {
-	if req.JoinToken != "" {
-		join, err := f.Tokens.Authenticate(ctx, req.JoinToken, adminapi.RoleJoin)
-		if err == nil && join.Name != AnyNode && join.Name != id {
-			err = unauthorized("the join token is for another node id")
-		}
-		return join.ID, err
-	}
-	psk, err := f.PSK()
-	if err != nil {
-		return "", errors.Join(specs.Errorf(specs.CodeInternal, "the orchestrator cannot read its PSK"), err)
-	}
-	want, got := sha256.Sum256([]byte(psk)), sha256.Sum256([]byte(req.PSK))
-	switch {
-	case psk == "":
-		return "", unauthorized("the orchestrator has no PSK; join with a token from `cynode nodes add`")
-	case req.PSK == "":
-		return "", unauthorized("node %s is new here, so it needs the PSK or a join token", id)
-	case subtle.ConstantTimeCompare(want[:], got[:]) != 1:
-		return "", unauthorized("the PSK is wrong")
-	}
-	return "", nil
 }
 
 func (f *Fleet) bootstrap(ctx context.Context, key ed25519.PublicKey, report specs.CapabilityReport) (specs.Bootstrap, error) {

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/cynode-dev/cynode/internal/api/operations"
+	"github.com/cynode-dev/cynode/internal/config/yamlconfig"
 	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 	"github.com/cynode-dev/cynode/orchestrator/internal/fleet"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
@@ -63,14 +64,66 @@ func (r *Router) whyNoNode(ctx context.Context, traits []string, needs []operati
 			return r.whyNot(ctx, nearest[0].NodeID, needs)
 		}
 	}
-	if len(traits) == 0 {
-		return specs.Errorf(specs.CodeNoCapacity, "no node is online and taking sandboxes")
+	return r.whyNoneTakes(ctx, traits)
+}
+
+// whyNoneTakes tells traits that no node has from those whose nodes are all draining, offline or revoked.
+func (r *Router) whyNoneTakes(ctx context.Context, traits []string) error {
+	census, err := r.Store.Census(ctx, store.Wish{Traits: traits})
+	if err != nil {
+		return auth.Unavailable(err)
 	}
-	reason := fmt.Sprintf("no node that takes sandboxes has %s", strings.Join(traits, " and "))
-	if last := traits[len(traits)-1]; !strings.HasPrefix(last, fleet.LabelPrefix) {
+	wanted, away := strings.Join(traits, " and "), describeAway(census)
+	reason := "no node that takes sandboxes has " + wanted
+	switch unknownLabel := r.unknownLabel(ctx, traits); {
+	case len(traits) == 0:
+		reason = "no node is online and taking sandboxes" +
+			cmp.Or(away, ": the fleet has no node yet; an admin can join one with `cynode nodes add`")
+	case unknownLabel != "":
+		reason = unknownLabel
+	case away != "":
+		reason = "the nodes that have " + wanted + " take no sandboxes now" + away
+	case !strings.HasPrefix(traits[len(traits)-1], fleet.LabelPrefix):
 		reason += r.inferenceHint(ctx)
+	case census.Online == 0:
+		reason = "no single node has " + wanted + "; a node must have every label in node_labels"
 	}
 	return specs.Errorf(specs.CodeNoCapacity, "%s", reason)
+}
+
+// unknownLabel describes the first label that no node has, if any. An agent is told only the nearest one, since
+// a fleet's labels may name its other users.
+func (r *Router) unknownLabel(ctx context.Context, traits []string) string {
+	for _, trait := range traits {
+		label, isLabel := strings.CutPrefix(trait, fleet.LabelPrefix)
+		if !isLabel {
+			continue
+		}
+		if census, err := r.Store.Census(ctx, store.Wish{Traits: []string{trait}}); err != nil || census != (store.Census{}) {
+			continue
+		}
+		known, _ := r.Store.TraitNames(ctx, fleet.LabelPrefix) // only a hint is lost
+		return fmt.Sprintf("no node has the label %q%s", label, cmp.Or(yamlconfig.Suggestion(label, known),
+			"; check node_labels against the labels that `cynode nodes` shows an admin"))
+	}
+	return ""
+}
+
+// describeAway counts the nodes that take no sandboxes, and says what would help. It is "" if there are none.
+func describeAway(census store.Census) string {
+	var counts, fixes []string
+	add := func(count int, state, fix string) {
+		if count > 0 {
+			counts, fixes = append(counts, fmt.Sprint(count, " ", state)), append(fixes, fix)
+		}
+	}
+	add(census.Draining, "draining", "run `cynode nodes undrain`")
+	add(census.Offline, "offline", "start an offline node")
+	add(census.Revoked, "revoked", "join another with `cynode nodes add`")
+	if counts == nil {
+		return ""
+	}
+	return " (" + strings.Join(counts, ", ") + "); an admin can " + strings.Join(fixes, ", or ")
 }
 
 // whyNot says why a node that has a job's traits did not get the job.

@@ -144,7 +144,7 @@ func TestWhatWaitingCannotCureFailsAtOnce(t *testing.T) {
 	withRouter(t, func(t *testing.T, r testRouter) {
 		node, began := r.fleet.AddNode("a", capacity(0)), time.Now()
 		refusal := func(req specs.CreateRequest) error { return expect.ErrOf(r.queueUp(r.ctx, req).result()) }
-		expect.Refused(t, refusal(specs.CreateRequest{NodeLabels: []string{"typo"}}), specs.CodeNoCapacity, "label:typo")
+		expect.Refused(t, refusal(specs.CreateRequest{NodeLabels: []string{"typo"}}), specs.CodeNoCapacity, `no node has the label "typo"`)
 		expect.Refused(t, refusal(specs.CreateRequest{SnapshotID: "snap-none"}), specs.CodeNotFound)
 		node.Before.Inject("sandbox.create", faults.Fail(specs.Errorf(specs.CodePolicyDenied, "never")))
 		expect.Refused(t, refusal(specs.CreateRequest{Privileged: true}), specs.CodePolicyDenied, "never")

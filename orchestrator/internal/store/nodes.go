@@ -28,6 +28,10 @@ type Standing struct {
 	Load              nodeapi.Load
 	// HeldBack is how many of the node's free places do not count for its rank, because of its Load.
 	HeldBack int
+	// Stopped says that the node announced its stop, and has sent no heartbeat since.
+	Stopped bool
+	// Retire is set once an admin has told the node to retire.
+	Retire *nodeapi.RetireOrder
 }
 
 // Node is a node with its reports.
@@ -40,8 +44,9 @@ type Node struct {
 
 const (
 	routeFields    = `n.id, n.key, n.base_url, n.relay_url, n.online`
-	standingFields = routeFields + `, n.capacity, n.used, n.draining, n.revoked, n.last_seen_at, n.load_report, n.held_back`
-	selectNodes    = `SELECT ` + standingFields + `, n.capabilities, n.status, n.ack FROM nodes n`
+	standingFields = routeFields + `, n.capacity, n.used, n.draining, n.revoked, n.last_seen_at, n.load_report, n.held_back,
+		n.stopped, n.retire_order`
+	selectNodes = `SELECT ` + standingFields + `, n.capabilities, n.status, n.ack FROM nodes n`
 )
 
 func routeColumns(r *Route) []any {
@@ -50,7 +55,8 @@ func routeColumns(r *Route) []any {
 
 func standingColumns(n *Standing) []any {
 	return append(routeColumns(&n.Route),
-		&n.Capacity, &n.Used, &n.Draining, &n.Revoked, timeColumn{&n.LastSeenAt}, jsonColumn{&n.Load}, &n.HeldBack)
+		&n.Capacity, &n.Used, &n.Draining, &n.Revoked, timeColumn{&n.LastSeenAt}, jsonColumn{&n.Load}, &n.HeldBack,
+		&n.Stopped, jsonColumn{&n.Retire})
 }
 
 func nodeColumns(n *Node) []any {
@@ -85,10 +91,14 @@ func (s *Store) AddNode(ctx context.Context, key string, report specs.Capability
 		err := t.must(ErrConflict, `INSERT INTO nodes (id, key, base_url, capabilities, last_seen_at, joined_at)
 			VALUES ($1, $2, $3, $4, $5, $5) ON CONFLICT DO NOTHING`,
 			report.Node.NodeSlug, key, report.WorkerAPI.BaseURL, toJSON(report), now())
+		if err == nil {
+			err = t.exec(`DELETE FROM retirements WHERE node_id = $1`, report.Node.NodeSlug)
+		}
 		if err != nil || joinTokenID == "" {
 			return err
 		}
-		return t.must(ErrTokenSpent, `UPDATE tokens SET revoked_at = $1 WHERE id = $2 AND revoked_at = 0`, now(), joinTokenID)
+		return t.must(ErrTokenSpent, `UPDATE tokens SET revoked_at = $1, used_by = $2 WHERE id = $3 AND revoked_at = 0`,
+			now(), report.Node.NodeSlug, joinTokenID)
 	})
 }
 
@@ -131,9 +141,17 @@ func (s *Store) SetRelay(ctx context.Context, id, relayURL string) error {
 	return s.changeOne(ctx, `UPDATE nodes SET relay_url = $1 WHERE id = $2`, relayURL, id)
 }
 
-// SetDraining stops or resumes placement on a node.
+// SetDraining stops or resumes placement on a node. Resuming also withdraws an order to retire.
 func (s *Store) SetDraining(ctx context.Context, id string, draining bool) error {
-	return s.changeOne(ctx, `UPDATE nodes SET draining = $1 WHERE id = $2`, draining, Text(id, 1024))
+	if draining {
+		return s.changeOne(ctx, `UPDATE nodes SET draining = TRUE WHERE id = $1`, Text(id, 1024))
+	}
+	return s.changeOne(ctx, `UPDATE nodes SET draining = FALSE, retire_order = 'null' WHERE id = $1`, Text(id, 1024))
+}
+
+// SetStopped notes that a node has announced its stop, or that it runs again.
+func (s *Store) SetStopped(ctx context.Context, id string, stopped bool) error {
+	return s.changeOne(ctx, `UPDATE nodes SET stopped = $1 WHERE id = $2`, stopped, id)
 }
 
 // RevokeNode shuts a node out. Its id stays taken.
@@ -143,14 +161,21 @@ func (s *Store) RevokeNode(ctx context.Context, id string) error {
 
 // DeleteNode frees a node's id. It notes the removal, so that a restore does not bring the node back.
 func (s *Store) DeleteNode(ctx context.Context, id string) error {
-	return s.change(ctx, func(t tx) error {
-		return errors.Join(
-			t.exec(`INSERT INTO removed_nodes SELECT id, key, joined_at FROM nodes WHERE id = $1 ON CONFLICT DO NOTHING`, id),
-			t.exec(`DELETE FROM node_traits WHERE node_id = $1`, id),
-			t.exec(`DELETE FROM snapshots WHERE node_id = $1`, id),
-			t.exec(`DELETE FROM nodes WHERE id = $1`, id),
-		)
-	})
+	return s.change(ctx, func(t tx) error { return t.deleteNode(id) })
+}
+
+func (t tx) deleteNode(id string) error {
+	return errors.Join(
+		t.exec(`INSERT INTO removed_nodes SELECT id, key, joined_at FROM nodes WHERE id = $1 ON CONFLICT DO NOTHING`, id),
+		t.exec(`DELETE FROM node_traits WHERE node_id = $1`, id),
+		t.exec(`DELETE FROM snapshots WHERE node_id = $1`, id),
+		t.exec(`DELETE FROM nodes WHERE id = $1`, id),
+	)
+}
+
+// WasRemoved reports whether a node with this id and key has ever been removed.
+func (s *Store) WasRemoved(ctx context.Context, id, key string) (bool, error) {
+	return get(ctx, s, single[bool], `SELECT EXISTS (SELECT 1 FROM removed_nodes WHERE id = $1 AND key = $2)`, id, key)
 }
 
 // Totals sums up the fleet.
@@ -159,6 +184,6 @@ type Totals struct{ Online, Offline, Sandboxes, Capacity int }
 // Totals counts the nodes, their sandboxes and their capacity.
 func (s *Store) Totals(ctx context.Context) (Totals, error) {
 	return get(ctx, s, func(t *Totals) []any { return []any{&t.Online, &t.Offline, &t.Sandboxes, &t.Capacity} },
-		`SELECT COUNT(*) FILTER (WHERE online), COUNT(*) FILTER (WHERE NOT online AND NOT revoked),
-		COALESCE(SUM(used), 0), COALESCE(SUM(capacity) FILTER (WHERE online), 0) FROM nodes`)
+		`SELECT COUNT(*) FILTER (WHERE online AND NOT stopped), COUNT(*) FILTER (WHERE (stopped OR NOT online) AND NOT revoked),
+		COALESCE(SUM(used), 0), COALESCE(SUM(capacity) FILTER (WHERE online AND NOT stopped), 0) FROM nodes`)
 }

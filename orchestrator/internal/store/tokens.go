@@ -6,12 +6,13 @@ import (
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
 )
 
-const selectTokens = `SELECT id, name, role, owner, tools, max_sandboxes, max_snapshots, rate_per_second, created_at, expires_at, revoked_at FROM tokens`
+const selectTokens = `SELECT id, name, role, owner, tools, max_sandboxes, max_snapshots, rate_per_second, created_at,
+	expires_at, revoked_at, used_by FROM tokens`
 
 func tokenColumns(t *adminapi.Token) []any {
 	return []any{
 		&t.ID, &t.Name, &t.Role, &t.Owner, jsonColumn{&t.Tools}, &t.MaxSandboxes, &t.MaxSnapshots, &t.RatePerSecond,
-		timeColumn{&t.CreatedAt}, timeColumn{&t.ExpiresAt}, timeColumn{&t.RevokedAt},
+		timeColumn{&t.CreatedAt}, timeColumn{&t.ExpiresAt}, timeColumn{&t.RevokedAt}, &t.UsedBy,
 	}
 }
 
