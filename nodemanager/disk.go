@@ -16,7 +16,7 @@ func (n *node) watchDisk(ctx context.Context, stateDir string) error {
 	if _, err := disk.Stat(storageDir); err != nil {
 		n.logger.Warn("this node cannot see the engine's disk, so min_free_disk_mb holds only for that of its "+
 			"state folder, and disk_mb is checked only every second", "error", err)
-		storageDir = stateDir
+		storageDir, n.diskIsHidden = stateDir, true
 	}
 	n.disk = disk.NewWatch(disk.Options{
 		StorageDir: storageDir,

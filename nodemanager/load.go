@@ -9,6 +9,9 @@ import (
 func (n *node) Load() nodeapi.Load {
 	load := n.meter.Load()
 	load.MemoryBudgetMB = n.currentPolicy().MemoryBudget().Value
+	if !n.diskIsHidden {
+		load.Disk = n.disk.Describe()
+	}
 	return load
 }
 

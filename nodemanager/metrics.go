@@ -30,6 +30,8 @@ func (n *node) newMetrics() nodeMetrics {
 		}
 		return 0
 	})
+	set.Collect(n.collectLoad)
+	set.Collect(n.collectSandboxes)
 	return nodeMetrics{
 		set, set.Counter("cynode_node_requests_total", "Sandboxes' inference and egress requests.", "kind", "outcome"),
 		set.Counter("cynode_node_model_tokens_total", "Tokens of prompts and of completions.", "kind"),

@@ -52,7 +52,9 @@ type node struct {
 	reporter *uplink.Reporter
 	config   configurer
 	metrics  nodeMetrics
-	meter    *hostload.Meter
+	// diskIsHidden says that disk watches the state folder, because the engine's disk cannot be seen.
+	diskIsHidden bool
+	meter        *hostload.Meter
 
 	sizingGateway sync.Mutex
 

@@ -90,6 +90,7 @@ func (n *node) routes() *rest.Server {
 	nodeapi.RefreshKeys.Serve(server, configuring, func(ctx context.Context, _ rest.None) (rest.None, error) {
 		return rest.None{}, n.uplink.Refresh(ctx)
 	})
+	nodeapi.GetUsage.Serve(server, orchestrator, n.serveUsage)
 	server.Handle(http.MethodGet, "/healthz", rest.Public, func(c echo.Context) error { return c.String(http.StatusOK, "ok\n") })
 	return server
 }

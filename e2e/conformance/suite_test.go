@@ -66,7 +66,7 @@ func TestConformance(t *testing.T) {
 					x.shared = x.create(t, specs.CreateRequest{Env: map[string]string{"JOB": "j", "BOTH": "job"}})
 					runAll(t, x, commandCases, limitCases, diskCases, fileCases, textCases, logCases, lifecycleCases, interactiveCases, machineCases)
 					if x.isMCP {
-						runAll(t, x, mcpCases, modelCases, modelFileCases, modelTextCases)
+						runAll(t, x, mcpCases, modelCases, modelFileCases, modelTextCases, usageCases)
 					} else {
 						runAll(t, x, streamCases, textCommandCases)
 					}

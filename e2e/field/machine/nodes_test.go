@@ -28,7 +28,9 @@ func checkMachine(t *testing.T, f fleet) rig.Box {
 func TestGVisor(t *testing.T) {
 	t.Parallel()
 	testenv.OnEachEngine(t, func(t *testing.T, engine testenv.Engine) {
-		checkMachine(t, startFleet(t, rig.NodeOptions{Engine: engine, Set: []string{"sandbox.oci_runtime: runsc"}}))
+		f := startFleet(t, rig.NodeOptions{Engine: engine, Set: []string{"sandbox.oci_runtime: runsc"}})
+		checkMachine(t, f)
+		f.create(t, specs.CreateRequest{}).CheckUsage(t)
 	})
 }
 
@@ -44,6 +46,7 @@ func TestRootless(t *testing.T) {
 	refusesUser(t, box, "2000000000", specs.CodeInvalidArgument, "cannot use uid 2000000000")
 	prints(t, box, "", "id -u", "10001")
 	prints(t, f.create(t, specs.CreateRequest{HostNetwork: true, CPUCores: 1}), "", "nproc", "1")
+	f.create(t, specs.CreateRequest{}).CheckUsage(t)
 	checkPing(t, f, pingFiles(t, startFleet(t, rig.NodeOptions{Engine: testenv.Podman(t)})))
 }
 

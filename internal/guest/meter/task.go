@@ -24,6 +24,7 @@ const (
 	ActionResume  Action = "resume"
 	ActionKill    Action = "kill"
 	ActionTrim    Action = "trim"
+	ActionCensus  Action = "census"
 )
 
 // Task is a call of a Sandbox's method, in a form that can be sent to another process.
@@ -33,15 +34,18 @@ type Task struct {
 	Action  Action       `json:"action"`
 	Measure wire.Measure `json:"measure"`
 	Held    []int        `json:"held"`
+	// WithMemory is for ActionCensus.
+	WithMemory bool `json:"with_memory"`
 }
 
 // Outcome is the result of the Task with the same ID.
 type Outcome struct {
-	ID     uint64     `json:"id"`
-	Usage  wire.Usage `json:"usage"`
-	Held   []int      `json:"held"`
-	Error  string     `json:"error"`
-	Unseen bool       `json:"unseen"`
+	ID     uint64      `json:"id"`
+	Usage  wire.Usage  `json:"usage"`
+	Census wire.Census `json:"census"`
+	Held   []int       `json:"held"`
+	Error  string      `json:"error"`
+	Unseen bool        `json:"unseen"`
 }
 
 func do(ctx context.Context, task Task) Outcome {
@@ -62,6 +66,8 @@ func do(ctx context.Context, task Task) Outcome {
 			s.KillCommands()
 		case ActionTrim:
 			err = s.Trim(ctx, task.Measure)
+		case ActionCensus:
+			outcome.Census = s.Census(task.WithMemory)
 		}
 	}
 	if err != nil {

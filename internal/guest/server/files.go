@@ -27,6 +27,7 @@ var fileHandlers = map[wire.Op]func(*call) error{
 	wire.OpWrite:   serveWrite,
 	wire.OpRead:    serveRead,
 	wire.OpMeasure: serveMeasure,
+	wire.OpCensus:  serveCensus,
 	wire.OpStat:    serveStat,
 	wire.OpList:    serveList,
 	wire.OpDelete:  serveDelete,

@@ -60,6 +60,7 @@ type Account struct {
 	written    atomic.Int64
 	restricted atomic.Bool
 	checking   atomic.Bool
+	counted    atomic.Pointer[Count]
 
 	// mu is held for the whole of a check.
 	mu sync.Mutex
@@ -167,6 +168,7 @@ func (a *Account) measure(ctx context.Context, mustWalk bool) bool {
 		shift := used.Bytes - a.used.Bytes
 		a.used, a.stageBegan, a.lastStopped = used, a.stageBegan+shift, a.lastStopped+shift
 	}
+	a.counted.Store(&Count{used.Bytes, began})
 	now, _ := a.watch.read()
 	a.update(used, now, a.stage == free)
 	a.walkedAt, a.walkTook = time.Now(), time.Since(began)

@@ -84,6 +84,7 @@ func (m *Manager) begin(ctx context.Context, req specs.CreateRequest) (_ *sandbo
 		AskedMemoryMB: req.MemoryMB,
 		Disk:          diskRecordOf(grant),
 		CPUCores:      grant.Limits.CPUCores,
+		InForce:       policy.InForce(grant),
 		Sandbox: specs.Sandbox{
 			SandboxID: lease.ResourceID, TaskID: req.TaskID, JobID: req.JobID, NodeID: m.NodeID, Image: grant.Image,
 			State: specs.StateCreating, TTLSeconds: int(grant.TTL.Seconds()), Metadata: req.Metadata,
@@ -221,6 +222,7 @@ func (m *Manager) complete(s *sandbox, p *pod, plan blueprint, failure error) {
 func (m *Manager) attach(s *sandbox, p *pod, adopted bool) error {
 	s.pod, m.byID[s.SandboxID] = p, s
 	m.watchDisk(s, adopted)
+	m.trackUsage(s, adopted)
 	s.seat = m.cores.Seat(p.life, pinnedPod{p.guest, p.dir}, s.CPUCores)
 	s.extendTo(time.Now().Add(s.ttl()))
 	s.reaper = time.AfterFunc(time.Until(s.ExpiresAt), func() { m.reap(s) })

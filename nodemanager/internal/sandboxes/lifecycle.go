@@ -36,20 +36,6 @@ func (m *Manager) checkLease(lease callctx.Lease, s *sandbox) error {
 	return specs.Errorf(specs.CodeLeaseRejected, "the call's lease %s", fault)
 }
 
-// Status describes a sandbox. Looking does not extend its TTL.
-func (m *Manager) Status(_ context.Context, req specs.SandboxRequest) (specs.Sandbox, error) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	s, err := m.find(req.SandboxID)
-	if err != nil {
-		return specs.Sandbox{}, err
-	}
-	if s.State.Ended() {
-		return specs.Sandbox{}, s.unusable()
-	}
-	return s.Sandbox, nil
-}
-
 // Renew lengthens a sandbox's TTL.
 func (m *Manager) Renew(ctx context.Context, req specs.RenewRequest) (specs.Sandbox, error) {
 	_, refusal := m.Policy().Duration("ttl_seconds", float64(req.TTLSeconds))

@@ -21,6 +21,7 @@ import (
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/nodemanager/internal/images"
 	"github.com/cynode-dev/cynode/nodemanager/internal/snapshots"
+	"github.com/cynode-dev/cynode/nodemanager/internal/usage"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -60,9 +61,10 @@ type Options struct {
 // Manager serves every operation.
 type Manager struct {
 	Options
-	dir   string
-	pool  pool
-	cores *cores.Balancer
+	dir      string
+	pool     pool
+	cores    *cores.Balancer
+	trackers usage.Trackers
 	// outside measures sandboxes from the host. unseen warns, once, that it cannot.
 	outside disk.Outside
 	unseen  sync.Once
@@ -99,6 +101,7 @@ func New(options Options) (*Manager, error) {
 		Options:      options,
 		dir:          filepath.Join(options.StateDir, "sandboxes"),
 		cores:        cores.New(options.CPUs),
+		trackers:     usage.NewTrackers(),
 		checkEngine:  wakeup.NewSignal(),
 		startSlots:   make(chan struct{}, maxStarts),
 		removalSlots: make(chan struct{}, maxRemovals),

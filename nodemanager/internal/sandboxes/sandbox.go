@@ -13,6 +13,7 @@ import (
 	"github.com/cynode-dev/cynode/nodemanager/internal/cores"
 	"github.com/cynode-dev/cynode/nodemanager/internal/disk"
 	"github.com/cynode-dev/cynode/nodemanager/internal/snapshots"
+	"github.com/cynode-dev/cynode/nodemanager/internal/usage"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -39,14 +40,17 @@ type record struct {
 	Origin snapshots.Origin `json:"origin,omitzero"`
 	// CPUCores is the job's cpu_cores. It is zero for a sandbox of an earlier release, which runs on every core.
 	CPUCores float64 `json:"cpu_cores,omitempty"`
+	// InForce is zero for a sandbox of an earlier release.
+	InForce specs.Limits `json:"limits_in_force,omitzero"`
 }
 
-// sandbox is guarded by its manager's mu. pod, account and seat are set once, before started closes.
+// sandbox is guarded by its manager's mu. pod, account, seat and tracker are set once, before started closes.
 type sandbox struct {
 	record
 	pod     *pod
 	account *disk.Account
 	seat    *cores.Seat
+	tracker *usage.Tracker
 	// started closes when the create has ended, with failure if it failed.
 	started chan struct{}
 	failure error

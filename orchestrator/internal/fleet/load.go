@@ -15,14 +15,17 @@ const (
 	// These keep a small or nearly full node from being stored again for every flicker.
 	minCoresMoved = 0.3
 	minMBMoved    = 64
+	// diskTolerance is for the free disk, which moves less, and which operators read more closely.
+	diskTolerance  = 0.02
+	minDiskMBMoved = 16
 )
 
-// saveLoad stores a heartbeat's load if it matters to placement. A node whose load is steady costs no write.
+// saveLoad stores a heartbeat's load if it has moved enough to matter. A node whose load is steady costs no write.
 func (f *Fleet) saveLoad(stored store.Standing, beat nodeapi.Heartbeat) error {
 	node, load := stored, plausible(beat.Load)
 	newLimits := load.Cores != stored.Load.Cores || load.MemoryMB != stored.Load.MemoryMB ||
 		load.MemoryBudgetMB != stored.Load.MemoryBudgetMB
-	if newLimits || hasMoved(stored.Load, load) {
+	if newLimits || hasMoved(stored.Load, load) || diskHasMoved(stored.Load.Disk, load.Disk) {
 		node.Load = load
 	}
 	if beat.Status != nil {
@@ -36,7 +39,10 @@ func (f *Fleet) saveLoad(stored store.Standing, beat nodeapi.Heartbeat) error {
 }
 
 func plausible(load nodeapi.Load) nodeapi.Load {
-	for _, number := range []*int{&load.Cores, &load.MemoryMB, &load.FreeMemoryMB, &load.MemoryBudgetMB} {
+	for _, number := range []*int{
+		&load.Cores, &load.MemoryMB, &load.FreeMemoryMB, &load.MemoryBudgetMB,
+		&load.Disk.SizeMB, &load.Disk.FreeMB, &load.Disk.FloorMB,
+	} {
 		*number = min(max(*number, 0), math.MaxInt32)
 	}
 	load.BusyCores = min(max(load.BusyCores, 0), float64(load.Cores))
@@ -48,6 +54,15 @@ func hasMoved(from, to nodeapi.Load) bool {
 	memory := math.Abs(float64(to.FreeMemoryMB - from.FreeMemoryMB))
 	return cores > max(loadTolerance*float64(from.Cores), minCoresMoved) ||
 		memory > max(loadTolerance*float64(from.FreeMemoryMB), minMBMoved)
+}
+
+func diskHasMoved(from, to nodeapi.Disk) bool {
+	// On ZFS and Btrfs the size moves too, and the default floor with it.
+	moved := func(from, to int) bool {
+		return math.Abs(float64(to-from)) > max(diskTolerance*float64(from), minDiskMBMoved)
+	}
+	crossedFloor := (from.FreeMB <= from.FloorMB) != (to.FreeMB <= to.FloorMB)
+	return crossedFloor || moved(from.SizeMB, to.SizeMB) || moved(from.FreeMB, to.FreeMB) || moved(from.FloorMB, to.FloorMB)
 }
 
 // heldBack is how many of a node's free places do not count for its rank. What remains is about the number of

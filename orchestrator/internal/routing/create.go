@@ -173,7 +173,9 @@ func (r *Router) sendCreate(
 func (r *Router) resume(ctx context.Context, record store.Sandbox, req specs.CreateRequest) (store.Sandbox, error) {
 	if record.State != specs.StateCreating {
 		var err error
-		record.Sandbox.Sandbox, err = r.status(ctx, &target{Sandbox: record, router: r})
+		unmeasured := callctx.Assigned.With(ctx, callctx.Assignment{Passive: true})
+		record.Sandbox.Sandbox, err = r.status(unmeasured, &target{Sandbox: record, router: r})
+		record.Limits = specs.Limits{} // so that a repeated create answers as the first did
 		if err == nil && record.State.Ended() {
 			err = store.ErrNotFound
 		}
