@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # Builds an asset unless it is cached, and prints its path. No container registry is used.
 #
-#   scripts/asset.sh golangci-lint | apidiff | ollama | starter-image | ollama-image | debian-image | release-COMMIT
+#   scripts/asset.sh golangci-lint | apidiff | ollama | starter-image | ollama-image | debian-image | debian13-root |
+#                    release-COMMIT
 set -euo pipefail
 shopt -s inherit_errexit
 cd "$(dirname "$0")/.."
@@ -12,7 +13,8 @@ apidiff_version=0.0.0-20261121134650-e1094eeca1b5
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/cynode
 
 # Images are named for their recipes, so a changed recipe is built afresh.
-recipe() { cat scripts/rootfs.sh "$@" | sha256sum | cut -c1-12; }
+digest() { cat "$@" | sha256sum | cut -c1-12; }
+recipe() { digest scripts/rootfs.sh "$@"; }
 
 # Go downloads only GOMAXPROCS modules at a time, so a dry run with more fetches them first.
 go_install() {
@@ -58,7 +60,9 @@ build_ollama-image() {
 
 # The image is named like its file, so that a test can look for it in an engine without reading the file.
 build_debian-image() { scripts/debian-image.sh "$work/root" "$1" "localhost/cynode-test/debian:$(debian_recipe)"; }
-debian_recipe() { cat deploy/sandbox/Containerfile scripts/debian-image.{sh,Containerfile} | sha256sum | cut -c1-12; }
+debian_recipe() { digest deploy/sandbox/Containerfile scripts/debian-image.{sh,Containerfile}; }
+
+build_debian13-root() { scripts/debian13-root.sh "$work/root" "$1"; }
 
 asset=${1:-}
 builder=build_$asset
@@ -70,8 +74,9 @@ ollama) file=ollama-$ollama_version what="Ollama $ollama_version from source (a 
 starter-image) file=starter-$(recipe scripts/starter-image.sh).tar what="the starter image" ;;
 ollama-image) file=ollama-$ollama_version-$(recipe scripts/ollama-image.sh internal/testkit/tinymodel/{gguf,model,weights}.go).tar what="the Ollama image" ;;
 debian-image) file=debian-$(debian_recipe).tar what="the Debian image (a few minutes)" ;;
+debian13-root) file=debian13-root-$(digest scripts/debian{13-root,-source}.sh).tar what="a Debian 13 system with its engines (a minute or two)" ;;
 *)
-	echo "usage: $0 golangci-lint | apidiff | ollama | starter-image | ollama-image | debian-image | release-COMMIT" >&2
+	echo "usage: $0 golangci-lint | apidiff | ollama | starter-image | ollama-image | debian-image | debian13-root | release-COMMIT" >&2
 	exit 2
 	;;
 esac
