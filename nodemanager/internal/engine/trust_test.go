@@ -23,7 +23,7 @@ func TestPullFromARegistryWithAPrivateAuthority(t *testing.T) {
 		}
 		expect.Contains(t, fmt.Sprint(pull("", "secret")), "unknown authority")
 		expect.Contains(t, fmt.Sprint(pull(testenv.OtherCA(t), "secret")), "unknown authority")
-		expect.Contains(t, fmt.Sprint(pull(registry.CAPEM, "wrong")), "unauthorized")
+		expect.Contains(t, fmt.Sprint(pull(registry.CAPEM, "wrong")), "unauthorized: "+registry.Host)
 		expect.NoError(t, pull(registry.CAPEM, "secret"))
 		expect.NoError(t, f.RemoveImage(t.Context(), expect.Value(f.InspectImage(t.Context(), ref))(t).ID))
 	})

@@ -81,7 +81,7 @@ type relay struct {
 	upstream        *auth.Client
 	token, password string
 	plainHTTP       bool
-	failure         atomic.Pointer[error] // why the registry was last unreachable
+	failure         atomic.Pointer[error] // why the registry was last unreachable, or refused
 }
 
 func newRelay(ref reference.Named, pull engine.Pull, client *http.Client) *relay {
@@ -124,6 +124,10 @@ func (r *relay) forward(w http.ResponseWriter, req *http.Request) {
 		return
 	}
 	defer resp.Body.Close()
+	if resp.StatusCode == http.StatusUnauthorized { // Podman's own message would name the relay
+		err = fmt.Errorf("unauthorized: %s did not accept the node's credentials", reference.Domain(r.ref))
+		r.failure.Store(&err)
+	}
 	for _, name := range []string{"Content-Type", "Content-Length", "Content-Range", "Docker-Content-Digest"} {
 		if value := resp.Header.Get(name); value != "" {
 			w.Header().Set(name, value)
