@@ -58,6 +58,9 @@ func (t Token) State() string {
 type IssuedToken struct {
 	Token
 	Secret string `json:"token"`
+	// Only a token from CreateToken has these.
+	Login     string `json:"login,omitempty" doc:"The cynode login line for another machine. It holds the secret."`
+	LoginNote string `json:"login_note,omitempty" doc:"Why that line may not work on another machine."`
 }
 
 // TokenList is a page of tokens.

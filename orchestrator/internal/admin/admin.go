@@ -46,7 +46,7 @@ type API struct {
 
 // Mount adds the endpoints to server. Each one that changes something is audited.
 func (a *API) Mount(server *rest.Server, rule rest.Rule) {
-	adminapi.CreateToken.Serve(server, rule, audited(a, "token.create", a.Tokens.Create))
+	adminapi.CreateToken.Serve(server, rule, audited(a, "token.create", a.createToken))
 	adminapi.RevokeToken.Serve(server, rule, audited(a, "token.revoke", a.revokeToken))
 	adminapi.Delegate.Serve(server, rule, audited(a, "token.delegate", a.delegate))
 	adminapi.OpenSession.Serve(server, rule, audited(a, "session.open", a.openSession))

@@ -46,21 +46,23 @@ func secretOf(arg string) string {
 	if arg == "-" {
 		arg, _ = bufio.NewReader(os.Stdin).ReadString('\n') // a partial read is validated like any token
 	}
-	return strings.TrimSpace(arg)
+	return strings.Trim(strings.TrimSpace(arg), "\uFEFF") // PowerShell may pipe a byte order mark
 }
 
 func (a *app) tokenCreate() *cobra.Command {
 	var req adminapi.TokenRequest
 	var ttl seconds
+	var onlyLogin bool
 	cmd := command("create --name NAME", "Create a token and print it", cobra.NoArgs, func(ctx context.Context, _ []string) error {
 		req.TTLSeconds = int64(ttl.whole())
 		issued, err := ask(ctx, a, adminapi.CreateToken, req)
 		if err != nil {
 			return err
 		}
-		return a.print(issued, func() { fmt.Println(issued.Secret) })
+		return a.print(issued, func() { printIssued(issued, onlyLogin) })
 	})
 	flags := cmd.Flags()
+	flags.BoolVar(&onlyLogin, "login", false, "print the line that logs another machine in, in place of the token")
 	flags.StringVar(&req.Name, "name", "", "who it is for, as the audit log will show it")
 	flags.StringVar((*string)(&req.Role), "role", "agent", "agent or admin")
 	flags.StringSliceVar(&req.Tools, "tools", nil, "the only tools that it may call, such as sandbox.run,sandbox.list")
