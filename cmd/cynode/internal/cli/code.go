@@ -2,13 +2,11 @@ package cli
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"os"
 	"path/filepath"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 
@@ -26,10 +24,10 @@ func textOrStdin(args []string, index, limit int) (string, error) {
 		return "", nil
 	}
 	text, err := io.ReadAll(io.LimitReader(os.Stdin, int64(limit)+1)) // the server refuses the byte too many
-	if err == nil && len(text) <= limit && !utf8.Valid(text) {
-		err = errors.New("standard input is not UTF-8")
+	if err != nil || len(text) > limit {
+		return string(text), err
 	}
-	return string(text), err
+	return thisPlatform().linuxText(text)
 }
 
 func (a *app) sandboxRunCode() *cobra.Command {

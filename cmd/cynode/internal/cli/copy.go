@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"path"
 	"path/filepath"
@@ -17,6 +16,8 @@ import (
 	"github.com/cynode-dev/cynode/internal/ids"
 	"github.com/cynode-dev/cynode/specs"
 )
+
+var errBackslash = errors.New(`a sandbox is Linux, so write its paths with / and not with \`)
 
 func (a *app) sandboxCopy() *cobra.Command {
 	cmd := command("cp FROM TO", "Copy a file or a folder's content in or out; write a sandbox's side as ID:PATH", cobra.ExactArgs(2), func(ctx context.Context, args []string) error {
@@ -31,9 +32,9 @@ func (a *app) sandboxCopy() *cobra.Command {
 		}
 		written, err := slowly("Copying", func() (specs.Written, error) {
 			if inward {
-				return copyInAgainIfCut(ctx, service, args[0], to)
+				return copyInAgainIfCut(ctx, service, args[0], to, thisPlatform())
 			}
-			return copyOut(ctx, service, from, args[1])
+			return copyOut(ctx, service, from, args[1], thisPlatform())
 		})
 		if err != nil {
 			return err
@@ -56,18 +57,25 @@ func remotePath(arg string) (specs.PathRequest, bool) {
 
 // copyInAgainIfCut starts over once if the link to the node breaks, since the orchestrator can resend only
 // a small upload. The second try waits for a node that is restarting. A pipe cannot be read twice.
-func copyInAgainIfCut(ctx context.Context, service specs.Service, local string, to specs.PathRequest) (specs.Written, error) {
-	written, err := copyIn(ctx, service, local, to)
+func copyInAgainIfCut(
+	ctx context.Context, service specs.Service, local string, to specs.PathRequest, on platform,
+) (specs.Written, error) {
+	written, err := copyIn(ctx, service, local, to, on)
 	if specs.CodeOf(err) != specs.CodeNodeUnavailable {
 		return written, err
 	}
 	if info, statErr := os.Stat(local); statErr != nil || (!info.IsDir() && !info.Mode().IsRegular()) {
 		return written, err
 	}
-	return copyIn(ctx, service, local, to)
+	return copyIn(ctx, service, local, to, on)
 }
 
-func copyIn(ctx context.Context, service specs.Service, local string, to specs.PathRequest) (specs.Written, error) {
+func copyIn(
+	ctx context.Context, service specs.Service, local string, to specs.PathRequest, on platform,
+) (specs.Written, error) {
+	if on.isWindows() && strings.Contains(to.Path, `\`) {
+		return specs.Written{}, fmt.Errorf("%s: %w", to.Path, errBackslash)
+	}
 	file, err := os.Open(local)
 	if err != nil {
 		return specs.Written{}, err
@@ -80,36 +88,42 @@ func copyIn(ctx context.Context, service specs.Service, local string, to specs.P
 	if info.IsDir() {
 		archive, sink := io.Pipe()
 		defer archive.Close()
-		go func() {
-			packer := tar.NewWriter(sink)
-			if err := packer.AddFS(os.DirFS(local)); err != nil {
-				sink.CloseWithError(err)
-				return
-			}
-			sink.CloseWithError(packer.Close())
-		}()
+		go func() { sink.CloseWithError(pack(sink, os.DirFS(local), on)) }()
 		return service.UploadFolder(ctx, to, archive)
 	}
 	if there, _ := service.StatFile(ctx, to); there.Type == specs.TypeDirectory || strings.HasSuffix(to.Path, "/") {
 		to.Path += "/" + filepath.Base(local) // cleaning would turn ./~ into the home, and misread link/..
 	}
-	return service.Upload(ctx, specs.UploadRequest{SandboxID: to.SandboxID, Path: to.Path, Mode: specs.Mode(fmt.Sprintf("%04o", info.Mode().Perm()))}, file)
+	mode := info.Mode().Perm()
+	if on.isWindows() {
+		mode = guessMode(file)
+	}
+	req := specs.UploadRequest{SandboxID: to.SandboxID, Path: to.Path, Mode: specs.Mode(fmt.Sprintf("%04o", mode))}
+	return service.Upload(ctx, req, file)
 }
 
-func copyOut(ctx context.Context, service specs.Service, from specs.PathRequest, local string) (specs.Written, error) {
+func copyOut(
+	ctx context.Context, service specs.Service, from specs.PathRequest, local string, on platform,
+) (specs.Written, error) {
 	content, err := service.Download(ctx, from)
 	if specs.CodeOf(err) == specs.CodePathIsDirectory {
 		if content, err = service.DownloadFolder(ctx, from); err != nil {
 			return specs.Written{}, err
 		}
 		defer content.Close()
-		return unpack(tar.NewReader(content), local)
+		return unpack(tar.NewReader(content), local, on)
+	}
+	if specs.CodeOf(err) == specs.CodeFileNotFound && on.isWindows() && strings.Contains(from.Path, `\`) {
+		err = fmt.Errorf("%w; %w", err, errBackslash)
 	}
 	if err != nil {
 		return specs.Written{}, err
 	}
 	defer content.Close()
-	if info, err := os.Stat(local); (err == nil && info.IsDir()) || strings.HasSuffix(local, "/") {
+	if info, err := os.Stat(local); (err == nil && info.IsDir()) || on.endsWithSeparator(local) {
+		if err := on.checkName(path.Base(from.Path)); err != nil {
+			return specs.Written{}, fmt.Errorf("%s needs another name here, so give one: %w", from.Path, err)
+		}
 		local = filepath.Join(local, path.Base(from.Path))
 	} else if err == nil && !info.Mode().IsRegular() {
 		return specs.Written{}, fmt.Errorf("%s is not a regular file; for a pipe, use `cynode sandbox exec ID -- cat PATH`", local)
@@ -121,61 +135,4 @@ func copyOut(ctx context.Context, service specs.Service, from specs.PathRequest,
 	defer root.Close()
 	size, err := replaceFile(root, filepath.Base(local), 0o644, content)
 	return specs.Written{Path: local, SizeBytes: size}, err
-}
-
-func openRoot(dir string) (*os.Root, error) {
-	if err := os.MkdirAll(dir, 0o755); err != nil {
-		return nil, err
-	}
-	return os.OpenRoot(dir)
-}
-
-// replaceFile writes a temporary file and renames it, so a failed copy leaves the old file intact and nothing
-// is written through a symlink.
-func replaceFile(root *os.Root, name string, mode fs.FileMode, content io.Reader) (int64, error) {
-	partial := filepath.Join(filepath.Dir(name), "."+ids.New("part"))
-	file, err := root.OpenFile(partial, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
-	if err != nil {
-		return 0, err
-	}
-	size, err := io.Copy(file, content)
-	if err = errors.Join(err, file.Close()); err == nil {
-		err = root.Rename(partial, name)
-	}
-	if err != nil {
-		_ = root.Remove(partial)
-	}
-	return size, err
-}
-
-// unpack extracts archive into dir. No symlink, in dir or in the archive, can make it write outside dir.
-func unpack(archive *tar.Reader, dir string) (specs.Written, error) {
-	written := specs.Written{Path: dir}
-	root, err := openRoot(dir)
-	if err != nil {
-		return written, err
-	}
-	defer root.Close()
-	for {
-		header, err := archive.Next()
-		if errors.Is(err, io.EOF) {
-			return written, nil
-		}
-		if err != nil {
-			return written, err
-		}
-		switch mode := header.FileInfo().Mode().Perm(); header.Typeflag {
-		case tar.TypeDir:
-			err = root.MkdirAll(path.Clean(header.Name), mode|0o700)
-		case tar.TypeSymlink:
-			_ = root.Remove(header.Name) // if this fails, Symlink reports the error
-			err = root.Symlink(header.Linkname, header.Name)
-		default:
-			_, err = replaceFile(root, header.Name, mode, archive)
-			written.SizeBytes += header.Size
-		}
-		if err != nil {
-			return written, err
-		}
-	}
 }

@@ -34,9 +34,9 @@ func (c *cutOnce) Upload(_ context.Context, _ specs.UploadRequest, content io.Re
 func TestACopyThatIsCutStartsOverUnlessItsSourceCannotBeReadTwice(t *testing.T) {
 	file, service := filepath.Join(t.TempDir(), "f"), new(cutOnce)
 	expect.NoError(t, os.WriteFile(file, []byte("content"), 0o600))
-	expect.Value(copyInAgainIfCut(t.Context(), service, file, specs.PathRequest{Path: "f"}))(t)
+	expect.Value(copyInAgainIfCut(t.Context(), service, file, specs.PathRequest{Path: "f"}, linux))(t)
 	expect.Equal(t, "stored", string(service.stored), "content")
 
-	_, err := copyInAgainIfCut(t.Context(), new(cutOnce), os.DevNull, specs.PathRequest{Path: "f"})
+	_, err := copyInAgainIfCut(t.Context(), new(cutOnce), os.DevNull, specs.PathRequest{Path: "f"}, linux)
 	expect.Refused(t, err, specs.CodeNodeUnavailable)
 }

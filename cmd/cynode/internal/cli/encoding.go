@@ -1,6 +1,10 @@
 package cli
 
 import (
+	"errors"
+	"strings"
+	"unicode/utf8"
+
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 )
@@ -13,4 +17,17 @@ func asUTF8(text []byte) string {
 		return string(text)
 	}
 	return string(decoded)
+}
+
+// linuxText checks text for a sandbox. Windows ends lines with CRLF, also in what PowerShell pipes, and a shell or a
+// prompt in the sandbox would take the CR for a part of the line.
+func (p platform) linuxText(raw []byte) (string, error) {
+	text := string(raw)
+	if p.isWindows() {
+		text = strings.ReplaceAll(asUTF8(raw), "\r\n", "\n")
+	}
+	if !utf8.ValidString(text) {
+		return "", errors.New("standard input is not UTF-8")
+	}
+	return text, nil
 }

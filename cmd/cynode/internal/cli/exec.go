@@ -61,6 +61,7 @@ func (f *execFlags) request(argv []string) specs.ExecRequest {
 func (a *app) execute(ctx context.Context, service specs.Service, req specs.ExecRequest) error {
 	ctx, abandon := context.WithCancelCause(ctx)
 	defer abandon(nil)
+	defer prepareScreen(false)()
 	return a.relay(func(emit func(specs.ExecEvent) error) error {
 		err := service.ExecStream(ctx, req, func(event specs.ExecEvent) error {
 			if event.Type == specs.EventStarted && req.StdinOpen {

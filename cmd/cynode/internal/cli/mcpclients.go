@@ -85,6 +85,20 @@ var mcpClients = map[string]mcpClient{
 	},
 }
 
+// mcpClientOn returns a client as its user on that system needs it.
+func mcpClientOn(on platform, name string) mcpClient {
+	client := mcpClients[name]
+	if !on.isWindows() {
+		return client
+	}
+	if name == "claude-code" { // cmd and the two PowerShells each need another quoting of JSON in an argument
+		client.where = "Add this to ~/.claude.json:"
+		client.text = func(s mcpServer, _ bool) string { return jsonText(mcpServers{Servers: named(s)}, "  ") }
+	}
+	client.where = strings.NewReplacer("~", "%USERPROFILE%", "/", `\`).Replace(client.where)
+	return client
+}
+
 const approvalInDialog = "Answering that it may always use CyNode's tools"
 
 func (c mcpClient) approvalNote(ask bool) string {

@@ -71,7 +71,7 @@ func (a *app) mcpConfig() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		client, server := mcpClients[args[0]], httpServer(target.URL, target.Token)
+		client, server := mcpClientOn(thisPlatform(), args[0]), httpServer(target.URL, target.Token)
 		// No MCP client trusts the fleet's own CA.
 		if stdio || client.onlyStdio || target.CAFile != "" {
 			if server, err = stdioServer(target); err != nil {

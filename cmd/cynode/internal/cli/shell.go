@@ -29,7 +29,7 @@ func (a *app) sandboxShell() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		restoreScreen := prepareScreen()
+		restoreScreen := prepareScreen(true)
 		input, first := make(chan specs.TerminalInput), terminalSize()
 		go sendSizes(ctx, input, first, terminalSize, resizeHints(ctx))
 		go sendKeys(input, os.Stdin, thisPlatform())

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 
 	"golang.org/x/term"
@@ -22,8 +23,15 @@ const (
 // which needs `sandbox shell`.
 func hasStdin() bool {
 	stdin, err := os.Stdin.Stat()
+	return err == nil && !isNullDevice(stdin, thisPlatform()) && !term.IsTerminal(int(os.Stdin.Fd()))
+}
+
+func isNullDevice(file fs.FileInfo, on platform) bool {
+	if on.isWindows() {
+		return file.Mode()&fs.ModeCharDevice != 0 // there os.SameFile takes every pipe for NUL
+	}
 	null, _ := os.Stat(os.DevNull)
-	return err == nil && !os.SameFile(stdin, null) && !term.IsTerminal(int(os.Stdin.Fd()))
+	return os.SameFile(file, null)
 }
 
 // feedStdin streams standard input to a command, until the input ends or the command stops reading.

@@ -18,4 +18,4 @@ func resizeHints(ctx context.Context) <-chan os.Signal {
 }
 
 // prepareScreen has nothing to do, as these terminals always obey escape sequences.
-func prepareScreen() (restore func()) { return func() {} }
+func prepareScreen(bool) (restore func()) { return func() {} }

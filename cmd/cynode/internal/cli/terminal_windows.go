@@ -17,9 +17,13 @@ func resizeHints(ctx context.Context) <-chan time.Time {
 	return ticker.C
 }
 
-// prepareScreen makes the console obey the escape sequences and line ends of a sandbox's terminal.
-func prepareScreen() (restore func()) {
-	const asTerminal = win.ENABLE_PROCESSED_OUTPUT | win.ENABLE_VIRTUAL_TERMINAL_PROCESSING | win.DISABLE_NEWLINE_AUTO_RETURN
+// prepareScreen makes the console obey escape sequences. If raw is set, a line feed also stops returning the cursor,
+// as a sandbox's terminal expects.
+func prepareScreen(raw bool) (restore func()) {
+	asTerminal := uint32(win.ENABLE_PROCESSED_OUTPUT | win.ENABLE_VIRTUAL_TERMINAL_PROCESSING)
+	if raw {
+		asTerminal |= win.DISABLE_NEWLINE_AUTO_RETURN
+	}
 	screen := win.Handle(os.Stdout.Fd())
 	var before uint32
 	if win.GetConsoleMode(screen, &before) != nil || win.SetConsoleMode(screen, before|asTerminal) != nil {
