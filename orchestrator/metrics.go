@@ -6,6 +6,7 @@ import (
 
 	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/telemetry/metrics"
+	"github.com/cynode-dev/cynode/orchestrator/internal/auth"
 )
 
 // newMetrics gives every replica the whole fleet's gauges.
@@ -24,8 +25,9 @@ func (s *server) newMetrics() *metrics.Set {
 	return set
 }
 
-func (s *server) observe(_ context.Context, tool string, took time.Duration, err error) {
+func (s *server) observe(ctx context.Context, tool string, took time.Duration, err error) {
 	s.metrics.Observe(tool, took, err)
+	s.totals.CountCall(auth.Caller.From(ctx))
 	if tool != operations.StreamLogs.Tool { // it waits by design, and the dashboard itself calls it
 		s.activity.Observe(took, err != nil)
 	}

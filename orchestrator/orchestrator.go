@@ -32,6 +32,7 @@ import (
 	"github.com/cynode-dev/cynode/orchestrator/internal/preview"
 	"github.com/cynode-dev/cynode/orchestrator/internal/routing"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
+	"github.com/cynode-dev/cynode/orchestrator/internal/totals"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -62,6 +63,7 @@ type server struct {
 	keys      *auth.Keys
 	identity  *auth.Identity
 	audit     *audit.Log
+	totals    *totals.Totals
 	links     *links.Links
 	configs   *configs.Configs
 	fleet     *fleet.Fleet
@@ -126,6 +128,7 @@ func (s *server) assemble(ctx context.Context) (err error) {
 	}
 	s.tokens, s.identity = auth.Tokens{Store: s.store}, &auth.Identity{Authority: s.keys.Authority, Hosts: s.addresses.hosts}
 	s.metrics = s.newMetrics()
+	s.totals = totals.New(s.store, s.metrics)
 	s.audit = &audit.Log{Store: s.store, Logger: s.logger}
 	s.links = links.New(s.store, s.keys, s.identity, s.addresses.replica)
 	public := s.addresses.public
@@ -201,5 +204,6 @@ func (s *server) serve(ctx context.Context, listener net.Listener, output *daemo
 	s.links.Close()
 	loops.Wait()
 	s.audit.Close()
+	s.totals.Flush()
 	s.ledger.Sync(ctx)
 }

@@ -35,6 +35,7 @@ func (s *server) routes() *rest.Server {
 		Configs: s.configs,
 		Router:  s.router,
 		Audit:   s.audit,
+		Totals:  s.totals,
 		History: &s.activity,
 		Changed: s.ledger.Sync,
 		URL:     s.addresses.public,

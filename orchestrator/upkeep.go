@@ -63,7 +63,7 @@ func (s *server) purge(ctx context.Context) {
 		Audit:       hours(24 * s.config.Retention.AuditDays),
 	}
 	for backoff.Sleep(ctx, min(purgeInterval, keep.Logs)) {
-		trimErr := s.audit.Trim(ctx, s.config.Audit.MaxRecordsPerOwner)
+		trimErr := errors.Join(s.totals.Fold(ctx), s.audit.Trim(ctx, s.config.Audit.MaxRecordsPerOwner))
 		// Refresh drops retired keys and expired revocations from memory.
 		if err := errors.Join(trimErr, s.store.Purge(ctx, keep), s.keys.Refresh(ctx)); err != nil && ctx.Err() == nil {
 			s.logger.Warn("old records were not purged", "error", err)

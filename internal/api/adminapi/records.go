@@ -86,7 +86,8 @@ type AuditRecord struct {
 	ID        string    `json:"id"`
 	At        time.Time `json:"at"`
 	RequestID string    `json:"request_id,omitempty"`
-	// Actor is a token's name, node:ID, or the address of a caller that did not authenticate.
+	// Actor is a token's name, node:ID, or the address of a caller that did not authenticate. What a sandbox does
+	// has the name of the token that created it.
 	Actor            string `json:"actor"`
 	TokenID          string `json:"token_id,omitempty"`
 	Action           string `json:"action"`

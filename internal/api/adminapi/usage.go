@@ -12,6 +12,8 @@ import (
 var (
 	GetSandboxUsage = admin[specs.SandboxRequest, SandboxUsage](http.MethodGet, "/sandboxes/:sandbox_id/usage",
 		"Get any owner's sandbox's limits and usage from its node, with its recent samples.")
+	GetTotals = admin[TotalsQuery, Totals](http.MethodGet, "/usage",
+		"Get a period's sandbox time, calls and model tokens, by token or by model.")
 )
 
 // SandboxUsage is a sandbox's usage as its node gave it.

@@ -29,5 +29,8 @@ const (
 	ActionLost = "events.lost"
 )
 
+// EventActions lists the actions that a node may report.
+var EventActions = []string{ActionInference, ActionEgress, ActionDiskFull, ActionLost}
+
 // MaxEvents bounds the events in one heartbeat.
 const MaxEvents = 500

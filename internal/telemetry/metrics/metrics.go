@@ -1,4 +1,4 @@
-// Package metrics serves a daemon's Prometheus metrics. No label value contains text supplied by a caller.
+// Package metrics serves a daemon's Prometheus metrics. Every label has a bounded number of values.
 package metrics
 
 import (

@@ -18,6 +18,7 @@ import (
 	"github.com/cynode-dev/cynode/orchestrator/internal/fleet"
 	"github.com/cynode-dev/cynode/orchestrator/internal/routing"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
+	"github.com/cynode-dev/cynode/orchestrator/internal/totals"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -35,6 +36,7 @@ type API struct {
 	Configs *configs.Configs
 	Router  *routing.Router
 	Audit   *audit.Log
+	Totals  *totals.Totals
 	History *activity.History
 	// Changed is called after a change that may have revoked something, before the admin gets the answer.
 	Changed func(context.Context)

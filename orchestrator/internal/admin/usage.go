@@ -11,6 +11,14 @@ import (
 
 func (a *API) mountUsage(server *rest.Server, rule rest.Rule) {
 	adminapi.GetSandboxUsage.Serve(server, rule, a.sandboxUsage)
+	adminapi.GetTotals.Serve(server, rule, a.totals)
+}
+
+func (a *API) totals(ctx context.Context, query adminapi.TotalsQuery) (_ adminapi.Totals, err error) {
+	if query.Owner, err = a.ownerNamed(ctx, query.Owner); err != nil {
+		return adminapi.Totals{}, err
+	}
+	return a.Totals.Query(ctx, query)
 }
 
 func (a *API) sandboxUsage(ctx context.Context, req specs.SandboxRequest) (answer adminapi.SandboxUsage, _ error) {

@@ -75,7 +75,7 @@ func (r *Record) entry() adminapi.AuditRecord {
 		r.TaskID = ids.New("task")
 	}
 	if r.Share == "" {
-		r.Share = r.log.shareOfEvent(r.AuditRecord)
+		r.Share, _, _ = r.log.shareOfEvent(r.AuditRecord) // after a failure it has a share too
 	}
 	r.log.growth.add(r.Share, 1)
 	return r.AuditRecord

@@ -33,41 +33,22 @@ func shareOfCaller(caller adminapi.Token) string {
 	return caller.Owner
 }
 
-// shareOfEvent returns the share of a record that no token's call made.
-func (l *Log) shareOfEvent(record adminapi.AuditRecord) string {
+// shareOfEvent returns the share of a record that no token's call made, and its sandbox if that is known.
+func (l *Log) shareOfEvent(record adminapi.AuditRecord) (string, store.Sandbox, error) {
+	var failure error
 	if record.SandboxID != "" {
 		sandbox, err := l.Store.Sandbox(context.Background(), record.SandboxID)
 		if err == nil && (record.NodeID == "" || record.NodeID == sandbox.NodeID) {
-			return eventsShare + sandbox.Owner
+			return eventsShare + sandbox.Owner, sandbox, nil
+		}
+		if !errors.Is(err, store.ErrNotFound) {
+			failure = err
 		}
 	}
 	if record.NodeID != "" {
-		return nodeShare + record.NodeID
+		return nodeShare + record.NodeID, store.Sandbox{}, failure
 	}
-	return strangersShare
-}
-
-// SaveEvents writes one node's records, and returns once they are durable. It skips those that are already stored.
-// On a full disk it fails with store.ErrDiskFull.
-func (l *Log) SaveEvents(records []adminapi.AuditRecord) error {
-	return l.Store.AuditOrRefuse(l.withShares(records)...)
-}
-
-// SaveOrHoldEvents is SaveEvents for a node that cannot keep its records. On a full disk they wait in memory.
-func (l *Log) SaveOrHoldEvents(records []adminapi.AuditRecord) error {
-	return l.Store.Audit(l.withShares(records)...)
-}
-
-func (l *Log) withShares(records []adminapi.AuditRecord) []adminapi.AuditRecord {
-	shares := map[string]string{}
-	for i, record := range records {
-		if shares[record.SandboxID] == "" {
-			shares[record.SandboxID] = l.shareOfEvent(record)
-		}
-		records[i].Share = shares[record.SandboxID]
-		l.growth.add(records[i].Share, 1)
-	}
-	return records
+	return strangersShare, store.Sandbox{}, failure
 }
 
 // growth tracks which shares are due to be measured. Measuring one walks all its records, so that is done when

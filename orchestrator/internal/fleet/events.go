@@ -11,13 +11,11 @@ import (
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
 )
 
-var nodeActions = []string{nodeapi.ActionInference, nodeapi.ActionEgress, nodeapi.ActionDiskFull, nodeapi.ActionLost}
-
 func (f *Fleet) saveEvents(nodeID string, beat nodeapi.Heartbeat, reply *nodeapi.HeartbeatReply) error {
 	var records []adminapi.AuditRecord
 	for _, e := range beat.Events[:min(len(beat.Events), nodeapi.MaxEvents)] {
 		// A node speaks of its sandboxes' doings, and cannot forge anyone's calls.
-		if !ids.Valid(e.ID) || !strings.HasPrefix(e.ID, store.AuditPrefix+"-") || !slices.Contains(nodeActions, e.Action) {
+		if !ids.Valid(e.ID) || !strings.HasPrefix(e.ID, store.AuditPrefix+"-") || !slices.Contains(nodeapi.EventActions, e.Action) {
 			continue
 		}
 		records = append(records, adminapi.AuditRecord{

@@ -139,6 +139,9 @@ func (f *Fleet) dropUnknownSnapshots(ctx context.Context, nodeID string, held []
 func (f *Fleet) Update(ctx context.Context, record store.Sandbox, said specs.Sandbox) (err error) {
 	switch {
 	case said.State.Ended():
+		if record.GoneBy = record.ExpiresAt; said.ExpiresAt.After(record.GoneBy) {
+			record.GoneBy = said.ExpiresAt
+		}
 		_, err = f.Store.End(ctx, record, said.State)
 	case said.State == specs.StateCreating || !ids.Valid(said.SandboxID):
 	case said.State != record.State || said.TTLSeconds != record.TTLSeconds:

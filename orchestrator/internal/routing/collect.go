@@ -85,6 +85,9 @@ func (f *follower) collect(ctx context.Context, record store.Sandbox, wait time.
 		if now != f.saved {
 			f.saveCommand(f.execID, result)
 		}
+		if result.ExitCode != nil && now.status != f.saved.status {
+			f.Store.AuditExitCode(f.execID, *result.ExitCode)
+		}
 		f.saved = now
 		return collected{answered: true, settled: now.status != specs.StatusRunning && !now.outputOpen}
 	case specs.CodeExecNotFound:

@@ -63,7 +63,7 @@ func (r *Router) logResult(t *target, execID string, result specs.ExecResult, ma
 	if failure != nil {
 		return r.lostTrack(t, execID, failure)
 	}
-	t.record.Outcome = string(result.Status)
+	t.record.Outcome, t.record.ExitCode = string(result.Status), result.ExitCode
 	if result.Status != specs.StatusRunning && fitsLog(result, maxOutputBytes) {
 		r.saveCommand(execID, result)
 	} else {

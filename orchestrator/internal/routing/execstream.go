@@ -87,7 +87,7 @@ func (o *liveOutput) pass(event specs.ExecEvent) {
 	case specs.EventDropped:
 		o.placeLost = true
 	case specs.EventEnded:
-		o.record.Outcome = string(event.Status)
+		o.record.Outcome, o.record.ExitCode = string(event.Status), event.ExitCode
 	default:
 	}
 	o.emit(event)

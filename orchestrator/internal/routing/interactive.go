@@ -95,7 +95,7 @@ func (r *Router) Terminal(ctx context.Context, req specs.TerminalRequest, input 
 		err := t.stream(ctx, operations.Terminal.Operation, req, never, func(client *rest.Client) error {
 			return client.Service().Terminal(callctx.Assigned.With(ctx, callctx.Assignment{ExecID: in.execID}), req, input, func(event specs.ExecEvent) error {
 				if started = true; event.Type == specs.EventEnded {
-					t.record.Outcome = string(event.Status)
+					t.record.Outcome, t.record.ExitCode = string(event.Status), event.ExitCode
 				}
 				return emit(event)
 			})

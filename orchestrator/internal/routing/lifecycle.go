@@ -175,6 +175,7 @@ func (r *Router) Run(ctx context.Context, req specs.RunRequest) (specs.ExecResul
 		}
 		record.SandboxID, record.NodeID = sandbox.SandboxID, sandbox.NodeID
 		result, err := operations.RunInside(ctx, r, sandbox.SandboxID, req)
+		record.ExitCode = result.ExitCode
 		if _, destroyErr := r.Destroy(ctx, specs.SandboxRequest{SandboxID: sandbox.SandboxID}); destroyErr != nil {
 			r.Logger.Warn("a sandbox is left to expire", "sandbox_id", sandbox.SandboxID, "error", destroyErr)
 		}

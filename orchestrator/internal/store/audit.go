@@ -2,8 +2,10 @@ package store
 
 import (
 	"context"
+	"strings"
 
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
 )
 
 // AuditPrefix starts the id of every audit record.
@@ -13,16 +15,16 @@ const (
 	maxAuditName = 160
 	maxAuditText = 512
 	auditFields  = `id, at, request_id, actor, token_id, action, task_id, sandbox_id, node_id, exec_id,
-		detail, outcome, error, duration_ms, model, prompt_tokens, completion_tokens, count, share`
+		detail, outcome, error, duration_ms, model, prompt_tokens, completion_tokens, count, share, exit_code`
 	insertRecord = `INSERT INTO audit (` + auditFields + `)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19)`
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20)`
 )
 
 func auditColumns(r *adminapi.AuditRecord) []any {
 	return []any{
 		&r.ID, timeColumn{&r.At}, &r.RequestID, &r.Actor, &r.TokenID, &r.Action, &r.TaskID, &r.SandboxID, &r.NodeID,
 		&r.ExecID, &r.Detail, &r.Outcome, &r.Error, &r.DurationMS, &r.Model, &r.PromptTokens, &r.CompletionTokens,
-		&r.Count, &r.Share,
+		&r.Count, &r.Share, &r.ExitCode,
 	}
 }
 
@@ -43,7 +45,7 @@ func auditValues(record adminapi.AuditRecord) []any {
 	return []any{
 		r.ID, millis(r.At), r.RequestID, r.Actor, r.TokenID, r.Action, r.TaskID, r.SandboxID, r.NodeID,
 		r.ExecID, r.Detail, r.Outcome, r.Error, r.DurationMS, r.Model, r.PromptTokens, r.CompletionTokens,
-		r.Count, r.Share,
+		r.Count, r.Share, r.ExitCode,
 	}
 }
 
@@ -68,9 +70,14 @@ func (s *Store) Audit(records ...adminapi.AuditRecord) error {
 	return s.commitRecords(records, insertAudits(records))
 }
 
-// AuditOrRefuse is Audit for records that their sender can keep. On a full disk it fails with ErrDiskFull.
-func (s *Store) AuditOrRefuse(records ...adminapi.AuditRecord) error {
-	return s.journal.commitOrdinary(insertAudits(records)...)
+// AuditEvents is Audit for a node's events. What they add to the totals is stored in the same commit.
+func (s *Store) AuditEvents(records []adminapi.AuditRecord, reports []ModelReport) error {
+	return s.commitRecords(records, append(insertAudits(records), insertModelReports(reports)...))
+}
+
+// AuditEventsOrRefuse is AuditEvents for a node that can keep its events. On a full disk it fails with ErrDiskFull.
+func (s *Store) AuditEventsOrRefuse(records []adminapi.AuditRecord, reports []ModelReport) error {
+	return s.journal.commitOrdinary(append(insertAudits(records), insertModelReports(reports)...)...)
 }
 
 func insertAudits(records []adminapi.AuditRecord) []statement {
@@ -84,8 +91,12 @@ func insertAudits(records []adminapi.AuditRecord) []statement {
 // CompleteAudit adds a call's outcome to its record. The write is deferred.
 func (s *Store) CompleteAudit(r adminapi.AuditRecord) {
 	s.journal.laterEssential(statement{
-		`UPDATE audit SET outcome = $1, error = $2, duration_ms = $3, sandbox_id = $4, node_id = $5, task_id = $6 WHERE id = $7`,
-		[]any{name(r.Outcome), Text(r.Error, maxAuditText), r.DurationMS, name(r.SandboxID), name(r.NodeID), name(r.TaskID), r.ID},
+		`UPDATE audit SET outcome = $1, error = $2, duration_ms = $3, sandbox_id = $4, node_id = $5, task_id = $6,
+			exit_code = COALESCE($7, exit_code) WHERE id = $8`,
+		[]any{
+			name(r.Outcome), Text(r.Error, maxAuditText), r.DurationMS, name(r.SandboxID), name(r.NodeID), name(r.TaskID),
+			r.ExitCode, r.ID,
+		},
 	})
 }
 
@@ -98,7 +109,13 @@ func (s *Store) AuditRecords(ctx context.Context, by adminapi.AuditQuery) ([]adm
 	f.addIfSet("task_id =", by.TaskID)
 	f.addIfSet("sandbox_id =", by.SandboxID)
 	f.addIfSet("node_id =", by.NodeID)
-	f.addIfSet("actor =", by.Actor)
+	if nodeID, isNode := strings.CutPrefix(by.Actor, "node:"); isNode {
+		// A node's events have their sandbox's token as the actor, and are also found by the node.
+		f.add("(actor = " + f.param(Text(by.Actor, 1024)) + " OR (node_id = " + f.param(Text(nodeID, 1024)) +
+			" AND action IN " + f.set(nodeapi.EventActions) + "))")
+	} else {
+		f.addIfSet("actor =", by.Actor)
+	}
 	f.addIfSet("action =", by.Action)
 	f.addIfSet("outcome =", by.Outcome)
 	f.addIfSet("id <", by.Cursor)

@@ -52,8 +52,9 @@ func updateDuration(c *adminapi.Command) {
 // AuditCommand is Audit for a call that starts a command. It stores the command in the same commit.
 func (s *Store) AuditCommand(record adminapi.AuditRecord, command string) error {
 	return s.journal.commitOrdinary(insertAudit(record), statement{
-		`INSERT INTO commands (id, sandbox_id, command, started_at) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING`,
-		[]any{record.ExecID, record.SandboxID, Text(command, maxCommandText), millis(record.At)},
+		`INSERT INTO commands (id, sandbox_id, command, started_at, audit_id) VALUES ($1, $2, $3, $4, $5)
+			ON CONFLICT DO NOTHING`,
+		[]any{record.ExecID, record.SandboxID, Text(command, maxCommandText), millis(record.At), record.ID},
 	})
 }
 
@@ -70,6 +71,14 @@ func (s *Store) SaveCommand(c Command) {
 			Text(string(c.Status), 32), c.ExitCode, c.DurationMS, c.Stdout, c.Stderr, Text(c.EndCursor, 64),
 			c.OOMKills, c.OutputOpen, end[0] + end[1], c.ExecID, final,
 		},
+	})
+}
+
+// AuditExitCode adds the exit code of a command that outlasted its call to that call's record. The write is deferred.
+func (s *Store) AuditExitCode(execID string, exitCode int) {
+	s.journal.later(statement{
+		`UPDATE audit SET exit_code = $1 WHERE exit_code IS NULL AND id = (SELECT audit_id FROM commands WHERE id = $2)`,
+		[]any{exitCode, execID},
 	})
 }
 

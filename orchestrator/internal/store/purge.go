@@ -28,7 +28,10 @@ func (s *Store) Purge(ctx context.Context, keep Retention) error {
 		{`DELETE FROM audit WHERE id IN (SELECT id FROM audit WHERE id < $1 LIMIT 2000)`, []any{firstID(AuditPrefix, time.Now().Add(-keep.Audit))}},
 		{`DELETE FROM leases WHERE resource_id IN (SELECT s.resource_id FROM sandboxes s JOIN leases l ON l.resource_id = s.resource_id
 			WHERE s.ended_at > 0 AND s.ended_at < $1 LIMIT 2000)`, []any{ended}},
-		{`DELETE FROM sandboxes WHERE resource_id IN (SELECT resource_id FROM sandboxes WHERE ended_at > 0 AND ended_at < $1 LIMIT 2000)`, []any{ended}},
+		{`DELETE FROM sandboxes WHERE resource_id IN (SELECT resource_id FROM sandboxes
+			WHERE ended_at > 0 AND ended_at < $1 AND counted LIMIT 2000)`, []any{ended}},
+		purgeTotals(),
+		purgeModelReports(),
 		{`DELETE FROM tokens WHERE transient AND expires_at < $1`, []any{now()}},
 		{`DELETE FROM snapshots WHERE expires_at < $1`, []any{now()}},
 		{`DELETE FROM previews WHERE expires_at < $1`, []any{now()}},

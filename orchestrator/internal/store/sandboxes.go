@@ -31,6 +31,9 @@ type Sandbox struct {
 	Node     Route
 	// Claim is for Reserve, and is not read back.
 	Claim Claim
+	// GoneBy is for End, and is not read back. If the sandbox is found to have ended by itself, that is the latest
+	// that it can have done so. Its time in the totals stops there.
+	GoneBy time.Time
 }
 
 // Claim is what a new sandbox takes besides a place.
@@ -168,7 +171,9 @@ func (s *Store) End(ctx context.Context, r Sandbox, state specs.State) (lease ca
 }
 
 func (t tx) end(r Sandbox, state specs.State) (callctx.Lease, error) {
-	if err := t.must(ErrNotFound, `UPDATE sandboxes SET state = $1, ended_at = $2 WHERE resource_id = $3 AND ended_at = 0`, string(state), now(), r.Resource); err != nil {
+	err := t.must(ErrNotFound, `UPDATE sandboxes SET state = $1, ended_at = $2, gone_by = $3
+		WHERE resource_id = $4 AND ended_at = 0`, string(state), now(), millis(r.GoneBy), r.Resource)
+	if err != nil {
 		return callctx.Lease{}, err
 	}
 	if err := errors.Join(t.exec(`UPDATE owners SET used = used - 1 WHERE id = $1`, r.Owner), t.exec(`UPDATE nodes SET used = used - 1 WHERE id = $1`, r.NodeID)); err != nil {

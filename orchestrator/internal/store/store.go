@@ -177,7 +177,11 @@ func (f *filter) addIfSet(comparison, value string) {
 
 // page returns the WHERE, ORDER BY and LIMIT clauses that end a query.
 func (f *filter) page(order string, limit int) string {
-	return " WHERE " + strings.Join(append(f.conditions, "TRUE"), " AND ") + " ORDER BY " + order + " LIMIT " + f.param(limit)
+	return f.where() + " ORDER BY " + order + " LIMIT " + f.param(limit)
+}
+
+func (f *filter) where() string {
+	return " WHERE " + strings.Join(append(f.conditions, "TRUE"), " AND ")
 }
 
 // Text makes any text fit to be stored: valid UTF-8 with no NUL, of at most limit bytes.
