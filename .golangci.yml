@@ -2,7 +2,7 @@ version: "2"
 
 run:
   tests: true
-  build-tags: [field]
+  build-tags: [field, debian13]
   allow-serial-runners: true
 
 linters:

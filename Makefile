@@ -5,7 +5,7 @@ VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 STATIC  := CGO_ENABLED=0 GOFLAGS="$(shell go env GOFLAGS 2>/dev/null) -trimpath"
 LDFLAGS := -s -w -X github.com/cynode-dev/cynode/internal/telemetry/version.Version=$(VERSION)
 
-.PHONY: build install package lint test test-field test-deps field-deps debian-image demo clean
+.PHONY: build install package lint test test-field test-debian13 test-deps field-deps debian-image debian13-root demo clean
 
 build:
 	$(STATIC) go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/cynode ./cmd/cynode-guest
@@ -26,8 +26,8 @@ package: build
 
 # With no flags, it shares compiled packages with the tests' plain `go install` and with Ollama.
 lint:
-	go vet -tags field $(PKGS)
-	lint=$$(scripts/asset.sh golangci-lint) && "$$lint" run $(PKGS)
+	GOGC=400 go vet -tags field,debian13 $(PKGS)
+	lint=$$(scripts/asset.sh golangci-lint) && GOGC=400 "$$lint" run $(PKGS)
 
 test: test-deps
 	scripts/test-services.sh run go test -race -timeout 15m $(TESTFLAGS) $(PKGS)
@@ -37,6 +37,13 @@ FIELD_PKGS ?= ./e2e/field/... ./e2e/clients ./e2e/settings ./e2e/trust ./e2e/soa
 test-field: field-deps
 	scripts/test-services.sh run go test -race -tags field -count=1 -timeout 25m $(TESTFLAGS) $(FIELD_PKGS)
 	scripts/test-services.sh run go test -race -tags field -count=1 -run DeepImage ./nodemanager/internal/engine
+	@$(MAKE) --no-print-directory test-debian13
+
+# The suites that depend most on the engine, again on Debian 13's Podman and Docker.
+DEBIAN13_PKGS ?= ./e2e/conformance ./e2e/workbench ./nodemanager/internal/engine/...
+test-debian13: test-deps debian13-root
+	scripts/in-debian13.sh scripts/test-services.sh run \
+		go test -race -tags debian13 -count=1 -timeout 15m $(TESTFLAGS) $(DEBIAN13_PKGS)
 
 test-deps:
 	@scripts/install-deps.sh test
@@ -47,10 +54,10 @@ test-deps:
 NODE_MODULES := $(addsuffix /node_modules,e2e/clients e2e/field/agents e2e/field/realwork)
 field-deps:
 	@scripts/install-deps.sh test
-	@$(MAKE) --no-print-directory --silent -j2 debian-image test-deps $(NODE_MODULES)
+	@$(MAKE) --no-print-directory --silent -j2 debian-image test-deps debian13-root $(NODE_MODULES)
 
-debian-image:
-	@scripts/asset.sh debian-image >/dev/null
+debian-image debian13-root:
+	@scripts/asset.sh $@ >/dev/null
 
 %/node_modules: %/package-lock.json
 	cd $* && npm ci --ignore-scripts --no-audit --no-fund && touch node_modules

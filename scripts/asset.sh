@@ -19,7 +19,7 @@ recipe() { digest scripts/rootfs.sh "$@"; }
 # Go downloads only GOMAXPROCS modules at a time, so a dry run with more fetches them first.
 go_install() {
 	GOMAXPROCS=32 GOBIN=$work go install -n "$@" >/dev/null 2>&1 || true # the real run says what is wrong
-	GOBIN=$work go install "$@"
+	GOGC=400 GOBIN=$work go install "$@" # the compiler is faster with more memory
 }
 
 build_golangci-lint() {
@@ -41,11 +41,13 @@ build_release() {
 	fi
 	mkdir "$1"
 	git archive "$commit" | tar -x -C "$1"
-	make --no-print-directory -C "$1" build VERSION="$commit"
+	# Without its flags for a static program, it shares the compiled dependencies with the tests.
+	make --no-print-directory -C "$1" build VERSION="$commit" STATIC=
 }
 
+# Optimizing its C++ would take minutes, and the tests' model is too small to gain from it.
 build_ollama() {
-	CGO_ENABLED=1 go_install -ldflags="-s -w -X github.com/ollama/ollama/version.Version=$ollama_version" \
+	CGO_ENABLED=1 CGO_CXXFLAGS=-O0 go_install -ldflags="-s -w -X github.com/ollama/ollama/version.Version=$ollama_version" \
 		"github.com/ollama/ollama@v$ollama_version"
 	mv "$work/ollama" "$1"
 }
