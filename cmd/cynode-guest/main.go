@@ -18,6 +18,7 @@ import (
 	"github.com/cynode-dev/cynode/inferenceproxy/sidecar"
 	"github.com/cynode-dev/cynode/internal/guest/meter"
 	"github.com/cynode-dev/cynode/internal/guest/server"
+	"github.com/cynode-dev/cynode/internal/guest/wire"
 )
 
 func main() {
@@ -35,7 +36,14 @@ func main() {
 }
 
 func run(args []string) error {
-	usage := errors.New("a CyNode node runs this program inside pods, as: sandbox|sidecar SOCKET_DIR ORPHAN_TIMEOUT [SIDECAR_SOCKET_DIR]")
+	usage := errors.New("a CyNode node of the same release runs this program inside containers, as: " +
+		"[" + wire.NoNewPrivileges + "] sandbox|sidecar SOCKET_DIR ORPHAN_TIMEOUT [SIDECAR_SOCKET_DIR]")
+	if len(args) > 0 && args[0] == wire.NoNewPrivileges {
+		if err := server.ForbidNewPrivileges(); err != nil {
+			return err
+		}
+		args = args[1:]
+	}
 	if len(args) != 3 && len(args) != 4 {
 		return usage
 	}

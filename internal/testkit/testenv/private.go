@@ -4,6 +4,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -17,22 +18,29 @@ import (
 type PrivateEngine struct {
 	Engine
 
-	command    []string
-	runtimeDir string // holds the socket, the log and what a host keeps in /run
-	cmd        *exec.Cmd
-	exited     chan struct{}
+	command, env []string
+	runtimeDir   string // holds the socket, the log and what a host keeps in /run
+	cmd          *exec.Cmd
+	exited       chan struct{}
 }
 
 // PrivatePodman starts a Podman service as root, with its images and containers under dir.
 func PrivatePodman(t testing.TB, dir string) *PrivateEngine {
+	t.Helper()
+	return PrivatePodmanWith(t, dir, nil)
+}
+
+// PrivatePodmanWith is PrivatePodman with more variables and more of Podman's flags.
+func PrivatePodmanWith(t testing.TB, dir string, env []string, flags ...string) *PrivateEngine {
 	t.Helper()
 	e := newPrivateEngine(t, "podman", "CONTAINER_HOST")
 	// With crun on hybrid cgroups, a node would start a service of its own and not use this one.
 	e.command = []string{
 		"podman", "--runtime", "runc", "--root", filepath.Join(dir, "podman"),
 		"--runroot", e.runtimeDir + "/run", "--tmpdir", e.runtimeDir + "/tmp",
-		"system", "service", "--time=0", e.address(),
 	}
+	e.command = slices.Concat(e.command, flags, []string{"system", "service", "--time=0", e.address()})
+	e.env = env
 	e.startUntilCleanup(t, dir)
 	return e
 }
@@ -88,6 +96,7 @@ func (e *PrivateEngine) Start(t testing.TB) {
 	defer log.Close()
 	cmd, exited := exec.Command(e.command[0], e.command[1:]...), make(chan struct{})
 	cmd.Env = []string{"PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin", "HOME=" + e.runtimeDir}
+	cmd.Env = append(cmd.Env, e.env...)
 	cmd.Dir, cmd.Stdout, cmd.Stderr = "/", log, log
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Pdeathsig: syscall.SIGTERM}
 	expect.NoError(t, cmd.Start())

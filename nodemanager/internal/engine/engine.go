@@ -95,7 +95,11 @@ type Info struct {
 	StorageDir string
 	// DiskQuota says that the file system can enforce Limits.DiskMB.
 	DiskQuota bool
+	Caveats   []Caveat
 }
+
+// Caveat is something about an engine's set-up that its operator should know.
+type Caveat struct{ Detail, Fix string }
 
 // Image is an image in the engine's store.
 type Image struct {
@@ -132,8 +136,11 @@ type PodSpec struct {
 	Labels map[string]string
 	// HostNetwork gives the host's network. Otherwise there is only loopback.
 	HostNetwork bool
-	Sandbox     SandboxSpec
-	Sidecar     *SidecarSpec
+	// SelfConfined says that the containers' first processes forbid new privileges where that is due, so the engine
+	// must not. Under AppArmor, the engine's way of doing it can deny all signals.
+	SelfConfined bool
+	Sandbox      SandboxSpec
+	Sidecar      *SidecarSpec
 }
 
 // SandboxSpec is the container that runs a job's commands, with its image's environment.

@@ -156,9 +156,12 @@ func (m *Manager) launch(ctx context.Context, p *pod, plan blueprint, jobLabels 
 		return engine.Mount{Source: filepath.Join(p.dir, dir), Target: wire.SocketDir, ReadOnly: true, Relabel: true}
 	}
 	spec := engine.PodSpec{
-		Name: podName(p.id), Hostname: hostname, HostNetwork: plan.HostNetwork,
-		Labels:  map[string]string{engine.LabelNode: m.NodeID, engine.LabelSandbox: p.id},
-		Sandbox: plan.sandboxSpec(),
+		Name:         podName(p.id),
+		Hostname:     hostname,
+		HostNetwork:  plan.HostNetwork,
+		SelfConfined: true,
+		Labels:       map[string]string{engine.LabelNode: m.NodeID, engine.LabelSandbox: p.id},
+		Sandbox:      plan.sandboxSpec(),
 	}
 	program := engine.Mount{Source: m.Guest.path, Target: wire.GuestPath, ReadOnly: true, Relabel: true}
 	online, err := m.onlineMount(p)
@@ -167,6 +170,9 @@ func (m *Manager) launch(ctx context.Context, p *pod, plan blueprint, jobLabels 
 	}
 	spec.Sandbox.Mounts = slices.Concat([]engine.Mount{program, sockets(guestDir)}, online, plan.Mounts)
 	spec.Sandbox.Entrypoint = []string{wire.GuestPath, "sandbox", wire.SocketDir, plan.orphanAfter.String()}
+	if !spec.Sandbox.AllowRoot && !spec.Sandbox.Privileged {
+		spec.Sandbox.Entrypoint = slices.Insert(spec.Sandbox.Entrypoint, 1, wire.NoNewPrivileges)
+	}
 	spec.Sandbox.Limits.PIDs += wire.GuestThreads
 	maps.Copy(spec.Labels, jobLabels)
 	if plan.sidecar && m.Policy().Local.Sandbox.OCIRuntime != "" {
@@ -181,7 +187,9 @@ func (m *Manager) launch(ctx context.Context, p *pod, plan blueprint, jobLabels 
 		}
 		spec.Sidecar = &engine.SidecarSpec{
 			Image: image, Limits: sidecarLimits, Mounts: []engine.Mount{sockets(sidecarDir)},
-			Entrypoint: []string{"/" + guestName, "sidecar", wire.SocketDir, plan.orphanAfter.String()},
+			Entrypoint: []string{
+				"/" + guestName, wire.NoNewPrivileges, "sidecar", wire.SocketDir, plan.orphanAfter.String(),
+			},
 		}
 	}
 	if err := m.Engine.CreatePod(ctx, spec); err != nil {

@@ -19,10 +19,23 @@ import (
 	"github.com/moby/moby/client"
 
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine/endpoint"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine/internal/rules"
 )
 
 const connectTimeout = time.Minute
+
+var (
+	desktopCaveat = engine.Caveat{
+		Detail: "Docker Desktop runs containers in a virtual machine, and its file sharing may not carry the unix " +
+			"sockets that sandboxes and Ollama need",
+		Fix: "Install Podman, or install Docker Engine and run `docker context use default`.",
+	}
+	podmanCaveat = engine.Caveat{
+		Detail: "Docker's socket is served by Podman, where some of Docker's API works differently",
+		Fix:    "Set sandbox.runtime to podman in node.yaml.",
+	}
+)
 
 type docker struct {
 	api        *client.Client
@@ -35,9 +48,13 @@ type docker struct {
 	ipv6 bool
 }
 
-// Connect reaches Docker at DOCKER_HOST, else at its usual socket. Sandboxes get ociRuntime, if set.
+// Connect reaches Docker where the docker command would. Sandboxes get ociRuntime, if set.
 func Connect(ctx context.Context, ociRuntime string) (engine.Engine, error) {
-	api, err := client.New(client.FromEnv) // negotiates the API version
+	address, err := endpoint.Docker()
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", engine.ErrUnavailable, err)
+	}
+	api, err := client.New(client.FromEnv, client.WithHost(address)) // negotiates the API version
 	if err != nil {
 		return nil, fmt.Errorf("%w: docker: %w", engine.ErrUnavailable, err)
 	}
@@ -51,12 +68,16 @@ func Connect(ctx context.Context, ociRuntime string) (engine.Engine, error) {
 	if err := checkRuntime(reply.Info, ociRuntime); err != nil {
 		return nil, errors.Join(err, api.Close())
 	}
+	info := describe(reply.Info)
+	if endpoint.IsPodman(ctx, address) {
+		info.Caveats = append(info.Caveats, podmanCaveat)
+	}
 	_, noIPv6 := os.Stat("/proc/sys/net/ipv6")
 	return &docker{
 		ipv6:       noIPv6 == nil,
 		api:        api,
 		ociRuntime: ociRuntime,
-		info:       describe(reply.Info),
+		info:       info,
 		lastGID:    lastGID(reply.Info),
 		selinux:    securityOption(reply.Info, "selinux") != "",
 	}, nil
@@ -67,7 +88,9 @@ func (d *docker) Info(ctx context.Context) (engine.Info, error) {
 	if err != nil {
 		return engine.Info{}, wrap(err, "describe Docker")
 	}
-	return describe(reply.Info), nil
+	info := describe(reply.Info)
+	info.Caveats = d.info.Caveats
+	return info, nil
 }
 
 func (d *docker) Close() error { return d.api.Close() }
@@ -75,6 +98,10 @@ func (d *docker) Close() error { return d.api.Close() }
 func describe(host system.Info) engine.Info {
 	info := engine.Info{Name: "docker", Version: host.ServerVersion, Rootless: securityOption(host, "rootless") != ""}
 	info.StorageDir = host.DockerRootDir
+	// Under WSL 2, Docker Desktop shares the node's kernel, and so its sockets.
+	if host.OperatingSystem == "Docker Desktop" && !strings.Contains(host.KernelVersion, "WSL2") {
+		info.Caveats = append(info.Caveats, desktopCaveat)
+	}
 	info.DiskQuota = rules.HasDiskQuota(info, host.Driver)
 	require := func(name string, enforced bool) {
 		if !enforced {

@@ -3,6 +3,7 @@ package docker
 import (
 	"context"
 	"maps"
+	"net/netip"
 	"slices"
 	"strings"
 
@@ -36,7 +37,7 @@ func (d *docker) CreatePod(ctx context.Context, spec engine.PodSpec) error {
 		steps = append(steps, rules.Together(d.start(sandbox.Name), d.create(sidecar)), d.start(sidecar.Name))
 	}
 	err := rules.Create(ctx, d.removePod(spec.Name), steps...)
-	return wrap(rules.NoticeUnknownUser(err), "create pod "+spec.Name)
+	return wrap(rules.Explain(err), "create pod "+spec.Name)
 }
 
 func (d *docker) sandbox(pod engine.PodSpec) client.ContainerCreateOptions {
@@ -61,8 +62,12 @@ func (d *docker) sandbox(pod engine.PodSpec) client.ContainerCreateOptions {
 	c.HostConfig.Runtime, c.HostConfig.NetworkMode = d.ociRuntime, "none"
 	if pod.HostNetwork {
 		c.HostConfig.NetworkMode = "host"
+	} else {
+		// Without these, Docker copies the host's name servers and search domains into /etc/resolv.conf.
+		c.HostConfig.DNS = []netip.Addr{netip.MustParseAddr("127.0.0.1")}
+		c.HostConfig.DNSSearch, c.HostConfig.DNSOptions = []string{"."}, []string{"ndots:1"}
 	}
-	if spec.Privileged || spec.AllowRoot {
+	if spec.Privileged || spec.AllowRoot || pod.SelfConfined {
 		c.HostConfig.SecurityOpt = nil
 	}
 	if c.HostConfig.Privileged = spec.Privileged; !spec.Privileged {
@@ -78,6 +83,9 @@ func (d *docker) sidecar(pod engine.PodSpec) client.ContainerCreateOptions {
 	c.Config.Labels = labelsOf(pod, rules.RoleSidecar)
 	c.Config.Entrypoint, c.Config.User = spec.Entrypoint, rules.SidecarUser
 	c.HostConfig.ReadonlyRootfs, c.HostConfig.CapDrop = true, []string{"ALL"}
+	if pod.SelfConfined {
+		c.HostConfig.SecurityOpt = nil
+	}
 	c.HostConfig.NetworkMode = container.NetworkMode("container:" + rules.ContainerName(pod.Name, rules.RoleSandbox))
 	if pod.HostNetwork {
 		c.HostConfig.NetworkMode = "host"

@@ -3,6 +3,7 @@ package podman
 import (
 	"context"
 	"fmt"
+	"io/fs"
 	"math"
 	"net"
 	"os"
@@ -27,7 +28,8 @@ type host struct {
 	info    engine.Info
 	rlimits []rlimit
 	// lastGID is the highest group that a container can have.
-	lastGID int
+	lastGID       int
+	defaultMounts []defaultMount
 }
 
 type systemInfo struct {
@@ -59,7 +61,11 @@ func (s systemInfo) lastGID() (last int) {
 	return last
 }
 
-func (s systemInfo) host(service unix.Ucred) host {
+func (s systemInfo) host(service unix.Ucred, root fs.FS) host {
+	if delegated, ok := s.delegatedControllers(service, root); ok {
+		s.Host.CgroupControllers = delegated
+	}
+	mounts := readDefaultMounts(root, s.Host.Security.Rootless)
 	// Podman's default rlimits fail where it may not raise a hard limit, so stay within the service's limits.
 	// Check our own limits too, because under socket activation the peer is systemd and not the service.
 	processes := []string{"self", strconv.Itoa(int(service.Pid))}
@@ -71,9 +77,30 @@ func (s systemInfo) host(service unix.Ucred) host {
 		Rootless:   s.Host.Security.Rootless,
 		Unenforced: s.unenforced(),
 		StorageDir: s.Store.GraphRoot,
+		Caveats:    mountCaveats(mounts),
 	}
 	info.DiskQuota = rules.HasDiskQuota(info, s.Store.GraphDriverName)
-	return host{info: info, lastGID: s.lastGID(), rlimits: []rlimit{{"nofile", files, files}, {"nproc", tasks, tasks}}}
+	return host{
+		info:          info,
+		lastGID:       s.lastGID(),
+		rlimits:       []rlimit{{"nofile", files, files}, {"nproc", tasks, tasks}},
+		defaultMounts: mounts,
+	}
+}
+
+// delegatedControllers returns the controllers that a rootless user's containers can get. Podman reports those of
+// its service's own cgroup, which has fewer if the service was started from a terminal.
+func (s systemInfo) delegatedControllers(service unix.Ucred, root fs.FS) (controllers []string, ok bool) {
+	if !s.Host.Security.Rootless {
+		return nil, false
+	}
+	uid := int(service.Uid)
+	if service.Pid == 0 {
+		uid = os.Geteuid()
+	}
+	const pattern = "sys/fs/cgroup/user.slice/user-%[1]d.slice/user@%[1]d.service/cgroup.controllers"
+	list, err := fs.ReadFile(root, fmt.Sprintf(pattern, uid))
+	return strings.Fields(string(list)), err == nil
 }
 
 func (s systemInfo) unenforced() []string {

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine/endpoint"
 )
 
 const (
@@ -22,7 +23,7 @@ const (
 
 // Options configures Connect.
 type Options struct {
-	// StateDir holds the socket and the log of a service that Connect starts.
+	// StateDir holds sandboxes' /etc/hosts, and the socket and the log of a service that Connect starts.
 	StateDir string
 	// OCIRuntime, if set, names the OCI runtime for sandbox containers.
 	OCIRuntime string
@@ -31,17 +32,20 @@ type Options struct {
 
 type podman struct {
 	client
-	host   host
-	images imageCache
-	own    *apiService // nil when the service is somebody else's
+	host         host
+	images       imageCache
+	environments environments
+	// hostsDir holds each sandbox's /etc/hosts.
+	hostsDir string
+	own      *apiService // nil when the service is somebody else's
 	// sandboxes creates and starts sandbox containers, through forRuntime if that is set.
 	sandboxes  client
 	forRuntime *apiService
 }
 
-// Connect reaches Podman at CONTAINER_HOST, else at the user's usual socket, else by starting its own service,
-// which ends with this process. If the existing service's OCI runtime cannot work on this host, Connect also
-// starts its own service, on the same storage.
+// Connect reaches Podman at CONTAINER_HOST, else at the user's usual socket, else at DOCKER_HOST, else by starting
+// its own service, which ends with this process. If the existing service's OCI runtime cannot work on this host,
+// Connect also starts its own service, on the same storage.
 func Connect(ctx context.Context, options Options) (engine.Engine, error) {
 	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
 	defer cancel()
@@ -49,7 +53,10 @@ func Connect(ctx context.Context, options Options) (engine.Engine, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &podman{}
+	if options.StateDir == "" {
+		return nil, errors.New("no state folder for Podman's files")
+	}
+	p := &podman{hostsDir: filepath.Join(options.StateDir, "podman", "hosts")}
 	if err := p.connect(ctx, socket, options); err != nil {
 		_ = p.Close()
 		return nil, err
@@ -76,7 +83,7 @@ func (p *podman) connect(ctx context.Context, socket string, options Options) er
 			return fmt.Errorf("crun refuses this host's hybrid cgroups: %w", err)
 		}
 	}
-	p.host, p.sandboxes = system.host(p.peer(ctx)), p.client
+	p.host, p.sandboxes = system.host(p.peer(ctx), os.DirFS("/")), p.client
 	p.images.index = system.Store.imageIndex()
 	if options.OCIRuntime == "" {
 		return nil
@@ -113,7 +120,7 @@ func findSocket(ctx context.Context) (string, error) {
 	if socket := usualSocket(); newClient(socketDialer(socket)).ping(ctx) == nil {
 		return socket, nil
 	}
-	return "", nil
+	return endpoint.PodmanAtDockerHost(ctx), nil
 }
 
 func usualSocket() string {

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"slices"
 
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine/internal/rules"
@@ -25,15 +26,23 @@ type step = func(context.Context) error
 
 func (p *podman) CreatePod(ctx context.Context, spec engine.PodSpec) error {
 	pod := podSpec{Name: spec.Name, Labels: rules.WithRole(spec.Labels, rules.RolePod), NoInfra: true}
+	env, err := p.environmentOf(ctx, spec.Sandbox.Image.ID)
+	if err != nil {
+		return fmt.Errorf("create pod %s: %w", spec.Name, err)
+	}
+	steps := []step{func(ctx context.Context) error { return p.post(ctx, "/pods/create", pod) }}
+	if needsHostsFile(spec) {
+		hosts := engine.Mount{Source: p.hostsFile(spec.Name), Target: hostsPath, Relabel: true}
+		spec.Sandbox.Mounts = append(slices.Clip(spec.Sandbox.Mounts), hosts)
+		steps = append(steps, p.writeHostsFile(spec))
+	}
 	sandbox := p.host.sandbox(spec)
+	sandbox.Env, sandbox.UnsetOtherEnv = env, true
 	if p.forRuntime != nil {
 		// Without this annotation, the OCI runtime looks for an infra container to join.
 		sandbox.Annotations["io.kubernetes.cri-o.ContainerType"] = "sandbox"
 	}
-	steps := []step{
-		func(ctx context.Context) error { return p.post(ctx, "/pods/create", pod) },
-		p.sandboxes.create(sandbox),
-	}
+	steps = append(steps, p.sandboxes.create(sandbox))
 	if spec.Sandbox.MustGiveWorkdir() && !spec.Sandbox.AllowRoot {
 		steps = append(steps, p.giveFolder(sandbox.Name, sandbox.Workdir))
 	}
@@ -45,7 +54,7 @@ func (p *podman) CreatePod(ctx context.Context, spec engine.PodSpec) error {
 	}
 	undo := func(ctx context.Context) error { return p.RemovePod(ctx, spec.Name) }
 	if err := rules.Create(ctx, undo, steps...); err != nil {
-		return fmt.Errorf("create pod %s: %w", spec.Name, rules.NoticeUnknownUser(err))
+		return fmt.Errorf("create pod %s: %w", spec.Name, rules.Explain(err))
 	}
 	return nil
 }
@@ -63,21 +72,19 @@ func (h host) sandbox(pod engine.PodSpec) containerSpec {
 		c.Mounts = append(c.Mounts, shared)
 	}
 	c.Hostname, c.Sysctls = pod.Hostname, rules.Sysctls(pod, h.lastGID)
-	if pod.Hostname != "" {
-		c.ExtraHosts = []string{pod.Hostname + ":127.0.0.1"}
-	}
+	c.Mounts = append(c.Mounts, h.secretCovers(spec.Mounts)...)
+	c.Network, c.NoHostsFile = namespace{Mode: "none"}, !pod.HostNetwork
 	if pod.HostNetwork {
 		c.Network = namespace{Mode: "host"}
-	} else {
-		c.Network, c.BaseHostsFile = namespace{Mode: "none"}, "none"
-		// These lines come first in /etc/hosts, and the first name is what an address resolves to.
-		c.ExtraHosts = append([]string{"localhost:127.0.0.1", "localhost:::1"}, c.ExtraHosts...)
+	}
+	if pod.HostNetwork && pod.Hostname != "" {
+		c.ExtraHosts = []string{pod.Hostname + ":127.0.0.1"}
 	}
 	if spec.Privileged {
 		c.Privileged, c.NoNewPrivileges = true, false
 	} else {
 		c.DropCapabilities, c.AddCapabilities = []string{"ALL"}, rules.Capabilities(spec)
-		c.NoNewPrivileges = !spec.AllowRoot
+		c.NoNewPrivileges = !spec.AllowRoot && !pod.SelfConfined
 	}
 	return c
 }
@@ -88,6 +95,7 @@ func (h host) sidecar(pod engine.PodSpec) containerSpec {
 	c.Pod, c.Labels = pod.Name, rules.WithRole(pod.Labels, rules.RoleSidecar)
 	c.Entrypoint, c.Resources = spec.Entrypoint, h.resources(spec.Limits)
 	c.User, c.ReadOnly, c.DropCapabilities = rules.SidecarUser, true, []string{"ALL"}
+	c.NoNewPrivileges = !pod.SelfConfined
 	c.Network = namespace{Mode: "container", Value: rules.ContainerName(pod.Name, rules.RoleSandbox)}
 	if pod.HostNetwork {
 		c.Network = namespace{Mode: "host"}
@@ -130,7 +138,7 @@ func (p *podman) RemovePod(ctx context.Context, name string) error {
 	if err != nil && !errors.Is(err, engine.ErrNotFound) {
 		return fmt.Errorf("remove pod %s: %w", name, err)
 	}
-	return nil
+	return p.removeHostsFile(name)
 }
 
 func (p *podman) RenameSandbox(ctx context.Context, pod, name string) error {

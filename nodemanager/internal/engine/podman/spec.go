@@ -18,13 +18,14 @@ type containerSpec struct {
 	Entrypoint       []string          `json:"entrypoint,omitempty"`
 	User             string            `json:"user,omitempty"`
 	Env              map[string]string `json:"env,omitempty"`
+	UnsetOtherEnv    bool              `json:"unsetenvall"`
 	EnvHost          bool              `json:"env_host"`
 	HTTPProxy        bool              `json:"httpproxy"`
 	Workdir          string            `json:"work_dir,omitempty"`
 	CreateWorkdir    bool              `json:"create_working_dir,omitempty"`
 	Hostname         string            `json:"hostname,omitempty"`
 	ExtraHosts       []string          `json:"hostadd,omitempty"`
-	BaseHostsFile    string            `json:"base_hosts_file,omitempty"`
+	NoHostsFile      bool              `json:"use_image_hosts,omitempty"`
 	Network          namespace         `json:"netns"`
 	Sysctls          map[string]string `json:"sysctl,omitempty"`
 	PIDNamespace     namespace         `json:"pidns"`
@@ -37,6 +38,7 @@ type containerSpec struct {
 	ReadOnly         bool              `json:"read_only_filesystem"`
 	Privileged       bool              `json:"privileged"`
 	NoNewPrivileges  bool              `json:"no_new_privileges"`
+	SELinuxOptions   []string          `json:"selinux_opts,omitempty"`
 	DropCapabilities []string          `json:"cap_drop,omitempty"`
 	AddCapabilities  []string          `json:"cap_add,omitempty"`
 	Resources        *resources        `json:"resource_limits,omitempty"`

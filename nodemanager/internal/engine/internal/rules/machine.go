@@ -3,6 +3,7 @@ package rules
 import (
 	"fmt"
 	"os"
+	"regexp"
 	"strings"
 
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
@@ -17,6 +18,9 @@ const (
 	// minSpareMB holds the guest with all the output that it keeps, and a shell to delete files with.
 	minSpareMB = 48
 )
+
+// keyQuotaError matches the words of both crun and runc.
+var keyQuotaError = regexp.MustCompile(`(?i)keyring.*disk quota exceeded`)
 
 // SharedMemoryOptions returns the options of the tmpfs at SharedMemoryPath, or nil to leave it to the engine.
 // Its files count as the sandbox's memory, and killing commands does not free them. So it is full while there is
@@ -66,9 +70,13 @@ func UserLabel(spec engine.SandboxSpec) string {
 	return spec.RunsAs()
 }
 
-// NoticeUnknownUser adds engine.ErrUnknownUser to the failure of a pod's start, if that is its cause. Neither engine
-// has a code for it.
-func NoticeUnknownUser(err error) error {
+// Explain adds to the failure of a pod's start what neither engine has a code for: engine.ErrUnknownUser, or that
+// the "disk quota" in the message is that of kernel keys.
+func Explain(err error) error {
+	if err != nil && keyQuotaError.MatchString(err.Error()) {
+		return fmt.Errorf("the node's user has no kernel keys left; raise the sysctls kernel.keys.maxkeys and "+
+			"kernel.keys.maxbytes: %w", err)
+	}
 	for _, words := range []string{"unable to find user", "unable to find group", "determining run "} {
 		if err != nil && strings.Contains(err.Error(), words) {
 			return fmt.Errorf("%w: %w", engine.ErrUnknownUser, err)

@@ -1,9 +1,11 @@
 package rules
 
 import (
+	"errors"
 	"math"
 	"os"
 	"os/exec"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -29,5 +31,16 @@ func TestTheKernelTakesThePingRangeInsideAUserNamespace(t *testing.T) {
 	}
 	if output, err := again.CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, output)
+	}
+}
+
+func TestOnlyTheQuotaOfKeysIsExplainedAsThat(t *testing.T) {
+	for message, explained := range map[string]bool{
+		"crun: create keyring `4107`: Disk quota exceeded: OCI runtime error":                     true,
+		"runc: unable to join session keyring: unable to create session key: disk quota exceeded": true,
+		"mkdir /var/lib/containers/storage/overlay/1: disk quota exceeded":                        false,
+	} {
+		got := Explain(errors.New(message)).Error()
+		expect.Equal(t, got, strings.Contains(got, "kernel.keys.maxkeys"), explained)
 	}
 }
