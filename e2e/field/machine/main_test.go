@@ -53,6 +53,8 @@ func TestMachine(t *testing.T) {
 			allowRootOpensOnlyRoot,
 			sudoWorksUnderAllowRoot,
 			aTerminalBelongsToItsUser,
+			theGuestAndNotTheEngineForbidsNewPrivileges,
+			editedHostsStayInTheirSandbox,
 			busySandboxesGetACoreEach,
 			aForkRunsAsItsOrigin, // last, since it changes node.yaml
 		} {
