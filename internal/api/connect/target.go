@@ -56,17 +56,21 @@ func variable(name string) string { return strings.TrimSpace(os.Getenv(name)) }
 // order. What the environment does not set comes from client.json or a login, and only from one with that fleet's URL,
 // so a stored token cannot leak to another address. With ErrNoToken, the rest of the Target is still filled in.
 func Find(stateDir string) (Target, error) {
+	local, err := ReadClientFile(stateDir)
+	return choose(local, err, stateDir != "")
+}
+
+func choose(local adminapi.ClientFile, localErr error, hasStateDir bool) (Target, error) {
 	target := Target{
 		URL:       BaseURL(variable("CYNODE_URL")),
 		Token:     variable("CYNODE_TOKEN"),
 		CAFile:    variable("CYNODE_CA_FILE"),
 		PlainHTTP: PlainHTTPAllowed(),
 	}
-	local, localErr := ReadClientFile(stateDir)
 	logins, loginsErr := LoadLogins()
 	sources := []Target{logins.target(target.URL), {URL: local.URL, Token: local.Token, CAFile: local.CAFile}}
 	switch current := logins.target(logins.Current); {
-	case stateDir != "":
+	case hasStateDir:
 		target.URL = cmp.Or(target.URL, local.URL, defaultURL)
 		sources, loginsErr = sources[1:], nil
 	case target.URL != "":
