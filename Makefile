@@ -5,7 +5,7 @@ VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 STATIC  := CGO_ENABLED=0 GOFLAGS="$(shell go env GOFLAGS 2>/dev/null) -trimpath"
 LDFLAGS := -s -w -X github.com/cynode-dev/cynode/internal/telemetry/version.Version=$(VERSION)
 
-.PHONY: build install package lint test test-field test-debian13 test-deps field-deps debian-image debian13-root demo clean
+.PHONY: build install package package-laptops lint vet-laptops test test-field test-debian13 test-deps field-deps debian-image debian13-root demo clean
 
 build:
 	$(STATIC) go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/cynode ./cmd/cynode-guest
@@ -18,14 +18,28 @@ install:
 
 # The .deb needs dpkg-deb.
 ARCHES ?= amd64 arm64
-package: build
+package: build package-laptops
 	for arch in $(ARCHES); do \
 		$(STATIC) GOARCH=$$arch go build -ldflags '$(LDFLAGS)' -o dist/$$arch/ ./cmd/cynode ./cmd/cynode-guest && \
 		scripts/package.sh '$(VERSION)' $$arch && rm -r dist/$$arch || exit; \
 	done
 
+# Only the client commands work on these systems. The archives for Windows need zip.
+package-laptops:
+	for os in darwin windows; do for arch in $(ARCHES); do \
+		$(STATIC) GOOS=$$os GOARCH=$$arch go build -ldflags '$(LDFLAGS)' -o dist/$$os-$$arch/ ./cmd/cynode && \
+		scripts/package.sh '$(VERSION)' $$arch $$os && rm -r dist/$$os-$$arch || exit; \
+	done; done
+
+# Vet first compiles every import for each system. It reads only their types, so nothing is optimized.
+vet-laptops:
+	for target in darwin/arm64 windows/amd64; do \
+		CGO_ENABLED=0 GOGC=400 GOOS=$${target%/*} GOARCH=$${target#*/} \
+			go vet -gcflags='all=-N -l -dwarf=false' ./cmd/cynode/... ./client/... || exit; \
+	done
+
 # With no flags, it shares compiled packages with the tests' plain `go install` and with Ollama.
-lint:
+lint: vet-laptops
 	GOGC=400 go vet -tags field,debian13 $(PKGS)
 	lint=$$(scripts/asset.sh golangci-lint) && GOGC=400 "$$lint" run $(PKGS)
 
