@@ -13,7 +13,6 @@ import (
 	"github.com/cynode-dev/cynode/nodemanager/internal/hostinfo"
 	"github.com/cynode-dev/cynode/nodemanager/internal/nodeconfig"
 	"github.com/cynode-dev/cynode/nodemanager/internal/sandboxes"
-	"github.com/cynode-dev/cynode/nodemanager/internal/uplink"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -62,11 +61,7 @@ func Diagnose(ctx context.Context, configPath, runtime string) (findings []Findi
 	if configPath == "" {
 		return findings
 	}
-	transport, err := uplink.Transport(config)
-	if err != nil {
-		return append(findings, doctor.Failed("orchestrator", err, "Run this as the node's user, with the join token as `cynode nodes add` printed it."))
-	}
-	return append(findings, doctor.Link(ctx, config.Orchestrator.URL, transport, "Join by a token, or set orchestrator.tls.ca_bundle_path to the output of `cynode keys ca`.")...)
+	return append(findings, checkMembership(ctx, config)...)
 }
 
 func checkEngine(ctx context.Context, config nodeconfig.Config, machine hostinfo.Machine) []Finding {

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/cynode-dev/cynode/inferenceproxy"
+	"github.com/cynode-dev/cynode/internal/api/nodeapi"
 	"github.com/cynode-dev/cynode/internal/guest"
 	"github.com/cynode-dev/cynode/internal/telemetry/daemonlog"
 	"github.com/cynode-dev/cynode/internal/wakeup"
@@ -67,6 +68,7 @@ type node struct {
 	ollamaSought chan struct{}
 	firstReply   chan struct{}
 	heard        sync.Once
+	retireOrders chan nodeapi.RetireOrder
 }
 
 func (n *node) currentPolicy() admission.Policy { return *n.policy.Load() }
@@ -154,6 +156,8 @@ func (n *node) run(ctx context.Context, config nodeconfig.Config) (err error) {
 			ready = nil
 		case <-n.options.Reload:
 			n.reload()
+		case order := <-n.retireOrders:
+			return retireOrdered(order)
 		case <-ctx.Done():
 			return nil
 		}
@@ -189,7 +193,8 @@ func (n *node) assemble(ctx context.Context, config nodeconfig.Config) (err erro
 	n.ollama = ollama.New(ollama.Options{
 		Engine:      n.engine,
 		NodeID:      config.Node.ID,
-		ModelsDir:   filepath.Join(config.Storage.CacheDir, "models"),
+		ModelsDir:   modelsOf(config).Dir,
+		OnFetched:   n.noteDownload,
 		ExternalURL: config.Inference.OllamaURL,
 		Logger:      n.logger,
 		OnChange:    n.ollamaChanged,
@@ -254,7 +259,12 @@ func (n *node) announce() {
 // be another's.
 func (n *node) shutDown(registered bool) {
 	remove := n.options.RemoveOnExit && registered
+	var reporting sync.WaitGroup
+	if registered {
+		reporting.Go(n.uplink.ReportStop)
+	}
 	n.Close(remove)
+	reporting.Wait()
 	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
 	defer cancel()
 	if remove {

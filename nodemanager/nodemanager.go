@@ -28,7 +28,7 @@ type Options struct {
 	Ready func()
 }
 
-// Run runs a node until ctx ends.
+// Run runs a node until ctx ends, or until an admin retires it.
 func Run(ctx context.Context, options Options) error {
 	config, warnings, err := load(options.ConfigPath, true)
 	if err != nil {
@@ -49,7 +49,7 @@ func Run(ctx context.Context, options Options) error {
 	defer unlock()
 	n.reserve = disk.NewReserve(config.Storage.StateDir)
 	n.reserve.Use() // a start writes a little, and so does the engine
-	if err := n.run(ctx, config); ctx.Err() == nil || !errors.Is(err, context.Canceled) {
+	if err := n.runUnlessRetired(ctx, config); ctx.Err() == nil || !errors.Is(err, context.Canceled) {
 		return err
 	}
 	return nil

@@ -85,6 +85,7 @@ func (n *node) Status() nodeapi.Status {
 		InferenceError:  inference.Error,
 		Models:          inference.Models,
 		InferenceLimits: inferenceLimits(policy, inference),
+		CanRetire:       true,
 	}
 	status.SetOperations(func(tool string) bool { return policy.AllowTool(tool) == nil })
 	if err := policy.Refusal(); err != nil {
@@ -110,6 +111,12 @@ func (n *node) Heard(reply nodeapi.HeartbeatReply) {
 	n.heard.Do(func() { close(n.firstReply) })
 	n.GiveUp(reply.Destroy)
 	n.config.heardOf(reply.ConfigHead)
+	if reply.Retire != nil {
+		select {
+		case n.retireOrders <- *reply.Retire:
+		default: // the node already has the order
+		}
+	}
 }
 
 func (n *node) hasModel(model string) error {

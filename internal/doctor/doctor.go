@@ -5,6 +5,7 @@ package doctor
 import (
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"net/http"
@@ -40,6 +41,23 @@ func Failed(check string, cause error, fix string) Finding {
 	return Finding{Check: check, Status: Fault, Detail: cause.Error(), Fix: fix}
 }
 
+// Warned reports a warning.
+func Warned(check, detail, fix string) Finding {
+	return Finding{Check: check, Status: Warning, Detail: detail, Fix: fix}
+}
+
+// Refused reports a fault from a message that is a cause, a semicolon and a fix.
+func Refused(check, message string) Finding {
+	cause, fix, _ := strings.Cut(message, "; ")
+	if fix == "" {
+		return Finding{Check: check, Status: Fault, Detail: cause, Fix: "Correct that, and run `cynode doctor` again."}
+	}
+	return Finding{Check: check, Status: Fault, Detail: cause, Fix: strings.ToUpper(fix[:1]) + fix[1:]}
+}
+
+// IsFault reports whether the check failed.
+func (f Finding) IsFault() bool { return f.Status == Fault }
+
 // Link checks the way to an orchestrator, and this clock against its clock. It sends no
 // secret. trustFix says how to make this side trust the orchestrator's certificate.
 func Link(ctx context.Context, baseURL string, transport http.RoundTripper, trustFix string) []Finding {
@@ -54,7 +72,10 @@ func Link(ctx context.Context, baseURL string, transport http.RoundTripper, trus
 	if err != nil {
 		fix := "Start the orchestrator with a listen address that this machine can reach, and open that port."
 		if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted || strings.Contains(err.Error(), "certifi") {
-			fix = trustFix + " A wrong clock also makes certificates fail."
+			fix = trustFix
+		}
+		if invalid, ok := errors.AsType[x509.CertificateInvalidError](err); ok && invalid.Reason == x509.Expired {
+			fix = "Either a clock is far off, or the orchestrator's tls.cert_file has expired. " + clockFix
 		}
 		return []Finding{Failed(check, fmt.Errorf("%s: %w", baseURL, err), fix)}
 	}

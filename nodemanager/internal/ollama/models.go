@@ -95,6 +95,9 @@ func (s *Supervisor) fetchNext(ctx context.Context) bool {
 		return true
 	}
 	logger.Info("the model is ready")
+	if s.options.OnFetched != nil {
+		s.options.OnFetched(name)
+	}
 	s.refresh(ctx)
 	return true
 }

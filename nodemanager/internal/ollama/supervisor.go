@@ -41,6 +41,8 @@ type Options struct {
 	NodeID string
 	// ModelsDir is the host folder that keeps models from one container to the next.
 	ModelsDir string
+	// OnFetched, if set, is given each model that has been downloaded.
+	OnFetched func(model string)
 	// ExternalURL names an Ollama that someone else runs, in place of a container.
 	ExternalURL string
 	Logger      *slog.Logger

@@ -80,11 +80,7 @@ func (s *Store) remove(ctx context.Context, r record) error {
 	if slices.ContainsFunc(s.all(), func(other record) bool { return other.Parent == id }) {
 		return errors.New("another snapshot lies on it")
 	}
-	err := s.removeImage(ctx, imageName(id))
-	if err == nil && r.ImageID != "" { // the image may have lost its name
-		err = s.removeImage(ctx, r.ImageID)
-	}
-	if err != nil {
+	if err := s.removeImages(ctx, r); err != nil {
 		return err
 	}
 	if r.ImageID == "" && time.Since(r.CreatedAt) < lateImageWait {

@@ -71,13 +71,14 @@ func (r *Reporter) Record(event nodeapi.Event) {
 func (r *Reporter) Run(ctx context.Context, node Node) {
 	u := r.uplink
 	pause := backoff.Backoff{Min: 100 * time.Millisecond, Max: 3 * time.Second}
-	for missed := 0; ctx.Err() == nil; {
+	// refusal is the one that was last logged.
+	for missed, refusal := 0, ""; ctx.Err() == nil; {
 		err := r.Beat(ctx, node)
 		if err == nil {
-			if missed >= missedBeats {
+			if missed >= missedBeats || refusal != "" {
 				u.logger.Info("the orchestrator answers again")
 			}
-			missed = 0
+			missed, refusal = 0, ""
 			pause.Reset()
 			backoff.Sleep(ctx, beatSpacing)
 			r.changed.Sleep(ctx, time.Duration(u.interval.Load()))
@@ -86,7 +87,12 @@ func (r *Reporter) Run(ctx context.Context, node Node) {
 		// The reply that was lost may have asked for the inventory or the reports.
 		r.inventoryStale.Store(true)
 		r.acknowledged = nodeapi.Heartbeat{}
-		if missed++; missed == missedBeats && ctx.Err() == nil {
+		missed++
+		switch {
+		case IsRefusal(err) && err.Error() != refusal:
+			refusal = err.Error()
+			u.logger.Error("the orchestrator refuses this node, so it gets no work", "error", err)
+		case missed == missedBeats && refusal == "" && ctx.Err() == nil:
 			u.logger.Warn("the orchestrator does not answer; sandboxes run on", "error", err)
 		}
 		u.transport.CloseIdleConnections()

@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
-	"encoding/json"
 	"encoding/pem"
 	"errors"
 	"fmt"
@@ -13,6 +12,7 @@ import (
 	"time"
 
 	"github.com/cynode-dev/cynode/internal/api/nodeapi"
+	"github.com/cynode-dev/cynode/internal/api/rest"
 	"github.com/cynode-dev/cynode/internal/backoff"
 	"github.com/cynode-dev/cynode/internal/config/statefile"
 	"github.com/cynode-dev/cynode/internal/trust/pki"
@@ -29,10 +29,9 @@ type session struct {
 
 // Register introduces the node, trying until the orchestrator answers. A refusal is final.
 func (u *Uplink) Register(ctx context.Context, report specs.CapabilityReport) error {
-	final := []specs.Code{specs.CodeUnauthorized, specs.CodeForbidden, specs.CodeInvalidArgument}
 	for pause := (backoff.Backoff{Min: 200 * time.Millisecond, Max: 10 * time.Second}); ; {
 		err := u.register(ctx, report)
-		if err == nil || slices.Contains(final, specs.CodeOf(err)) {
+		if err == nil || IsRefusal(err) {
 			return err
 		}
 		if _, untrusted := errors.AsType[x509.UnknownAuthorityError](err); untrusted {
@@ -45,26 +44,8 @@ func (u *Uplink) Register(ctx context.Context, report specs.CapabilityReport) er
 	}
 }
 
-// register needs the PSK or a join token only the first time. After that the key is enough,
-// so a secret that cannot be read matters only if the node is refused.
-func (u *Uplink) register(ctx context.Context, report specs.CapabilityReport) (err error) {
-	req := nodeapi.Registration{Version: specs.PayloadVersion, PublicKey: token.PublicOf(u.key)}
-	psk, pskErr := u.settings.PSK()
-	joinToken, joinErr := u.settings.JoinToken()
-	req.PSK = psk
-	req.JoinToken, _, _ = strings.Cut(joinToken, ".")
-
-	proof := token.New(token.ForRegistration, u.nodeID, time.Minute)
-	if proof.Payload, err = json.Marshal(report); err == nil {
-		req.Proof, err = token.Sign(u.key, proof)
-	}
-	if err != nil {
-		return err
-	}
-	bootstrap, err := ask(ctx, u, nodeapi.Register, req)
-	if specs.CodeOf(err) == specs.CodeUnauthorized {
-		err = errors.Join(err, pskErr, joinErr)
-	}
+func (u *Uplink) register(ctx context.Context, report specs.CapabilityReport) error {
+	bootstrap, err := present(ctx, u, nodeapi.Register, report)
 	if err == nil {
 		err = u.accept(bootstrap)
 	}
@@ -72,6 +53,32 @@ func (u *Uplink) register(ctx context.Context, report specs.CapabilityReport) (e
 		return fmt.Errorf("register: %w", err)
 	}
 	return nil
+}
+
+// present sends the node's credentials. It needs the PSK or a join token only until it has joined. After that the
+// key is enough, so a secret that cannot be read matters only if the node is refused.
+func present[Res any](
+	ctx context.Context, u *Uplink, endpoint rest.Endpoint[nodeapi.Registration, Res], report specs.CapabilityReport,
+) (result Res, err error) {
+	req := nodeapi.Registration{Version: specs.PayloadVersion, PublicKey: token.PublicOf(u.key)}
+	psk, pskErr := u.settings.PSK()
+	joinToken, joinErr := u.settings.JoinToken()
+	req.PSK = psk
+	req.JoinToken, _, _ = strings.Cut(joinToken, ".")
+	if req.Proof, err = u.prove(token.ForRegistration, report); err != nil {
+		return result, err
+	}
+	result, err = ask(ctx, u, endpoint, req)
+	if specs.CodeOf(err) == specs.CodeUnauthorized {
+		err = errors.Join(err, pskErr, joinErr)
+	}
+	return result, err
+}
+
+// IsRefusal reports whether the orchestrator has answered that it does not let the node in.
+func IsRefusal(err error) bool {
+	refusals := []specs.Code{specs.CodeUnauthorized, specs.CodeForbidden, specs.CodeInvalidArgument}
+	return slices.Contains(refusals, specs.CodeOf(err))
 }
 
 func (u *Uplink) accept(bootstrap specs.Bootstrap) error {

@@ -29,7 +29,8 @@ import (
 )
 
 const (
-	identityName    = "identity.json"
+	// IdentityName is the file in the state folder that holds the node's key.
+	IdentityName    = "identity.json"
 	identityVersion = 1
 )
 
@@ -66,7 +67,7 @@ func New(config nodeconfig.Config, logger *slog.Logger) (*Uplink, error) {
 		nodeID:       config.Node.ID,
 		settings:     config.Orchestrator,
 		logger:       logger,
-		identityPath: filepath.Join(config.Storage.StateDir, identityName),
+		identityPath: filepath.Join(config.Storage.StateDir, IdentityName),
 	}
 	err := statefile.Load(u.identityPath, identityVersion, &u.identity)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -87,16 +88,6 @@ func New(config nodeconfig.Config, logger *slog.Logger) (*Uplink, error) {
 	u.interval.Store(int64(5 * time.Second))
 	u.Verifier = token.NewVerifier(func(ctx context.Context) (token.Keyring, error) { return ask(ctx, u, nodeapi.FetchKeys, rest.None{}) })
 	return u, u.makeTransport()
-}
-
-// Transport reaches the orchestrator as the node would, and writes nothing.
-func Transport(config nodeconfig.Config) (http.RoundTripper, error) {
-	u := &Uplink{settings: config.Orchestrator}
-	if err := statefile.Load(filepath.Join(config.Storage.StateDir, identityName), identityVersion, &u.identity); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return nil, err
-	}
-	err := u.makeTransport()
-	return u.transport, err
 }
 
 func (u *Uplink) makeTransport() (err error) {
