@@ -94,6 +94,7 @@ type Verdict struct {
 	Kind    string `json:"kind,omitempty"`
 	ID      string `json:"id,omitempty"`
 	Subject string `json:"subject,omitempty"`
+	UsedBy  string `json:"used_by,omitempty" doc:"The node that joined by this token."`
 }
 
 // DelegationRequest asks for an agent token that acts as a sandbox's owner or, without a SandboxID, as the

@@ -67,7 +67,11 @@ func (a *API) verifyToken(ctx context.Context, req adminapi.TokenSecret) (admina
 		if specs.CodeOf(err) == specs.CodeInternal {
 			return adminapi.Verdict{}, err
 		}
-		return verdict(string(found.Role), found.ID, found.Name, err), nil
+		said := verdict(string(found.Role), found.ID, found.Name, err)
+		if said.UsedBy = found.UsedBy; said.UsedBy != "" {
+			said.Reason = "the join token was used up by node " + found.UsedBy
+		}
+		return said, nil
 	}
 	if req.Audience == "" && len(claims.Audience) > 0 {
 		req.Audience = claims.Audience[0]

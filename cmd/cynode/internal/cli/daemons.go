@@ -96,12 +96,13 @@ func (a *app) nodeCommand() *cobra.Command {
 		} else if id != "" || runtime != "" || a.stateDir != os.Getenv("CYNODE_STATE_DIR") {
 			return errors.New("--id, --runtime and --state-dir go with --join; otherwise node.yaml says these")
 		}
-		return nodemanager.Run(ctx, nodemanager.Options{ConfigPath: path, Reload: hangUps()})
+		return runNode(ctx, nodemanager.Options{ConfigPath: path, Reload: hangUps()})
 	})
 	cmd.Flags().StringVar(&path, "config", "", "node.yaml (default "+nodeConfigPath+")")
 	cmd.Flags().StringVar(&join, "join", "", "write a node.yaml for the orchestrator at this URL, and join by CYNODE_JOIN_TOKEN")
 	cmd.Flags().StringVar(&id, "id", "", "with --join: the node's id (default: the host's name)")
 	cmd.Flags().StringVar(&runtime, "runtime", "", "with --join: podman or docker (default: the one that is installed)")
+	cmd.AddCommand(a.nodeRetire())
 	return cmd
 }
 

@@ -4,14 +4,13 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
-	"github.com/cynode-dev/cynode/internal/api/nodeapi"
 	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/internal/doctor"
 )
 
 func (a *app) allNodes(ctx context.Context) ([]adminapi.Node, error) {
@@ -22,31 +21,25 @@ func (a *app) allNodes(ctx context.Context) ([]adminapi.Node, error) {
 }
 
 func printNodes(nodes []adminapi.Node) {
-	table(nodes, "No nodes. `cynode nodes add` prints the command that joins one.", "NODE STATE SANDBOXES GPUS MODELS LABELS CONFIG", func(n adminapi.Node) []any {
-		return []any{n.NodeID, n.State, fmt.Sprintf("%d/%d", n.Sandboxes, n.Capacity), len(n.Capabilities.GPU.Devices), n.Models, n.Capabilities.Node.Labels, n.Config.Status}
-	})
-	for _, node := range nodes {
-		troubles := append([]string{node.Refusal, node.InferenceError, node.Config.Warning}, node.InferenceLimits.Notes...)
-		if node.Config.Error != nil {
-			troubles = append(troubles, "configuration "+node.Config.ConfigVersion+": "+node.Config.Error.Message)
-		}
-		for _, trouble := range troubles {
-			if trouble != "" {
-				fmt.Println(printable(node.NodeID + ": " + trouble))
+	const header = "NODE STATE SANDBOXES CPU FREE_MEMORY FREE_DISK GPUS MODELS LABELS CONFIG"
+	table(nodes, "No nodes. `cynode nodes add` prints the command that joins one.", header, func(n adminapi.Node) []any {
+		var cpu, memory, disk string
+		if load := currentLoad(n); load.Cores > 0 {
+			cpu, memory = fmt.Sprintf("%.1f/%d", load.BusyCores, load.Cores), mebibytes(load.FreeMemoryMB)
+			if load.Disk.SizeMB > 0 {
+				disk = mebibytes(load.Disk.FreeMB)
 			}
 		}
-	}
-}
-
-func limitsText(limits nodeapi.InferenceLimits) string {
-	orOllamas := func(value int) string {
-		if value == 0 {
-			return "left to Ollama"
+		return []any{
+			n.NodeID, n.State, fmt.Sprintf("%d/%d", n.Sandboxes, n.Capacity), cpu, memory, disk,
+			len(n.Capabilities.GPU.Devices), n.Models, n.Capabilities.Node.Labels, n.Config.Status,
 		}
-		return strconv.Itoa(value)
+	})
+	for _, node := range nodes {
+		for _, trouble := range doctor.Troubles(node) {
+			fmt.Println(printable(node.NodeID + ": " + trouble.Detail))
+		}
 	}
-	return fmt.Sprintf("context_length %s, parallel %s, max_concurrency %d",
-		orOllamas(limits.ContextLength), orOllamas(limits.Parallel), limits.MaxConcurrency)
 }
 
 func (a *app) nodesCommand() *cobra.Command {
@@ -63,26 +56,38 @@ func (a *app) nodesCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return a.print(node, func() {
-				printNodes([]adminapi.Node{node})
-				if limits := node.InferenceLimits; node.Inference && limits.MaxConcurrency > 0 {
-					fmt.Println("Inference:", limitsText(limits))
-				}
-			})
+			return a.print(node, func() { printNodes([]adminapi.Node{node}) })
 		})
 	}
-	remove := command("rm ID", "Forget a node and end its sandboxes, so that its id is free again", cobra.ExactArgs(1), func(ctx context.Context, args []string) error {
-		name := adminapi.NodeName{NodeID: args[0]}
-		if _, err := ask(ctx, a, adminapi.RemoveNode, name); err != nil {
-			return err
-		}
-		return a.print(name, func() { fmt.Println("Removed", printable(name.NodeID)) })
-	})
-	return group("nodes", "Manage the fleet's nodes", list, a.nodesAdd(), remove,
-		act("show", "Describe a node; --json gives its whole report", adminapi.GetNode),
+	return group("nodes", "Manage the fleet's nodes", list, a.nodesAdd(), a.nodesShow(), a.nodesRemove(), a.nodesRetire(),
 		act("drain", "Place no new sandbox on a node", adminapi.DrainNode),
 		act("undrain", "Place sandboxes on a node again", adminapi.UndrainNode),
 		act("revoke", "Shut a node out at once and end its sandboxes", adminapi.RevokeNode))
+}
+
+func (a *app) nodesRemove() *cobra.Command {
+	const short = "Forget a node and end its sandboxes, so that its id is free again"
+	return command("rm ID", short, cobra.ExactArgs(1), func(ctx context.Context, args []string) error {
+		name := adminapi.NodeName{NodeID: args[0]}
+		node, err := ask(ctx, a, adminapi.GetNode, name)
+		if err == nil {
+			_, err = ask(ctx, a, adminapi.RemoveNode, name)
+		}
+		if err != nil {
+			return err
+		}
+		switch node.State {
+		case adminapi.NodeOnline, adminapi.NodeDraining:
+			note("warning: node %[1]s is still running, and if it has the PSK it will join again within seconds.\n"+
+				"Once it is back, `cynode nodes retire %[1]s` cleans its machine and ends it for good, and "+
+				"`cynode nodes revoke %[1]s` shuts it out.\nIf it stays away, stop it and run `cynode node retire` there.",
+				node.NodeID)
+		default:
+			note("If the node runs again and has the PSK, it will join again. " +
+				"`cynode node retire` on its machine prevents that, and removes its containers and files.")
+		}
+		return a.print(name, func() { fmt.Println("Removed", printable(name.NodeID)) })
+	})
 }
 
 func (a *app) nodesAdd() *cobra.Command {

@@ -26,8 +26,12 @@ func (a *app) tokenCommand() *cobra.Command {
 			return err
 		}
 		return a.print(adminapi.TokenList{Tokens: tokens}, func() {
-			table(tokens, "No tokens.", "ID NAME ROLE TOOLS CREATED EXPIRES REVOKED", func(t adminapi.Token) []any {
-				return []any{t.ID, t.Name, t.Role, t.Tools, t.CreatedAt, t.ExpiresAt, t.RevokedAt}
+			table(tokens, "No tokens.", "ID NAME ROLE TOOLS CREATED EXPIRES REVOKED STATE", func(t adminapi.Token) []any {
+				state := t.State()
+				if t.UsedBy != "" {
+					state, t.RevokedAt = "used by "+t.UsedBy+" at "+cellText(t.RevokedAt), time.Time{}
+				}
+				return []any{t.ID, t.Name, t.Role, t.Tools, t.CreatedAt, t.ExpiresAt, t.RevokedAt, state}
 			})
 		})
 	})
