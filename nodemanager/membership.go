@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -48,6 +50,10 @@ func checkRegistration(ctx context.Context, visitor uplink.Visitor, config nodec
 		finding := doctor.Refused(registrationCheck, specs.AsError(err).Message)
 		if _, unreadSecret, found := strings.Cut(err.Error(), "\n"); found {
 			finding.Detail += "\n" + unreadSecret
+		}
+		if _, err := os.Stat(filepath.Join(config.Storage.StateDir, uplink.IdentityName)); err != nil {
+			finding.Detail += "\n" + config.Storage.StateDir + " holds no key yet. " +
+				"If this node has joined and runs as another user, run doctor as that user."
 		}
 		return finding
 	case specs.CodeOf(err) == specs.CodeNotFound:

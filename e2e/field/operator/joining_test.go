@@ -31,9 +31,9 @@ func (f fleet) credentials(t *testing.T) {
 	brief, expiry := invite(adminapi.JoinRequest{TTLSeconds: 1})
 	psk := "CYNODE_REGISTER_PSK=" + f.PSK
 
-	doctor(1, psk+"x").has(t, "fault registration the PSK is wrong Fix: Give the node the orchestrator's PSK")
+	doctor(1, psk+"x").has(t, "fault registration the PSK is wrong", "Fix: Give the node the orchestrator's PSK")
 	doctor(1, "NO_SECRET=").has(t, "needs the PSK or a join token", "cynode nodes add")
-	doctor(1, psk, "node.id: "+f.plain.ID).has(t, "belongs to a node with another key Fix: Choose another node.id")
+	doctor(1, psk, "node.id: "+f.plain.ID).has(t, "belongs to a node with another key", "as that user", "Fix: Choose another node.id")
 	otherCA := rig.WriteFile(t, filepath.Join(t.TempDir(), "ca.pem"), testenv.OtherCA(t))
 	doctor(1, psk, "orchestrator.tls.ca_bundle_path: "+otherCA).has(t, "not certified by", "cynode keys ca")
 	doctor(1, psk, "orchestrator.tls.pinned_sha256: "+strings.Repeat("ab", 32)).has(t, "pinned SHA-256", "`cynode keys` prints")

@@ -37,7 +37,7 @@ func TestAnOperatorsMistakes(t *testing.T) {
 		Engine:  testenv.PrivatePodman(t, t.TempDir()).Engine,
 		DialOut: true,
 		Ollama:  true,
-		Set:     []string{"sandbox.warm_pool.size: 1"},
+		Set:     []string{"sandbox.warm_pool.size: 1", "sandbox.resources.max_pids: 2000"},
 	})
 	f.plain = f.LaunchNode(t, rig.NodeOptions{Engine: testenv.Docker(t), Set: []string{"node.labels: [arm64]"}})
 	f.neighbour = f.StartNode(t, rig.NodeOptions{Engine: testenv.Docker(t), Set: []string{"node.labels: [neighbour]"}})

@@ -39,7 +39,10 @@ func (f fleet) retiringFromAfar(t *testing.T) {
 	node.AwaitReport(t, "the download", func(n adminapi.Node) bool { return len(n.Models) == 2 })
 	box := rig.Create(t, f.Agent(t, "agent").Service(), specs.CreateRequest{Model: "tiny"})
 	fork := f.CLI(t, "sandbox", "create", "--label", modelsLabel)
-	f.CLI(t, "snapshot", "create", f.CLI(t, "sandbox", "create", "--snapshot", f.CLI(t, "snapshot", "create", fork)))
+	saved := f.CLI(t, "snapshot", "create", fork)
+	f.CLI(t, "snapshot", "create", f.CLI(t, "sandbox", "create", "--snapshot", saved))
+	f.CLI(t, "nodes", "drain", id)
+	f.admin(t, 1, "sandbox", "create", "--snapshot", saved).has(t, "the snapshot is on node "+id, "1 draining")
 	ownImages := func() []string {
 		images := strings.Fields(engine.CLI(t, "images", "--format", "{{.Repository}}"))
 		return slices.DeleteFunc(images, func(name string) bool { return name != "<none>" && !strings.HasPrefix(name, "localhost/cynode-s") })

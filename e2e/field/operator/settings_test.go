@@ -44,7 +44,7 @@ func (f fleet) brokenPush(t *testing.T) {
 	f.admin(t, 0, "config", "status").has(t, "rolled_back", image, reasonsEnd)
 	f.admin(t, 0, "doctor").has(t, "warning config "+id, reasonsEnd, "cynode config rollback")
 	f.admin(t, 0, "nodes", "show", id).has(t, "Labels: "+modelsLabel, "Engine: podman", "Inference: running",
-		"Models: tiny", "free", "Config: rolled_back, "+broken, reasonsEnd)
+		"Models: tiny", "free", "2000 processes", "Config: rolled_back, "+broken, reasonsEnd)
 	f.admin(t, 0, "config", "diff", good, broken).has(t, "+ image: "+image)
 
 	rollback := func() said { return f.admin(t, 0, "config", "rollback", "--node", id, "--wait", "60") }

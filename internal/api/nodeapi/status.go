@@ -29,6 +29,8 @@ type Status struct {
 	// A node of the first release reports neither.
 	Operations    []operations.Feature `json:"operations,omitempty"`
 	WithheldTools []string             `json:"withheld_tools,omitempty"`
+	// Ceilings is the most that one sandbox may ask for. A node of the first release does not report it.
+	Ceilings specs.Limits `json:"ceilings,omitzero"`
 	// CanRetire says that the node obeys a RetireOrder. One of the first release does not.
 	CanRetire bool `json:"can_retire,omitempty"`
 }

@@ -53,20 +53,12 @@ func (p Policy) limits(req specs.CreateRequest) (limits engine.Limits, _ error) 
 	if (req.MemoryMB > 0 && req.MemoryMB < fleetconfig.MinMemoryMB) || (req.CPUCores > 0 && req.CPUCores < fleetconfig.MinCPUCores) {
 		return limits, invalid("memory_mb must be at least %d, and cpu_cores at least %g", fleetconfig.MinMemoryMB, fleetconfig.MinCPUCores)
 	}
-	own, fleet := p.Local.Sandbox.Resources, p.Pushed.Policy.Sandbox
+	own := p.Local.Sandbox.Resources
 	var errs [3]error
-	limits.CPUCores, errs[0] = strictest(
-		Limit[float64]{own.MaxCPUCores, local("sandbox.resources.max_cpu_cores")}, Limit[float64]{fleet.MaxCPUCores, pushed("policy.sandbox.max_cpu_cores")},
-		Limit[float64]{float64(p.Host.CPUCores), "the node's cores, which bound sandbox.resources.max_cpu_cores"},
-	).grant("cpu_cores", req.CPUCores, own.DefaultCPUCores)
-	limits.MemoryMB, errs[1] = strictest(
-		Limit[int]{own.MaxMemoryMB, local("sandbox.resources.max_memory_mb")}, Limit[int]{fleet.MaxMemoryMB, pushed("policy.sandbox.max_memory_mb")},
-		Limit[int]{p.Host.RAMMB, "the node's memory, which bounds sandbox.resources.max_memory_mb"},
-		p.memoryBudgetFor(req),
-	).grant("memory_mb", req.MemoryMB, own.DefaultMemoryMB)
-	limits.PIDs, errs[2] = strictest(
-		Limit[int]{own.MaxPIDs, local("sandbox.resources.max_pids")}, Limit[int]{fleet.MaxPIDs, pushed("policy.sandbox.max_pids")},
-	).grant("max_pids", req.MaxPIDs, own.DefaultPIDs)
+	limits.CPUCores, errs[0] = p.maxCores().grant("cpu_cores", req.CPUCores, own.DefaultCPUCores)
+	memory := strictest(p.maxMemory(), p.memoryBudgetFor(req))
+	limits.MemoryMB, errs[1] = memory.grant("memory_mb", req.MemoryMB, own.DefaultMemoryMB)
+	limits.PIDs, errs[2] = p.maxPIDs().grant("max_pids", req.MaxPIDs, own.DefaultPIDs)
 	return limits, cmp.Or(errs[:]...)
 }
 

@@ -23,8 +23,13 @@ func (j *job) whyNoPlace(ctx context.Context, wish store.Wish) error {
 		}
 	}
 	if wish.NodeID != "" {
-		return specs.Errorf(specs.CodeNoCapacity,
-			"the snapshot is on node %s, which is full, draining, offline or without what the job asks for", wish.NodeID)
+		reason := "is full, or without what the job asks for"
+		if census, err := j.Store.Census(ctx, store.Wish{NodeID: wish.NodeID}); err != nil {
+			return auth.Unavailable(err)
+		} else if away := describeAway(census); away != "" {
+			reason = "takes no sandboxes now" + away
+		}
+		return specs.Errorf(specs.CodeNoCapacity, "the snapshot is on node %s, which %s", wish.NodeID, reason)
 	}
 	return j.whyNoNode(ctx, requiredTraits(j.req), j.needs)
 }

@@ -102,6 +102,12 @@ func printMachine(n adminapi.Node) {
 func printWork(n adminapi.Node) {
 	report, unenforced := n.Capabilities, n.Capabilities.Sandbox.UnenforcedLimits
 	printNodeLine("Sandboxes", fmt.Sprintf("%d of %d", n.Sandboxes, n.Capacity))
+	most := n.Ceilings
+	printNodeLine("Each up to",
+		textIf(most.CPUCores > 0, "%g cores", most.CPUCores),
+		textIf(most.MemoryMB > 0, "%s of memory", mebibytes(most.MemoryMB)),
+		textIf(most.DiskMB > 0, "%s of disk", mebibytes(most.DiskMB)),
+		textIf(most.MaxPIDs > 0, "%d processes", most.MaxPIDs))
 	printNodeLine("Limits",
 		textIf(n.Load.MemoryBudgetMB > 0, "memory_mb may add up to %s", mebibytes(n.Load.MemoryBudgetMB)),
 		textIf(report.Network.OutboundPolicy != "", "outbound network %s", report.Network.OutboundPolicy),
