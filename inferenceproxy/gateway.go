@@ -4,6 +4,7 @@ package inferenceproxy
 
 import (
 	"cmp"
+	"context"
 	"log/slog"
 	"net"
 	"net/http"
@@ -42,6 +43,8 @@ const (
 type Options struct {
 	// Target is called for each request and returns Ollama's URL. Its error is shown to the caller as a 503.
 	Target func() (*url.URL, error)
+	// Dial, if set, connects to the host in that URL, in place of the usual network.
+	Dial func(ctx context.Context, network, address string) (net.Conn, error)
 	// Record, if set, is called as each request ends, refusals included. It must not block.
 	Record func(Usage)
 	// Logger defaults to slog.Default().
@@ -87,10 +90,13 @@ type Gateway struct {
 // NewGateway returns a Gateway that runs four requests at a time.
 func NewGateway(options Options) *Gateway {
 	options.Logger = cmp.Or(options.Logger, slog.Default())
+	if options.Dial == nil {
+		options.Dial = (&net.Dialer{Timeout: dialTimeout}).DialContext
+	}
 	g := &Gateway{
 		options: options,
 		transport: &http.Transport{
-			DialContext:         (&net.Dialer{Timeout: dialTimeout}).DialContext,
+			DialContext:         options.Dial,
 			TLSHandshakeTimeout: dialTimeout,
 			DisableCompression:  true,
 			MaxIdleConnsPerHost: maxRequestsPerJob,
@@ -110,6 +116,13 @@ func (g *Gateway) SetMaxConcurrency(n int) {
 		n = defaultConcurrency
 	}
 	g.queue.setLimit(n)
+}
+
+// Idle reports whether no inference request is running.
+func (g *Gateway) Idle() bool {
+	g.queue.mu.Lock()
+	defer g.queue.mu.Unlock()
+	return g.queue.running == 0
 }
 
 // Handler returns the handler for one job. Call it once per job, because the handler tracks the job's share of

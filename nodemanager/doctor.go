@@ -21,7 +21,7 @@ type Finding = doctor.Finding
 
 var engineFixes = map[string]string{
 	"podman": "Install Podman 4 or later (apt install podman runc uidmap). If CONTAINER_HOST is set, start that service or unset it.",
-	"docker": "Start Docker (systemctl start docker) and join the docker group, or correct DOCKER_HOST.",
+	"docker": "Start Docker (systemctl start docker) and join the docker group, or correct DOCKER_HOST or the Docker context.",
 }
 
 // Diagnose checks whether this machine can run the node that configPath describes. It is safe while that node
@@ -55,9 +55,6 @@ func Diagnose(ctx context.Context, configPath, runtime string) (findings []Findi
 		findings = append(findings, machine.CheckRootless(ctx, account.Username, account.Uid)...)
 	}
 	findings = append(findings, checkEngine(ctx, config, machine)...)
-	if config.ServesInference() && *config.Inference.AllowGPU && config.Inference.OllamaURL == "" {
-		findings = append(findings, machine.CheckGPUs(ctx, config.Sandbox.Runtime)...)
-	}
 	if configPath == "" {
 		return findings
 	}
@@ -88,5 +85,5 @@ func checkEngine(ctx context.Context, config nodeconfig.Config, machine hostinfo
 		reason, fix, _ := strings.Cut(specs.AsError(err).Message, "; ")
 		findings = append(findings, doctor.Failed("rootless", errors.New(reason), fix))
 	}
-	return findings
+	return append(findings, checkHost(ctx, config, machine, containers, info)...)
 }

@@ -3,13 +3,42 @@ package nodemanager
 import (
 	"context"
 	"errors"
+	"path"
 	"reflect"
+	"strings"
 
+	"github.com/cynode-dev/cynode/inferenceproxy"
 	"github.com/cynode-dev/cynode/nodemanager/internal/admission"
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/nodemanager/internal/hostinfo"
+	"github.com/cynode-dev/cynode/nodemanager/internal/nodeconfig"
 	"github.com/cynode-dev/cynode/nodemanager/internal/ollama"
 	"github.com/cynode-dev/cynode/specs"
 )
+
+func (n *node) assembleInference(config nodeconfig.Config, guestProgram string) {
+	n.ollama = ollama.New(ollama.Options{
+		Engine:       n.engine,
+		NodeID:       config.Node.ID,
+		ModelsDir:    modelsOf(config).Dir,
+		StateDir:     config.Storage.StateDir,
+		GuestProgram: guestProgram,
+		OnFetched:    n.noteDownload,
+		ExternalURL:  config.Inference.OllamaURL,
+		Logger:       n.logger,
+		OnChange:     n.ollamaChanged,
+		EnsureImage:  n.config.ensureOllamaImage,
+		GuardDisk:    n.guardModels,
+		AdviseGPU:    n.adviseGPU,
+		MayInterrupt: n.mayInterruptOllama,
+	})
+	n.gateway = inferenceproxy.NewGateway(inferenceproxy.Options{
+		Target: n.ollamaTarget,
+		Dial:   n.ollama.Dial,
+		Record: n.recordInference,
+		Logger: n.logger,
+	})
+}
 
 // inferenceState tracks the last request to Ollama's supervisor. A request may mean a long pull, so it runs in
 // the background, except when its result decides whether a configuration is accepted.
@@ -37,6 +66,9 @@ func (c *configurer) desired(ctx context.Context, policy admission.Policy) ollam
 		Cache: policy.Pushed.ModelCache, AllowPublicDownloads: policy.PublicDownloads(),
 	}
 	report := c.node.Capabilities()
+	if want.Variant == "cpu" {
+		report.GPU = specs.Accelerators{}
+	}
 	if *policy.Local.Inference.AllowGPU {
 		want.Devices, want.NVIDIA = hostinfo.This().Devices(report)
 	} else {
@@ -44,24 +76,52 @@ func (c *configurer) desired(ctx context.Context, policy admission.Policy) ollam
 	}
 	if policy.Local.Inference.OllamaURL == "" {
 		want.Sizing, want.Pushed = sizingOf(policy, hostinfo.DedicatedVRAMMB(report, want.Variant))
+		want.Fallback.Sizing, _ = sizingOf(policy, 0)
 	}
-	// The engine stores an image pulled from one of the fleet's registries under that registry's name.
-	if found, err := c.node.images.Find(ctx, policy, want.Image); err == nil {
-		want.Image = found.Name
+	want.Image = c.storedName(ctx, policy, backend.Image)
+	if want.Fallback.Image = want.Image; withoutROCm(backend.Image) != backend.Image {
+		want.Fallback.Image = c.storedName(ctx, policy, withoutROCm(backend.Image))
 	}
 	return want
+}
+
+// storedName differs from name for an image that was pulled from one of the fleet's registries.
+func (c *configurer) storedName(ctx context.Context, policy admission.Policy, name string) string {
+	if found, err := c.node.images.Find(ctx, policy, name); err == nil {
+		return found.Name
+	}
+	return name
+}
+
+// withoutROCm returns the plain image of the same release as a ROCm one, by the way that Ollama tags them.
+func withoutROCm(image string) string {
+	if name, ok := strings.CutSuffix(image, ":rocm"); ok {
+		return name + ":latest"
+	}
+	if strings.Contains(path.Base(image), ":") {
+		return strings.TrimSuffix(image, "-rocm")
+	}
+	return image
+}
+
+func (n *node) adviseGPU(ctx context.Context) string {
+	runtime := n.Capabilities().ContainerRuntime
+	return hostinfo.This().AdviseGPU(ctx, engine.Info{Name: runtime.Runtime, Version: runtime.Version})
+}
+
+// mayInterruptOllama lets a move back to the GPU break requests only if it has waited long, and restarts are allowed.
+func (n *node) mayInterruptOllama(overdue bool) bool {
+	return n.gateway.Idle() || (overdue && n.currentPolicy().ServiceRestart())
 }
 
 func (c *configurer) ensureOllamaImage(ctx context.Context, name string) error {
 	found, err := c.node.images.Ensure(ctx, c.node.currentPolicy(), name)
 	if err == nil && found.Name != name {
 		c.arrived.Send() // reapply the configuration, so that Ollama is started by the image's new name
-		return errPulledAsOther
+		return ollama.ErrImageRenamed
 	}
 	return err
 }
-
-var errPulledAsOther = errors.New("it was pulled from one of the fleet's registries, and starts next")
 
 // keepOllama makes Ollama match the current policy, in the background. A failure is reported in heartbeats, and
 // sandboxes keep working without Ollama.
@@ -97,7 +157,14 @@ func (c *configurer) switchOllama(ctx context.Context, settings specs.Settings, 
 		return "", "", nil
 	}
 	mayRestart := atStart || (current.ServiceRestart() && trial.ServiceRestart())
-	if _, err = c.node.images.Ensure(ctx, trial, after.Image); err == nil {
+	_, err = c.node.images.Ensure(ctx, trial, after.Image)
+	if plain := withoutROCm(after.Image); err != nil && plain != after.Image && !c.node.ollama.Status().Running {
+		// There is no working Ollama to keep, so the CPU is the best that is left.
+		if _, plainErr := c.node.images.Ensure(ctx, trial, plain); plainErr == nil {
+			err = nil
+		}
+	}
+	if err == nil {
 		c.inference.stop()
 		err = c.node.ollama.Apply(ctx, c.desired(ctx, trial), mayRestart)
 	}

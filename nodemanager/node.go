@@ -21,8 +21,6 @@ import (
 	"github.com/cynode-dev/cynode/nodemanager/internal/disk"
 	"github.com/cynode-dev/cynode/nodemanager/internal/egress"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
-	"github.com/cynode-dev/cynode/nodemanager/internal/engine/docker"
-	"github.com/cynode-dev/cynode/nodemanager/internal/engine/podman"
 	"github.com/cynode-dev/cynode/nodemanager/internal/hostinfo"
 	"github.com/cynode-dev/cynode/nodemanager/internal/hostload"
 	"github.com/cynode-dev/cynode/nodemanager/internal/images"
@@ -87,17 +85,6 @@ func (n *node) changePolicy(change func(*admission.Policy)) {
 		n.PolicyChanged()
 		n.reporter.Changed()
 	}
-}
-
-func connect(ctx context.Context, config nodeconfig.Config, logger *slog.Logger) (engine.Engine, error) {
-	if config.Sandbox.Runtime == "docker" {
-		return docker.Connect(ctx, config.Sandbox.OCIRuntime)
-	}
-	return podman.Connect(ctx, podman.Options{
-		StateDir:   config.Storage.StateDir,
-		OCIRuntime: config.Sandbox.OCIRuntime,
-		Logger:     logger,
-	})
 }
 
 // run follows the specification's order. Sandboxes of an earlier run are adopted before
@@ -190,22 +177,12 @@ func (n *node) assemble(ctx context.Context, config nodeconfig.Config) (err erro
 		n.survey.Send()
 		n.ImagesChanged()
 	})
-	n.ollama = ollama.New(ollama.Options{
-		Engine:      n.engine,
-		NodeID:      config.Node.ID,
-		ModelsDir:   modelsOf(config).Dir,
-		OnFetched:   n.noteDownload,
-		ExternalURL: config.Inference.OllamaURL,
-		Logger:      n.logger,
-		OnChange:    n.ollamaChanged,
-		EnsureImage: n.config.ensureOllamaImage,
-		GuardDisk:   n.guardModels,
-	})
-	n.gateway = inferenceproxy.NewGateway(inferenceproxy.Options{
-		Target: n.ollamaTarget,
-		Record: n.recordInference,
-		Logger: n.logger,
-	})
+	guestFile, err := sandboxes.StageGuest(config.Storage.ArtifactsDir)
+	if err != nil {
+		return err
+	}
+	n.assembleInference(config, guestFile.Path())
+	n.warnOfEngine(ctx)
 	if err := n.config.restore(n); err != nil {
 		return err
 	}
@@ -213,10 +190,6 @@ func (n *node) assemble(ctx context.Context, config nodeconfig.Config) (err erro
 		return err
 	}
 	saved, err := snapshots.Open(ctx, filepath.Join(config.Storage.StateDir, "snapshots"), n.engine, n.logger)
-	if err != nil {
-		return err
-	}
-	guestFile, err := sandboxes.StageGuest(config.Storage.ArtifactsDir)
 	if err != nil {
 		return err
 	}

@@ -28,11 +28,11 @@ import (
 // of ownFolders that are empty. lastNames are needed until the orchestrator has been told.
 var (
 	ownFiles = []string{
-		appliedName, "events.jsonl", modelfiles.ListName, "ollama/*.sock",
+		appliedName, "events.jsonl", modelfiles.ListName,
 		"podman/*.sock", "podman/service.log", "podman/hosts", "oci-runtime/podman",
 		".*.json-*", ".events.jsonl-*", "snapshots/.*.json-*", // writes that a crash interrupted
 	}
-	ownFolders = []string{"sandboxes", "snapshots", "ollama", "podman", "oci-runtime"}
+	ownFolders = []string{"sandboxes", "snapshots", "podman", "oci-runtime"}
 	lastNames  = []string{uplink.IdentityName, "lock"}
 )
 
@@ -145,6 +145,7 @@ func (r remains) removeFromEngine(ctx context.Context) (kept []string, _ error) 
 		Engine:    containers,
 		NodeID:    r.Node.ID,
 		ModelsDir: modelsOf(r.Config).Dir,
+		StateDir:  r.Storage.StateDir,
 		Logger:    r.logger,
 	}).RemoveOwn(ctx)
 	if err != nil {

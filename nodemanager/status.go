@@ -84,6 +84,7 @@ func (n *node) Status() nodeapi.Status {
 		Inference:       inference.Running,
 		InferenceError:  inference.Error,
 		Models:          inference.Models,
+		GPUFault:        nodeapi.GPUFault{Reason: inference.GPUFault.Reason, Fix: inference.GPUFault.Fix},
 		InferenceLimits: inferenceLimits(policy, inference),
 		CanRetire:       true,
 	}

@@ -1,5 +1,5 @@
-// Command cynode-guest runs inside pods, as a sandbox's first process or as its sidecar. The node
-// also runs it on the host, to measure sandboxes' files.
+// Command cynode-guest runs inside pods, as a sandbox's first process or as its sidecar, and as the first process of
+// Ollama's container. The node also runs it on the host, to measure sandboxes' files.
 // It must link statically however it is built, so nothing it imports may import net or
 // os/user.
 package main
@@ -18,6 +18,7 @@ import (
 	"github.com/cynode-dev/cynode/inferenceproxy/sidecar"
 	"github.com/cynode-dev/cynode/internal/guest/meter"
 	"github.com/cynode-dev/cynode/internal/guest/server"
+	"github.com/cynode-dev/cynode/internal/guest/service"
 	"github.com/cynode-dev/cynode/internal/guest/wire"
 )
 
@@ -43,6 +44,13 @@ func run(args []string) error {
 			return err
 		}
 		args = args[1:]
+	}
+	if len(args) > 0 && args[0] == "service" {
+		code, err := service.Run(args[1:])
+		if err == nil {
+			os.Exit(code)
+		}
+		return err
 	}
 	if len(args) != 3 && len(args) != 4 {
 		return usage

@@ -56,6 +56,27 @@ func readRecords(t *testing.T, o *rig.Orchestrator) records {
 	}
 }
 
+func ollamaNetwork(t *testing.T, node *rig.Node) string {
+	t.Helper()
+	return node.Engine.CLI(t, "inspect", "--format", "{{.HostConfig.NetworkMode}}", "cynode-ollama-"+node.ID)
+}
+
+// expectOllamaOffTheHostsNetwork returns the run of Ollama that an upgraded node is to keep. Only an exposed one may
+// have been replaced.
+func expectOllamaOffTheHostsNetwork(t *testing.T, node *rig.Node, run string, wasExposed bool) string {
+	t.Helper()
+	if wasExposed {
+		node.Await(t, "a new Ollama", func() bool {
+			_, since, _ := strings.Cut(node.Log(), "adopted the running Ollama")
+			return strings.Contains(since, "Ollama is running")
+		})
+		node.AwaitReport(t, "inference", func(n adminapi.Node) bool { return n.Inference })
+		run = ollamaStart(t, node)
+	}
+	expect.Equal(t, "Ollama's network", ollamaNetwork(t, node), "none")
+	return run
+}
+
 // ollamaStart identifies one run of the node's Ollama container.
 func ollamaStart(t *testing.T, node *rig.Node) string {
 	t.Helper()

@@ -57,11 +57,13 @@ func upgrade(t *testing.T, old, current build, newDatabase func(testing.TB) stri
 	expectPlacementByOperations(t, o, node, kept)
 
 	t.Log("upgrading the node")
+	wasExposed := ollamaNetwork(t, node) == "host"
 	node.Stop(t)
 	node.Program = current.program
 	o.PSK = "" // the node must get in by the key that the release stored
 	node.Restart(t)
 	node.AwaitReport(t, "its operations", reportsEverything)
+	kept.ollamaStart = expectOllamaOffTheHostsNetwork(t, node, kept.ollamaStart, wasExposed)
 	kept.expectWhole(t, o, node)
 	workThrough(t, old, o, node, kept)
 

@@ -75,7 +75,7 @@ type Pods interface {
 	Logs(ctx context.Context, container string) (string, error)
 }
 
-// Services runs long-lived containers on the host's network.
+// Services runs long-lived containers that have only loopback.
 type Services interface {
 	// StartService fails, and changes nothing, if the name is taken.
 	StartService(ctx context.Context, spec ServiceSpec) error
@@ -191,13 +191,17 @@ type Pod struct {
 	Running bool
 }
 
-// ServiceSpec is a long-lived container that runs its image's own command.
+// ServiceSpec is a long-lived container that runs its image's own command. One that has devices is not confined by
+// SELinux, which would deny them.
 type ServiceSpec struct {
-	Name   string
-	Image  string
-	Labels map[string]string
-	Env    map[string]string
-	Mounts []Mount
+	Name  string
+	Image string
+	// Wrapper, if set, is the first process, and gets the image's command as further arguments. It has
+	// CAP_NET_ADMIN, and must drop that and forbid new privileges by itself.
+	Wrapper []string
+	Labels  map[string]string
+	Env     map[string]string
+	Mounts  []Mount
 	// Devices are host paths such as /dev/kfd; a folder stands for the devices in it.
 	Devices []string
 	// NVIDIA grants every NVIDIA GPU.
@@ -205,6 +209,9 @@ type ServiceSpec struct {
 	// Capabilities are added to the engine's default ones. They are named without CAP_.
 	Capabilities []string
 }
+
+// HasDevices reports whether the service gets any of the host's devices.
+func (s ServiceSpec) HasDevices() bool { return s.NVIDIA || len(s.Devices) > 0 }
 
 // Service is a service container that exists.
 type Service struct {

@@ -152,15 +152,13 @@ func TestServices(t *testing.T) {
 			Env:   map[string]string{"B": "two words"}, Mounts: []engine.Mount{{Source: t.TempDir(), Target: "/service"}},
 		}
 		dir := spec.Mounts[0].Source
-		commands := "echo $A $B; readlink /proc/1/ns/net; echo " + finished + "until [ -e /service/stop ]; do sleep 0.1; done; exit 7"
+		commands := "echo $A $B; echo networks=$(ls /sys/class/net); echo " + finished + "until [ -e /service/stop ]; do sleep 0.1; done; exit 7"
 		expect.NoError(t, os.WriteFile(filepath.Join(dir, "run"), []byte(commands), 0o644))
 		expect.NoError(t, f.StartService(ctx, spec))
 		if err := f.StartService(ctx, spec); err == nil {
 			t.Error("started the same service twice")
 		}
-		network, err := os.Readlink("/proc/self/ns/net")
-		expect.NoError(t, err)
-		wantLines(t, f.output(t, spec.Name), "1 two words", network)
+		wantLines(t, f.output(t, spec.Name), "1 two words", "networks=lo")
 		service, err := f.InspectService(ctx, spec.Name)
 		if err != nil || !service.Running || service.Labels[engine.LabelNode] != f.node {
 			t.Errorf("service = %+v, %v", service, err)

@@ -8,6 +8,7 @@ import (
 	"testing/fstest"
 
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 )
 
 // withRadeons is a machine with one AMD GPU for each gfx_target_version. A negative version stands for a GPU
@@ -64,11 +65,11 @@ func TestROCmIsReportedOnlyForTheGPUsThatItsImageDrives(t *testing.T) {
 
 func TestTheDoctorAsksForROCmOnlyWhereItWouldBeUsed(t *testing.T) {
 	machine, files := withRadeons(100301, 110000)
-	findings := machine.CheckGPUs(t.Context(), "podman")
+	findings := machine.CheckGPUs(t.Context(), engine.Info{})
 	expect.Contains(t, findings[0].Detail, "gfx1031", "Vulkan")
 	expect.Equal(t, "the advice", findings[0].Fix+findings[1].Fix, "")
 
 	delete(files, "dev/kfd")
-	expect.Contains(t, machine.CheckGPUs(t.Context(), "podman")[1].Detail, "no /dev/kfd")
+	expect.Contains(t, machine.CheckGPUs(t.Context(), engine.Info{})[1].Detail, "no /dev/kfd")
 	expect.Equal(t, "ROCm without /dev/kfd", reportOf(t, machine, "").GPU.Devices[1].Features.ROCm, false)
 }

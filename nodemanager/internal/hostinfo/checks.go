@@ -4,14 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os/exec"
-	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/cynode-dev/cynode/internal/doctor"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
-	"github.com/cynode-dev/cynode/specs"
 )
 
 func (m Machine) has(ctx context.Context, program string) bool {
@@ -54,35 +52,22 @@ func (m Machine) CheckRootless(ctx context.Context, name, uid string) (findings 
 	return findings
 }
 
-// CheckGPUs reports, for each GPU, anything that prevents Ollama's container from using it.
-func (m Machine) CheckGPUs(ctx context.Context, runtime string) (findings []doctor.Finding) {
-	gpus, _ := m.accelerators(ctx)
-	for _, gpu := range gpus.Devices {
-		finding := doctor.Fine("gpu", gpu.Model)
-		switch nvidia := gpu.Vendor == specs.VendorNVIDIA; {
-		case nvidia && gpu.Features.DriverVersion == "":
-			finding = doctor.Failed("gpu", fmt.Errorf("%s: nvidia-smi does not list it", gpu.Model), "Install NVIDIA's driver with nvidia-smi, and reboot.")
-		case nvidia && runtime == "podman" && !m.hasNVIDIACDI():
-			finding = doctor.Failed("gpu", fmt.Errorf("%s: Podman has no CDI description of it", gpu.Model), "Install nvidia-container-toolkit, then: sudo nvidia-ctk cdi generate --output=/etc/cdi/nvidia.yaml")
-		case nvidia && runtime == "docker" && !m.has(ctx, "nvidia-ctk"):
-			finding = doctor.Failed("gpu", fmt.Errorf("%s: Docker cannot pass it on", gpu.Model), "Install nvidia-container-toolkit, and restart Docker.")
-		case gpu.Features.GFXTarget != "" && !slices.Contains(rocmTargets, gpu.Features.GFXTarget):
-			finding.Detail = fmt.Sprintf("%s: Ollama drives %s only through Vulkan", gpu.Model, gpu.Features.GFXTarget)
-		case gpu.Vendor == specs.VendorAMD && gpu.Features.GFXTarget == "" && m.exists("dev/kfd"):
-			finding.Detail = gpu.Model + ": the kernel names no ROCm target for it, so Ollama uses Vulkan"
-		case gpu.Vendor == specs.VendorAMD && !gpu.Features.ROCm:
-			finding.Status, finding.Detail, finding.Fix = doctor.Warning, gpu.Model+": there is no /dev/kfd, so no ROCm", "Install AMD's amdgpu driver with ROCm support."
-		}
-		findings = append(findings, finding)
+// CheckKeys compares an ordinary user's quota of kernel keys with the number of sandboxes that a node may hold.
+// Each container takes a key, and a sandbox with a sidecar is two containers.
+func (m Machine) CheckKeys(sandboxes int) (findings []doctor.Finding) {
+	const bytesPerKey, otherKeys = 70, 10
+	keys, keysErr := strconv.Atoi(m.read("proc/sys/kernel/keys/maxkeys"))
+	bytes, bytesErr := strconv.Atoi(m.read("proc/sys/kernel/keys/maxbytes"))
+	needed, quota := 2*sandboxes+otherKeys, min(keys, bytes/bytesPerKey)
+	if keysErr != nil || bytesErr != nil || needed <= quota {
+		return nil
 	}
-	if findings == nil {
-		return []doctor.Finding{doctor.Fine("gpu", "none found; models run on the CPU")}
-	}
-	return findings
-}
-
-func (m Machine) hasNVIDIACDI() bool {
-	lasting, _ := fs.Glob(m.Root, "etc/cdi/*")
-	generated, _ := fs.Glob(m.Root, "run/cdi/*")
-	return slices.ContainsFunc(append(lasting, generated...), func(file string) bool { return strings.Contains(m.read(file), "nvidia.com/gpu") })
+	return []doctor.Finding{{
+		Check:  "rootless",
+		Status: doctor.Warning,
+		Detail: fmt.Sprintf("the quota of kernel keys is enough for about %d sandboxes, and the node may hold %d",
+			max(quota-otherKeys, 0)/2, sandboxes),
+		Fix: fmt.Sprintf("sudo sysctl -w kernel.keys.maxkeys=%d kernel.keys.maxbytes=%d, and put both in /etc/sysctl.d",
+			max(keys, 2*needed), max(bytes, 2*needed*bytesPerKey)),
+	}}
 }

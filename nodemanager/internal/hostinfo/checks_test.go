@@ -21,13 +21,27 @@ func TestEachFaultOfAMachineHasItsFix(t *testing.T) {
 	}
 	ctx, lacking := t.Context(), engine.Info{Rootless: true, Unenforced: []string{"cpu"}}
 	ranges := []string{"etc/subuid=ann:100000:65536", "etc/subgid=1000:100000:65536"}
+	podman := func(version string) engine.Info { return engine.Info{Name: "podman", Version: version} }
+	const cdi = "kind: nvidia.com/gpu\nhostPath: /usr/lib/libcuda.so.570.86\n"
+	const withGIDs = "run/cdi/nvidia.yaml=" + cdi + "additionalGids: [44]"
+	const olderDriver = `etc/cdi/old.json={"kind": "nvidia.com/gpu", "hostPath": "/usr/lib/libcuda.so.550.54"}`
+	keyQuota := []string{"proc/sys/kernel/keys/maxkeys=200", "proc/sys/kernel/keys/maxbytes=20000"}
 	for _, c := range []struct {
 		findings []doctor.Finding
 		fix      string
 	}{
-		{constructed("").CheckGPUs(ctx, "podman"), "driver"},
-		{constructed(smi).CheckGPUs(ctx, "podman"), "nvidia-ctk cdi generate"},
-		{with(constructed(smi), "etc/cdi/gpus.yaml=kind: nvidia.com/gpu").CheckGPUs(ctx, "podman"), ""},
+		{constructed("").CheckGPUs(ctx, podman("5.4.2")), "driver"},
+		{constructed(smi).CheckGPUs(ctx, podman("5.4.2")), "nvidia-ctk cdi generate --output"},
+		{with(constructed(smi), "etc/cdi/gpus.yaml.old="+cdi).CheckGPUs(ctx, podman("4.9.3")), "Install nvidia-container"},
+		{with(constructed(smi), "etc/cdi/gpus.yaml="+cdi).CheckGPUs(ctx, podman("4.9.3")), ""},
+		{with(constructed(smi), withGIDs).CheckGPUs(ctx, podman("4.9.3")), "--feature-flag no-additional-gids-for-device-nodes"},
+		{with(constructed(smi), withGIDs, "etc/cdi/nvidia.yaml="+cdi).CheckGPUs(ctx, podman("4.9.3")), ""},
+		{with(constructed(smi), withGIDs).CheckGPUs(ctx, podman("5.4.2")), ""},
+		{with(constructed(smi), withGIDs).CheckGPUs(ctx, podman("5.5.0")), "--output=/etc/cdi/nvidia.yaml"},
+		{with(constructed(smi), withGIDs).CheckGPUs(ctx, podman("5.5.1")), ""},
+		{with(constructed(smi), olderDriver).CheckGPUs(ctx, podman("5.4.2")), "--output=/etc/cdi/old.json"},
+		{with(constructed(""), keyQuota...).CheckKeys(95), ""},
+		{with(constructed(""), keyQuota...).CheckKeys(256), "kernel.keys.maxkeys=1044 kernel.keys.maxbytes=73080"},
 		{[]doctor.Finding{constructed("").CheckCgroups(lacking)}, "unified_cgroup_hierarchy"},
 		{[]doctor.Finding{with(constructed(""), "sys/fs/cgroup/cgroup.controllers=").CheckCgroups(lacking)}, "Delegate="},
 		{constructed(smi).CheckRootless(ctx, "ann", "1000"), "--add-subuids"},

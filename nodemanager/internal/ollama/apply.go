@@ -8,7 +8,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -34,13 +33,14 @@ func (s *Supervisor) Apply(ctx context.Context, want Desired, allowRestart bool)
 	}
 
 	return s.exclusively(ctx, func() error {
+		s.update(func() { s.fault = GPUFault{} })
 		s.setDesired(want, false)
 		if !want.Enabled {
 			s.markDown(nil)
 		}
 		var err error
 		if s.options.Engine != nil {
-			err = s.removeContainer(ctx)
+			err = s.removeContainers(ctx)
 		}
 		if want.Enabled {
 			err = errors.Join(err, s.probeExternal(ctx))
@@ -72,12 +72,12 @@ func (s *Supervisor) applyContainer(ctx context.Context, want Desired, allowRest
 		running := s.adopt(ctx, want)
 		current, proven := s.current()
 		current.Sizing = s.Status().Sizing
-		needsChange = !proven || !s.launchOf(current).canServe(s.launchOf(want))
+		needsChange = !proven || s.isExposed() || !s.launchOf(current).canServe(s.launchOf(want))
 		if !proven || !needsChange {
 			s.setDesired(want, proven)
 		}
 		if !needsChange && !running {
-			return s.replace(ctx, want)
+			return s.replace(ctx, want, s.lastFault())
 		}
 		if needsChange && running && !allowRestart {
 			return ErrRestartForbidden
@@ -88,19 +88,21 @@ func (s *Supervisor) applyContainer(ctx context.Context, want Desired, allowRest
 		return err
 	}
 
-	if err := s.ensureImage(ctx, want.Image); err != nil {
+	fault, err := s.ensureImages(ctx, want)
+	if err != nil {
 		if _, proven := s.current(); !proven {
 			s.markDown(err)
 		}
 		return err
 	}
-	return s.exclusively(ctx, func() error { return s.switchTo(ctx, want) })
+	return s.exclusively(ctx, func() error { return s.switchTo(ctx, want, fault) })
 }
 
 // switchTo replaces the container, and puts the previous one back if the new one fails.
-func (s *Supervisor) switchTo(ctx context.Context, want Desired) error {
+func (s *Supervisor) switchTo(ctx context.Context, want Desired, known GPUFault) error {
 	previous, proven := s.current()
-	cause := s.replace(ctx, want)
+	previousFault := s.lastFault()
+	cause := s.replace(ctx, want, known)
 	if cause == nil {
 		s.setDesired(want, true)
 		return nil
@@ -111,34 +113,10 @@ func (s *Supervisor) switchTo(ctx context.Context, want Desired) error {
 	s.options.Logger.Warn("restoring the previous Ollama", "image", previous.Image, "error", cause)
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), engineTimeout+s.timing.answer)
 	defer cancel()
-	if err := s.replace(ctx, previous); err != nil {
+	if err := s.replace(ctx, previous, previousFault); err != nil {
 		return fmt.Errorf("%w: %w\nthe previous one has not started either: %w", ErrRolledBack, cause, err)
 	}
 	return fmt.Errorf("%w: %w", ErrRolledBack, cause)
-}
-
-// adopt reports whether the node's Ollama container runs and answers. If this Supervisor did not start the
-// container, its settings become the current Desired, so that it can be kept or rolled back to.
-func (s *Supervisor) adopt(ctx context.Context, want Desired) bool {
-	service, err := s.inspect(ctx)
-	if err != nil && !errors.Is(err, engine.ErrNotFound) {
-		return s.Status().Running // the container may still be running while the engine's API is down
-	}
-	found, target, ok := readLabels(service.Labels)
-	if !ok || !service.Running || found.ModelsDir != s.options.ModelsDir {
-		return false
-	}
-	s.setSizing(found.Sizing)
-	if err := s.awaitAnswer(ctx, target); err != nil {
-		return false
-	}
-	if _, proven := s.current(); !proven {
-		s.options.Logger.Info("adopted the running Ollama", "image", found.Image)
-		want.Image, want.Variant, want.Devices, want.NVIDIA = found.Image, found.Variant, found.Devices, found.NVIDIA
-		want.Sizing, want.Pushed = found.Sizing, found.Pushed
-		s.setDesired(want, true)
-	}
-	return true
 }
 
 func (s *Supervisor) ensureImage(ctx context.Context, ref string) error {
@@ -180,6 +158,12 @@ func (s *Supervisor) current() (desired Desired, proven bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.desired, s.proven
+}
+
+func (s *Supervisor) lastFault() GPUFault {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.fault
 }
 
 func (s *Supervisor) setDesired(want Desired, proven bool) {

@@ -20,8 +20,8 @@ import (
 
 func onEachEngine(t *testing.T, test func(*testing.T, testenv.Engine, Options)) {
 	for _, e := range testenv.Engines(t) {
+		e.Setenv(t)
 		t.Run(e.Name, func(t *testing.T) {
-			e.Setenv(t)
 			var connected engine.Engine
 			var err error
 			if e.Name == "podman" {
@@ -32,6 +32,7 @@ func onEachEngine(t *testing.T, test func(*testing.T, testenv.Engine, Options)) 
 			expect.NoError(t, err)
 			options := Options{
 				Engine: connected, NodeID: strings.ToLower(rand.Text()), ModelsDir: t.TempDir() + "/models",
+				StateDir: t.TempDir(), GuestProgram: testenv.Guest(t),
 				EnsureImage: func(ctx context.Context, ref string) error {
 					_, err := connected.InspectImage(ctx, ref)
 					return err
@@ -65,7 +66,7 @@ func TestContainerLifecycle(t *testing.T) {
 		expect.NoError(t, n.Apply(t.Context(), first, false))
 		wantOnly(first.Image)
 		n.mustGenerate(t, "tiny")
-		address := n.address(t)
+		id := inspect("{{.Id}}")
 		for _, want := range []string{"OLLAMA_NO_CLOUD=1", "OLLAMA_LLM_LIBRARY=cpu", "OLLAMA_HOST=127.0.0.1:"} {
 			if env := inspect("{{.Config.Env}}"); !strings.Contains(env, want) {
 				t.Errorf("%s lacks %s", env, want)
@@ -85,7 +86,7 @@ func TestContainerLifecycle(t *testing.T) {
 		if err := n.Apply(t.Context(), Desired{Enabled: true, Image: "localhost/absent:1"}, true); !errors.Is(err, engine.ErrNotFound) {
 			t.Errorf("got %v", err)
 		}
-		if n.address(t) != address {
+		if inspect("{{.Id}}") != id {
 			t.Error("the container was replaced")
 		}
 
@@ -106,12 +107,10 @@ func TestContainerLifecycle(t *testing.T) {
 		wantOnly(second.Image)
 
 		t.Log("a killed container comes back")
-		address = n.address(t)
+		starts := func() int { return strings.Count(n.log.String(), "starting Ollama") }
+		before := starts()
 		e.CLI(t, "kill", n.name)
-		n.await(t, "a new container", func(Status) bool {
-			target, err := n.Target()
-			return err == nil && target.Host != address
-		})
+		n.await(t, "a new container", func(Status) bool { return starts() > before && n.Status().Running })
 		wantOnly(second.Image)
 		n.mustGenerate(t, "kept")
 

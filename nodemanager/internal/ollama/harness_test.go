@@ -66,13 +66,6 @@ func has(model string) func(Status) bool {
 	return func(status Status) bool { return slices.Contains(status.Models, model) }
 }
 
-func (n node) address(t *testing.T) string {
-	t.Helper()
-	target, err := n.Target()
-	expect.NoError(t, err)
-	return target.Host
-}
-
 func (n node) api(t *testing.T) *api.Client {
 	t.Helper()
 	target, err := n.Target()

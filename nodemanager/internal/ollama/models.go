@@ -5,11 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/url"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/ollama/ollama/api"
 	"github.com/ollama/ollama/format"
 	"github.com/ollama/ollama/types/model"
 )
@@ -77,7 +77,7 @@ func (s *Supervisor) fetchNext(ctx context.Context) bool {
 
 	name := due[0]
 	logger := s.options.Logger.With("model", name)
-	err := s.guardDisk(ctx, func(ctx context.Context) error { return s.fetch(ctx, s.client(target), name, desired, logger) })
+	err := s.guardDisk(ctx, func(ctx context.Context) error { return s.fetch(ctx, target, name, desired, logger) })
 	if ctx.Err() != nil {
 		return true
 	}
@@ -120,7 +120,7 @@ func (s *Supervisor) refresh(ctx context.Context) {
 	}
 }
 
-func (s *Supervisor) fetch(ctx context.Context, client *api.Client, name string, desired Desired, logger *slog.Logger) error {
+func (s *Supervisor) fetch(ctx context.Context, target *url.URL, name string, desired Desired, logger *slog.Logger) error {
 	parsed := model.ParseName(name)
 	if !parsed.IsValid() {
 		return errors.New("not a valid model name, such as llama3.2:3b")
@@ -131,7 +131,7 @@ func (s *Supervisor) fetch(ctx context.Context, client *api.Client, name string,
 	cacheErr := errors.New("no model_cache is configured")
 	if desired.Cache.CacheURL != "" {
 		cacheErr = withProgress(ctx, logger.With("source", "model cache"), func(ctx context.Context, p *progress) error {
-			return s.copyFromCache(ctx, client, desired.Cache.CacheURL, parsed, p)
+			return s.copyFromCache(ctx, s.client(target), desired.Cache.CacheURL, parsed, p)
 		})
 		if cacheErr == nil {
 			return nil
@@ -145,10 +145,7 @@ func (s *Supervisor) fetch(ctx context.Context, client *api.Client, name string,
 		logger.Warn("falling back to a public download", "error", cacheErr)
 	}
 	err := withProgress(ctx, logger.With("source", parsed.Host), func(ctx context.Context, p *progress) error {
-		return client.Pull(ctx, &api.PullRequest{Model: name}, func(update api.ProgressResponse) error {
-			p.report(update.Status, update.Completed, update.Total)
-			return nil
-		})
+		return s.pull(ctx, target, name, p)
 	})
 	if err != nil {
 		return fmt.Errorf("pull: %w (%w)", err, cacheErr)

@@ -10,9 +10,9 @@ import (
 // RemoveOwn is Remove for a supervisor that never ran. It leaves a container that has another models folder, and
 // returns its name: that one belongs to another node with the same id.
 func (s *Supervisor) RemoveOwn(ctx context.Context) (foreign string, _ error) {
-	service, err := s.inspect(ctx)
+	service, err := s.inspect(ctx, s.name)
 	if errors.Is(err, engine.ErrNotFound) {
-		return "", nil
+		return "", s.removeContainers(ctx)
 	}
 	if err != nil {
 		return "", err
@@ -20,5 +20,5 @@ func (s *Supervisor) RemoveOwn(ctx context.Context) (foreign string, _ error) {
 	if found, _, _ := readLabels(service.Labels); found.ModelsDir != s.options.ModelsDir {
 		return s.name, nil
 	}
-	return "", s.removeContainer(ctx)
+	return "", s.removeContainers(ctx)
 }

@@ -1,6 +1,7 @@
 package ollama
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"testing"
@@ -90,20 +91,21 @@ func TestOnlyAPushThatChangesTheSizingReplacesTheContainer(t *testing.T) {
 	})
 }
 
-func TestAContainerOfTheFirstReleaseKeepsRunningUntilItsNextStart(t *testing.T) {
+func TestAContainerOfTheFirstReleaseServesUntilOneOffTheHostsNetworkCanReplaceIt(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s, host := superviseFaults(t)
 		label := fmt.Sprintf(`{"version":1,"image":"good","models_dir":%q}`, s.options.ModelsDir)
 		released := engine.ServiceSpec{Image: "good", Labels: map[string]string{labelPort: "1", labelLaunch: label}}
 		expect.NoError(t, host.StartService(t.Context(), released))
 		byDefault := Sizing{32768, 1}
-		expect.NoError(t, s.Apply(t.Context(), sized(byDefault, Sizing{}), true))
-		time.Sleep(time.Hour)
+		pulling, stop := context.WithTimeout(t.Context(), time.Hour)
+		defer stop()
+		expect.Equal(t, "a slow pull", errors.Is(s.Apply(pulling, image("huge"), true), context.DeadlineExceeded), true)
 		expectRunning(t, s, host, 1, Sizing{})
-		expect.Equal(t, "the next sizing", s.Status().NextSizing, byDefault)
+		expect.Equal(t, "its address", expect.Value(s.Target())(t).Host, "127.0.0.1:1")
 
-		expect.NoError(t, host.RemoveService(t.Context(), ""))
-		time.Sleep(time.Minute)
+		expect.NoError(t, s.Apply(t.Context(), sized(byDefault, Sizing{}), true))
 		expectRunning(t, s, host, 2, byDefault)
+		expect.Equal(t, "the new one's address", expect.Value(s.Target())(t).Host, socketHost)
 	})
 }

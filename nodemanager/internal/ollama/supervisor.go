@@ -18,6 +18,7 @@ import (
 	"github.com/ollama/ollama/api"
 
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
+	"github.com/cynode-dev/cynode/nodemanager/internal/ollamanet"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -26,6 +27,9 @@ var (
 	ErrRolledBack = errors.New("rolled back to the previous Ollama")
 	// ErrRestartForbidden means that a change needs a restart that was not allowed.
 	ErrRestartForbidden = errors.New("the change needs a restart of Ollama, which allow_service_restart forbids")
+	// ErrImageRenamed, from EnsureImage, means that the image is present under another name, and that an Apply with
+	// that name follows.
+	ErrImageRenamed = errors.New("it was pulled from one of the fleet's registries, and starts next")
 )
 
 // Engine is the part of engine.Engine that a Supervisor uses.
@@ -43,6 +47,8 @@ type Options struct {
 	ModelsDir string
 	// OnFetched, if set, is given each model that has been downloaded.
 	OnFetched func(model string)
+	// StateDir gets a folder for the container's sockets. GuestProgram is the container's first process.
+	StateDir, GuestProgram string
 	// ExternalURL names an Ollama that someone else runs, in place of a container.
 	ExternalURL string
 	Logger      *slog.Logger
@@ -50,6 +56,10 @@ type Options struct {
 	EnsureImage func(ctx context.Context, ref string) error
 	// GuardDisk, if set, runs each download of a model, and may refuse or cancel it.
 	GuardDisk func(ctx context.Context, fetch func(context.Context) error) error
+	// AdviseGPU, if set, says what the operator should do about a GPU that Ollama cannot use.
+	AdviseGPU func(ctx context.Context) string
+	// MayInterrupt, if set, is asked until it lets Ollama restart to get its GPU back. After an hour, that is overdue.
+	MayInterrupt func(overdue bool) bool
 	// OnChange, if set, is called after Status changes. It must not block or call Apply.
 	OnChange func()
 }
@@ -67,6 +77,8 @@ type Desired struct {
 	Sizing, Pushed Sizing
 
 	// The fields below can change without a restart of Ollama.
+	// Without a Fallback, a fault in the GPU's set-up is a failure like any other.
+	Fallback             Fallback
 	Models               []string
 	Cache                specs.ModelCache
 	AllowPublicDownloads bool
@@ -82,6 +94,7 @@ type Status struct {
 	// Sizing is that of the latest container, and NextSizing that of the next one. Both are zero for an external
 	// Ollama.
 	Sizing, NextSizing Sizing
+	GPUFault           GPUFault
 }
 
 // Supervisor runs a node's Ollama. It is safe for concurrent use.
@@ -89,19 +102,23 @@ type Supervisor struct {
 	options Options
 	name    string
 	http    *http.Client
+	outside ollamanet.Outside
 	timing  timing
 	// applying and changing are locks. applying is held for a whole Apply or Remove. changing is held by those
 	// or by the watch loop while they work on the container, but not while Apply fetches an image.
-	applying, changing chan struct{}
-	modelsChanged      chan struct{}
+	applying, changing      chan struct{}
+	modelsChanged, trialDue chan struct{}
+	// learnedPorts are those that registries have redirected pulls to.
+	learnedPorts []uint16
 
 	mu      sync.Mutex
 	desired Desired
 	// proven is set once the container for desired has answered. Only a proven Desired is rolled back to.
 	proven      bool
 	target      *url.URL
-	status      Status // without the models' errors and the sizings
+	status      Status // without the models' errors, the sizings and the fault
 	sizing      Sizing
+	fault       GPUFault
 	modelErrors map[string]modelError
 	// cancelWatch and cancelFetch cancel the health check and the download that a new Desired makes obsolete.
 	cancelWatch, cancelFetch context.CancelFunc
@@ -118,26 +135,30 @@ type timing struct {
 // New returns a Supervisor that does nothing until Apply.
 func New(options Options) *Supervisor {
 	options.Logger = cmp.Or(options.Logger, slog.Default())
-	return &Supervisor{
+	s := &Supervisor{
 		options:       options,
-		name:          "cynode-ollama-" + options.NodeID,
-		http:          &http.Client{Transport: &http.Transport{IdleConnTimeout: time.Minute}},
+		name:          containerName(options.NodeID),
+		outside:       ollamanet.Host(),
 		timing:        timing{watch: 3 * time.Second, answer: 2 * time.Minute},
 		applying:      make(chan struct{}, 1),
 		changing:      make(chan struct{}, 1),
 		modelsChanged: make(chan struct{}, 1),
+		trialDue:      make(chan struct{}, 1),
 		modelErrors:   map[string]modelError{},
 		cancelWatch:   func() {},
 		cancelFetch:   func() {},
 	}
+	s.http = &http.Client{Transport: &http.Transport{DialContext: s.Dial, IdleConnTimeout: time.Minute}}
+	return s
 }
 
-// Run restarts Ollama when it dies and fetches missing models, until ctx ends. It leaves
+// Run restarts Ollama when it dies, fetches missing models and tries a faulty GPU again, until ctx ends. It leaves
 // the container running.
 func (s *Supervisor) Run(ctx context.Context) {
 	defer s.http.CloseIdleConnections()
 	var group sync.WaitGroup
 	group.Go(func() { s.keepModels(ctx) })
+	group.Go(func() { s.regainGPU(ctx) })
 	s.watch(ctx)
 	group.Wait()
 }
@@ -154,6 +175,9 @@ func (s *Supervisor) statusLocked() Status {
 	status.Models = slices.Clone(status.Models)
 	status.Sizing, status.NextSizing = s.sizing, s.desired.Sizing
 	if status.Running {
+		if status.GPUFault = s.fault; s.fault != (GPUFault{}) {
+			status.NextSizing = s.desired.Fallback.Sizing
+		}
 		var problems []string
 		for _, name := range s.missingModels() {
 			if failure := s.modelErrors[name]; failure.message != "" {
@@ -165,7 +189,7 @@ func (s *Supervisor) statusLocked() Status {
 	return status
 }
 
-// Target returns Ollama's URL. Its error is safe to show to a sandbox.
+// Target returns Ollama's URL, which Dial connects to. Its error is safe to show to a sandbox.
 func (s *Supervisor) Target() (*url.URL, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -206,8 +230,6 @@ func (s *Supervisor) markDown(cause error) {
 	}
 	s.update(func() { s.status = status })
 }
-
-func (s *Supervisor) setSizing(sizing Sizing) { s.update(func() { s.sizing = sizing }) }
 
 func (s *Supervisor) client(target *url.URL) *api.Client { return api.NewClient(target, s.http) }
 

@@ -73,7 +73,7 @@ func (w *watcher) healthy(ctx context.Context) bool {
 	if w.silentSince.IsZero() {
 		w.silentSince = time.Now()
 	}
-	cause := w.checkAlive(ctx)
+	cause := w.checkAlive(ctx, w.name)
 	if !errors.Is(cause, errExited) {
 		if time.Since(w.silentSince) < w.timing.answer {
 			return true
@@ -87,9 +87,9 @@ func (w *watcher) healthy(ctx context.Context) bool {
 }
 
 func (w *watcher) restart(ctx context.Context, desired Desired) {
-	err := w.ensureImage(ctx, desired.Image)
+	fault, err := w.ensureImages(ctx, desired)
 	if err == nil {
-		err = w.replace(ctx, desired)
+		err = w.replace(ctx, desired, fault)
 	}
 	if ctx.Err() != nil {
 		return

@@ -6,6 +6,8 @@ import (
 	"io"
 	"log/slog"
 	"net/http"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -13,6 +15,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/guest/wire"
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/specs"
@@ -40,8 +43,19 @@ func (h *faultyHost) StartService(_ context.Context, spec engine.ServiceSpec) (e
 			return
 		}
 		h.spec, h.frozen, h.starts = &spec, spec.Image == "hangs", append(h.starts, time.Now())
+		err = leaveSocket(spec)
 	})
 	return err
+}
+
+// leaveSocket makes the file by which a restarted node knows that it can reach a container.
+func leaveSocket(spec engine.ServiceSpec) error {
+	for _, mount := range spec.Mounts {
+		if mount.Target == wire.ServiceDir {
+			return os.WriteFile(filepath.Join(mount.Source, wire.ServiceSocket), nil, 0o600)
+		}
+	}
+	return nil
 }
 
 func (h *faultyHost) InspectService(context.Context, string) (engine.Service, error) {
@@ -79,7 +93,7 @@ func (h *faultyHost) startTimes() (starts []time.Time) {
 // superviseFaults has an EnsureImage that never finishes with the image "huge".
 func superviseFaults(t *testing.T) (*Supervisor, *faultyHost) {
 	host := &faultyHost{}
-	s := New(Options{Engine: host, ModelsDir: t.TempDir(), Logger: slog.New(slog.DiscardHandler),
+	s := New(Options{Engine: host, ModelsDir: t.TempDir(), StateDir: t.TempDir(), Logger: slog.New(slog.DiscardHandler),
 		EnsureImage: func(ctx context.Context, ref string) error {
 			if ref == "huge" {
 				<-ctx.Done()

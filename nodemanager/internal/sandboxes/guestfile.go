@@ -34,6 +34,9 @@ type GuestFile struct {
 	imported  bool
 }
 
+// Path returns where the copy is.
+func (g *GuestFile) Path() string { return g.path }
+
 // FindGuest looks beside this program, then on PATH.
 func FindGuest() (string, error) {
 	if self, err := os.Executable(); err == nil {

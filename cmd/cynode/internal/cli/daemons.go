@@ -90,7 +90,7 @@ func (a *app) nodeCommand() *cobra.Command {
 	cmd := command("node", "Run a node", cobra.NoArgs, func(ctx context.Context, _ []string) error {
 		path = cmp.Or(path, defaultNodeConfig())
 		if join != "" {
-			if err := a.writeJoinConfig(path, join, id, runtime); err != nil {
+			if err := a.writeJoinConfig(path, join, id, runtimeOr(ctx, runtime)); err != nil {
 				return err
 			}
 		} else if id != "" || runtime != "" || a.stateDir != os.Getenv("CYNODE_STATE_DIR") {
@@ -116,7 +116,7 @@ func (a *app) writeJoinConfig(path, url, id, runtime string) error {
 		return err
 	}
 	host, _ := os.Hostname() // an empty id is reported below
-	text := fmt.Sprintf("version: 1\norchestrator:\n  url: %q\nnode:\n  id: %q\nsandbox:\n  runtime: %q\n", url, cmp.Or(id, host), cmp.Or(runtime, installedRuntime()))
+	text := fmt.Sprintf("version: 1\norchestrator:\n  url: %q\nnode:\n  id: %q\nsandbox:\n  runtime: %q\n", url, cmp.Or(id, host), runtime)
 	if a.stateDir != "" {
 		stateDir, _ := filepath.Abs(a.stateDir) // fails only without a working folder
 		text += fmt.Sprintf("storage:\n  state_dir: %q\n", stateDir)
@@ -129,4 +129,12 @@ func (a *app) writeJoinConfig(path, url, id, runtime string) error {
 	}
 	note("Writing %s", path)
 	return statefile.Write(path, []byte(text), 0o644)
+}
+
+// runtimeOr returns the engine that a flag has chosen, or else the one that this machine has.
+func runtimeOr(ctx context.Context, chosen string) string {
+	if chosen != "" {
+		return chosen
+	}
+	return nodemanager.InstalledRuntime(ctx)
 }

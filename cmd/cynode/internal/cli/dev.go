@@ -11,7 +11,6 @@ import (
 	"io/fs"
 	"net"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"sync/atomic"
@@ -85,15 +84,6 @@ func (d *dev) checkContextLength(cmd *cobra.Command, _ []string) error {
 	return nil
 }
 
-func installedRuntime() string {
-	_, noPodman := exec.LookPath("podman")
-	_, noDocker := exec.LookPath("docker")
-	if os.Getenv("CONTAINER_HOST") == "" && (os.Getenv("DOCKER_HOST") != "" || (noPodman != nil && noDocker == nil)) {
-		return "docker"
-	}
-	return "podman"
-}
-
 // background runs a daemon in a goroutine. stop cancels the daemon, waits for it and returns its error.
 func background(run func(context.Context) error) (ended <-chan struct{}, stop func() error) {
 	ctx, cancel := context.WithCancel(context.Background())
@@ -114,6 +104,7 @@ func (d *dev) run(ctx context.Context) (err error) {
 	if d.stateDir, err = filepath.Abs(cmp.Or(d.stateDir, paths.Data("dev"))); err != nil {
 		return err
 	}
+	d.runtime = runtimeOr(ctx, d.runtime)
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	listening, registered := make(chan struct{}), make(chan struct{})
@@ -220,7 +211,7 @@ func (d *dev) nodeConfig(url, id string, joining bool) (string, error) {
 	line(true, "# `cynode dev` writes this file at each start.\nversion: 1\norchestrator:\n  url: %q", url)
 	line(joining, "  join_token_file: join-token")
 	line(true, "node: {id: %q}\nworker_api: {public_base_url: %q}\nstorage: {state_dir: .}", id, "http://"+probe.Addr().String())
-	line(true, "sandbox:\n  runtime: %q\n  default_image: %q", cmp.Or(d.runtime, installedRuntime()), d.defaultImage)
+	line(true, "sandbox:\n  runtime: %q\n  default_image: %q", d.runtime, d.defaultImage)
 	line(true, "  max_concurrency: 256\n  allow_unenforced_limits: true\n  warm_pool: {size: %d, images: [%q]}", d.warm, d.defaultImage)
 	line(len(d.domains) > 0, "  default_network_policy: allowlist\n  allowed_egress_domains:")
 	for _, domain := range d.domains {
@@ -249,6 +240,10 @@ func (d *dev) announce(ctx context.Context, admin *rest.Client, file adminapi.Cl
 		inference = "still downloading"
 	case len(node.Models) == 0:
 		inference = "Ollama with no model yet; add one with --model llama3.2"
+	}
+	if fault := node.GPUFault; fault.Reason != "" {
+		const indent = "\n              "
+		inference += indent + "It runs on the CPU: " + fault.Reason + indent + "Fix: " + fault.Fix
 	}
 	d.ready.Store(true)
 	config := mcpServers{Servers: named(httpServer(file.URL, state.AgentToken))}

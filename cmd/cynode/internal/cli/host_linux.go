@@ -36,5 +36,5 @@ func diagnoseHost(ctx context.Context, path string) (findings []doctor.Finding, 
 	if _, err := os.Stat(defaultNodeConfig()); path == "" && err == nil {
 		path = defaultNodeConfig()
 	}
-	return nodemanager.Diagnose(ctx, path, installedRuntime()), path != ""
+	return nodemanager.Diagnose(ctx, path, nodemanager.InstalledRuntime(ctx)), path != ""
 }

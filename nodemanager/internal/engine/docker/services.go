@@ -2,23 +2,39 @@ package docker
 
 import (
 	"context"
-	"errors"
+	"slices"
 
 	"github.com/moby/moby/api/types/container"
 	"github.com/moby/moby/client"
-	"github.com/moby/moby/client/pkg/versions"
 
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine/internal/rules"
 )
 
 func (d *docker) StartService(ctx context.Context, spec engine.ServiceSpec) error {
-	if d.info.Rootless && versions.LessThan(d.info.Version, "29.5") {
-		return errors.New("rootless Docker before 29.5 cannot give a container the host's network; upgrade it, or set inference.ollama_url")
+	image, err := d.api.ImageInspect(ctx, spec.Image)
+	if err != nil {
+		return wrap(err, "inspect image "+spec.Image)
 	}
+	var command []string
+	if image.Config != nil {
+		command = slices.Concat(image.Config.Entrypoint, image.Config.Cmd)
+	}
+	err = rules.Create(ctx, d.remove(spec.Name), d.create(d.service(spec, command)), d.start(spec.Name))
+	return wrap(rules.Explain(err), "start "+spec.Name)
+}
+
+func (d *docker) service(spec engine.ServiceSpec, command []string) client.ContainerCreateOptions {
 	c := d.container(spec.Name, spec.Image, spec.Mounts, spec.Devices)
-	c.Config.Labels, c.HostConfig.NetworkMode = spec.Labels, "host"
+	c.Config.Labels, c.HostConfig.NetworkMode = spec.Labels, "none"
 	c.HostConfig.CapAdd = spec.Capabilities
+	if spec.Wrapper != nil {
+		c.Config.Entrypoint, c.HostConfig.SecurityOpt = slices.Concat(spec.Wrapper, command), nil
+		c.HostConfig.CapAdd = append(slices.Clip(spec.Capabilities), "NET_ADMIN")
+	}
+	if spec.HasDevices() {
+		c.HostConfig.SecurityOpt = append(c.HostConfig.SecurityOpt, "label=disable")
+	}
 	for name, value := range spec.Env {
 		c.Config.Env = append(c.Config.Env, name+"="+value)
 	}
@@ -29,7 +45,7 @@ func (d *docker) StartService(ctx context.Context, spec engine.ServiceSpec) erro
 			Capabilities: [][]string{{"gpu"}},
 		}}
 	}
-	return wrap(rules.Create(ctx, d.remove(spec.Name), d.create(c), d.start(spec.Name)), "start "+spec.Name)
+	return c
 }
 
 func (d *docker) InspectService(ctx context.Context, name string) (engine.Service, error) {

@@ -15,18 +15,35 @@ import (
 const allNVIDIAGPUs = "nvidia.com/gpu=all" // a CDI name
 
 func (p *podman) StartService(ctx context.Context, spec engine.ServiceSpec) error {
+	image, err := p.describeImage(ctx, spec.Image)
+	if err != nil {
+		return err
+	}
+	c := p.host.service(spec, slices.Concat(image.Config.Entrypoint, image.Config.Cmd))
+	undo := func(ctx context.Context) error { return p.RemoveService(ctx, spec.Name) }
+	if err := rules.Create(ctx, undo, p.create(c), p.start(spec.Name)); err != nil {
+		return fmt.Errorf("start %s: %w", spec.Name, rules.Explain(err))
+	}
+	return nil
+}
+
+func (h host) service(spec engine.ServiceSpec, command []string) containerSpec {
 	devices := slices.Clone(spec.Devices)
 	if spec.NVIDIA {
 		devices = append(devices, allNVIDIAGPUs)
 	}
-	c := p.host.container(spec.Name, spec.Image, spec.Mounts, devices)
+	c := h.container(spec.Name, spec.Image, spec.Mounts, devices)
 	c.Labels, c.Env, c.AddCapabilities = spec.Labels, spec.Env, spec.Capabilities
-	c.Network, c.Resources = namespace{Mode: "host"}, p.host.resources(engine.Limits{})
-	undo := func(ctx context.Context) error { return p.RemoveService(ctx, spec.Name) }
-	if err := rules.Create(ctx, undo, p.create(c), p.start(spec.Name)); err != nil {
-		return fmt.Errorf("start %s: %w", spec.Name, err)
+	c.Network, c.Resources = namespace{Mode: "none"}, h.resources(engine.Limits{})
+	c.Mounts = append(c.Mounts, h.secretCovers(spec.Mounts)...)
+	if spec.Wrapper != nil {
+		c.Entrypoint, c.NoNewPrivileges = slices.Concat(spec.Wrapper, command), false
+		c.AddCapabilities = append(slices.Clip(c.AddCapabilities), "NET_ADMIN")
 	}
-	return nil
+	if spec.HasDevices() {
+		c.SELinuxOptions = []string{"disable"}
+	}
+	return c
 }
 
 func (p *podman) InspectService(ctx context.Context, name string) (engine.Service, error) {
