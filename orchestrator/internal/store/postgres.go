@@ -4,7 +4,6 @@ import (
 	"context"
 	"database/sql"
 	"errors"
-	"fmt"
 	"log/slog"
 
 	"github.com/jackc/pgx/v5"
@@ -34,8 +33,12 @@ func OpenPostgres(ctx context.Context, url string, logger *slog.Logger) (*Store,
 	if err != nil {
 		return nil, err
 	}
+	if err := db.checkWritable(ctx); err != nil {
+		return nil, errors.Join(err, db.close())
+	}
 	if err := retryDeadlock(func() error { return db.migrate(ctx) }); err != nil {
-		return nil, errors.Join(fmt.Errorf("open the database: %w", err), db.close())
+		err = advised(db.migrateAdvice(ctx, err), err)
+		return nil, errors.Join(err, db.close())
 	}
 	return newStore(db, logger), nil
 }

@@ -55,7 +55,8 @@ type connector struct {
 func connectPostgres(ctx context.Context, url string, toWrite bool) (*postgres, error) {
 	config, err := pgx.ParseConfig(url)
 	if err != nil { // its message may quote the password
-		return nil, errors.New("the database URL is malformed; write it as postgres://USER:PASSWORD@HOST:PORT/DATABASE")
+		return nil, errors.New("the database URL is malformed; write it as postgres://USER:PASSWORD@HOST:PORT/DATABASE, " +
+			"with characters such as @ / # and % in the password percent-encoded")
 	}
 	limits, err := takePoolLimits(config.RuntimeParams)
 	if err != nil {
@@ -64,7 +65,7 @@ func connectPostgres(ctx context.Context, url string, toWrite bool) (*postgres, 
 	c := newConnector(config, url, toWrite)
 	pool := sql.OpenDB(c)
 	if err := pool.PingContext(ctx); err != nil {
-		return nil, errors.Join(fmt.Errorf("open the database: %w", err), pool.Close())
+		return nil, errors.Join(advised(loginOf(config).connectAdvice(err), err), pool.Close())
 	}
 	if limits.connections == 0 {
 		if limits.connections = directConnections; c.pooled.Load() {
