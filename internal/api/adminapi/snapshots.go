@@ -27,9 +27,9 @@ type SnapshotQuery struct {
 // Snapshot is a snapshot with its owner.
 type Snapshot struct {
 	specs.Snapshot
-	Owner string `json:"owner"`
+	Owner string `json:"owner,omitempty"`
 	// OwnerName is the name of the owner's newest token, or operators.
-	OwnerName string `json:"owner_name"`
+	OwnerName string `json:"owner_name,omitempty"`
 	// Orphaned says that all the owner's tokens are revoked or expired.
 	Orphaned bool `json:"orphaned,omitempty"`
 }

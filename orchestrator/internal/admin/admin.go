@@ -77,6 +77,7 @@ func (a *API) Mount(server *rest.Server, rule rest.Rule) {
 	adminapi.ListPreviews.Serve(server, rule, a.listPreviews)
 	adminapi.RemovePreview.Serve(server, rule, a.removePreview)
 	adminapi.ListAudit.Serve(server, rule, a.listAudit)
+	adminapi.FindIDs.Serve(server, rule, a.findIDs)
 	a.mountSnapshots(server, rule)
 	a.mountUsage(server, rule)
 

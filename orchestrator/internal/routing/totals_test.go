@@ -67,3 +67,15 @@ func TestASandboxsTimeStopsWhenItEndsAndNotWhenThatIsFoundOut(t *testing.T) {
 			60+int64(fakefleet.TTL.Seconds()))
 	})
 }
+
+func TestANodeThatMeasuresNoUsageIsNamedAsOlder(t *testing.T) {
+	withRouter(t, func(t *testing.T, r testRouter) {
+		r.fleet.AddNode("a")
+		id := r.newSandbox(specs.CreateRequest{}).SandboxID
+		record := expect.Value(r.Store.Sandbox(r.ctx, id))(t)
+		expect.Refused(t, expect.ErrOf(r.Usage(r.ctx, record)), specs.CodeUnsupported, "older release")
+		status := expect.Value(r.Status(r.ctx, specs.SandboxRequest{SandboxID: id}))(t)
+		expect.Equal(t, "its state", status.State, specs.StateRunning)
+		expect.Equal(t, "its usage", status.Usage, specs.Usage{})
+	})
+}

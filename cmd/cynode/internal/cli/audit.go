@@ -56,7 +56,7 @@ func (a *app) auditCommand() *cobra.Command {
 	flags.StringVar(&query.TaskID, "task", "", "only this task_id")
 	flags.StringVar(&query.SandboxID, "sandbox", "", "only this sandbox")
 	flags.StringVar(&query.NodeID, "node", "", "only this node")
-	flags.StringVar(&query.Actor, "actor", "", "only this token's name")
+	flags.StringVar(&query.Actor, "actor", "", "only this token's name, with what its sandboxes did, or node:ID")
 	flags.StringVar(&query.Action, "action", "", "only this action, such as sandbox.exec, inference or egress")
 	flags.StringVar(&query.Outcome, "outcome", "", "only this outcome, such as ok or policy_denied")
 	flags.Var(&since, "since", "only this far back, such as 1h or 7d")
@@ -75,6 +75,9 @@ func auditRow(r adminapi.AuditRecord) []any {
 		detail = fmt.Sprintf("(%d records) %s", r.Count, detail)
 	case r.Count > 1:
 		detail = fmt.Sprintf("(%d times) %s", r.Count, detail)
+	}
+	if r.ExitCode != nil {
+		detail = fmt.Sprintf("(exit %d) %s", *r.ExitCode, detail)
 	}
 	return []any{r.At, r.Actor, r.Action, r.Outcome, r.TaskID, detail}
 }

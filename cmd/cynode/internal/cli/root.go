@@ -62,12 +62,14 @@ func newRoot() *cobra.Command {
 	}
 	root.PersistentFlags().StringVar(&a.stateDir, "state-dir", os.Getenv("CYNODE_STATE_DIR"), "the state folder, which holds client.json")
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print JSON")
+	root.PersistentPreRunE = a.expandShortIDs
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
 	})
 	root.AddCommand(
 		a.runCommand(), a.sandboxCommand(), a.snapshotCommand(),
-		a.nodesCommand(), a.configCommand(), a.tokenCommand(), a.keysCommand(), a.auditCommand(), a.versionCommand(),
+		a.nodesCommand(), a.configCommand(), a.tokenCommand(), a.keysCommand(), a.auditCommand(), a.usageCommand(),
+		a.versionCommand(),
 		a.loginCommand(), a.logoutCommand(), a.mcpCommand(), a.dashboardCommand(), a.doctorCommand(),
 	)
 	root.AddCommand(a.hostCommands()...)

@@ -2,14 +2,12 @@ package cli
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"os"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/cynode-dev/cynode/internal/api/adminapi"
 	"github.com/cynode-dev/cynode/internal/api/operations"
 	"github.com/cynode-dev/cynode/internal/backoff"
 	"github.com/cynode-dev/cynode/specs"
@@ -18,7 +16,7 @@ import (
 func (a *app) sandboxCommand() *cobra.Command {
 	return group("sandbox", "Work with sandboxes", a.sandboxList(), a.sandboxCreate(), a.sandboxExec(), a.sandboxRunCode(), a.sandboxWriteStdin(),
 		a.sandboxCopy(), a.sandboxRead(), a.sandboxEdit(), a.sandboxSearch(),
-		a.sandboxLogs(), a.sandboxShell(), a.sandboxExpose(), a.sandboxRemove())
+		a.sandboxLogs(), a.sandboxShell(), a.sandboxExpose(), a.sandboxShow(), a.sandboxRemove())
 }
 
 func (a *app) sandboxCreate() *cobra.Command {
@@ -39,49 +37,6 @@ func (a *app) sandboxCreate() *cobra.Command {
 	flags.add(cmd.Flags())
 	cmd.Flags().StringVar(&flags.JobID, "job", "", "the job_id; creating again with it gives the same sandbox")
 	cmd.Flags().StringArrayVarP(&env, "env", "e", nil, "NAME=VALUE for every command; may be repeated")
-	return cmd
-}
-
-func (a *app) sandboxList() *cobra.Command {
-	var query adminapi.SandboxQuery
-	var metadata metadataFlag
-	cmd := command("list", "List live sandboxes: all for an admin, else the token's own", cobra.NoArgs, func(ctx context.Context, _ []string) error {
-		client, err := a.client()
-		if err != nil {
-			return err
-		}
-		if !isAdmin(client) && (query.All || query.NodeID != "") {
-			return errors.New("--all and --node need an admin token")
-		}
-		service, err := sandboxesOf(client)
-		if err != nil {
-			return err
-		}
-		query.Metadata = specs.NewMetadata(metadata)
-		found, err := everyPage(func(page adminapi.Page) (sandboxes []adminapi.Sandbox, next string, err error) {
-			if query.Page = page; isAdmin(client) {
-				list, err := adminapi.ListSandboxes.Call(ctx, client, query)
-				return list.Sandboxes, list.NextCursor, err
-			}
-			list, err := service.List(ctx, specs.ListRequest{TaskID: query.TaskID, Metadata: query.Metadata, Cursor: page.Cursor})
-			for _, own := range list.Sandboxes {
-				sandboxes = append(sandboxes, adminapi.Sandbox{Sandbox: own})
-			}
-			return sandboxes, list.NextCursor, err
-		})
-		if err != nil {
-			return err
-		}
-		return a.print(adminapi.SandboxList{Sandboxes: found}, func() {
-			table(found, "No sandboxes. `cynode sandbox create` makes one.", "SANDBOX STATE NODE IMAGE TASK BY EXPIRES", func(s adminapi.Sandbox) []any {
-				return []any{s.SandboxID, s.State, s.NodeID, s.Image, s.TaskID, s.CreatedBy, s.ExpiresAt}
-			})
-		})
-	})
-	cmd.Flags().StringVar(&query.TaskID, "task", "", "only this task's")
-	cmd.Flags().Var(&metadata, "metadata", "only those with this NAME=VALUE; may be repeated")
-	cmd.Flags().StringVar(&query.NodeID, "node", "", "only this node's")
-	cmd.Flags().BoolVarP(&query.All, "all", "a", false, "include those that have ended")
 	return cmd
 }
 
@@ -149,33 +104,4 @@ func (a *app) logHasEnded(ctx context.Context, service specs.Service, req specs.
 	}
 	sandbox, err := service.Status(ctx, specs.SandboxRequest{SandboxID: req.SandboxID})
 	return err == nil && sandbox.State.Ended()
-}
-
-func (a *app) sandboxRemove() *cobra.Command {
-	cmd := command("rm ID...", "Destroy sandboxes", cobra.MinimumNArgs(1), func(ctx context.Context, ids []string) error {
-		client, err := a.client()
-		if err != nil {
-			return err
-		}
-		service, err := sandboxesOf(client)
-		if err != nil {
-			return err
-		}
-		var failures error
-		for _, id := range ids {
-			var result specs.DestroyResult
-			if req := (specs.SandboxRequest{SandboxID: id}); isAdmin(client) {
-				result, err = adminapi.DestroySandbox.Call(ctx, client, req)
-			} else {
-				result, err = service.Destroy(ctx, req)
-			}
-			if err == nil {
-				err = a.print(result, func() { fmt.Println(printable(result.SandboxID), result.State) })
-			}
-			failures = errors.Join(failures, err)
-		}
-		return failures
-	})
-	cmd.Aliases = []string{"destroy"}
-	return cmd
 }

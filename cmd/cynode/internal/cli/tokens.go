@@ -40,7 +40,10 @@ func (a *app) tokenCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return a.print(revoked, func() { fmt.Println("Revoked", revoked.ID) })
+		return a.print(revoked, func() {
+			fmt.Println("Revoked", revoked.ID)
+			explainRemaining(revoked)
+		})
 	})
 	return group("token", "Manage tokens", list, a.tokenCreate(), revoke, a.tokenInspect(), a.tokenVerify())
 }
