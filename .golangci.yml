@@ -37,7 +37,7 @@ linters:
           files: ["${base-path}/nodemanager/**"]
           deny: [{pkg: github.com/cynode-dev/cynode/orchestrator, desc: the tiers share only specs and internal}]
         shared:
-          files: ["${base-path}/internal/**", "${base-path}/mcp/**", "${base-path}/inferenceproxy/**"]
+          files: ["${base-path}/internal/**", "${base-path}/mcp/**", "${base-path}/client/**", "${base-path}/inferenceproxy/**"]
           deny:
             - {pkg: github.com/cynode-dev/cynode/orchestrator, desc: imports point toward specs}
             - {pkg: github.com/cynode-dev/cynode/nodemanager, desc: imports point toward specs}

@@ -50,7 +50,8 @@ test: test-deps
 FIELD_PKGS ?= ./e2e/field/... ./e2e/clients ./e2e/settings ./e2e/trust ./e2e/soak
 test-field: field-deps
 	scripts/test-services.sh run go test -race -tags field -count=1 -timeout 25m $(TESTFLAGS) $(FIELD_PKGS)
-	scripts/test-services.sh run go test -race -tags field -count=1 -run DeepImage ./nodemanager/internal/engine
+	scripts/test-services.sh run go test -race -tags field -count=1 -run 'DeepImage|NoNetwork' \
+		./nodemanager/internal/engine ./nodemanager/internal/ollama
 	@$(MAKE) --no-print-directory test-debian13
 
 # The suites that depend most on the engine, again on Debian 13's Podman and Docker.
