@@ -86,6 +86,7 @@ func (n *node) Status() nodeapi.Status {
 		Models:          inference.Models,
 		GPUFault:        nodeapi.GPUFault{Reason: inference.GPUFault.Reason, Fix: inference.GPUFault.Fix},
 		InferenceLimits: inferenceLimits(policy, inference),
+		Ceilings:        policy.Ceilings(),
 		CanRetire:       true,
 	}
 	status.SetOperations(func(tool string) bool { return policy.AllowTool(tool) == nil })
