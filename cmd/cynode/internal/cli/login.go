@@ -59,7 +59,15 @@ func (a *app) loginCommand() *cobra.Command {
 	cmd.Flags().BoolVar(&f.list, "list", false, "list the saved fleets")
 	cmd.MarkFlagsMutuallyExclusive("list", "ca-file", "no-pin")
 	cmd.MarkFlagsMutuallyExclusive("list", "url")
+	cmd.PreRunE = refuseStateDir
 	return cmd
+}
+
+func refuseStateDir(cmd *cobra.Command, _ []string) error {
+	if cmd.Flag("state-dir").Changed {
+		return errors.New("logins are kept in your configuration folder, not in a state folder; leave out --state-dir")
+	}
+	return nil
 }
 
 func readLoginLine() (string, error) {

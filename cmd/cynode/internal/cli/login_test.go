@@ -43,3 +43,12 @@ func TestOnlyAChoiceOfTrustDropsThePin(t *testing.T) {
 	expect.Equal(t, "with --url", moved.URL+" "+moved.Pin, "https://127.0.0.1:1 "+pastedLogin.Pin)
 	expect.Equal(t, "with --no-pin", expect.Value(loginFlags{noPin: true}.attempt(pastedLogin.Code()))(t).Pin, "")
 }
+
+func TestLoginDoesNotIgnoreAStateFolder(t *testing.T) {
+	t.Setenv("XDG_CONFIG_HOME", t.TempDir())
+	for _, args := range [][]string{{"login", "--list"}, {"logout"}} {
+		root := newRoot()
+		root.SetArgs(append(args, "--state-dir", t.TempDir()))
+		expect.Contains(t, fmt.Sprint(root.ExecuteContext(t.Context())), "leave out --state-dir")
+	}
+}

@@ -42,6 +42,7 @@ func (a *app) logoutCommand() *cobra.Command {
 	}
 	cmd := command("logout [URL]", "Forget the tokens of the current fleet, or of another", cobra.MaximumNArgs(1), run)
 	cmd.Flags().BoolVar(&all, "all", false, "forget every fleet")
+	cmd.PreRunE = refuseStateDir
 	return cmd
 }
 
