@@ -45,7 +45,8 @@ func TestEveryOperationHasAMethodThatCallsItsRouteAndReturnsItsRefusal(t *testin
 		}
 		results := value.Call(args)
 		err, _ := results[len(results)-1].Interface().(error)
-		if refusal, ok := errors.AsType[*specs.Error](err); !ok || *refusal != (specs.Error{Code: "conflict", Message: "no"}) {
+		refusal, ok := errors.AsType[*specs.Error](err)
+		if !ok || *refusal != (specs.Error{Code: "conflict", Message: "no"}) {
 			t.Errorf("%s returns %#v", method.Name, err)
 		}
 		if signature := method.Type.String(); mentionsInternal(method.Type) {

@@ -111,8 +111,8 @@ func TestALaptopReachesAFleetByOneLine(t *testing.T) {
 	expect.Contains(t, mcpClient.try(list, "cynode mcp").Stdout, id)
 
 	example := filepath.Join(t.TempDir(), "go-client")
-	built, err := exec.CommandContext(t.Context(), "go", "build", "-ldflags=-s -w", "-o", example, "../../examples/go-client").CombinedOutput()
-	if err != nil {
+	build := exec.CommandContext(t.Context(), "go", "build", "-ldflags=-s -w", "-o", example, "../../examples/go-client")
+	if built, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, built)
 	}
 	for _, found := range []string{"", "CYNODE_STATE_DIR=" + o.Dir + " "} {
@@ -131,7 +131,8 @@ func TestALaptopLogsInThroughAProxyThatEndsTLS(t *testing.T) {
 	address := rig.FreeAddress(t)
 	proxy := httptest.NewTLSServer(httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: address}))
 	defer proxy.Close()
-	o := rig.StartOrchestrator(t, rig.OrchestratorOptions{Plain: true, Listen: address, Set: []string{"public_url: " + proxy.URL}})
+	public := []string{"public_url: " + proxy.URL}
+	o := rig.StartOrchestrator(t, rig.OrchestratorOptions{Plain: true, Listen: address, Set: public})
 	l := newLaptop(t, o.Program)
 	authority := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: proxy.Certificate().Raw})
 	caFile := rig.WriteFile(t, filepath.Join(t.TempDir(), "ca.pem"), string(authority))

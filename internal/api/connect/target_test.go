@@ -53,7 +53,7 @@ func TestATokenGoesOnlyToItsOwnFleet(t *testing.T) {
 		"a token alone":         {env: "TOKEN=x", want: local + " x x ."},
 		"a token and a login":   {current: work, env: "TOKEN=x", want: "CYNODE_TOKEN is set without CYNODE_URL"},
 		"a token and a folder":  {current: work, env: "TOKEN=x", stateDir: true, want: local + " x x ."},
-		"the login's own token": {current: work, env: "TOKEN=" + agent + "work", want: work + " agent_work agent_work work.pem"},
+		"its own token":         {current: home, env: "TOKEN=" + agent + "home", want: home + " agent_home agent_home ."},
 		"a CA over the login's": {current: work, env: "CA_FILE=/my.pem", want: work + " admin_work agent_work my.pem"},
 	} {
 		t.Run(name, func(t *testing.T) {

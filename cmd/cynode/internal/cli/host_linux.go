@@ -16,7 +16,9 @@ import (
 
 // hostCommands are those that run a daemon or open its state. linuxOnlyCommands lists them again.
 func (a *app) hostCommands() []*cobra.Command {
-	return []*cobra.Command{a.devCommand(), a.orchestratorCommand(), a.nodeCommand(), a.backupCommand(), a.restoreCommand()}
+	return []*cobra.Command{
+		a.devCommand(), a.orchestratorCommand(), a.nodeCommand(), a.backupCommand(), a.restoreCommand(),
+	}
 }
 
 // checkDaemonFile validates the file of a node or of an orchestrator.

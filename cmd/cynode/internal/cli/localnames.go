@@ -31,11 +31,11 @@ func (p platform) checkName(name string) error {
 		switch {
 		case part == "." || part == "..": // the root keeps these inside the folder
 		case windowsForbidden.MatchString(part):
-			return fmt.Errorf("Windows allows no %q in a name", windowsForbidden.FindString(part))
+			return fmt.Errorf("its name has a %q, which Windows does not allow", windowsForbidden.FindString(part))
 		case strings.HasSuffix(part, ".") || strings.HasSuffix(part, " "):
-			return errors.New("Windows drops a dot or a space at the end of a name")
+			return errors.New("its name ends with a dot or a space, which Windows drops")
 		case windowsDevice.MatchString(part):
-			return errors.New("Windows takes its name for a device")
+			return errors.New("its name is that of a device on Windows")
 		}
 	}
 	return nil

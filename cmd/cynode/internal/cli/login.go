@@ -53,7 +53,7 @@ func (a *app) loginCommand() *cobra.Command {
 	cmd := command("login [CODE|URL]", "Save a fleet's address, token and CA on this machine", cobra.ArbitraryArgs, run)
 	cmd.Long = cmd.Short + ".\n\nPaste the line that `cynode token create` prints. With no argument it is read from " +
 		"standard input,\nwhich keeps it out of the shell's history. A URL switches to a fleet that is already saved."
-	cmd.Flags().StringVar(&f.url, "url", "", "the fleet's address from here, in place of the line's; a token alone needs it")
+	cmd.Flags().StringVar(&f.url, "url", "", "the fleet's address from here; a token alone needs it")
 	cmd.Flags().StringVar(&f.caFile, "ca-file", "", "trust the authorities in this PEM file, in place of the line's pin")
 	cmd.Flags().BoolVar(&f.noPin, "no-pin", false, "trust this machine's authorities, in place of the line's pin")
 	cmd.Flags().BoolVar(&f.list, "list", false, "list the saved fleets")

@@ -9,7 +9,11 @@ import (
 	"github.com/cynode-dev/cynode/internal/trust/token"
 )
 
-var pastedLogin = token.Login{Secret: token.AgentPrefix + "abc", URL: "https://fleet.test", Pin: strings.Repeat("ab", 32)}
+var pastedLogin = token.Login{
+	Secret: token.AgentPrefix + "abc",
+	URL:    "https://fleet.test",
+	Pin:    strings.Repeat("ab", 32),
+}
 
 func TestALoginLineSurvivesPasting(t *testing.T) {
 	code := pastedLogin.Code()

@@ -109,7 +109,7 @@ func (u *unpacker) check(name string, header *tar.Header) error {
 		return fmt.Errorf("this disk takes it for %q", earlier)
 	}
 	if u.on.isWindows() && windowsShortName.MatchString(path.Base(name)) && u.isAlias(name) {
-		return errors.New("Windows takes it for the short name of another file")
+		return errors.New("it is the short name of another file on Windows")
 	}
 	if header.Typeflag == tar.TypeSymlink {
 		return u.on.checkLinkTarget(header.Linkname)
@@ -140,8 +140,8 @@ func (u *unpacker) report() error {
 	if len(u.leftOut) == 0 {
 		return nil
 	}
-	return fmt.Errorf("the copy in %s lacks %d entries that this machine cannot hold, such as:\n%s\n"+
-		"Rename them in the sandbox, or pack the folder there with tar and copy that file.",
+	return fmt.Errorf("the copy in %s lacks %d entries that this machine cannot hold; rename them in the sandbox, "+
+		"or pack the folder there with tar and copy that file:\n%s",
 		u.root.Name(), len(u.leftOut), strings.Join(u.reasons, "\n"))
 }
 

@@ -74,7 +74,8 @@ func TestNamesThatTheDiskTakesForOneDoNotOverwriteEachOther(t *testing.T) {
 	root := expect.Value(os.OpenRoot(dir))(t)
 	defer root.Close()
 	u := &unpacker{root: root, on: macOS, sameEntry: func(string, string) bool { return true }}
-	expect.Contains(t, fmt.Sprint(u.run(archiveOf(t, entries...))), "lacks 5", `"makefile": this disk takes it for "Makefile"`)
+	report := fmt.Sprint(u.run(archiveOf(t, entries...)))
+	expect.Contains(t, report, "lacks 5", `"makefile": this disk takes it for "Makefile"`)
 	expect.Equal(t, "on one that does not", namesIn(t, dir), "Makefile SRC SRC/a caf\u00e9")
 
 	u = &unpacker{root: root, on: windows, sameEntry: func(a, b string) bool { return a+b == "MakefileMAKEFI~1" }}
@@ -104,5 +105,5 @@ func TestTheListOfWhatIsLeftOutIsBounded(t *testing.T) {
 	}
 	report := fmt.Sprint(expect.ErrOf(unpack(archiveOf(t, entries...), t.TempDir(), windows)))
 	expect.Contains(t, report, "lacks 100")
-	expect.Equal(t, "names shown", strings.Count(report, "allows no"), maxLeftOutShown)
+	expect.Equal(t, "names shown", strings.Count(report, "does not allow"), maxLeftOutShown)
 }
