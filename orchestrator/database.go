@@ -78,6 +78,9 @@ func (s *server) openDatabase(ctx context.Context) error {
 		return err
 	}
 	if s.shared {
+		if err := s.store.CheckWritable(ctx); err != nil {
+			return errors.Join(err, s.store.Close())
+		}
 		s.notePostgres(ctx)
 	}
 	if err := s.enforceRevocations(ctx); err != nil {

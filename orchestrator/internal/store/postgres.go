@@ -33,9 +33,6 @@ func OpenPostgres(ctx context.Context, url string, logger *slog.Logger) (*Store,
 	if err != nil {
 		return nil, err
 	}
-	if err := db.checkWritable(ctx); err != nil {
-		return nil, errors.Join(err, db.close())
-	}
 	if err := retryDeadlock(func() error { return db.migrate(ctx) }); err != nil {
 		err = advised(db.migrateAdvice(ctx, err), err)
 		return nil, errors.Join(err, db.close())

@@ -107,6 +107,8 @@ func networkAdvice(err error) string {
 func (db *postgres) migrateAdvice(ctx context.Context, err error) string {
 	l := loginOf(&db.connector.hosts[0])
 	switch postgresCode(err) {
+	case readOnlyTransaction:
+		return readOnlyAdvice
 	case tableExists:
 		return fmt.Sprintf("the database %s has another program's table with a name that CyNode needs.\n"+
 			"Give CyNode a database of its own, with `createdb --owner %s NAME`.", l.database, l.role)
@@ -145,11 +147,9 @@ func (db *postgres) ownershipAdvice(ctx context.Context, l login) string {
 		l.role, l.database, l.giveDatabase())
 }
 
-// checkWritable is for a URL whose target_session_attrs has let a read-only server through.
-func (db *postgres) checkWritable(ctx context.Context) error {
-	ctx, cancel := bounded(ctx)
-	defer cancel()
-	readOnly, err := first(collect(tx{ctx, db.pool}, single[string], `SELECT current_setting('transaction_read_only')`))
+// CheckWritable is for PostgreSQL, where a URL's target_session_attrs may have let a read-only server through.
+func (s *Store) CheckWritable(ctx context.Context) error {
+	readOnly, err := get(ctx, s, single[string], `SELECT current_setting('transaction_read_only')`)
 	if readOnly == "on" {
 		return advised(readOnlyAdvice, pgconn.ErrReadOnlyConnection)
 	}
