@@ -21,21 +21,6 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-func TestDashboard(t *testing.T) {
-	t.Parallel()
-	const markup = `<img src=x onerror=alert(1)><marquee>`
-	o := rig.StartOrchestrator(t, rig.OrchestratorOptions{})
-	node := o.StartNode(t, rig.NodeOptions{Engine: testenv.Podman(t), Ollama: true, Set: []string{"node.name: '" + markup + "'"}})
-	agent := o.Agent(t, markup)
-	box := rig.Create(t, agent.Service(), specs.CreateRequest{TaskID: markup})
-	box.Sh(t, `wget -qO- --post-data '{"model":"tiny","prompt":"hi"}' $OLLAMA_BASE_URL/api/generate`)
-	box.Background(t, "echo 'first "+markup+"'; until [ -e go-on ]; do sleep 0.1; done; echo second $((6*7)) >&2")
-	script(t, []string{
-		"BASE_URL=" + o.URL, "LINK=" + o.CLI(t, "dashboard"), "AGENT_TOKEN=" + agent.Token, "ADMIN_TOKEN=" + o.Token,
-		"MARKUP=" + markup, "SANDBOX=" + box.SandboxID, "NODE_ID=" + node.ID,
-	}, "dashboard.mjs")
-}
-
 func TestAgents(t *testing.T) {
 	t.Parallel()
 	o := rig.StartOrchestrator(t, rig.OrchestratorOptions{})

@@ -6,6 +6,7 @@ import (
 	"embed"
 	"io/fs"
 	"net/http"
+	"path"
 
 	"github.com/labstack/echo/v4"
 
@@ -15,9 +16,16 @@ import (
 //go:embed static
 var files embed.FS
 
-// contentPolicy allows only our own files, and no way to turn text into markup or code.
-const contentPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
-	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'"
+const (
+	// commonPolicy allows only our own scripts, and no way to turn text into markup or code.
+	commonPolicy = "default-src 'none'; script-src 'self'; base-uri 'none'; form-action 'none'; " +
+		"require-trusted-types-for 'script'; trusted-types 'none'; "
+	pagePolicy = commonPolicy +
+		"style-src 'self'; img-src 'self'; connect-src 'self'; frame-src 'self'; frame-ancestors 'none'"
+	// xterm.js writes inline styles. So it gets a frame of its own, which has no origin and can call nothing.
+	terminalPolicy = commonPolicy + "style-src 'self' 'unsafe-inline'; frame-ancestors 'self'; sandbox allow-scripts"
+	terminalPath   = "/ui/terminal"
+)
 
 // Mount serves the pages under /ui/.
 func Mount(server *rest.Server) {
@@ -25,14 +33,20 @@ func Mount(server *rest.Server) {
 	pages := http.StripPrefix("/ui", http.FileServerFS(static))
 	server.Handle(http.MethodGet, "/ui/*", rest.Public, func(c echo.Context) error {
 		header := c.Response().Header()
-		header.Set("Content-Security-Policy", contentPolicy)
-		header.Set("Cross-Origin-Opener-Policy", "same-origin")
+		header.Set("Content-Security-Policy", pagePolicy)
+		if path.Clean(c.Request().URL.Path) == terminalPath {
+			header.Set("Content-Security-Policy", terminalPolicy)
+		} else {
+			header.Set("Cross-Origin-Opener-Policy", "same-origin")
+		}
 		header.Set("Referrer-Policy", "same-origin")
 		header.Set("Cache-Control", "no-cache")
 		pages.ServeHTTP(c.Response(), c.Request())
 		return nil
 	})
-	for _, path := range []string{"/", "/ui"} {
-		server.Handle(http.MethodGet, path, rest.Public, func(c echo.Context) error { return c.Redirect(http.StatusFound, "ui/") })
+	for _, entry := range []string{"/", "/ui"} {
+		server.Handle(http.MethodGet, entry, rest.Public, func(c echo.Context) error {
+			return c.Redirect(http.StatusFound, "ui/")
+		})
 	}
 }
