@@ -34,6 +34,7 @@ fi
 install -D -t "$root/usr/bin" "dist/$arch"/cynode{,-guest}
 for kind in system user; do install -D -m 644 -t "$root/usr/lib/systemd/$kind" deploy/systemd/$kind/*; done
 install -D -m 644 -t "$root/usr/share/doc/cynode" README.md LICENSE
+install -D -m 644 -t "$root/usr/share/doc/cynode/xterm.js" orchestrator/internal/dashboard/static/terminal/xterm/LICENSE*
 for folder in docs configs; do install -D -m 644 -t "$root/usr/share/doc/cynode/$folder" $folder/*; done
 install -D -m 644 -t "$root/usr/share/doc/cynode/specs" specs/*.json specs/*.yaml
 for completion in bash:bash-completion/completions/cynode zsh:zsh/vendor-completions/_cynode fish:fish/vendor_completions.d/cynode.fish; do

@@ -20,7 +20,8 @@ export async function pushSettings({ page, sees, press, fill, look, go, row, pro
   await sees("max_concurrency");
   const good = await push("policy: {sandbox: {max_concurrency: 7, max_pids: 99}}", "max_concurrency: 7");
   const bad = await push(
-    `policy: {sandbox: {max_concurrency: 5, max_pids: 99}}\ninference_backend: {image: "${brokenImage}"}`, "max_concurrency: 5");
+    `policy: {sandbox: {max_concurrency: 5, max_pids: 99}}\ninference_backend: {image: "${brokenImage}"}`,
+      "max_concurrency: 5");
   await sees("failed on 1 node", row(bad));
   await press("button", `Show ${bad}`);
   await page.locator("del", { hasText: "max_concurrency: 7" }).waitFor();

@@ -18,7 +18,9 @@ export function layoutFaults() {
   for (const element of shown("input, select, textarea")) {
     if (element.labels.length === 0 && !element.ariaLabel) blame(element, "has no label");
   }
-  for (const element of document.querySelectorAll("main img, main script, main marquee")) blame(element, "came from text");
+  for (const element of document.querySelectorAll("main img, main script, main marquee")) {
+    blame(element, "came from text");
+  }
   const mistake = /\bundefined\b|\bNaN\b|\[object |Invalid Date/.exec(document.body.innerText);
   if (mistake) faults.push(`the page says ${mistake[0]}`);
   return faults;

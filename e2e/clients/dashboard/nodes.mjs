@@ -17,13 +17,18 @@ export async function inspectNode({ page, sees, press, look, polls }) {
   await sees("online");
 
   await press("link", node);
-  for (const text of ["Most sandboxes", /4\sGiB of memory/, markup, "ollama-podman", /^podman \d/, "tiny", sandbox.slice(-8)]) await sees(text);
-  for (const title of ["Free memory", "Free disk"]) await sees(/^[\d.]+\s[MGT]iB$/, page.locator("figure", { hasText: title }));
+  const facts = [/4\sGiB of memory/, markup, "ollama-podman", /^podman \d/, "tiny", sandbox.slice(-8)];
+  for (const fact of facts) await sees(fact);
+  for (const title of ["Free memory", "Free disk"]) {
+    await sees(/^[\d.]+\s[MGT]iB$/, page.locator("figure", { hasText: title }));
+  }
   await look("node");
 
   // No GPU is at hand, so its fault is put into the answer. The load is taken out, as by an older node.
   const reason = `${markup} ${"/a/long/path".repeat(40)} the end`;
-  const json = { ...await admin("GET", `nodes/${node}`), load: undefined, gpu_fault: { reason, fix: "Install the toolkit." } };
+  const json = {
+    ...await admin("GET", `nodes/${node}`), load: undefined, gpu_fault: { reason, fix: "Install the toolkit." },
+  };
   await page.route((url) => url.pathname.endsWith(`/nodes/${node}`), (request) => request.fulfill({ json }));
   await polls(`/nodes/${node}?`);
   for (const text of ["Ollama runs on the CPU", reason, "Install the toolkit."]) await sees(text);

@@ -10,8 +10,10 @@ export async function openSandbox({ press, go, sees }) {
 
 export async function watchCommands(ui) {
   const { page, sees, press, look, polls } = ui;
-  const prompt = `printf '\\033[31mfirst\\033[0m %s\\n' '${markup}'; read line; seq 200; echo "got $line" >&2; read line`;
-  const waiting = await exec(`until [ -e go-on ]; do sleep 0.1; done; ${prompt}`, { stdin_open: true, wait_seconds: 0 });
+  const prompt =
+    `printf '\\033[31mfirst\\033[0m %s\\n' '${markup}'; read line; seq 200; echo "got $line" >&2; read line`;
+  const waiting = await exec(`until [ -e go-on ]; do sleep 0.1; done; ${prompt}`,
+    { stdin_open: true, wait_seconds: 0 });
   await Promise.all(Array.from({ length: 55 }, (_, i) => exec(`exit ${i % 2}`)));
   await sh("yes flood | head -c 20000000; touch go-on");
 
@@ -29,7 +31,8 @@ export async function watchCommands(ui) {
   await polls(`/execs/${waiting.exec_id}`);
   assert.equal(await expiry(), before);
   const { records } = await admin("GET", `audit?sandbox_id=${sandbox}&limit=1000`);
-  assert.deepEqual(records.filter((record) => record.actor === "admin").map((record) => record.action), ["sandbox.watch"]);
+  assert.deepEqual(records.filter((record) => record.actor === "admin").map((record) => record.action),
+    ["sandbox.watch"]);
   const answer = await agent("POST", `sandboxes/${sandbox}/execs/${waiting.exec_id}/input`, { text: "it\n" });
   assert.match(answer.stdout, /first/);
 

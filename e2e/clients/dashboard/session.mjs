@@ -23,7 +23,8 @@ export async function logOut({ page, sees, press, go }) {
   const session = await page.evaluate(() => sessionStorage["cynode-session"]);
   const ask = async (token, Origin = base) =>
     (await fetch(`${base}/v1/admin/nodes`, { headers: { Authorization: `Bearer ${token}`, Origin } })).status;
-  assert.deepEqual([await ask(session), await ask(session, "https://example.com"), await ask(agentToken)], [200, 403, 401]);
+  assert.deepEqual([await ask(session), await ask(session, "https://example.com"), await ask(agentToken)],
+    [200, 403, 401]);
   await press("button", "Log out");
   await sees("Admin token");
   assert.equal(await ask(session), 401);

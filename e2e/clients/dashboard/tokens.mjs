@@ -14,7 +14,9 @@ export async function makeTokens({ page, sees, press, fill, look, go, polls, row
 
   await go("Tokens");
   await page.getByText("New token").press("Enter");
-  const typed = { Name: "ci", "Expires after": "2", "Most sandboxes": "3", "Most snapshots": "4", "Most calls a second": "50.5" };
+  const typed = {
+    Name: "ci", "Expires after": "2", "Most sandboxes": "3", "Most snapshots": "4", "Most calls a second": "50.5",
+  };
   for (const [label, value] of Object.entries(typed)) await fill(label, value);
   await page.getByLabel("Unit").selectOption("hours");
   await page.getByLabel("Only some tools").check();
@@ -25,7 +27,8 @@ export async function makeTokens({ page, sees, press, fill, look, go, polls, row
   await look("token-form");
   const first = await create("ci");
   assert.deepEqual(rightsOf(first), ["agent", ["sandbox.list"], 3, 4, 50.5, 2 * 3600_000]);
-  const statuses = [(await send(first.secret, "GET", "sandboxes")).status, (await send(first.secret, "GET", "snapshots")).status];
+  const statuses = [(await send(first.secret, "GET", "sandboxes")).status,
+    (await send(first.secret, "GET", "snapshots")).status];
   assert.deepEqual(statuses, [200, 403]);
   await sees(/^cynode login \S+$/);
   await look("token-made");

@@ -33,7 +33,8 @@ function loginPage() {
     h("h1", {}, "Log in"),
     field("Admin token", { name: "token", type: "password", required: true }),
     h("button.primary", {}, "Log in"),
-    h("p.quiet", {}, "Or run ", code("cynode dashboard"), " on the orchestrator's machine, for a link that logs you in."));
+    h("p.quiet", {}, "Or run ", code("cynode dashboard"),
+      " on the orchestrator's machine, for a link that logs you in."));
 }
 
 function decoded(text = "") {

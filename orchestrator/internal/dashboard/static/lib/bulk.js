@@ -20,7 +20,8 @@ export function removable(element, { noun, verb, done, warning, remove }) {
     };
     await Promise.all(Array.from({ length: parallel }, work));
     if (failures.length > 0) {
-      throw new Error([`${done} ${total - failures.length} of ${plural(total, noun)}.`, ...failures.slice(0, 3)].join("\n"));
+      throw new Error([`${done} ${total - failures.length} of ${plural(total, noun)}.`,
+        ...failures.slice(0, 3)].join("\n"));
     }
     notify(`${done} ${plural(total, noun)}.`);
   }

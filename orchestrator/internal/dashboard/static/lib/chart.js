@@ -17,9 +17,12 @@ export function chart({ title, value, limit, note, format, series }) {
     svg("polygon", { points: `0,100 ${points(series[0])} 100,100` }),
     ...series.map((values) => svg("polyline", { points: points(values) })),
   ] : [];
-  const frame = { viewBox: "0 0 100 100", preserveAspectRatio: "none", role: "img", "aria-label": `${title}: ${summary}` };
+  const frame = {
+    viewBox: "0 0 100 100", preserveAspectRatio: "none", role: "img", "aria-label": `${title}: ${summary}`,
+  };
   return h("figure.card", {},
-    h("figcaption", {}, h("div.quiet", {}, title), h("strong", {}, value), limit && h("span.quiet", {}, ` of ${limit}`)),
+    h("figcaption", {},
+      h("div.quiet", {}, title), h("strong", {}, value), limit && h("span.quiet", {}, ` of ${limit}`)),
     svg("svg", frame, ...lines),
     h("small", {}, [summary, note].filter(Boolean).join(" · ")));
 }

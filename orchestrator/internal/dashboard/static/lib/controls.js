@@ -56,7 +56,7 @@ export function copyable(name, text) {
     getSelection().selectAllChildren(shown);
     // Browsers have no navigator.clipboard for a page that came over plain HTTP from another machine.
     if (navigator.clipboard) await navigator.clipboard.writeText(text);
-    else if (!document.execCommand("copy")) throw new Error("The browser did not copy it. It is selected; copy it yourself.");
+    else if (!document.execCommand("copy")) throw new Error("The browser did not copy it. Copy the selected text.");
     notify("Copied.");
   };
   return h("div.copyable", {}, shown, action("Copy", name, copy));

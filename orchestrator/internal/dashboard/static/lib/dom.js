@@ -25,7 +25,8 @@ function patchChildren(element, fresh) {
   let place = element.firstChild;
   for (const node of wanted) {
     // A move resets an element's focus and scroll position, so the others are moved around one that is in use.
-    const liesAhead = node.parentNode === element && place?.compareDocumentPosition(node) & Node.DOCUMENT_POSITION_FOLLOWING;
+    const liesAhead = node.parentNode === element &&
+      place?.compareDocumentPosition(node) & Node.DOCUMENT_POSITION_FOLLOWING;
     if (node === place || (liesAhead && inUse(node))) place = node.nextSibling;
     else element.insertBefore(node, place);
   }

@@ -5,7 +5,8 @@ const withUnit = (value, unit) => `${+value.toFixed(value < 100 ? 1 : 0)}\u00a0$
 
 export const count = orDash((value) => value.toLocaleString());
 export const decimal = orDash((value) => `${+value.toFixed(2)}`);
-export const plural = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : noun.endsWith("x") ? "es" : "s"}`;
+export const plural = (number, noun) =>
+  `${count(number)} ${noun}${number === 1 ? "" : noun.endsWith("x") ? "es" : "s"}`;
 
 export const duration = orDash((ms) => {
   const [unit, size] = [["h", 3600_000], ["min", 60_000], ["s", 1000]].find(([, size]) => ms >= size) ?? ["ms", 1];

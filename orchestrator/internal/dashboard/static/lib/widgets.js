@@ -10,7 +10,8 @@ export const sandboxLink = (id) => id && link(path`sandboxes/${id}`, shortID(id)
 export const taskLink = (id) => id && link(path`tasks/${id}`, shortID(id));
 export const nodeLink = (id) => id && link(path`nodes/${id}`, id);
 
-export const nextPage = (page, query, cursor) => cursor && h("p", {}, listLink(page, { ...query, cursor }, "Next page"));
+export const nextPage = (page, query, cursor) => cursor &&
+  h("p", {}, listLink(page, { ...query, cursor }, "Next page"));
 
 // heading is a page's title with its actions.
 export const heading = (title, ...actions) => h("div.heading", {}, h("h1", {}, title), actions);
@@ -40,7 +41,8 @@ export const ending = (status, exitCode) => (status === "exited" && exitCode !==
   ? state(`exited ${exitCode}`, exitCode === 0 ? "good" : "bad")
   : state(status));
 
-export const gauge = (label, used, all) => h("meter", { max: all || 1, high: 0.9 * all, value: used, ariaLabel: label });
+export const gauge = (label, used, all) =>
+  h("meter", { max: all || 1, high: 0.9 * all, value: used, ariaLabel: label });
 
 export const empty = (...text) => h("p.card.empty", {}, text);
 

@@ -32,7 +32,8 @@ export function addNodePage({ signal }) {
   let replaced;
   async function invite(values) {
     const id = values.node_id.trim();
-    const invitation = await admin("POST", "nodes", { body: { node_id: id || undefined, ttl_seconds: Number(values.ttl) } });
+    const invitation = await admin("POST", "nodes",
+      { body: { node_id: id || undefined, ttl_seconds: Number(values.ttl) } });
     const url = values.url || invitation.url;
     const command = `CYNODE_JOIN_TOKEN=${invitation.token} cynode node --join ${shellWord(url)}`;
     replaced?.abort();

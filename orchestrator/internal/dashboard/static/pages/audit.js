@@ -27,7 +27,9 @@ const idOf = (record) => record.id;
 
 export function auditPage({ query, signal }) {
   const withTask = { ...columns, Task: (record) => taskLink(record.task_id) };
-  const fields = { task_id: "Task", sandbox_id: "Sandbox", node_id: "Node", actor: "By", action: "Action", outcome: "Outcome" };
+  const fields = {
+    task_id: "Task", sandbox_id: "Sandbox", node_id: "Node", actor: "By", action: "Action", outcome: "Outcome",
+  };
   return [
     heading("Audit"),
     filters("audit", query, fields),

@@ -61,7 +61,8 @@ const columns = {
     node.models?.join(", ") || quiet(node.inference ? "none yet" : "off"),
     problem("warn", node.gpu_fault && "Ollama runs on the CPU"),
     problem("bad", node.inference_error)],
-  Configuration: ({ config }) => [state(config.status), problem("bad", config.error?.message), problem("warn", config.warning)],
+  Configuration: ({ config }) =>
+    [state(config.status), problem("bad", config.error?.message), problem("warn", config.warning)],
   Actions: (node) => actions(drainButton(node), revokeButton(node)),
 };
 

@@ -102,7 +102,8 @@ export function nodePage({ id, signal }) {
   const status = h("div", {}), buttons = h("div.toolbar", {}), about = h("div", {});
   const retirement = retirementPanel(id, signal), gone = new AbortController();
   const present = AbortSignal.any([signal, gone.signal]);
-  const sandboxes = h("div", {}, h("h2", {}, "Sandboxes"), sandboxList(present, { node_id: id }, "It has no sandboxes."));
+  const sandboxes = h("div", {}, h("h2", {}, "Sandboxes"),
+    sandboxList(present, { node_id: id }, "It has no sandboxes."));
   function showGone() {
     gone.abort();
     for (const part of [status, buttons, sandboxes]) part.remove();

@@ -7,7 +7,9 @@ import { warning } from "../lib/widgets.js";
 
 function progressOf({ node_id: id, state, error, kept = [] }) {
   if (state === "failed") return warning("bad", "Its retirement failed", error);
-  if (state === "done") return warning("good", `Node ${id} is retired`, ...kept.map((what) => `Left on the machine: ${what}`));
+  if (state === "done") {
+    return warning("good", `Node ${id} is retired`, ...kept.map((what) => `Left on the machine: ${what}`));
+  }
   return warning("warn", "It is retiring", "It removes what it has made, and then stops.");
 }
 
@@ -41,9 +43,11 @@ export function retirementPanel(id, signal) {
       h("div", {}, `The node removes ${plural(snapshots, "snapshot")}, its Ollama and the models that it downloaded. `,
         "It then leaves the fleet and stops for good."),
       h("div", {},
-        sandboxes > 0 && checkbox(`Destroy its ${plural(sandboxes, "live sandbox")}`, { name: "force", required: true }),
+        sandboxes > 0 &&
+          checkbox(`Destroy its ${plural(sandboxes, "live sandbox")}`, { name: "force", required: true }),
         models && checkbox("Also remove the models in its folder that it did not download", { name: "all_models" })),
-      actions(h("button.danger", {}, "Retire the node"), action("Cancel", "the retirement", () => question.replaceChildren()))));
+      actions(h("button.danger", {}, "Retire the node"),
+        action("Cancel", "the retirement", () => question.replaceChildren()))));
   }
 
   return { element: h("div", {}, question, progress), ask, follow };

@@ -5,7 +5,9 @@ import { h } from "../lib/dom.js";
 import { shortID } from "../lib/format.js";
 import { poll } from "../lib/live.js";
 import { notify } from "../lib/outcome.js";
-import { code, heading, listLink, nextPage, nodeLink, sandboxLink, state, table, taskLink, when } from "../lib/widgets.js";
+import {
+  code, heading, listLink, nextPage, nodeLink, sandboxLink, state, table, taskLink, when,
+} from "../lib/widgets.js";
 
 export const lives = (sandbox) => !["destroyed", "expired"].includes(sandbox.state);
 
@@ -33,7 +35,8 @@ const columns = (box) => ({
 // sandboxList keeps showing the sandboxes that match query.
 export function sandboxList(signal, query, ...whenEmpty) {
   const element = h("div", {}), idOf = (sandbox) => sandbox.sandbox_id;
-  const show = removable(element, { noun: "sandbox", verb: "Destroy", done: "Destroyed", warning: loss, remove: destroy });
+  const show = removable(element,
+    { noun: "sandbox", verb: "Destroy", done: "Destroyed", warning: loss, remove: destroy });
   poll(signal, async () => {
     const { sandboxes, next_cursor: next } = await admin("GET", "sandboxes", { query, signal });
     show(sandboxes.filter(lives).map(idOf), (box) => [

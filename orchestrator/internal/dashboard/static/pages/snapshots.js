@@ -11,7 +11,8 @@ const remove = (id) => admin("DELETE", path`snapshots/${id}`);
 const warning = "The saved files are lost.";
 
 const columns = (box) => ({
-  Snapshot: ({ snapshot_id: id, image }) => [h("span.lead", { title: id }, box(id), shortID(id)), h("small", {}, image)],
+  Snapshot: ({ snapshot_id: id, image }) =>
+    [h("span.lead", { title: id }, box(id), shortID(id)), h("small", {}, image)],
   Size: (snapshot) => bytes(snapshot.size_bytes),
   Owner: (snapshot) => [
     listLink("snapshots", { owner: snapshot.owner }, snapshot.owner_name),

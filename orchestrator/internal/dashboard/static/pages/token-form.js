@@ -6,7 +6,8 @@ import { report } from "../lib/outcome.js";
 const limits = ["max_sandboxes", "max_snapshots", "rate_per_second"];
 const units = [["60", "minutes"], ["3600", "hours"], ["86400", "days"]];
 
-const number = (name, placeholder, step = "1") => ({ name, placeholder, step, type: "number", min: step === "1" ? 1 : 0.001 });
+const number = (name, placeholder, step = "1") =>
+  ({ name, placeholder, step, type: "number", min: step === "1" ? 1 : 0.001 });
 
 // Disabled fields are not in values, so an admin token's request has none of an agent's limits.
 function requestOf(values, data) {
@@ -14,7 +15,9 @@ function requestOf(values, data) {
   if (values.lifetime) request.ttl_seconds = Math.ceil(values.lifetime * values.unit);
   for (const name of limits) if (values[name]) request[name] = Number(values[name]);
   if (values.some_tools) request.tools = data.getAll("tools");
-  if (request.tools?.length === 0) throw new Error("Tick the tools that this token may call, or untick “Only some tools”.");
+  if (request.tools?.length === 0) {
+    throw new Error("Tick the tools that this token may call, or untick “Only some tools”.");
+  }
   return request;
 }
 

@@ -20,7 +20,8 @@ const limitsOf = (token) => [
 const secretOf = (issued, request) => [
   h("h2", {}, `The token for ${issued.name} is shown only now`),
   copyable("the token", issued.token),
-  issued.login && [h("p", {}, "To use it on another machine, run this there:"), copyable("the login line", issued.login)],
+  issued.login &&
+    [h("p", {}, "To use it on another machine, run this there:"), copyable("the login line", issued.login)],
   issued.login_note && h("p.warn", {}, issued.login_note),
   request.replaces && h("p", {}, "The token that it replaces works until you revoke it."),
 ];
@@ -42,7 +43,8 @@ export function tokensPage({ query, signal }) {
     else notify(`Revoked ${token.name}.`);
   };
   const columns = {
-    Name: (token) => [token.role === "join" && token.name === "*" ? "any node" : token.name, h("small.id", {}, token.id)],
+    Name: (token) =>
+      [token.role === "join" && token.name === "*" ? "any node" : token.name, h("small.id", {}, token.id)],
     State: (token) => [state(standing(token)), token.used_by && h("small", {}, "by ", nodeLink(token.used_by))],
     Role: (token) => token.role,
     Tools: (token) => token.role === "agent" && (token.tools ? token.tools.join(", ") || "none" : "all"),

@@ -61,7 +61,8 @@ export function commandList({ id, signal, owner }) {
   function show(commands) {
     const listed = new Set(commands.map((command) => command.exec_id));
     // One that is being read stays, even when it is no longer among the latest.
-    const stillOpen = [...opened.values()].map(({ command }) => command).filter((command) => !listed.has(command.exec_id));
+    const stillOpen = [...opened.values()].map(({ command }) => command)
+      .filter((command) => !listed.has(command.exec_id));
     const rows = [...commands, ...stillOpen];
     swap(element, rows.length > 0
       ? rows.map((command, i) => row(command, i === 0 && !started))

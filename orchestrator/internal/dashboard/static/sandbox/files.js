@@ -23,7 +23,8 @@ export function filesPanel({ owner }, workdir) {
     place.elements.folder.value = folder;
     const foldersFirst = entries.toSorted((a, b) => isFolder(b) - isFolder(a));
     swap(listing, [
-      truncated && h("p.warn", {}, `Only the first ${count(entries.length)} entries are listed. The terminal shows the rest.`),
+      truncated &&
+        h("p.warn", {}, `Only the first ${count(entries.length)} entries are listed. The terminal shows the rest.`),
       table(foldersFirst, (entry) => entry.path, columns, "This folder is empty.")]);
   }
 
@@ -65,7 +66,9 @@ export function filesPanel({ owner }, workdir) {
     Name: (entry) => {
       const name = literal(nameOf(entry.path)) + (isFolder(entry) ? "/" : "");
       const opener = h("button.link", { type: "button", onclick: () => attempt(() => open(entry)) }, name);
-      return [entry.type === "other" ? name : opener, entry.link_target && h("small", {}, `→ ${literal(entry.link_target)}`)];
+      return [
+        entry.type === "other" ? name : opener,
+        entry.link_target && h("small", {}, `→ ${literal(entry.link_target)}`)];
     },
     Size: (entry) => entry.type === "file" && bytes(entry.size_bytes),
     Mode: (entry) => entry.mode,

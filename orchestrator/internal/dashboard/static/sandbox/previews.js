@@ -15,7 +15,9 @@ export function previewsPanel({ id, signal, owner }) {
   async function add(port, ttl) {
     const made = await owner.call("POST", "previews", { body: { port, ttl_seconds: ttl } });
     sessionStorage.setItem(slotOf(port, made.expires_at), made.url);
-    notify(made.listening ? `Port ${port} has a new URL.` : `Port ${port} has a new URL, but nothing listens there yet.`);
+    notify(made.listening
+      ? `Port ${port} has a new URL.`
+      : `Port ${port} has a new URL, but nothing listens there yet.`);
   }
 
   async function remove(preview) {
@@ -41,7 +43,8 @@ export function previewsPanel({ id, signal, owner }) {
       h("button.primary", {}, "Add a preview")),
     live(signal, async () => {
       const { previews } = await admin("GET", path`sandboxes/${id}/previews`, { signal });
-      return table(previews, (preview) => preview.preview_id, columns, "No previews. Add one to open a web server in this sandbox.");
+      return table(previews, (preview) => preview.preview_id, columns,
+        "No previews. Add one to open a web server in this sandbox.");
     }),
     h("p.quiet", {}, "Anyone who has a preview's URL can use it."),
   ];

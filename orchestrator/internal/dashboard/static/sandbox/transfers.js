@@ -19,7 +19,8 @@ export async function download(owner, { path, type, size_bytes: size }) {
   const response = await owner.raw("GET", isFolder ? "folder" : "content", { query: { path } });
   let received = 0; // the listed size came from the sandbox, so it proves nothing
   const bounded = response.body.pipeThrough(new TransformStream({
-    transform: (chunk, out) => ((received += chunk.length) > maxDownloadBytes ? out.error(tooLarge) : out.enqueue(chunk)),
+    transform: (chunk, out) =>
+      ((received += chunk.length) > maxDownloadBytes ? out.error(tooLarge) : out.enqueue(chunk)),
   }));
   // A blob has the dashboard's origin. With this type, a browser never renders it, whatever it holds.
   const blob = await new Response(bounded, { headers: { "Content-Type": "application/octet-stream" } }).blob()
@@ -38,7 +39,9 @@ export async function upload(owner, folder, files) {
   let sent = 0;
   for (const file of files) {
     const path = join(folder, file.name), exists = entries.some((entry) => nameOf(entry.path) === file.name);
-    const question = exists ? `Replace ${literal(path)}?` : `Upload ${literal(path)}? A file of that name would be replaced.`;
+    const question = exists
+      ? `Replace ${literal(path)}?`
+      : `Upload ${literal(path)}? A file of that name would be replaced.`;
     if ((exists || truncated) && !confirm(question)) continue;
     notify(`Uploading ${file.name} (${bytes(file.size)})…`);
     await owner.call("PUT", "content", { query: { path }, body: file });

@@ -20,7 +20,9 @@ function start(port) {
 
   // A handler that returns true swallows its sequence. Nothing handles those for the clipboard and the title.
   terminal.parser.registerOscHandler(hyperlinkSequence, () => true);
-  for (const final of repeatingSequences) terminal.parser.registerCsiHandler({ final }, ([times]) => times > maxRepeats);
+  for (const final of repeatingSequences) {
+    terminal.parser.registerCsiHandler({ final }, ([times]) => times > maxRepeats);
+  }
   // The browser gets Shift+Tab, so that the keyboard can leave the terminal.
   terminal.attachCustomKeyEventHandler((event) => !(event.key === "Tab" && event.shiftKey));
 
