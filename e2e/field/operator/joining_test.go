@@ -33,10 +33,12 @@ func (f fleet) credentials(t *testing.T) {
 
 	doctor(1, psk+"x").has(t, "fault registration the PSK is wrong", "Fix: Give the node the orchestrator's PSK")
 	doctor(1, "NO_SECRET=").has(t, "needs the PSK or a join token", "cynode nodes add")
-	doctor(1, psk, "node.id: "+f.plain.ID).has(t, "belongs to a node with another key", "as that user", "Fix: Choose another node.id")
+	doctor(1, psk, "node.id: "+f.plain.ID).
+		has(t, "belongs to a node with another key", "as that user", "Fix: Choose another node.id")
 	otherCA := rig.WriteFile(t, filepath.Join(t.TempDir(), "ca.pem"), testenv.OtherCA(t))
 	doctor(1, psk, "orchestrator.tls.ca_bundle_path: "+otherCA).has(t, "not certified by", "cynode keys ca")
-	doctor(1, psk, "orchestrator.tls.pinned_sha256: "+strings.Repeat("ab", 32)).has(t, "pinned SHA-256", "`cynode keys` prints")
+	doctor(1, psk, "orchestrator.tls.pinned_sha256: "+strings.Repeat("ab", 32)).
+		has(t, "pinned SHA-256", "`cynode keys` prints")
 	rig.Await(t, "the token's expiry", func() bool { return time.Now().After(expiry) })
 	doctor(1, brief).has(t, "the join token expired at", "Fix: Get a new join token")
 
@@ -65,7 +67,8 @@ func (f fleet) stoppingAndRemoving(t *testing.T) {
 	f.admin(t, 0, "nodes").has(t, id+" offline")
 	f.admin(t, 0, "doctor").has(t, "warning node "+id+": offline: it was stopped", "Fix: Start it again")
 	f.admin(t, 1, "nodes", "retire", id, "--yes").has(t, "is offline", "cynode node retire")
-	f.admin(t, 1, "config", "push", settingsFile(t, "{}"), "--node", id, "--wait", "5").has(t, "no node that this push is for is online")
+	f.admin(t, 1, "config", "push", settingsFile(t, "{}"), "--node", id, "--wait", "5").
+		has(t, "no node that this push is for is online")
 	f.plain.Restart(t)
 	f.admin(t, 0, "nodes").has(t, id+" online")
 

@@ -88,6 +88,7 @@ func (f fleet) on(t *testing.T, node *rig.Node, code int, args ...string) said {
 func (f fleet) newMachine(t *testing.T, lines ...string) string {
 	return rig.WriteFile(t, filepath.Join(t.TempDir(), "node.yaml"), rig.YAML(append([]string{
 		"version: 1", "orchestrator.url: " + f.URL, "orchestrator.tls.ca_bundle_path: " + f.CAFile,
-		"node.id: " + f.plain.ID + "-new", "storage.state_dir: state", "sandbox.runtime: docker", "inference.mode: disabled",
+		"node.id: " + f.plain.ID + "-new", "storage.state_dir: state",
+		"sandbox.runtime: docker", "inference.mode: disabled",
 	}, lines...)...))
 }

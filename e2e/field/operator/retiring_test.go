@@ -45,12 +45,15 @@ func (f fleet) retiringFromAfar(t *testing.T) {
 	f.admin(t, 1, "sandbox", "create", "--snapshot", saved).has(t, "the snapshot is on node "+id, "1 draining")
 	ownImages := func() []string {
 		images := strings.Fields(engine.CLI(t, "images", "--format", "{{.Repository}}"))
-		return slices.DeleteFunc(images, func(name string) bool { return name != "<none>" && !strings.HasPrefix(name, "localhost/cynode-s") })
+		return slices.DeleteFunc(images, func(name string) bool {
+			return name != "<none>" && !strings.HasPrefix(name, "localhost/cynode-s")
+		})
 	}
 	expect.Contains(t, fmt.Sprint(ownImages()), "cynode-sidecar", "cynode-snapshot")
 	f.admin(t, 0, "nodes", "show", id).has(t, "Sandboxes: 3 of", box.SandboxID)
 
-	f.admin(t, 1, "nodes", "retire", id, "--yes").has(t, "live sandboxes: 3", "snapshots: 2", "cynode nodes drain", "--force")
+	f.admin(t, 1, "nodes", "retire", id, "--yes").
+		has(t, "live sandboxes: 3", "snapshots: 2", "cynode nodes drain", "--force")
 	f.admin(t, 1, "nodes", "retire", id, "--force").has(t, "nothing was removed", "--yes")
 	_, err := adminapi.RetireNode.Call(t.Context(), f.Admin, adminapi.RetireRequest{NodeID: id})
 	expect.Refused(t, err, specs.CodeConflict, "live sandboxes")
@@ -59,10 +62,12 @@ func (f fleet) retiringFromAfar(t *testing.T) {
 
 	// The test image puts the model tiny into the folder, as an operator might.
 	for range 2 {
-		f.admin(t, 0, "nodes", "retire", id, "--yes", "--force").has(t, "Retired "+id, "Not removed: the models tiny:latest in")
+		f.admin(t, 0, "nodes", "retire", id, "--yes", "--force").
+			has(t, "Retired "+id, "Not removed: the models tiny:latest in")
 	}
 	expect.Equal(t, "the node's exit code", node.Wait(t), exitRetired)
-	expect.Equal(t, "containers", engine.CLI(t, "ps", "-aq")+engine.CLI(t, "pod", "ps", "-q")+engine.CLI(t, "volume", "ls", "-q"), "")
+	expect.Equal(t, "containers",
+		engine.CLI(t, "ps", "-aq")+engine.CLI(t, "pod", "ps", "-q")+engine.CLI(t, "volume", "ls", "-q"), "")
 	expect.Equal(t, "its own images", fmt.Sprint(ownImages()), "[]")
 	engine.CLI(t, "image", "exists", box.Image)
 	manifests := filepath.Join(node.StateDir, "cache/models/manifests/registry.ollama.ai/library")
@@ -82,7 +87,8 @@ func (f fleet) retiringFromAfar(t *testing.T) {
 func (f fleet) retiringOnTheMachine(t *testing.T) {
 	node, id, service := f.plain, f.plain.ID, f.Agent(t, "agent-2").Service()
 	neighbours := rig.Create(t, service, specs.CreateRequest{NodeLabels: []string{"neighbour"}})
-	f.run(t, nil, 1, "node", "retire", "--config", f.newMachine(t)).has(t, "no node has run with the state folder", "--config")
+	f.run(t, nil, 1, "node", "retire", "--config", f.newMachine(t)).
+		has(t, "no node has run with the state folder", "--config")
 
 	t.Log("a node that was refused under the neighbour's id leaves the neighbour alone")
 	twin := f.LaunchNode(t, rig.NodeOptions{Engine: node.Engine, ID: f.neighbour.ID})

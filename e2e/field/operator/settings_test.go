@@ -24,7 +24,8 @@ func (f fleet) labels(t *testing.T) {
 	f.CLI(t, "nodes", "undrain", f.plain.ID)
 
 	file := settingsFile(t, "{}")
-	f.admin(t, 0, "config", "push", file, "--label", "arm46").has(t, "warning: no node has the label", "did you mean arm64?")
+	f.admin(t, 0, "config", "push", file, "--label", "arm46").
+		has(t, "warning: no node has the label", "did you mean arm64?")
 	f.admin(t, 1, "config", "push", file, "--label", "arm46", "--wait", "5").has(t, "did you mean arm64?")
 	f.admin(t, 1, "config", "push", file, "--node", f.plain.ID+"x").has(t, "did you mean "+f.plain.ID+"?")
 }
@@ -36,10 +37,12 @@ func (f fleet) brokenPush(t *testing.T) {
 	good := f.Push(t, own, "constraints: {max_job_timeout_seconds: 1002}").ConfigVersion
 	image := "localhost/" + strings.Repeat("mistyped-", 12) + "ollama:1"
 	file := settingsFile(t, "inference_backend: {image: "+image+"}")
-	f.admin(t, 0, "config", "diff", "--node", id, "--file", file).has(t, "- max_job_timeout_seconds: 1002", "+ image: "+image)
+	f.admin(t, 0, "config", "diff", "--node", id, "--file", file).
+		has(t, "- max_job_timeout_seconds: 1002", "+ image: "+image)
 
 	const reasonsEnd = "a localhost/ name cannot be pulled"
-	f.admin(t, 1, "config", "push", file, "--node", id, "--wait", "60").has(t, reasonsEnd, "cynode config rollback --node "+id)
+	f.admin(t, 1, "config", "push", file, "--node", id, "--wait", "60").
+		has(t, reasonsEnd, "cynode config rollback --node "+id)
 	broken := expect.Value(adminapi.GetConfig.Call(t.Context(), f.Admin, own))(t).ConfigVersion
 	f.admin(t, 0, "config", "status").has(t, "rolled_back", image, reasonsEnd)
 	f.admin(t, 0, "doctor").has(t, "warning config "+id, reasonsEnd, "cynode config rollback")

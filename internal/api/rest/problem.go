@@ -58,7 +58,7 @@ func ProblemOf(err error) Problem {
 		status = http.StatusInternalServerError
 	}
 	if routing, ok := errors.AsType[*echo.HTTPError](err); ok {
-		status, failure = routing.Code, &specs.Error{Code: specs.CodeNotFound, Message: "no such route or method"}
+		status, failure = routing.Code, &specs.Error{Code: specs.CodeNotFound, Message: NoSuchRoute}
 	}
 	return Problem{
 		Type:   "about:blank",
@@ -120,3 +120,6 @@ func Outcome(err error) string {
 	}
 	return string(specs.CodeInternal)
 }
+
+// NoSuchRoute is the message for a request that matches no route, in every release.
+const NoSuchRoute = "no such route or method"

@@ -40,7 +40,8 @@ func (c *Configs) Acknowledged(nodeID string, before, ack specs.Acknowledgement)
 func (c *Configs) Revision(ctx context.Context, version string) (adminapi.Revision, error) {
 	revision, err := c.Store.Revision(ctx, version)
 	if errors.Is(err, store.ErrNotFound) {
-		err = specs.Errorf(specs.CodeNotFound, "there is no config_version %.40q; `cynode config history` lists them", version)
+		err = specs.Errorf(specs.CodeNotFound,
+			"there is no config_version %.40q; `cynode config history` lists them", version)
 	}
 	if err != nil {
 		return revision, err

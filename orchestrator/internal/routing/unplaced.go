@@ -104,7 +104,8 @@ func (r *Router) unknownLabel(ctx context.Context, traits []string) string {
 		if !isLabel {
 			continue
 		}
-		if census, err := r.Store.Census(ctx, store.Wish{Traits: []string{trait}}); err != nil || census != (store.Census{}) {
+		census, err := r.Store.Census(ctx, store.Wish{Traits: []string{trait}})
+		if err != nil || census != (store.Census{}) {
 			continue
 		}
 		known, _ := r.Store.TraitNames(ctx, fleet.LabelPrefix) // only a hint is lost

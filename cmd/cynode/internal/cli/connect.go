@@ -2,11 +2,13 @@ package cli
 
 import (
 	"context"
+	"fmt"
 
 	"github.com/cynode-dev/cynode/client"
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
 	"github.com/cynode-dev/cynode/internal/api/connect"
 	"github.com/cynode-dev/cynode/internal/api/rest"
+	"github.com/cynode-dev/cynode/specs"
 )
 
 // target returns the fleet that client commands call, with its admin token if there is one.
@@ -36,7 +38,11 @@ func ask[Req, Res any](ctx context.Context, a *app, endpoint rest.Endpoint[Req, 
 	if err != nil {
 		return result, err
 	}
-	return endpoint.Call(ctx, api, req)
+	result, err = endpoint.Call(ctx, api, req)
+	if err != nil && specs.AsError(err).Message == rest.NoSuchRoute {
+		err = fmt.Errorf("%w; the orchestrator at %s may run an older release that lacks this command", err, api.BaseURL)
+	}
+	return result, err
 }
 
 // everyPage gathers a whole list. fetch returns one page and the cursor of the next.

@@ -30,7 +30,10 @@ func (a *app) history(ctx context.Context, target adminapi.Target) error {
 	return a.print(adminapi.RevisionList{Revisions: revisions}, func() {
 		const header = "VERSION TARGET BY TIME ROLLBACK_TO FAILED_ON"
 		table(revisions, "Nothing has been pushed.", header, func(r adminapi.Revision) []any {
-			return []any{r.ConfigVersion, targetText(r.Target), r.Author, r.CreatedAt, versionText(r.RollbackOf), failedOn(r.Failure)}
+			return []any{
+				r.ConfigVersion, targetText(r.Target), r.Author, r.CreatedAt,
+				versionText(r.RollbackOf), failedOn(r.Failure),
+			}
 		})
 	})
 }
@@ -85,7 +88,8 @@ func (a *app) configDiff(target *adminapi.Target) *cobra.Command {
 		case file != "":
 			diff, err = a.compareFile(ctx, file, *target)
 		default:
-			diff, err = ask(ctx, a, adminapi.DiffConfig, adminapi.DiffRequest{Target: *target, From: versions[0], To: versions[1]})
+			req := adminapi.DiffRequest{Target: *target, From: versions[0], To: versions[1]}
+			diff, err = ask(ctx, a, adminapi.DiffConfig, req)
 		}
 		if err != nil {
 			return err

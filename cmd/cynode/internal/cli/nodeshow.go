@@ -85,11 +85,14 @@ func printMachine(n adminapi.Node) {
 	for _, name := range slices.Sorted(maps.Keys(report.Node.Metadata)) {
 		printNodeLine("Metadata", name+"="+report.Node.Metadata[name])
 	}
-	printNodeLine("System", platform.Distro, platform.Arch, textIf(platform.KernelVersion != "", "kernel %s", platform.KernelVersion))
-	printNodeLine("Engine", engine.Runtime+" "+engine.Version, textIf(engine.RootlessEnabled, "rootless"), engine.OCIRuntime)
+	printNodeLine("System", platform.Distro, platform.Arch,
+		textIf(platform.KernelVersion != "", "kernel %s", platform.KernelVersion))
+	printNodeLine("Engine", engine.Runtime+" "+engine.Version,
+		textIf(engine.RootlessEnabled, "rootless"), engine.OCIRuntime)
 	printNodeLine("CPU", fmt.Sprintf("%d cores", report.Compute.CPUCores),
 		textIf(load.Cores > 0, "%.1f busy", load.BusyCores), report.Compute.CPUModel)
-	printNodeLine("Memory", mebibytes(report.Compute.RAMMB), textIf(load.Cores > 0, "%s free", mebibytes(load.FreeMemoryMB)))
+	printNodeLine("Memory", mebibytes(report.Compute.RAMMB),
+		textIf(load.Cores > 0, "%s free", mebibytes(load.FreeMemoryMB)))
 	printNodeLine("Disk", textIf(load.Disk.SizeMB > 0, "%s, %s free, no new jobs under %s",
 		mebibytes(load.Disk.SizeMB), mebibytes(load.Disk.FreeMB), mebibytes(load.Disk.FloorMB)))
 	printNodeLine("GPU", textIf(len(report.GPU.Devices) == 0, "none"))

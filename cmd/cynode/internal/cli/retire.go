@@ -72,7 +72,8 @@ func (a *app) printRetired(retired adminapi.Retirement) error {
 		for _, what := range retired.Kept {
 			fmt.Println("Not removed:", printable(what))
 		}
-		note("Images that it pulled stay in its engine, and retired.json in its state folder keeps it from starting again.\n" +
+		note("Images that it pulled stay in its engine. " +
+			"retired.json in its state folder keeps it from starting again.\n" +
 			"On its machine, disable its service: systemctl disable cynode-node")
 	})
 }
@@ -119,13 +120,17 @@ func (a *app) orderRetirement(ctx context.Context, plan adminapi.Retirement, f r
 	if err != nil {
 		return plan, err
 	}
-	return ask(ctx, a, adminapi.RetireNode, adminapi.RetireRequest{NodeID: plan.NodeID, Force: f.force, AllModels: f.allModels})
+	order := adminapi.RetireRequest{NodeID: plan.NodeID, Force: f.force, AllModels: f.allModels}
+	return ask(ctx, a, adminapi.RetireNode, order)
 }
 
 func (a *app) awaitRetirement(ctx context.Context, now adminapi.Retirement, wait seconds) (adminapi.Retirement, error) {
 	api, err := a.client()
 	name, giveUp := adminapi.NodeName{NodeID: now.NodeID}, time.Now().Add(time.Duration(wait.whole())*time.Second)
-	for err == nil && now.State == adminapi.RetirementUnderWay && time.Now().Before(giveUp) && backoff.Sleep(ctx, retirementPoll) {
+	for err == nil && now.State == adminapi.RetirementUnderWay {
+		if time.Now().After(giveUp) || !backoff.Sleep(ctx, retirementPoll) {
+			break
+		}
 		now, err = adminapi.GetRetirement.Call(ctx, api, name)
 	}
 	switch {

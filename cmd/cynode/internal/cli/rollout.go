@@ -49,7 +49,8 @@ func (a *app) awaitAnswers(ctx context.Context, revision adminapi.Revision, wait
 			nodes = slices.DeleteFunc(all, func(n adminapi.Node) bool {
 				return !revision.Selects(n) || n.State == adminapi.NodeOffline || n.State == adminapi.NodeRevoked
 			})
-			if err != nil || !has(adminapi.ConfigPending) || time.Now().After(giveUp) || !backoff.Sleep(ctx, 200*time.Millisecond) {
+			done := err != nil || !has(adminapi.ConfigPending) || time.Now().After(giveUp)
+			if done || !backoff.Sleep(ctx, 200*time.Millisecond) {
 				return struct{}{}, err
 			}
 		}
@@ -69,7 +70,8 @@ func (a *app) awaitAnswers(ctx context.Context, revision adminapi.Revision, wait
 		return fmt.Errorf("not every node has applied it; `cynode config status` says why, and "+
 			"`cynode config rollback%s` undoes it", targetFlag(revision.Target))
 	case has(adminapi.ConfigPending):
-		return errors.New("not every node has applied it yet; they go on trying, and `cynode config status` shows the outcome")
+		return errors.New("not every node has applied it yet; they go on trying, " +
+			"and `cynode config status` shows the outcome")
 	}
 	return nil
 }
