@@ -40,6 +40,10 @@ var actingOnce = []wire.Op{wire.OpDelete, wire.OpMove, wire.OpEdit, wire.OpKill,
 
 // Client calls one sandbox's guest.
 type Client struct {
+	// OnFailedKill, if set before the first call, is told when the guest says that it could not signal a command.
+	OnFailedKill   func(reason string)
+	lastFailedKill atomic.Pointer[string]
+
 	listener  net.Listener
 	offered   chan net.Conn
 	slots     chan struct{}
@@ -99,6 +103,8 @@ type exchange struct {
 	// explain turns a failure of the exchange into what the caller should see.
 	explain func(error) error
 	end     func()
+	// noteFailedKill is the client's.
+	noteFailedKill func(wire.Progress) (reason string)
 }
 
 // begin takes a connection and queues req on it. The whole exchange must end within
@@ -136,7 +142,7 @@ func (c *Client) begin(ctx context.Context, req wire.Request, limit time.Duratio
 	}
 	hangUp := func() { _ = conn.Close() }
 	stopOnCancel, stopOnClose := context.AfterFunc(ctx, hangUp), context.AfterFunc(c.closed, hangUp)
-	x := &exchange{Conn: wire.NewConn(socket), explain: explain, end: func() {
+	x := &exchange{Conn: wire.NewConn(socket), explain: explain, noteFailedKill: c.noteFailedKill, end: func() {
 		stopOnCancel()
 		stopOnClose()
 		hangUp()

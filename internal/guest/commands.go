@@ -85,6 +85,7 @@ func (x *exchange) start(req wire.Request, stdin []byte, progress *wire.Progress
 	if err := x.answer(errors.Join(err, x.Flush()), progress); err != nil {
 		return err
 	}
+	x.noteFailedKill(*progress)
 	return checkProgress(*progress)
 }
 
@@ -147,6 +148,7 @@ func (x *exchange) nextEvent(execID string) (specs.ExecEvent, error) {
 	if err := errors.Join(wire.Decode(payload, &progress), checkProgress(progress)); err != nil {
 		return specs.ExecEvent{}, err
 	}
+	x.noteFailedKill(progress)
 	if progress.Status == specs.StatusRunning {
 		return specs.ExecEvent{Type: specs.EventDropped, DroppedBytes: progress.Dropped}, nil
 	}
@@ -166,5 +168,20 @@ func (c *Client) Kill(ctx context.Context, execID string, signal int, wait time.
 	if err != nil {
 		return "", err
 	}
+	if reason := c.noteFailedKill(progress); reason != "" {
+		return "", specs.Errorf(specs.CodePermissionDenied, "the sandbox %s; destroying the sandbox ends it", reason)
+	}
 	return progress.Status, c.explain(ctx, checkProgress(progress))
+}
+
+// noteFailedKill passes each new failure to OnFailedKill, and returns the one in progress.
+func (c *Client) noteFailedKill(progress wire.Progress) (reason string) {
+	if progress.FailedKill == "" {
+		return ""
+	}
+	reason = fmt.Sprintf("%.200s", progress.FailedKill)
+	if last := c.lastFailedKill.Swap(&reason); c.OnFailedKill != nil && (last == nil || *last != reason) {
+		c.OnFailedKill(reason)
+	}
+	return reason
 }

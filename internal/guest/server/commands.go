@@ -75,6 +75,9 @@ type command struct {
 	signal syscall.Signal // the last signal requested
 	kills  int            // kills in progress; the command cannot end until they finish
 	exit   *syscall.WaitStatus
+	// failedKill says why the latest signal was refused. killFailed, if set, closes at the next refusal.
+	failedKill string
+	killFailed chan struct{}
 
 	status   specs.Status
 	exitCode int
@@ -192,13 +195,14 @@ func (all *commands) finish(cmd *command) {
 
 func (cmd *command) progress() wire.Progress {
 	if cmd.status == specs.StatusRunning {
-		return wire.Progress{Status: cmd.status, Duration: time.Since(cmd.startedAt)}
+		return wire.Progress{Status: cmd.status, Duration: time.Since(cmd.startedAt), FailedKill: cmd.failedKill}
 	}
 	return wire.Progress{
 		Status:     cmd.status,
 		ExitCode:   cmd.exitCode,
 		Duration:   cmd.duration,
 		OOMKills:   cmd.oomKills,
+		FailedKill: cmd.failedKill,
 		OutputOpen: cmd.writing != [2]bool{},
 	}
 }

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"os"
 	"slices"
@@ -111,12 +112,14 @@ func (all *commands) serveDisk(c *call) error {
 		return err
 	}
 	if c.Disk.Stop != "" {
-		all.stopForDisk(c.Disk)
+		if err := all.stopForDisk(c.Disk); err != nil { // the node then kills from outside
+			return specs.Errorf(specs.CodePermissionDenied, "%v", err)
+		}
 	}
 	return all.serveActivity(c)
 }
 
-func (all *commands) stopForDisk(order wire.DiskOrder) {
+func (all *commands) stopForDisk(order wire.DiskOrder) (refusal error) {
 	all.killing.Lock()
 	defer all.killing.Unlock()
 	living := all.efforts()
@@ -138,18 +141,21 @@ func (all *commands) stopForDisk(order wire.DiskOrder) {
 	// What a daemon's command was may be forgotten, so processes are found by their mark alone.
 	for mark := range living {
 		if all.marks.isMark(mark) && (order.Stop == wire.AllCommands || slices.Contains(marks, mark)) {
-			tree{leader: noSession, mark: mark, marks: &all.marks}.signal(syscall.SIGKILL)
+			refusal = cmp.Or(refusal, tree{leader: noSession, mark: mark, marks: &all.marks}.signal(syscall.SIGKILL))
 		}
 	}
-	for _, cmd := range stopped {
-		cmd.tree.signal(syscall.SIGKILL)
+	refusals := make([]error, len(stopped))
+	for i, cmd := range stopped {
+		refusals[i] = cmd.tree.signal(syscall.SIGKILL)
 	}
 	all.mu.Lock()
 	defer all.mu.Unlock()
-	for _, cmd := range stopped {
+	for i, cmd := range stopped {
+		all.noteFailedKill(cmd, refusals[i])
 		cmd.kills--
 		all.finish(cmd)
 	}
+	return cmp.Or(append(refusals, refusal)...)
 }
 
 func (cmd *command) endedSince(since time.Time) bool {

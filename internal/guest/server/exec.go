@@ -5,7 +5,6 @@ import (
 	"io"
 	"maps"
 	"os"
-	"syscall"
 	"time"
 
 	"github.com/cynode-dev/cynode/internal/guest/wire"
@@ -94,7 +93,8 @@ func (all *commands) serveWait(c *call) error {
 	return all.sendResult(c, cmd)
 }
 
-func (c *call) awaitEnd(cmd *command) {
+// awaitEnd also returns when a kill fails, since no end is then in sight.
+func (c *call) awaitEnd(cmd *command, killFailed <-chan struct{}) {
 	if c.Wait <= 0 {
 		return
 	}
@@ -102,13 +102,14 @@ func (c *call) awaitEnd(cmd *command) {
 	defer deadline.Stop()
 	select {
 	case <-cmd.ended:
+	case <-killFailed:
 	case <-deadline.C:
 	case <-c.abandoned():
 	}
 }
 
 func (all *commands) sendResult(c *call, cmd *command) error {
-	c.awaitEnd(cmd)
+	c.awaitEnd(cmd, all.nextFailedKill(cmd))
 	var data [2][]byte
 	all.mu.Lock()
 	progress := cmd.progress()
@@ -179,17 +180,4 @@ func (all *commands) sendPage(c *call, cmd *command, wait time.Duration, abandon
 	}
 	all.mu.Unlock()
 	return c.sendOutput(progress, data, pictures)
-}
-
-func (all *commands) serveKill(c *call) error {
-	cmd, err := all.find(c.ExecID)
-	if err != nil {
-		return err
-	}
-	all.kill(cmd, syscall.Signal(c.Signal), false)
-	c.awaitEnd(cmd)
-	all.mu.Lock()
-	progress := cmd.progress()
-	all.mu.Unlock()
-	return c.Send(progress)
 }

@@ -97,7 +97,7 @@ func (all *commands) interrupt(cmd *command, forChildren syscall.Signal) {
 	all.mu.Lock()
 	running := cmd.exit == nil
 	if running { // under the lock, so that the signal cannot meet the next cell
-		_ = syscall.Kill(cmd.tree.leader, cmd.cell.context.interrupt)
+		all.noteFailedKill(cmd, send(cmd.tree.leader, cmd.cell.context.interrupt))
 		cmd.cell.context.alertWatchdog()
 	}
 	all.mu.Unlock()
@@ -133,8 +133,11 @@ func (all *commands) signalChildren(cmd *command, signal syscall.Signal) {
 		return false
 	}
 	all.killing.Lock()
-	defer all.killing.Unlock()
-	children.signal(signal)
+	err := children.signal(signal)
+	all.killing.Unlock()
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	all.noteFailedKill(cmd, err)
 }
 
 // isBetween reports whether pid was given out after first, up to last. The numbers may have started over.

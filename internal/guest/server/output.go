@@ -105,16 +105,21 @@ func (all *commands) collect(cmd *command, stream int, fd uintptr) (int, syscall
 	if cmd.hosts != nil {
 		cmd = cmd.hosts.latest
 	}
+	all.keep(cmd, stream, all.scratch[:n])
+	return n, 0
+}
+
+// keep adds to the output of cmd, and to that of all commands.
+func (all *commands) keep(cmd *command, stream int, data []byte) {
 	if !cmd.forgotten {
 		before := cmd.size()
-		cmd.streams[stream].write(all.scratch[:n], func(extra int) bool { return all.makeRoom(cmd, extra) })
+		cmd.streams[stream].write(data, func(extra int) bool { return all.makeRoom(cmd, extra) })
 		all.kept += cmd.size() - before
 		all.makeRoom(cmd, 0)
 		cmd.notify()
 	}
-	all.log.streams[stream].write(all.scratch[:n], func(int) bool { return true })
+	all.log.streams[stream].write(data, func(int) bool { return true })
 	all.log.notify()
-	return n, 0
 }
 
 // drain collects what cmd's pipes hold now. It does not wait for EOF, because a background child may keep a

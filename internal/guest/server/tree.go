@@ -5,17 +5,12 @@ import (
 	"slices"
 	"strconv"
 	"sync/atomic"
-	"syscall"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/cynode-dev/cynode/internal/guest/procstat"
-	"github.com/cynode-dev/cynode/specs"
 )
-
-// killTimeout bounds the wait for processes that are stuck in the kernel.
-const killTimeout = 5 * time.Second
 
 // marks tags each command's processes with a unique soft RLIMIT_RSS value, called its mark. Linux does not
 // enforce that limit, and unlike a session ID, a parent PID or an environment variable, it survives setsid, a
@@ -120,47 +115,4 @@ func scanProcesses() map[int]process {
 		}
 	}
 	return processes
-}
-
-// signal sends a signal to the whole tree. With SIGKILL it returns once the tree is gone.
-func (t tree) signal(signal syscall.Signal) {
-	for giveUp := time.Now().Add(killTimeout); time.Now().Before(giveUp); time.Sleep(time.Millisecond) {
-		members := t.members()
-		if signal == syscall.SIGKILL && slices.Contains(members, t.leader) {
-			_ = syscall.Kill(-t.leader, signal) // kill the whole group at once, before it can fork again
-		}
-		for _, pid := range members {
-			_ = syscall.Kill(pid, signal)
-		}
-		if len(members) == 0 || signal != syscall.SIGKILL {
-			return
-		}
-	}
-}
-
-// kill signals all of cmd's processes, including any that outlived cmd. A timeout does nothing once cmd has
-// exited, so its background processes keep running.
-func (all *commands) kill(cmd *command, signal syscall.Signal, timedOut bool) {
-	if cmd.cell != nil {
-		all.killCell(cmd, signal, timedOut)
-		return
-	}
-	all.mu.Lock()
-	if timedOut && (cmd.exit != nil || cmd.status != specs.StatusRunning) {
-		all.mu.Unlock()
-		return
-	}
-	cmd.timedOut = cmd.timedOut || timedOut
-	cmd.signal = signal
-	cmd.kills++
-	all.mu.Unlock()
-
-	all.killing.Lock()
-	cmd.tree.signal(signal)
-	all.killing.Unlock()
-
-	all.mu.Lock()
-	defer all.mu.Unlock()
-	cmd.kills--
-	all.finish(cmd)
 }

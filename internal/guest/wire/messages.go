@@ -136,6 +136,8 @@ type Progress struct {
 	// These two are as in specs.ExecResult.
 	OOMKills   int  `json:"oom_kills,omitempty"`
 	OutputOpen bool `json:"output_open,omitempty"`
+	// FailedKill says why the latest signal did not reach all of the command's processes.
+	FailedKill string `json:"failed_kill,omitempty"`
 	// Code is set for code in a context, unless more of its output is to be read.
 	Code *CodeOutcome `json:"code,omitempty"`
 }

@@ -14,6 +14,8 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/cynode-dev/cynode/internal/backoff"
 	"github.com/cynode-dev/cynode/internal/guest"
 	"github.com/cynode-dev/cynode/internal/guest/wire"
@@ -97,6 +99,10 @@ func (m *Manager) openPod(id, workdir string, sidecar bool) (*pod, error) {
 		}
 	}
 	p.guest = guest.NewClient(listener)
+	warnings := rate.Sometimes{First: 10, Interval: time.Minute} // a guest may lie without end
+	p.guest.OnFailedKill = func(reason string) {
+		warnings.Do(func() { m.Logger.Warn("a kill failed", "sandbox_id", id, "reason", reason) })
+	}
 	p.life, p.endLife = context.WithCancel(context.Background())
 	if sidecar {
 		go p.holdSidecarConnection()
