@@ -26,6 +26,8 @@ func credentialFor(path string) string {
 		"/mcp": "agent", "/v1/sandboxes": "agent", "/v1/run": "agent", "/v1/snapshots": "agent", "/v1/admin/": "admin", "/v1/replica/": "replica",
 		"/v1/node/report": "node", "/v1/node/config": "node", "/v1/node/keys": "node", "/v1/node/tunnel": "node",
 		"/healthz": "anyone", "/readyz": "anyone", "/v1/node/register": "anyone", // which checks its body
+		"/v1/node/check": "anyone", "/v1/node/leave": "anyone", // as do these
+		"/v1/node/stop": "node",
 	} {
 		if strings.HasPrefix(path, prefix) {
 			return credential
