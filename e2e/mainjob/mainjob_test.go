@@ -61,10 +61,16 @@ func mainJob(t *testing.T, o *rig.Orchestrator, session rig.Session) {
 
 	rig.Await(t, "the model calls' records", func() bool { return len(o.Audit(t, adminapi.AuditQuery{TaskID: box.TaskID, Action: "inference"})) == 2 })
 	var calls []string
+	modelCalls := 0
 	for _, record := range o.Audit(t, adminapi.AuditQuery{TaskID: box.TaskID, Actor: "agent"}) {
+		if record.Action == "inference" {
+			modelCalls++
+			continue
+		}
 		calls = append([]string{strings.TrimPrefix(record.Action, "sandbox.") + ":" + record.Outcome}, calls...)
 	}
 	expect.Equal(t, "audit", strings.Join(calls, " "), "create:ok put_file:ok exec:exited get_file:ok stream_logs:ok destroy:ok")
+	expect.Equal(t, "the model calls under the token's name", modelCalls, 2)
 	expect.Equal(t, "the prompt is on record", strings.Contains(o.CLI(t, "audit", "--json"), "private prompt"), false)
 }
 
