@@ -147,7 +147,8 @@ func TestEachMistakeInSettingUpPostgresIsExplained(t *testing.T) {
 	rig.WriteFile(t, filepath.Join(s.dir, "standby.signal"), "")
 	s.process.Start(t)
 	s.await()
-	for _, url := range []string{working, working + "?target_session_attrs=any"} {
+	owned := s.url("cynode", "unowned") // by now
+	for _, url := range []string{owned, owned + "?target_session_attrs=any"} {
 		expect.Contains(t, refusal(t, startOn(t, url)), "standby", "name the primary")
 	}
 }

@@ -52,6 +52,7 @@ func (f fleet) checkRemoval(t *testing.T) {
 		refuses(t, o, line, words...)
 	}
 	expect.Equal(t, "a command by a short id", o.CLI(t, "sandbox", "exec", "sb-..."+left.SandboxID[21:], "--", "echo", "hi"), "hi")
+	o.CLI(t, "sandbox", "cp", short(left.SandboxID)+":/etc/passwd", t.TempDir()+"/passwd")
 
 	asAgent := exec.CommandContext(ctx, o.Program, "snapshot", "rm", short(own), short(own))
 	asAgent.Env = rig.Environ("CYNODE_STATE_DIR="+o.Dir, "CYNODE_TOKEN="+stayer.Token)
