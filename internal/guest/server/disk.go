@@ -155,7 +155,7 @@ func (all *commands) stopForDisk(order wire.DiskOrder) (refusal error) {
 		cmd.kills--
 		all.finish(cmd)
 	}
-	return cmp.Or(append(refusals, refusal)...)
+	return cmp.Or(refusal, cmp.Or(refusals...))
 }
 
 func (cmd *command) endedSince(since time.Time) bool {
