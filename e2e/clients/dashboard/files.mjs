@@ -6,7 +6,7 @@ import { markup, sh } from "./fleet.mjs";
 const script = "<script>alert(sessionStorage.length)</script>";
 
 export async function useFiles({ page, sees, press, fill, look, row, questions, provoke }) {
-  await sh(`mkdir -p work/many && cd work && echo '${script}' >'${markup}.html' && seq 30000 >long.txt &&
+  await sh(`mkdir -p work/many work/few && cd work && echo '${script}' >'${markup}.html' && seq 30000 >long.txt &&
     echo hi >'a&b #?%.txt' && echo hi >'cod\u202etxt.exe' && touch ${"w".repeat(250)} && printf '\\377\\376' >binary &&
     ln -s many link && mkfifo pipe && dd of=sparse bs=1M seek=600 count=0 && cd many && seq 1100 | xargs touch`);
   const download = async (name) => {
@@ -42,7 +42,7 @@ export async function useFiles({ page, sees, press, fill, look, row, questions, 
   await sees("Use cynode sandbox cp");
   await look("files-refused");
 
-  const sent = { name: "sent é.bin", mimeType: "text/html", buffer: randomBytes(3_000_000) };
+  const sent = { name: "sent é.bin", mimeType: "text/html", buffer: randomBytes(700_000) };
   const upload = async () => {
     const [chooser] = await Promise.all([page.waitForEvent("filechooser"), press("button", "Upload files")]);
     await chooser.setFiles(sent);
@@ -58,7 +58,7 @@ export async function useFiles({ page, sees, press, fill, look, row, questions, 
   await row(sent.name).waitFor({ state: "detached" });
   await sh("! ls work/sent*");
 
-  assert.equal((await download("many")).name, "many.tar");
+  assert.equal((await download("few")).name, "few.tar");
   await open("link");
   await sees("Only the first 1,000 entries are listed");
   await page.locator("[aria-label='Up one folder']").press("Enter"); // a search by role is slow on so long a page

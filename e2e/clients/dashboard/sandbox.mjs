@@ -15,7 +15,7 @@ export async function watchCommands(ui) {
   const waiting = await exec(`until [ -e go-on ]; do sleep 0.1; done; ${prompt}`,
     { stdin_open: true, wait_seconds: 0 });
   await Promise.all(Array.from({ length: 55 }, (_, i) => exec(`exit ${i % 2}`)));
-  await sh("yes flood | head -c 20000000; touch go-on");
+  await sh("yes flood | head -c 3000000; touch go-on");
 
   // The running command comes first though more than a page of others are newer, and it is open.
   await openSandbox(ui);

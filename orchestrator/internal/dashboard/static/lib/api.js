@@ -58,13 +58,12 @@ function endSession() {
   dispatchEvent(new HashChangeEvent("hashchange"));
 }
 
-// every fetches all the pages of a list, such as nodes or tokens.
-export async function every(list, signal) {
-  const items = [];
+export async function everyNode(signal) {
+  const nodes = [];
   for (let cursor = ""; cursor !== undefined; ) {
-    const page = await admin("GET", list, { query: { limit: 1000, cursor }, signal });
-    items.push(...page[list]);
+    const page = await admin("GET", "nodes", { query: { limit: 1000, cursor }, signal });
+    nodes.push(...page.nodes);
     cursor = page.next_cursor;
   }
-  return items;
+  return nodes;
 }

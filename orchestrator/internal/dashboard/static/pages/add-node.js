@@ -1,4 +1,4 @@
-import { admin, every } from "../lib/api.js";
+import { admin } from "../lib/api.js";
 import { actions, choice, copyable, field, form, reveal } from "../lib/controls.js";
 import { h, swap } from "../lib/dom.js";
 import { shellWord } from "../lib/format.js";
@@ -9,18 +9,14 @@ const lifetimes = [["600", "10 minutes"], ["3600", "1 hour"], ["86400", "1 day"]
 
 const isLoopback = (url) => /^(localhost|127\.[\d.]+|\[::1\])$/.test(new URL(url).hostname);
 
-// arrival says whether a node has joined by the token. Only when the token stops being valid are all tokens
-// listed, to learn why.
+// arrival says whether a node has joined by the token.
 function arrival(signal, secret) {
   const status = h("p", { role: "status" }), settled = new AbortController();
-  let tokenID;
   poll(AbortSignal.any([signal, settled.signal]), async () => {
     const verdict = await admin("POST", "tokens/verify", { body: { token: secret }, signal });
-    tokenID ??= verdict.id;
     if (verdict.valid) return swap(status, state("Waiting for the node to join", "warn"));
-    const node = (await every("tokens", signal)).find((token) => token.id === tokenID)?.used_by;
-    swap(status, node
-      ? h("strong.good", {}, "Node ", nodeLink(node), " has joined.")
+    swap(status, verdict.used_by
+      ? h("strong.good", {}, "Node ", nodeLink(verdict.used_by), " has joined.")
       : h("span.bad", {}, `No node has joined, and ${verdict.reason}. Make a new command.`));
     settled.abort();
   });

@@ -17,9 +17,8 @@ const columns = {
     (record.model || record.prompt_tokens > 0) && h("small", {}, tokensOf(record)),
     record.count > 1 && h("small", {}, `${record.count} ${record.action === "audit.trimmed" ? "records" : "times"}`),
     record.error && h("small.bad.wide", {}, record.error)],
-  Time: (record) => when(record.at),
-  Took: (record) => duration(record.duration_ms),
-  By: (record) => record.actor,
+  Time: (record) => [when(record.at), h("small", {}, `took ${duration(record.duration_ms)}`)],
+  By: (record) => h("span.name", {}, record.actor),
   Sandbox: (record) => sandboxLink(record.sandbox_id),
 };
 

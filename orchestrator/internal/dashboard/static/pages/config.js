@@ -1,4 +1,4 @@
-import { admin, every } from "../lib/api.js";
+import { admin, everyNode } from "../lib/api.js";
 import { action, actions, filters, form, reveal } from "../lib/controls.js";
 import { h } from "../lib/dom.js";
 import { live } from "../lib/live.js";
@@ -71,7 +71,7 @@ export function configPage({ query: { node, label, cursor }, signal }) {
       actions(h("button.primary", {}, "Review changes"))),
     review,
     h("h2", {}, "Rollout"),
-    live(signal, async () => rollout(await every("nodes", signal), target)),
+    live(signal, async () => rollout(await everyNode(signal), target)),
     h("h2", {}, "History"),
     configHistory(signal, target, cursor, load),
   ];

@@ -1,4 +1,4 @@
-import { admin, every } from "../lib/api.js";
+import { admin, everyNode } from "../lib/api.js";
 import { chart } from "../lib/chart.js";
 import { actions } from "../lib/controls.js";
 import { h } from "../lib/dom.js";
@@ -58,7 +58,7 @@ const columns = {
     gpu.devices?.map((device) => h("div", {}, device.model)),
     h("small", {}, engineOf(engine))],
   Models: (node) => [
-    node.models?.join(", ") || quiet(node.inference ? "none yet" : "off"),
+    node.models?.map((model) => h("div.name", {}, model)) ?? quiet(node.inference ? "none yet" : "off"),
     problem("warn", node.gpu_fault && "Ollama runs on the CPU"),
     problem("bad", node.inference_error)],
   Configuration: ({ config }) =>
@@ -72,6 +72,6 @@ export function fleetPage({ signal }) {
     heading("Fleet", h("a.button.primary", { href: "#/add-node" }, "Add a node")),
     live(signal, async () => activityCharts(await admin("GET", "activity", { signal }))),
     h("h2", {}, "Nodes"),
-    live(signal, async () => table(await every("nodes", signal), (node) => node.node_id, columns, none)),
+    live(signal, async () => table(await everyNode(signal), (node) => node.node_id, columns, none)),
   ];
 }

@@ -47,7 +47,8 @@ export function tokensPage({ query, signal }) {
       [token.role === "join" && token.name === "*" ? "any node" : token.name, h("small.id", {}, token.id)],
     State: (token) => [state(standing(token)), token.used_by && h("small", {}, "by ", nodeLink(token.used_by))],
     Role: (token) => token.role,
-    Tools: (token) => token.role === "agent" && (token.tools ? token.tools.join(", ") || "none" : "all"),
+    Tools: (token) => token.role === "agent" &&
+      (token.tools ? h("div.wide", {}, token.tools.join(", ") || "none") : "all"),
     Limits: (token) => token.role === "agent" && limitsOf(token),
     Created: (token) => when(token.created_at),
     Expires: (token) => when(token.expires_at) || "never",
