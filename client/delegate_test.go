@@ -38,3 +38,21 @@ func TestAnAdminsDelegatedTokenIsRenewedInTime(t *testing.T) {
 		expect.Equal(t, "after a refusal", used(), "3")
 	})
 }
+
+func TestNoTokenFollowsARedirect(t *testing.T) {
+	for _, token := range []string{"cynode_admin_a", "cynode_agent_a"} {
+		fleet := clientOn(t, token, func(r *http.Request) (*http.Response, error) {
+			if r.URL.Path == "/v1/admin/delegations" {
+				return answer(http.StatusOK, `{"token": "delegated"}`), nil
+			}
+			if r.URL.Host != "fleet.test" {
+				t.Errorf("%s got a request with %q", r.URL.Host, r.Header.Get("Authorization"))
+				return answer(http.StatusOK, ""), nil
+			}
+			redirect := answer(http.StatusFound, "")
+			redirect.Header = http.Header{"Location": {"https://sign-in.test/"}}
+			return redirect, nil
+		})
+		expect.Contains(t, fmt.Sprint(expect.ErrOf(fleet.Connect(t.Context(), specs.PortRequest{}))), "Found")
+	}
+}

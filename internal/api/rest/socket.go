@@ -16,10 +16,13 @@ type Socket struct {
 	socket *websocket.Conn
 }
 
-// Dial opens the WebSocket of a route. ctx bounds only the opening.
+// Dial opens the WebSocket of a route. ctx bounds only the opening. Like Open, it follows no redirect, which could
+// take the token to another server.
 func (c *Client) Dial(ctx context.Context, path string, arguments any) (*Socket, error) {
+	stay := func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
 	socket, response, err := websocket.Dial(ctx, c.URL(Request{Path: path, Arguments: arguments}, true), &websocket.DialOptions{ // the library closes it
-		HTTPClient: &http.Client{Transport: c.Transport}, HTTPHeader: Header(ctx, c.Token),
+		HTTPClient: &http.Client{Transport: c.Transport, CheckRedirect: stay},
+		HTTPHeader: Header(ctx, c.Token),
 	})
 	if err != nil {
 		if response != nil && response.Body != nil {
