@@ -85,6 +85,17 @@ func (l Logins) Get(url string) (Login, bool) {
 	return l.Fleets[i], true
 }
 
+// holderOf returns the URL of a login that holds secret, or "". It prefers the current one.
+func (l Logins) holderOf(secret string) (url string) {
+	for _, login := range l.Fleets {
+		holds := secret != "" && (secret == login.AgentToken || secret == login.AdminToken)
+		if holds && (url == "" || login.URL == l.Current) {
+			url = login.URL
+		}
+	}
+	return url
+}
+
 // Remove forgets a fleet. No other becomes current, so that no command goes to a fleet that the user did not choose.
 func (l *Logins) Remove(url string) {
 	l.Fleets = slices.DeleteFunc(l.Fleets, func(saved Login) bool { return saved.URL == url })

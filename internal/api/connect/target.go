@@ -30,6 +30,8 @@ type Target struct {
 	AgentToken string
 	// PlainHTTP allows an http:// URL off loopback.
 	PlainHTTP bool
+	// UnusedLogin is the current login's URL, if CYNODE_TOKEN alone has chosen this machine's orchestrator over it.
+	UnusedLogin string
 }
 
 // IsAdmin reports whether a token is an admin's.
@@ -43,6 +45,7 @@ func (t Target) AsAgent() Target {
 
 // BaseURL takes off what people paste along with an orchestrator's address.
 func BaseURL(address string) string {
+	address, _, _ = strings.Cut(address, "?")
 	return strings.TrimSuffix(strings.TrimRight(strings.TrimSpace(address), "/"), "/mcp")
 }
 
@@ -55,6 +58,9 @@ func variable(name string) string { return strings.TrimSpace(os.Getenv(name)) }
 // Find chooses the fleet by CYNODE_URL, a given state folder, the current login or the default state folder, in that
 // order. What the environment does not set comes from client.json or a login, and only from one with that fleet's URL,
 // so a stored token cannot leak to another address. With ErrNoToken, the rest of the Target is still filled in.
+//
+// CYNODE_TOKEN alone is for the login that holds it, or else for this machine's orchestrator, so that a script there
+// keeps working when its user logs in elsewhere.
 func Find(stateDir string) (Target, error) {
 	local, err := ReadClientFile(stateDir)
 	return choose(local, err, stateDir != "")
@@ -69,16 +75,23 @@ func choose(local adminapi.ClientFile, localErr error, hasStateDir bool) (Target
 	}
 	logins, loginsErr := LoadLogins()
 	sources := []Target{logins.target(target.URL), {URL: local.URL, Token: local.Token, CAFile: local.CAFile}}
-	switch current := logins.target(logins.Current); {
+	current, holder := logins.target(logins.Current), logins.target(logins.holderOf(target.Token))
+	switch {
 	case hasStateDir:
 		target.URL = cmp.Or(target.URL, local.URL, defaultURL)
 		sources, loginsErr = sources[1:], nil
 	case target.URL != "":
+	case holder.URL != "":
+		target.URL, sources[0] = holder.URL, holder
+	case target.Token != "" && (local.URL != "" || current.URL == defaultURL):
+		if target.URL = cmp.Or(local.URL, defaultURL); target.URL != current.URL {
+			target.UnusedLogin = current.URL
+		}
 	case loginsErr != nil:
 		return Target{}, loginsErr // falling back would act on another fleet than the user chose
 	case current.URL == "":
 		target.URL = cmp.Or(local.URL, defaultURL)
-	case target.Token != "" && target.Token != current.Token && target.Token != current.AgentToken:
+	case target.Token != "":
 		return Target{}, fmt.Errorf("CYNODE_TOKEN is set without CYNODE_URL, and may not be for %s, where you are "+
 			"logged in; set CYNODE_URL to its fleet's address, or unset it", current.URL)
 	default:

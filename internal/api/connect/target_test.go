@@ -29,16 +29,17 @@ func newUser(t *testing.T) string {
 
 func TestATokenGoesOnlyToItsOwnFleet(t *testing.T) {
 	const local, work, home = "http://127.0.0.1:1", "https://work.test", "https://home.test"
-	file := adminapi.ClientFile{URL: local, Token: admin + "local"}
 	both := []Login{
 		{URL: work, AgentToken: agent + "work", AdminToken: admin + "work", CAName: "work.pem"},
 		{URL: home, AgentToken: agent + "home"},
 		{URL: local, AgentToken: agent + "local"},
+		{URL: defaultURL, AgentToken: agent + "default"},
 	}
 	for name, test := range map[string]struct {
 		current  string
 		env      string
 		stateDir bool
+		laptop   bool   // there is no client.json
 		want     string // the URL, the token for admin work, the token for sandbox work and the CA; or else the error
 	}{
 		"no current login":      {want: local + " admin_local admin_local ."},
@@ -51,7 +52,11 @@ func TestATokenGoesOnlyToItsOwnFleet(t *testing.T) {
 		"a URL and a token":     {current: work, env: "URL=https://o.test TOKEN=x\r", want: "https://o.test x x ."},
 		"a token for a login":   {current: home, env: "URL=" + work + " TOKEN=x", want: work + " x x work.pem"},
 		"a token alone":         {env: "TOKEN=x", want: local + " x x ."},
-		"a token and a login":   {current: work, env: "TOKEN=x", want: "CYNODE_TOKEN is set without CYNODE_URL"},
+		"a token and a login":   {current: work, env: "TOKEN=x", want: local + " x x ."},
+		"a token on a laptop":   {current: work, env: "TOKEN=x", laptop: true, want: "is set without CYNODE_URL"},
+		"a login to the port":   {current: defaultURL, env: "TOKEN=x", laptop: true, want: defaultURL + " x x ."},
+		"another's token":       {current: home, env: "TOKEN=" + agent + "work", want: work + " agent_work agent_work"},
+		"a pasted MCP URL":      {env: "URL=" + home + "/mcp?profile=model", want: home + " agent_home agent_home ."},
 		"a token and a folder":  {current: work, env: "TOKEN=x", stateDir: true, want: local + " x x ."},
 		"its own token":         {current: home, env: "TOKEN=" + agent + "home", want: home + " agent_home agent_home ."},
 		"a CA over the login's": {current: work, env: "CA_FILE=/my.pem", want: work + " admin_work agent_work my.pem"},
@@ -62,6 +67,10 @@ func TestATokenGoesOnlyToItsOwnFleet(t *testing.T) {
 			for pair := range strings.SplitSeq(test.env, " ") {
 				name, value, _ := strings.Cut(pair, "=")
 				t.Setenv("CYNODE_"+name, value)
+			}
+			file := adminapi.ClientFile{URL: local, Token: admin + "local"}
+			if test.laptop {
+				file = adminapi.ClientFile{}
 			}
 			target, err := choose(file, nil, test.stateDir)
 			got := fmt.Sprintln(target.URL, target.Token, target.AsAgent().Token, filepath.Base(target.CAFile))
@@ -83,8 +92,9 @@ func TestALoginThatCannotBeReadStopsOnlyWhatWouldUseIt(t *testing.T) {
 		file := adminapi.ClientFile{Version: 1, URL: "http://127.0.0.1:1", Token: "local"}
 		expect.NoError(t, statefile.Save(filepath.Join(stateDir, adminapi.ClientFileName), file))
 		expect.Equal(t, "with a state folder", expect.Value(Find(stateDir))(t).Token, "local")
-		t.Setenv("CYNODE_URL", "https://o.test")
 		t.Setenv("CYNODE_TOKEN", "given")
+		expect.Equal(t, "with a token alone", expect.Value(choose(file, nil, false))(t).URL, file.URL)
+		t.Setenv("CYNODE_URL", "https://o.test")
 		expect.Equal(t, "with variables", expect.Value(Find(""))(t).Token, "given")
 	}
 }
@@ -98,4 +108,14 @@ func TestLoginsAreBoundedAndNoneBecomesCurrentByItself(t *testing.T) {
 	expect.NoError(t, logins.Put(Login{URL: "3"}))
 	logins.Remove("3")
 	expect.Equal(t, "current", logins.Current, "")
+}
+
+func TestATokenAloneReportsTheLoginThatItPassesOver(t *testing.T) {
+	newUser(t)
+	t.Setenv("CYNODE_TOKEN", "x")
+	file := adminapi.ClientFile{URL: "http://127.0.0.1:1"}
+	for current, want := range map[string]string{"https://work.test": "https://work.test", file.URL: ""} {
+		expect.NoError(t, Logins{Current: current, Fleets: []Login{{URL: current, AgentToken: agent}}}.Save())
+		expect.Equal(t, current, expect.Value(choose(file, nil, false))(t).UnusedLogin, want)
+	}
 }

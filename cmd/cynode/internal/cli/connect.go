@@ -14,6 +14,23 @@ import (
 // target returns the fleet that client commands call, with its admin token if there is one.
 func (a *app) target() (connect.Target, error) { return connect.Find(a.stateDir) }
 
+// unusedLoginAdvice is empty unless the current login was passed over for CYNODE_TOKEN.
+func unusedLoginAdvice(target connect.Target) string {
+	if target.UnusedLogin == "" {
+		return ""
+	}
+	return fmt.Sprintf("CYNODE_TOKEN without CYNODE_URL means this machine's orchestrator, at %s. If the token is for "+
+		"%s, where you are logged in, set CYNODE_URL to that.", target.URL, target.UnusedLogin)
+}
+
+// explainUnusedLogin adds that advice to the errors that the wrong fleet would cause.
+func explainUnusedLogin(err error, target connect.Target) error {
+	if target.UnusedLogin != "" && (specs.CodeOf(err) == specs.CodeUnauthorized || isNotUp(err)) {
+		return fmt.Errorf("%w\n%s", err, unusedLoginAdvice(target))
+	}
+	return err
+}
+
 // client is for the admin API. Sandbox work goes through a.sandboxes.
 func (a *app) client() (*rest.Client, error) {
 	target, err := a.target()

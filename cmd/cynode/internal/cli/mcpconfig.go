@@ -100,6 +100,9 @@ func (a *app) agentTarget(ctx context.Context, tokenName string) (connect.Target
 	if err != nil {
 		return target, err
 	}
+	if advice := unusedLoginAdvice(target); advice != "" { // no call will show that the fleet is the wrong one
+		note("warning: %s", advice)
+	}
 	target = target.AsAgent()
 	client, err := clientOf(target)
 	if err != nil || !isAdmin(client) {

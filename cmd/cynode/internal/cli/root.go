@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/cynode-dev/cynode/internal/api/connect"
 	"github.com/cynode-dev/cynode/internal/telemetry/version"
 )
 
@@ -45,6 +46,9 @@ func Main(args []string) int {
 		return 0
 	case ctx.Err() != nil:
 		return interrupted
+	}
+	if target, findErr := connect.Find(root.Flag("state-dir").Value.String()); findErr == nil {
+		err = explainUnusedLogin(err, target)
 	}
 	fmt.Fprintln(os.Stderr, "cynode:", printableLines(err.Error()))
 	return 1
