@@ -67,9 +67,9 @@ func TestYourFirstAgentPrintsWhatTheManualShows(t *testing.T) {
 	if err != nil {
 		t.Fatalf("%v after:\n%s", err, output)
 	}
-	// The manual mentions these lines in prose, since only a slow machine prints them. The hint at --login is
-	// printed only where there is no terminal.
-	progress := regexp.MustCompile(`(?m)^(Creating the sandbox; |With --login, ).*\n`)
+	// The manual mentions these lines in prose: the progress that only a slow machine prints, and the hint that
+	// comes with a token.
+	progress := regexp.MustCompile(`(?m)^(Creating the sandbox; |To log another machine in, ).*\n`)
 	outputs := strings.Split(progress.ReplaceAllString(string(output), ""), separator)
 	expect.Equal(t, "steps run", len(outputs)-1, len(rest))
 	for i, step := range rest {

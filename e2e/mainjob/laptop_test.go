@@ -77,11 +77,13 @@ func TestALaptopReachesAFleetByOneLine(t *testing.T) {
 	l := newLaptop(t, o.Program)
 	create := "cynode --state-dir " + o.Dir + " token create --name laptop"
 
-	captured := l.run(create + " 2>&1")
-	expect.Equal(t, "words that a script captures", len(strings.Fields(captured)), 1)
 	hinted := l.try("", create)
+	captured := strings.TrimSpace(hinted.Stdout)
+	expect.Equal(t, "words that a script captures", len(strings.Fields(captured)), 1)
 	expect.Equal(t, "a secret in a script's log", strings.Contains(hinted.Stderr, "cynode_agent_"), false)
 	expect.Contains(t, hinted.Stderr, "--login")
+	hintedCommand := strings.Split(hinted.Stderr, "`")[1]
+	expect.Contains(t, newLaptop(t, o.Program).try(captured, hintedCommand).Stdout, "Logged in")
 	shown := l.onTerminal(create, "")
 	expect.Contains(t, shown, "works only on the orchestrator's machine")
 	line := strings.Join(strings.Fields(shown[strings.Index(shown, "cynode login"):])[:3], " ")

@@ -39,8 +39,8 @@ func LogIn(ctx context.Context, attempt Attempt) (saved Login, dropped bool, _ e
 	}
 	if attempt.Pin != "" {
 		if address.Scheme != "https" {
-			return saved, false, errors.New("the login line pins a certificate, which only an https:// URL can " +
-				"show; give such a URL, or --no-pin")
+			return saved, false, errors.New("a pin is of a certificate, which only an https:// URL can show; " +
+				"give such a URL, or log in with --no-pin")
 		}
 		pinned, err := fetchPinned(ctx, address, attempt.Pin)
 		if err != nil {
@@ -87,7 +87,7 @@ func LogIn(ctx context.Context, attempt Attempt) (saved Login, dropped bool, _ e
 	return saved, dropped, logins.Save()
 }
 
-var errOtherServer = errors.New("its certificate does not match the login line's pin")
+var errOtherServer = errors.New("its certificate does not match the pin")
 
 // fetchPinned returns the certificate with that pin, from a server that it has certified. It sends no secret.
 func fetchPinned(ctx context.Context, address *url.URL, pin string) (*x509.Certificate, error) {
@@ -179,8 +179,8 @@ func explain(err error, address *url.URL) error {
 	case isOutOfDate(err):
 		fix = "Check this machine's clock. If it is right, the server's certificate must be renewed."
 	case has[x509.UnknownAuthorityError](err), has[*tls.CertificateVerificationError](err):
-		fix = "Give --ca-file with the authority that certified the server. For the fleet's own, that is the " +
-			"output of `cynode keys ca`."
+		fix = "Give --ca-file with the authority that certified the server. If that is the fleet's own, give " +
+			"--pin with the pinned_sha256 that `cynode keys list` shows."
 	case has[tls.RecordHeaderError](err):
 		fix = "The server does not speak TLS on that port. Check the URL."
 	case errors.Is(err, context.DeadlineExceeded):

@@ -23,8 +23,8 @@ import (
 const maxLoginBytes = 8 << 10
 
 type loginFlags struct {
-	url, caFile string
-	noPin, list bool
+	url, pin, caFile string
+	noPin, list      bool
 }
 
 func (a *app) loginCommand() *cobra.Command {
@@ -54,10 +54,11 @@ func (a *app) loginCommand() *cobra.Command {
 	cmd.Long = cmd.Short + ".\n\nPaste the line that `cynode token create` prints. With no argument it is read from " +
 		"standard input,\nwhich keeps it out of the shell's history. A URL switches to a fleet that is already saved."
 	cmd.Flags().StringVar(&f.url, "url", "", "the fleet's address from here; a token alone needs it")
+	cmd.Flags().StringVar(&f.pin, "pin", "", "for a token alone, the pinned_sha256 of the fleet's CA")
 	cmd.Flags().StringVar(&f.caFile, "ca-file", "", "trust the authorities in this PEM file, in place of the line's pin")
 	cmd.Flags().BoolVar(&f.noPin, "no-pin", false, "trust this machine's authorities, in place of the line's pin")
 	cmd.Flags().BoolVar(&f.list, "list", false, "list the saved fleets")
-	cmd.MarkFlagsMutuallyExclusive("list", "ca-file", "no-pin")
+	cmd.MarkFlagsMutuallyExclusive("list", "pin", "ca-file", "no-pin")
 	cmd.MarkFlagsMutuallyExclusive("list", "url")
 	cmd.PreRunE = refuseStateDir
 	return cmd
@@ -86,7 +87,7 @@ func readLoginLine() (string, error) {
 		io.Reader
 		io.Writer
 	}{os.Stdin, os.Stderr}
-	line, err := term.NewTerminal(screen, "").ReadPassword("Paste the login line (it is not shown): ")
+	line, err := term.NewTerminal(screen, "").ReadPassword("Paste the login line or the token (it is not shown): ")
 	if errors.Is(err, io.EOF) {
 		fmt.Fprint(os.Stderr, "\r\n")
 		return "", exitCode(interrupted)
@@ -97,6 +98,8 @@ func readLoginLine() (string, error) {
 // pasteNoise matches what a terminal, an editor or PowerShell adds to a code: line breaks, indentation, quotes, a
 // byte order mark, and the zero bytes of UTF-16. A code holds none of these.
 var pasteNoise = regexp.MustCompile("[\\s\\p{Z}\\p{C}\uFFFD\"'`]")
+
+var sha256Hex = regexp.MustCompile(`^[[:xdigit:]]{64}$`)
 
 // loginCode finds the code in a pasted line.
 func loginCode(pasted string) string {
@@ -117,10 +120,14 @@ func (f loginFlags) attempt(pasted string) (attempt connect.Attempt, err error) 
 	}
 	if attempt.URL = connect.BaseURL(cmp.Or(f.url, attempt.URL)); attempt.URL == "" {
 		return attempt, errors.New("that is a token alone, or a login line that is cut off; " +
-			"paste the whole line, or give the fleet's address with --url")
+			"paste the whole line, or give the fleet's address with --url, and with --pin the pinned_sha256 that " +
+			"`cynode keys list` shows")
 	}
-	if f.noPin || f.caFile != "" {
-		attempt.Pin = ""
+	if f.pin != "" && !sha256Hex.MatchString(f.pin) {
+		return attempt, errors.New("--pin must be the 64 hex digits that `cynode keys list` shows as pinned_sha256")
+	}
+	if f.pin != "" || f.noPin || f.caFile != "" {
+		attempt.Pin = strings.ToLower(f.pin)
 	}
 	if f.caFile != "" {
 		attempt.CA, err = readAuthorities(f.caFile)
@@ -154,7 +161,7 @@ func (a *app) logIn(ctx context.Context, attempt connect.Attempt) error {
 
 func (a *app) switchLogin(url string, f loginFlags) error {
 	if f != (loginFlags{}) {
-		return errors.New("--url, --ca-file and --no-pin go with a login line or a token, not with a saved fleet's URL")
+		return errors.New("a URL alone switches to a saved fleet, and takes no flag; for a token, give it with --url")
 	}
 	logins, err := connect.LoadLogins()
 	if err != nil {

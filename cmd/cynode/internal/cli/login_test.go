@@ -48,6 +48,13 @@ func TestOnlyAChoiceOfTrustDropsThePin(t *testing.T) {
 	expect.Equal(t, "with --no-pin", expect.Value(loginFlags{noPin: true}.attempt(pastedLogin.Code()))(t).Pin, "")
 }
 
+func TestATokenAloneTakesAPin(t *testing.T) {
+	flags := loginFlags{url: pastedLogin.URL, pin: strings.ToUpper(pastedLogin.Pin)}
+	expect.Equal(t, "the login", expect.Value(flags.attempt(pastedLogin.Secret))(t).Login, pastedLogin)
+	flags.pin = flags.pin[1:]
+	expect.Contains(t, fmt.Sprint(expect.ErrOf(flags.attempt(pastedLogin.Secret))), "64 hex digits")
+}
+
 func TestLoginDoesNotIgnoreAStateFolder(t *testing.T) {
 	t.Setenv("XDG_CONFIG_HOME", t.TempDir())
 	for _, args := range [][]string{{"login", "--list"}, {"logout"}} {
