@@ -80,6 +80,7 @@ func TestALaptopReachesAFleetByOneLine(t *testing.T) {
 	hinted := l.try("", create)
 	captured := strings.TrimSpace(hinted.Stdout)
 	expect.Equal(t, "words that a script captures", len(strings.Fields(captured)), 1)
+	expect.Equal(t, "the same under 2>&1", len(strings.Fields(l.run(create+"-too 2>&1"))), 1)
 	expect.Equal(t, "a secret in a script's log", strings.Contains(hinted.Stderr, "cynode_agent_"), false)
 	expect.Contains(t, hinted.Stderr, "--login")
 	hintedCommand := strings.Split(hinted.Stderr, "`")[1]

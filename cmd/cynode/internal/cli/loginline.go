@@ -32,10 +32,16 @@ func printIssued(issued adminapi.IssuedToken, onlyLogin bool) {
 		if issued.LoginNote != "" {
 			note("%s", issued.LoginNote)
 		}
-	default:
+	case !isSameFile(os.Stdout, os.Stderr): // under 2>&1, a script would capture the hint with the token
 		note("To log another machine in, run `%s` there and paste this token. "+
 			"With --login, `token create` prints one line that holds both.", withoutSecret(issued.Login))
 	}
+}
+
+func isSameFile(a, b *os.File) bool {
+	first, errA := a.Stat()
+	second, errB := b.Stat()
+	return errA == nil && errB == nil && os.SameFile(first, second)
 }
 
 // withoutSecret returns a command that does the same as a login line, but asks for the token.
