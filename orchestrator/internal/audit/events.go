@@ -74,8 +74,21 @@ func modelUsage(record adminapi.AuditRecord) (used store.Usage) {
 	}
 	// A node whose clock is ahead must not put usage where no query looks.
 	used.Hour = min(store.HourOf(record.At), store.HourOf(time.Now()))
-	used.Model = cmp.Or(fleetconfig.ModelKey(record.Model), unknown)
+	used.Model = cmp.Or(modelName(record.Model), unknown)
 	return used
+}
+
+// modelName drops what Ollama ignores in a name: spaces around it, any text before "://", and the suffix ":local".
+// A sandbox chooses those freely, and could otherwise add a row and a metric's label with each call.
+func modelName(spelling string) string {
+	if _, rest, hasScheme := strings.Cut(spelling, "://"); hasScheme {
+		spelling = rest
+	}
+	colon := strings.LastIndex(spelling, ":")
+	if colon >= 0 && strings.ToLower(strings.TrimSpace(spelling[colon+1:])) == "local" {
+		spelling = spelling[:colon]
+	}
+	return fleetconfig.ModelKey(strings.TrimSpace(spelling))
 }
 
 // runsModel is false for the routes that only ask about a model. detail starts with the route.

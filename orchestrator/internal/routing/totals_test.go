@@ -51,6 +51,23 @@ func TestOnlyWhatAModelDidIsInTheTotals(t *testing.T) {
 	})
 }
 
+// Ollama answers to each of these names, so a sandbox could otherwise make rows and series at will.
+func TestEverySpellingOfAModelSharesOneRow(t *testing.T) {
+	withRouter(t, func(t *testing.T, r testRouter) {
+		r.fleet.AddNode("a")
+		id := r.newSandbox(specs.CreateRequest{}).SandboxID
+		for _, spelling := range []string{
+			"tiny", " tiny\t", "library/tiny:local", "tiny:latest:  LOCAL",
+			"https://registry.ollama.ai/library/tiny", "any text: at/all://registry.ollama.ai/library/tiny:latest",
+		} {
+			event := eventOf(id, nodeapi.ActionInference)
+			event.Detail, event.Model = "POST /api/chat", spelling
+			r.reportEvents("a", event)
+		}
+		expect.Equal(t, "the rows", fmt.Sprint(r.totalsBy(adminapi.ByModel).Rows), "[{  tiny {0 0 6 0 0}}]")
+	})
+}
+
 func TestASandboxsTimeStopsWhenItEndsAndNotWhenThatIsFoundOut(t *testing.T) {
 	withRouter(t, func(t *testing.T, r testRouter) {
 		node := r.fleet.AddNode("a")
