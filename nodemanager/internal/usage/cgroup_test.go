@@ -33,6 +33,7 @@ func TestOnlyAContainersOwnCgroupIsRead(t *testing.T) {
 	}
 	docker, rootless := "/system.slice/docker-"+id+".scope", userSlice+"/libpod-"+id+".scope"
 	inPod := "/libpod_parent/" + other + "/libpod-" + id
+	podSlice := "/machine.slice/machine-libpod_pod_" + other + ".slice"
 	for name, c := range map[string]struct {
 		own, parents, mount string
 		files               []string
@@ -42,6 +43,13 @@ func TestOnlyAContainersOwnCgroupIsRead(t *testing.T) {
 		"rootless crun on v2, which adds a group": {
 			"0::" + rootless + "/container", "0::" + userSlice + "/libpod-conmon-" + id + ".scope", mark,
 			v2Files(rootless), measured,
+		},
+		"a pod under systemd and crun on v2": {
+			"0::" + podSlice + "/libpod-" + id + ".scope/container", "0::" + podSlice + "/libpod-conmon-" + id + ".scope",
+			mark, v2Files(podSlice + "/libpod-" + id + ".scope"), measured,
+		},
+		"rootless on v2 without systemd, in its parent's group": {
+			"0::" + userSlice, "0::" + userSlice, mark, v2Files(userSlice), unmeasured,
 		},
 		"v2 without the memory controller": {
 			"0::" + rootless, "0::" + userSlice, mark, v2Files(rootless)[:2], "1.5s true 0 false",

@@ -50,8 +50,10 @@ type Tracker struct {
 
 	mu sync.Mutex
 	// latest lacks the disk, and was read at readAt.
-	latest  specs.Usage
-	readAt  time.Time
+	latest specs.Usage
+	readAt time.Time
+	// mostCPU is the most CPU time that any reading had. A sum over processes falls when it misses one.
+	mostCPU float64
 	count   disk.Count
 	samples []nodeapi.UsageSample
 }
@@ -115,6 +117,9 @@ func (t *Tracker) read() {
 	usage := t.sandbox.Read(ctx)
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	if usage.CPUSeconds != nil {
+		t.mostCPU = max(t.mostCPU, *usage.CPUSeconds)
+	}
 	if !began.Before(t.readAt) {
 		t.latest, t.readAt = usage, began
 	}
@@ -134,9 +139,14 @@ func (t *Tracker) countFiles() {
 	}
 }
 
-// Latest returns what was last measured, and measures nothing.
+// Latest returns what was last measured, and measures nothing. Its CPU time never falls.
 func (t *Tracker) Latest() specs.Usage {
 	usage, _ := t.latestWithTime()
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if usage.CPUSeconds != nil {
+		usage.CPUSeconds = new(t.mostCPU)
+	}
 	return usage
 }
 

@@ -59,6 +59,19 @@ func TestAnAdoptedSandboxsEarlierCPUIsNoSpike(t *testing.T) {
 	})
 }
 
+// A sum over processes falls when one ends that nobody waits for. Prometheus would take that for a restart from zero.
+func TestCPUTimeNeverFalls(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sandbox := &halfBusy{started: time.Now().Add(-time.Minute)}
+		tracker := NewTrackers().Track(t.Context(), sandbox, false)
+		expect.Equal(t, "at first", *tracker.Measure(t.Context()).CPUSeconds, 30)
+		sandbox.started = time.Now()
+		expect.Equal(t, "after the fall", *tracker.Measure(t.Context()).CPUSeconds, 30)
+		time.Sleep(2*Interval + time.Second)
+		expect.Equal(t, "the busy cores meanwhile", *tracker.Samples()[1].CPUCores, 0.5)
+	})
+}
+
 func TestSlowCountsHoldUpNoCallerAndAreNotRepeatedAtWill(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		sandbox := &halfBusy{started: time.Now(), countTakes: 6 * time.Second}
