@@ -86,6 +86,8 @@ func (l login) connectAdvice(err error) string {
 func networkAdvice(err error) string {
 	_, unknownHost := errors.AsType[*net.DNSError](err)
 	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
+	// The driver's error has "ADDRESS (HOST): " for each try, and no type for a refusal of TLS.
+	tries, refusalsOfTLS := strings.Count(err.Error(), "): "), strings.Count(err.Error(), "server refused TLS")
 	switch {
 	case unknownHost:
 		return "the URL's host was not found.\nCheck its name; an @ in the password must be written as %40."
@@ -97,7 +99,7 @@ func networkAdvice(err error) string {
 	case untrusted:
 		return "the server's certificate is not trusted.\nAdd sslrootcert=FILE to the URL, and use a host name that the " +
 			"certificate has."
-	case strings.Count(err.Error(), "server refused TLS") == strings.Count(err.Error(), "): "):
+	case tries > 0 && refusalsOfTLS == tries:
 		return "the URL's sslmode requires TLS, and the server does not offer TLS.\nSet ssl = on there, or change sslmode."
 	}
 	return ""

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"log/slog"
 	"net"
@@ -178,4 +179,11 @@ func TestCallersNeverSeeTheDatabasesOwnErrors(t *testing.T) {
 			f.want("what a caller sees", specs.AsError(err).Message, "the orchestrator's database is unavailable")
 		}
 	})
+}
+
+func TestAnInterruptedStartIsNotBlamedOnTLS(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	_, err := OpenPostgres(ctx, testenv.Postgres(t), unlogged)
+	expect.Equal(t, "the error", fmt.Sprint(err), "open the database: context canceled")
 }
