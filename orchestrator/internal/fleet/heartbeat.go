@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/api/callctx"
 	"github.com/cynode-dev/cynode/internal/api/nodeapi"
 	"github.com/cynode-dev/cynode/internal/ids"
 	"github.com/cynode-dev/cynode/orchestrator/internal/store"
@@ -115,6 +116,7 @@ func (f *Fleet) reconcile(ctx context.Context, node store.Standing, inventory no
 	// missing. The timeout is short, so that a node that cannot be called still gets its reply in time.
 	ctx, cancel := context.WithTimeout(ctx, min(checkTimeout, nodeapi.HeartbeatTimeout(f.Heartbeat)/2))
 	defer cancel()
+	ctx = callctx.Assigned.With(ctx, callctx.Assignment{Passive: true}) // so that the node measures no usage
 	for _, record := range unseen {
 		if record.State != specs.StateCreating {
 			_, statusErr := f.Links.To(node.Route).Tools().Status(ctx, specs.SandboxRequest{SandboxID: record.SandboxID})

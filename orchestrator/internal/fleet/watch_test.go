@@ -104,6 +104,12 @@ func TestACreateThatNobodyFinishesGivesBackItsCapacity(t *testing.T) {
 func TestASandboxMissingFromAnInventoryEndsOnlyIfTheNodeConfirmsIt(t *testing.T) {
 	withScene(t, func(t *testing.T, s scene) {
 		stale := nodeapi.Heartbeat{Version: specs.PayloadVersion, Inventory: &nodeapi.Inventory{}}
+		s.node.Before.Inject(operations.Status.Tool, func(ctx context.Context) error {
+			if !callctx.Assigned.From(ctx).Passive {
+				t.Error("the heartbeat waits for the node to measure the sandbox")
+			}
+			return nil
+		})
 		expect.Value(s.Report(t.Context(), s.standing(), stale))(t)
 		expect.Equal(t, "the node still has it", s.stateAfter(0, s.id), specs.StateRunning)
 
