@@ -20,7 +20,7 @@ import (
 
 // Config is the metrics section of a configuration file.
 type Config struct {
-	Listen string `json:"listen,omitempty" doc:"Serve /metrics at this host:port, over plain HTTP and with no token. Default: off."`
+	Listen string `json:"listen,omitempty" doc:"Serve /metrics at this host:port, over plain HTTP and with no token. It shows the names of tokens and models, and sandboxes' ids. Default: off."`
 }
 
 // Set is one daemon's metrics. The embedded Factory registers further ones.
