@@ -24,18 +24,6 @@ import (
 	"github.com/cynode-dev/cynode/specs"
 )
 
-// The state folder may be one of the operator's, so only what matches ownFiles is removed from it, and then those
-// of ownFolders that are empty. lastNames are needed until the orchestrator has been told.
-var (
-	ownFiles = []string{
-		appliedName, "events.jsonl", modelfiles.ListName,
-		"podman/*.sock", "podman/service.log", "podman/hosts", "oci-runtime/podman",
-		".*.json-*", ".events.jsonl-*", "snapshots/.*.json-*", // writes that a crash interrupted
-	}
-	ownFolders = []string{"sandboxes", "snapshots", "podman", "oci-runtime"}
-	lastNames  = []string{uplink.IdentityName, "lock"}
-)
-
 // maxNamesListed bounds a list of names in a sentence.
 const maxNamesListed = 10
 
@@ -158,20 +146,21 @@ func (r remains) removeFromEngine(ctx context.Context) (kept []string, _ error) 
 	if err == nil {
 		kept, err = pods.RemoveSidecarImages(ctx)
 	}
-	if foreign != "" {
-		kept = append(kept, "the container "+foreign+", because it uses another storage.cache_dir than this node")
+	for _, name := range foreign {
+		kept = append(kept, "the container "+name+", because it uses another storage.state_dir or cache_dir")
 	}
 	return kept, err
 }
 
-func (r remains) removeModels() (kept []string, _ error) {
+// removeModels does not fail, since what Ollama's container has left there must not keep a node from retiring.
+func (r remains) removeModels() (kept []string) {
 	models := modelsOf(r.Config)
 	others, err := models.Remove(r.allModels)
 	switch {
 	case errors.Is(err, fs.ErrPermission): // Docker's Ollama writes as root, even for a node that is not root
-		return []string{fmt.Sprintf("the models in %s (%v); remove them as root", models.Dir, err)}, nil
+		return []string{fmt.Sprintf("the models in %s (%v); remove them as root", models.Dir, err)}
 	case err != nil:
-		return nil, err
+		return []string{fmt.Sprintf("the models in %s (%.500v); remove them by hand", models.Dir, err)}
 	case len(others) > 0:
 		kept = []string{fmt.Sprintf("the models %s in %s, which the node is not known to have downloaded; "+
 			"`cynode node retire --all-models` on that machine removes them", listed(others), models.Dir)}
@@ -179,33 +168,24 @@ func (r remains) removeModels() (kept []string, _ error) {
 	if r.isOwn(models.Dir) {
 		models.Tidy()
 	}
-	return kept, nil
+	return kept
 }
 
 func (r remains) removeFiles() (kept []string, _ error) {
-	kept, err := r.removeModels()
-	if err != nil {
-		return nil, err
-	}
+	kept = r.removeModels()
 	modelsKept := len(kept) > 0
 	paths := sandboxes.StagedGuests(r.Storage.ArtifactsDir)
 	if !r.isOwn(r.Storage.ArtifactsDir) && len(paths) > 0 {
 		kept, paths = append(kept, listed(paths)+", because another node may share storage.artifacts_dir"), nil
 	}
-	for _, pattern := range ownFiles {
-		names, _ := fs.Glob(os.DirFS(r.Storage.StateDir), pattern) // the patterns are valid
-		for _, name := range names {
-			paths = append(paths, r.inState(name))
-		}
-	}
-	for _, path := range paths {
-		if err := os.RemoveAll(path); err != nil {
+	for _, path := range append(paths, r.ownFiles()...) {
+		if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return nil, err
 		}
 	}
 	folders := []string{r.Storage.CacheDir, r.Storage.ArtifactsDir}
-	for _, name := range ownFolders {
-		folders = append(folders, r.inState(name))
+	for _, folder := range ownFolders {
+		folders = append(folders, r.inState(folder.name))
 	}
 	for _, dir := range folders {
 		if r.isOwn(dir) {

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"syscall"
 	"time"
 
 	"github.com/cynode-dev/cynode/internal/api/nodeapi"
@@ -89,16 +90,8 @@ func Retire(ctx context.Context, options RetireOptions) (kept []string, _ error)
 		return nil, err
 	}
 	stateDir := config.Storage.StateDir
-	_, begun, err := readRetirement(config)
-	if err == nil && !begun {
-		_, err = os.Stat(filepath.Join(stateDir, uplink.IdentityName))
-	}
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("no node has run with the state folder %s; "+
-			"run this as the node's user, and give its node.yaml by --config", stateDir)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%w; run this as the node's user", err)
+	if err := checkRanAsThisUser(config); err != nil {
+		return nil, err
 	}
 	unlock, err := statefile.Lock(stateDir)
 	if err != nil {
@@ -120,6 +113,32 @@ func Retire(ctx context.Context, options RetireOptions) (kept []string, _ error)
 		return nil, fmt.Errorf("%w\nThe retirement is not finished. Mend that, and run this again", err)
 	}
 	return kept, nil
+}
+
+// checkRanAsThisUser refuses root too, if the node is another user's. Root's engine lacks a rootless node's pods and
+// snapshots, so they would stay while their records were deleted.
+func checkRanAsThisUser(config nodeconfig.Config) error {
+	stateDir, proof := config.Storage.StateDir, retirementPath(config)
+	_, begun, err := readRetirement(config)
+	if !begun {
+		proof = filepath.Join(stateDir, uplink.IdentityName)
+	}
+	var file fs.FileInfo
+	if err == nil {
+		file, err = os.Stat(proof)
+	}
+	if errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("no node has run with the state folder %s; "+
+			"run this as the node's user, and give its node.yaml by --config", stateDir)
+	}
+	if err != nil {
+		return fmt.Errorf("%w; run this as the node's user", err)
+	}
+	if stat, ok := file.Sys().(*syscall.Stat_t); ok && int(stat.Uid) != os.Geteuid() {
+		return fmt.Errorf("%s belongs to the user with the id %d, whose container engine may be another; "+
+			"run this as that user", proof, stat.Uid)
+	}
+	return nil
 }
 
 // retire is for the daemon. Nobody is there to repeat it, so it tries until it succeeds or ctx ends.

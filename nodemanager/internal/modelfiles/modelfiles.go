@@ -1,13 +1,13 @@
 // Package modelfiles remembers which models in Ollama's folder a node downloaded, so that retiring the node
-// removes those and leaves the operator's.
+// removes those and leaves the operator's. Ollama's container can write that folder, so no link is followed out of it.
 package modelfiles
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
+	"path"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -24,130 +24,138 @@ const (
 )
 
 type list struct {
-	Version int      `json:"version"`
-	Models  []string `json:"models"`
+	Version   int        `json:"version"`
+	Downloads []download `json:"downloads"`
+}
+
+// download has more than a name, since the operator may give that to another model, or choose another folder.
+type download struct {
+	Name   string   `json:"name"`
+	Dir    string   `json:"dir"`
+	Layers []string `json:"layers"`
 }
 
 // Folder is Ollama's folder of models, with the state folder of the node that fills it.
 type Folder struct{ Dir, StateDir string }
 
-func (f Folder) downloads() (l list, _ error) {
+func (f Folder) downloads() ([]download, error) {
+	var l list
 	err := statefile.Load(filepath.Join(f.StateDir, ListName), listVersion, &l)
 	if errors.Is(err, fs.ErrNotExist) {
 		err = nil
 	}
-	return l, err
+	return l.Downloads, err
 }
 
 // NoteDownload records that the node has fetched a model that was not there.
 func (f Folder) NoteDownload(name string) error {
-	l, err := f.downloads()
-	if err != nil || slices.Contains(l.Models, name) {
+	downloads, listErr := f.downloads()
+	models, err := f.Models()
+	if err := errors.Join(listErr, err); err != nil {
 		return err
 	}
-	return statefile.Save(filepath.Join(f.StateDir, ListName), list{listVersion, append(l.Models, name)})
-}
-
-// Model is a model in the folder.
-type Model struct {
-	Name       string
-	Downloaded bool
-	manifest   string
-	blobs      []string
+	name = shortest(model.ParseName(name))
+	i := slices.IndexFunc(models, func(m *Model) bool { return strings.EqualFold(m.Name, name) })
+	if i < 0 {
+		return fmt.Errorf("it is not in %s", f.Dir)
+	}
+	fetched := download{Name: models[i].Name, Dir: f.Dir, Layers: models[i].layers}
+	downloads = slices.DeleteFunc(downloads, func(d download) bool { return d.Name == fetched.Name })
+	return statefile.Save(filepath.Join(f.StateDir, ListName), list{listVersion, append(downloads, fetched)})
 }
 
 // Models lists the folder's models.
-func (f Folder) Models() (models []Model, _ error) {
+func (f Folder) Models() ([]*Model, error) {
 	downloads, err := f.downloads()
 	if err != nil {
 		return nil, err
 	}
-	manifests := filepath.Join(f.Dir, "manifests")
-	err = fs.WalkDir(os.DirFS(manifests), ".", func(path string, entry fs.DirEntry, err error) error {
-		if errors.Is(err, fs.ErrNotExist) {
-			return nil
-		}
-		name := model.ParseNameFromFilepath(path)
-		if err != nil || entry.IsDir() || !name.IsValid() {
-			return err
-		}
-		found := Model{Name: name.DisplayShortest(), manifest: filepath.Join(manifests, path)}
-		found.Downloaded = slices.ContainsFunc(downloads.Models, func(other string) bool {
-			return model.ParseName(other).EqualFold(name)
+	root, err := os.OpenRoot(f.Dir)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	defer root.Close()
+	models, err := scan(root)
+	for _, m := range models {
+		// It may have gained layers, because Ollama converts some models after their download.
+		lacks := func(hash string) bool { return !slices.Contains(m.layers, hash) }
+		m.Downloaded = slices.ContainsFunc(downloads, func(d download) bool {
+			return d.Name == m.Name && d.Dir == f.Dir && !slices.ContainsFunc(d.Layers, lacks)
 		})
-		found.blobs, err = f.blobsOf(found.manifest)
-		models = append(models, found)
-		return err
-	})
+	}
 	return models, err
 }
 
-func (f Folder) blobsOf(manifest string) (paths []string, _ error) {
-	type layer struct{ Digest string }
-	var parsed struct {
-		Config layer
-		Layers []layer
-	}
-	content, err := os.ReadFile(manifest)
-	if err != nil {
-		return nil, err
-	}
-	_ = json.Unmarshal(content, &parsed) // Ollama cannot use a broken manifest either, so it holds on to no blob
-	for _, layer := range append(parsed.Layers, parsed.Config) {
-		if hash, ok := strings.CutPrefix(layer.Digest, "sha256:"); ok && !strings.Contains(hash, "/") {
-			paths = append(paths, filepath.Join(f.Dir, "blobs", "sha256-"+hash))
-		}
-	}
-	return paths, nil
-}
-
 // Remove removes the downloaded models, or all, and returns the names of the others. Blobs that those share stay.
-// A manifest outlasts its blobs, so it can be repeated after an interruption.
+// A manifest outlasts its layers, so it can be repeated after an interruption.
 func (f Folder) Remove(all bool) (kept []string, _ error) {
 	models, err := f.Models()
-	if err != nil {
+	if len(models) == 0 {
 		return nil, err
 	}
+	var layers, entries, manifests []string
 	inUse := map[string]bool{}
-	models = slices.DeleteFunc(models, func(m Model) bool {
+	for _, m := range models {
 		if all || m.Downloaded {
-			return false
+			layers, entries = append(layers, filesOf(m.layers)...), append(entries, m.entries...)
+			manifests = append(manifests, filesOf(m.manifests)...)
+			continue
 		}
 		kept = append(kept, m.Name)
-		for _, blob := range m.blobs {
-			inUse[blob] = true
+		for _, name := range filesOf(slices.Concat(m.layers, m.manifests)) {
+			inUse[name] = true
 		}
-		return true
-	})
-	for _, m := range models {
-		for _, path := range append(m.blobs, m.manifest) {
-			if inUse[path] {
-				continue
-			}
-			if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
-				return kept, fmt.Errorf("model %s: %w", m.Name, err)
-			}
+	}
+	root, err := os.OpenRoot(f.Dir)
+	if err != nil {
+		return kept, err
+	}
+	defer root.Close()
+	for _, name := range slices.Concat(layers, entries, manifests) {
+		if inUse[name] {
+			continue
+		}
+		if err := root.Remove(name); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return kept, err
 		}
 	}
 	return kept, nil
 }
 
-// Tidy removes unfinished downloads, and the folders that are then empty. Nobody else may be using the folder.
-func (f Folder) Tidy() {
-	partial, _ := fs.Glob(os.DirFS(f.Dir), "blobs/sha256-*-partial*") // the pattern is valid
-	for _, name := range partial {
-		_ = os.Remove(filepath.Join(f.Dir, name)) // the caller reports what stays
+func filesOf(hashes []string) (names []string) {
+	for _, hash := range hashes {
+		names = append(names, metadataPath(hash), blobPath(hash))
 	}
-	removeEmptyFolders(f.Dir)
+	return names
 }
 
-func removeEmptyFolders(dir string) {
-	if info, err := os.Lstat(dir); err != nil || !info.IsDir() {
+// Tidy removes unfinished downloads, and the folders that are then empty. Nobody else may be using the folder.
+// It reports no failure, since the caller lists what stays.
+func (f Folder) Tidy() {
+	root, err := os.OpenRoot(f.Dir)
+	if err != nil {
 		return
 	}
-	entries, _ := os.ReadDir(dir) // a folder that cannot be read stays
-	for _, entry := range entries {
-		removeEmptyFolders(filepath.Join(dir, entry.Name()))
+	defer root.Close()
+	partial, _ := fs.Glob(root.FS(), blobPath("*-partial*"))
+	for _, name := range partial {
+		_ = root.Remove(name)
 	}
-	_ = os.Remove(dir) // only if it is empty
+	removeEmptyFolders(root, ".")
+	if info, err := os.Lstat(f.Dir); err == nil && info.IsDir() {
+		_ = os.Remove(f.Dir)
+	}
+}
+
+func removeEmptyFolders(root *os.Root, dir string) {
+	entries, _ := fs.ReadDir(root.FS(), dir)
+	for _, entry := range entries {
+		if name := path.Join(dir, entry.Name()); entry.IsDir() {
+			removeEmptyFolders(root, name)
+			_ = root.Remove(name) // only if it is empty
+		}
+	}
 }

@@ -95,7 +95,7 @@ func (r Remains) RemoveSidecarImages(ctx context.Context) (kept []string, _ erro
 func StagedGuests(dir string) (paths []string) {
 	files, _ := os.ReadDir(dir) // a folder that cannot be read holds none that could be removed
 	for _, file := range files {
-		if strings.HasPrefix(file.Name(), guestName+"-") {
+		if !file.IsDir() && strings.HasPrefix(file.Name(), guestName+"-") {
 			paths = append(paths, filepath.Join(dir, file.Name()))
 		}
 	}
