@@ -55,11 +55,16 @@ func (a *API) pushConfig(c echo.Context, req adminapi.PushRequest) error {
 	return c.JSON(http.StatusOK, revision)
 }
 
-// checkTarget refuses a node that does not exist. It only warns of a label that no node has, since a label's
-// settings may be pushed before its nodes join.
+// checkTarget refuses a node that does not exist, unless one that is gone has left settings to replace. It only
+// warns of a label that no node has, since a label's settings may be pushed before its nodes join.
 func (a *API) checkTarget(ctx context.Context, target adminapi.Target) (warning string, err error) {
 	if target.Node != "" {
 		_, err = a.getNode(ctx, adminapi.NodeName{NodeID: target.Node})
+	}
+	if specs.CodeOf(err) == specs.CodeNotFound {
+		if left, _ := a.Configs.Current(ctx, target); left.ConfigVersion != "" { // on a failure, the refusal stands
+			return fmt.Sprintf("no node has the id %q, so these settings wait for one that joins", target.Node), nil
+		}
 	}
 	if target.Label == "" {
 		return "", err

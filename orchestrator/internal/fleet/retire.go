@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"reflect"
 	"strings"
 
 	"github.com/cynode-dev/cynode/internal/api/adminapi"
@@ -39,7 +40,7 @@ func (f *Fleet) Retirement(ctx context.Context, id string) (adminapi.Retirement,
 	case err != nil && !errors.Is(err, store.ErrNotFound):
 		return adminapi.Retirement{}, err
 	case err == nil && outcome.Error == "":
-		return adminapi.Retirement{NodeID: id, State: adminapi.RetirementDone, Kept: outcome.Kept}, nil
+		return f.retired(ctx, id, outcome.Kept)
 	case gone:
 		return adminapi.Retirement{}, f.NoSuchNode(ctx, id)
 	}
@@ -61,6 +62,17 @@ func (f *Fleet) Retirement(ctx context.Context, id string) (adminapi.Retirement,
 		retirement.Obstacle = obstacleToRetiring(node)
 	}
 	return retirement, err
+}
+
+// retired adds what stays in the orchestrator to what the node has kept. Settings stay because they may be
+// restrictions, which a machine that is set up again under the same id must not lose unasked.
+func (f *Fleet) retired(ctx context.Context, id string, kept []string) (adminapi.Retirement, error) {
+	own, err := f.Configs.Current(ctx, adminapi.Target{Node: id})
+	if !reflect.ValueOf(own.Settings).IsZero() {
+		kept = append(kept, fmt.Sprintf("the settings that were pushed to its id, which a later node with that id would "+
+			"get; `cynode config push --node %s` of a file that holds {} empties them", id))
+	}
+	return adminapi.Retirement{NodeID: id, State: adminapi.RetirementDone, Kept: kept}, err
 }
 
 func obstacleToRetiring(node store.Node) string {

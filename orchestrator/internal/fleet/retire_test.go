@@ -2,9 +2,11 @@ package fleet_test
 
 import (
 	"crypto/ed25519"
+	"fmt"
 	"testing"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/api/adminapi"
 	"github.com/cynode-dev/cynode/internal/api/nodeapi"
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/trust/token"
@@ -34,5 +36,30 @@ func TestOnlyANodesOwnKeyCanTakeItOutOfTheFleet(t *testing.T) {
 			expect.NoError(t, leave(own, own, token.ForDeparture))
 			expect.Equal(t, "the record", expect.ErrOf(s.Store.Standing(t.Context(), "b")), store.ErrNotFound)
 		}
+	})
+}
+
+func TestANodeThatRunsAgainAfterAFailedRetirementCanBeRetired(t *testing.T) {
+	withScene(t, func(t *testing.T, s scene) {
+		state := func() string { return expect.Value(s.Retirement(t.Context(), "a"))(t).State }
+		expect.NoError(t, s.Store.EndRetirement(t.Context(), "a", nodeapi.RetireOutcome{Error: "no engine"}))
+		expect.Equal(t, "the state", state(), adminapi.RetirementFailed)
+		s.node.Report(func(status *nodeapi.Status) { status.CanRetire = true }) // its operator deleted retired.json
+		expect.Equal(t, "the state after a heartbeat", state(), adminapi.RetirementNotBegun)
+		expect.Value(s.Retire(t.Context(), adminapi.RetireRequest{NodeID: "a", Force: true}))(t)
+		expect.Equal(t, "it has the order", s.standing().Retire != nil, true)
+	})
+}
+
+func TestARetirementNamesTheSettingsThatStay(t *testing.T) {
+	withScene(t, func(t *testing.T, s scene) {
+		kept := func() string { return fmt.Sprint(expect.Value(s.Retirement(t.Context(), "a"))(t).Kept) }
+		own := adminapi.Revision{Target: adminapi.Target{Node: "a"}}
+		own.Settings.Constraints.MaxRequestBytes = 10001
+		pushed := expect.Value(s.Configs.Push(t.Context(), own, ""))(t)
+		expect.NoError(t, s.Store.EndRetirement(t.Context(), "a", nodeapi.RetireOutcome{}))
+		expect.Contains(t, kept(), "a later node", "cynode config push --node a")
+		expect.Value(s.Configs.Push(t.Context(), adminapi.Revision{Target: own.Target}, pushed.ConfigVersion))(t)
+		expect.Equal(t, "kept, once they are emptied", kept(), "[]")
 	})
 }

@@ -149,9 +149,16 @@ func (s *Store) SetDraining(ctx context.Context, id string, draining bool) error
 	return s.changeOne(ctx, `UPDATE nodes SET draining = FALSE, retire_order = 'null' WHERE id = $1`, Text(id, 1024))
 }
 
-// SetStopped notes that a node has announced its stop, or that it runs again.
+// SetStopped notes that a node has announced its stop, or that it runs again. Then its operator has given up any
+// retirement that failed, so that is forgotten.
 func (s *Store) SetStopped(ctx context.Context, id string, stopped bool) error {
-	return s.changeOne(ctx, `UPDATE nodes SET stopped = $1 WHERE id = $2`, stopped, id)
+	return s.change(ctx, func(t tx) error {
+		err := t.must(ErrNotFound, `UPDATE nodes SET stopped = $1 WHERE id = $2`, stopped, id)
+		if err != nil || stopped {
+			return err
+		}
+		return t.exec(`DELETE FROM retirements WHERE node_id = $1`, id)
+	})
 }
 
 // RevokeNode shuts a node out. Its id stays taken.

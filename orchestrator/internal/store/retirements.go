@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"errors"
 
 	"github.com/cynode-dev/cynode/internal/api/nodeapi"
 )
@@ -19,11 +20,15 @@ func (s *Store) OrderRetirement(ctx context.Context, id string, order nodeapi.Re
 	})
 }
 
-// EndRetirement stores how a retirement ended. Unless it failed, the node is deleted too.
+// EndRetirement stores how a retirement ended. Unless it failed, the node is deleted too. Otherwise it counts as
+// stopped, since a node that has begun to retire sends no heartbeat.
 func (s *Store) EndRetirement(ctx context.Context, id string, outcome nodeapi.RetireOutcome) error {
 	return s.change(ctx, func(t tx) error {
-		err := t.exec(`INSERT INTO retirements VALUES ($1, $2) ON CONFLICT (node_id) DO UPDATE SET outcome = $2`,
-			id, toJSON(outcome))
+		err := errors.Join(
+			t.exec(`UPDATE nodes SET stopped = TRUE WHERE id = $1`, id),
+			t.exec(`INSERT INTO retirements VALUES ($1, $2) ON CONFLICT (node_id) DO UPDATE SET outcome = $2`,
+				id, toJSON(outcome)),
+		)
 		if err != nil || outcome.Error != "" {
 			return err
 		}

@@ -139,7 +139,8 @@ func (a *app) awaitRetirement(ctx context.Context, now adminapi.Retirement, wait
 		err = fmt.Errorf("node %s could not finish retiring: %s; mend that on its machine. While it runs, the node keeps "+
 			"trying; otherwise run `cynode node retire` there", name.NodeID, now.Error)
 	case now.State == adminapi.RetirementNotBegun:
-		err = fmt.Errorf("node %s was undrained or revoked meanwhile, which withdrew the order", name.NodeID)
+		err = fmt.Errorf("node %s was undrained or revoked meanwhile, which withdrew the order; "+
+			"if it had the order already, it retires all the same", name.NodeID)
 	default:
 		err = fmt.Errorf("node %s has not finished, and the order stands; run this again to wait on, "+
 			"or if the node has stopped, run `cynode node retire` on its machine", name.NodeID)
