@@ -23,17 +23,22 @@ const maxSkipped = 100
 // operatorsRefusals are the errors of a node whose own settings forbid a change. They say nothing of the version.
 var operatorsRefusals = []string{"dynamic_config_disabled", "restart_forbidden"}
 
-// Acknowledged keeps the history's failure marks in step with a node's answer.
-func (c *Configs) Acknowledged(nodeID string, before, ack specs.Acknowledgement) error {
-	switch {
+// Acknowledged keeps the history's failure marks in step with a node's answer. A node can mark only the version that
+// it should have now, or a hostile one could steer the rollbacks of any layer.
+func (c *Configs) Acknowledged(ctx context.Context, node store.Node, ack specs.Acknowledgement) error {
+	switch before := node.Ack; {
 	case before.ConfigVersion == ack.ConfigVersion && before.Status == specs.AckApplied && ack.Error == nil:
 		return nil
 	case ack.Error == nil:
-		return c.Store.UnmarkFailed(ack.ConfigVersion, nodeID)
+		return c.Store.UnmarkFailed(ack.ConfigVersion, node.NodeID)
 	case slices.Contains(operatorsRefusals, ack.Error.Type):
 		return nil
 	}
-	return c.Store.MarkFailed(ack.ConfigVersion, nodeID, ack.Status, ack.Error.Message)
+	layers, err := c.Layers(ctx)
+	if err != nil || layers.VersionFor(node.Capabilities.Node) != ack.ConfigVersion {
+		return err
+	}
+	return c.Store.MarkFailed(ack.ConfigVersion, node.NodeID, ack.Status, ack.Error.Message)
 }
 
 // Revision returns a revision, with its secrets and its failure.

@@ -88,6 +88,17 @@ func TestARollbackSkipsFailedVersionsUnlessItNamesOne(t *testing.T) {
 	expect.Equal(t, "once the node has applied it", failure(), adminapi.Failure{})
 }
 
+func TestANodeCanMarkOnlyTheVersionThatItWasGiven(t *testing.T) {
+	h := newHistory(t)
+	earlier := h.push(10001)
+	h.push(10002)
+	others := expect.Value(h.Configs.Push(t.Context(), adminapi.Revision{Target: adminapi.Target{Node: "b"}}, ""))(t)
+	for _, version := range []string{earlier, others.ConfigVersion} {
+		h.answer(version, "inference_backend")
+		expect.Equal(t, "its mark", expect.Value(h.Configs.Revision(t.Context(), version))(t).Failure, adminapi.Failure{})
+	}
+}
+
 func TestSkippingNeverEndsInNoSettings(t *testing.T) {
 	h := newHistory(t)
 	first := h.push(10001)

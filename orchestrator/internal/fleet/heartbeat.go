@@ -80,7 +80,7 @@ func (f *Fleet) saveReports(ctx context.Context, id string, beat nodeapi.Heartbe
 		if err := nodeapi.CheckVersion("acknowledgement", beat.Ack.Version); err != nil {
 			return err
 		}
-		if err := f.Configs.Acknowledged(id, node.Ack, *beat.Ack); err != nil {
+		if err := f.Configs.Acknowledged(ctx, node, *beat.Ack); err != nil {
 			return err
 		}
 		node.Ack = *beat.Ack
