@@ -1,6 +1,7 @@
 package server
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -33,17 +34,19 @@ func TestRunningCommandsNeverShareATag(t *testing.T) {
 func TestAProcessThatCopiedAnotherCommandsMarkStaysWithItsOwn(t *testing.T) {
 	for name, launcher := range map[string]string{"a daemon": "setsid -f", "a child in a new session": "setsid -w"} {
 		t.Run(name, func(t *testing.T) {
-			all, pidFile := reapedCommands(t), filepath.Join(t.TempDir(), "pid")
+			dir := t.TempDir()
+			all, markFile, pidFile := reapedCommands(t), filepath.Join(dir, "mark"), filepath.Join(dir, "pid")
 			start := func(script string) *command {
 				req := &wire.Request{Op: wire.OpExec, ExecID: script, Argv: []string{"sh", "-c", script}, Path: "/", MaxCommands: 2}
 				cmd, _, err := all.start(req, func(files *stdio) error { return files.openPipes(false) })
 				expect.NoError(t, err)
 				return cmd
 			}
-			expect.NoError(t, syscall.Mkfifo(pidFile, 0o600))
+			expect.NoError(t, errors.Join(syscall.Mkfifo(markFile, 0o600), syscall.Mkfifo(pidFile, 0o600)))
+			own := start(fmt.Sprintf("%s prlimit --rss=$(cat %s): sh -c 'echo $$ >%s; exec sleep 600'; sleep 600",
+				launcher, markFile, pidFile))
 			other := start("sleep 600")
-			own := start(fmt.Sprintf("%s prlimit --rss=%d: sh -c 'echo $$ >%s; exec sleep 600'; sleep 600",
-				launcher, other.tree.mark, pidFile))
+			expect.NoError(t, os.WriteFile(markFile, fmt.Append(nil, other.tree.mark), 0o600))
 			pid := expect.Value(strconv.Atoi(strings.TrimSpace(string(expect.Value(os.ReadFile(pidFile))(t)))))(t)
 
 			expect.Equal(t, "the other command has it", slices.Contains(other.tree.members(), pid), false)
