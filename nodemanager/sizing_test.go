@@ -66,6 +66,7 @@ func TestTheQueueFollowsEachNewContainer(t *testing.T) {
 	n.ollama = ollama.New(ollama.Options{
 		Engine:    noEngine{},
 		ModelsDir: t.TempDir(),
+		StateDir:  t.TempDir(),
 		Logger:    n.logger,
 		OnChange:  n.sizeGateway,
 	})

@@ -64,6 +64,7 @@ func (s *Supervisor) start(ctx context.Context, d Desired, fault GPUFault) error
 		return err
 	}
 	planned, target := label{s.launchOf(d), d.Fallback, fault}, socketURL(socketHost)
+	s.update(func() { s.sizing = planned.running().Sizing })
 	if err := s.startContainer(ctx, s.serviceSpec(s.name, planned)); err != nil {
 		return err
 	}
@@ -75,7 +76,7 @@ func (s *Supervisor) start(ctx context.Context, d Desired, fault GPUFault) error
 			return err
 		}
 	}
-	s.update(func() { s.sizing, s.fault = planned.running().Sizing, fault })
+	s.update(func() { s.fault = fault })
 	return s.probe(ctx, target)
 }
 
