@@ -244,6 +244,49 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/config/diff:
+    get:
+      summary: Compare two revisions, without secrets.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: node
+          in: query
+          required: false
+          schema:
+            type: string
+        - name: label
+          in: query
+          required: false
+          schema:
+            type: string
+        - name: from
+          in: query
+          required: false
+          schema:
+            type: string
+            description: 'A config_version. Default: the push before to.'
+        - name: to
+          in: query
+          required: false
+          schema:
+            type: string
+            description: 'A config_version. Default: the current one of the target, or of from''s target.'
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.Diff'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
   /v1/admin/config/history:
     get:
       summary: List revisions, newest first.
@@ -287,6 +330,32 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/config/history/{config_version}:
+    get:
+      summary: Get one revision, without secrets.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: config_version
+          in: path
+          required: true
+          schema:
+            type: string
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.Revision'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
   /v1/admin/config/rollback:
     post:
       summary: Push an earlier revision's settings again.
@@ -310,7 +379,7 @@ paths:
                   type: string
                 to:
                   type: string
-                  description: 'A config_version of the target. Default: the one before the current.'
+                  description: 'A config_version of the target. Default: the latest earlier one that did not fail and was not rolled back.'
       responses:
         "200":
           description: Success.
@@ -347,6 +416,42 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/adminapi.IssuedToken'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/ids:
+    get:
+      summary: Find the sandboxes, snapshots or tasks whose id ends with a text.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: kind
+          in: query
+          required: true
+          schema:
+            type: string
+            enum:
+              - sandbox
+              - snapshot
+              - task
+        - name: ends_with
+          in: query
+          required: true
+          schema:
+            type: string
+            description: 4 to 25 digits and small letters.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.IDList'
         default:
           description: A failure.
           content:
@@ -552,6 +657,71 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/nodes/{node_id}/retire:
+    post:
+      summary: Have an online node remove all that it made, leave the fleet and stop for good. It starts at its next heartbeat.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: node_id
+          in: path
+          required: true
+          schema:
+            type: string
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                all_models:
+                  type: boolean
+                  description: Also remove the models in its folder that it did not download.
+                force:
+                  type: boolean
+                  description: Destroy its live sandboxes. Otherwise they give a conflict.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.Retirement'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/nodes/{node_id}/retirement:
+    get:
+      summary: Say what retiring a node would lose, or how its retirement stands.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: node_id
+          in: path
+          required: true
+          schema:
+            type: string
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.Retirement'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
   /v1/admin/nodes/{node_id}/revoke:
     post:
       summary: Shut a node out at once and end its sandboxes.
@@ -636,6 +806,12 @@ paths:
           required: false
           schema:
             type: string
+        - name: owner
+          in: query
+          required: false
+          schema:
+            type: string
+            description: 'Only this owner: a token''s name or id, or operators.'
         - name: all
           in: query
           required: false
@@ -726,6 +902,120 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/sandboxes/{sandbox_id}/execs/{exec_id}:
+    get:
+      summary: Get the status of any owner's command, with the head and tail of its output. The sandbox's TTL is not restarted.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+        - name: exec_id
+          in: path
+          required: true
+          schema:
+            type: string
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ExecResult'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/sandboxes/{sandbox_id}/previews:
+    get:
+      summary: List the previews of any owner's sandbox. Their URLs are not stored.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.PreviewList'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/sandboxes/{sandbox_id}/previews/{preview_id}:
+    delete:
+      summary: End a preview, and close its connections.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+        - name: preview_id
+          in: path
+          required: true
+          schema:
+            type: string
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/rest.None'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/sandboxes/{sandbox_id}/usage:
+    get:
+      summary: Get any owner's sandbox's limits and usage from its node, with its recent samples.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.SandboxUsage'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
   /v1/admin/session:
     delete:
       summary: End the caller's token if it is a session's.
@@ -766,6 +1056,92 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/adminapi.IssuedToken'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/snapshots:
+    get:
+      summary: List every owner's snapshots, newest first.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: owner
+          in: query
+          required: false
+          schema:
+            type: string
+            description: 'Only this owner: a token''s name or id, or operators.'
+        - name: sandbox_id
+          in: query
+          required: false
+          schema:
+            type: string
+        - name: task_id
+          in: query
+          required: false
+          schema:
+            type: string
+        - name: node_id
+          in: query
+          required: false
+          schema:
+            type: string
+        - name: orphaned
+          in: query
+          required: false
+          schema:
+            type: boolean
+            description: Only those whose owner has no valid token left.
+        - name: cursor
+          in: query
+          required: false
+          schema:
+            type: string
+            description: The previous page's next_cursor.
+        - name: limit
+          in: query
+          required: false
+          schema:
+            type: integer
+            description: Default 100, at most 1000.
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.SnapshotList'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/snapshots/{snapshot_id}:
+    delete:
+      summary: Delete any owner's snapshot.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: snapshot_id
+          in: path
+          required: true
+          schema:
+            type: string
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/SnapshotName'
         default:
           description: A failure.
           content:
@@ -926,6 +1302,76 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/tools:
+    get:
+      summary: List the tools that a token can be limited to.
+      tags:
+        - admin
+      security:
+        - admin: []
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.ToolList'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/admin/usage:
+    get:
+      summary: Get a period's sandbox time, calls and model tokens, by token or by model.
+      tags:
+        - admin
+      security:
+        - admin: []
+      parameters:
+        - name: by
+          in: query
+          required: false
+          schema:
+            type: string
+            description: Default token.
+            enum:
+              - token
+              - model
+        - name: since
+          in: query
+          required: false
+          schema:
+            type: string
+            format: date-time
+            description: 'Rounded down to the hour. Default: 30 days before until.'
+        - name: until
+          in: query
+          required: false
+          schema:
+            type: string
+            format: date-time
+            description: 'Rounded up to the hour. Default: now.'
+        - name: owner
+          in: query
+          required: false
+          schema:
+            type: string
+            description: 'Only this owner: a token''s name or id, or operators.'
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/adminapi.Totals'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
   /v1/config:
     post:
       summary: Give a node its configuration. It acknowledges in a heartbeat.
@@ -984,6 +1430,49 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/rest.Problem'
+  /v1/node/check:
+    post:
+      summary: Say whether a registration would succeed. It registers nothing, and spends no join token.
+      tags:
+        - nodes
+      security:
+        - node: []
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                join_token:
+                  type: string
+                proof:
+                  type: string
+                psk:
+                  type: string
+                public_key:
+                  type: array
+                  items:
+                    type: integer
+                version:
+                  type: integer
+              required:
+                - version
+                - public_key
+                - proof
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/nodeapi.Admission'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
   /v1/node/config:
     get:
       summary: Get the node's configuration.
@@ -1018,6 +1507,45 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/token.Keyring'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/node/leave:
+    post:
+      summary: Report the end of a node's retirement. Unless that failed, the node's records are deleted.
+      tags:
+        - nodes
+      security:
+        - node: []
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                proof:
+                  type: string
+                public_key:
+                  type: array
+                  items:
+                    type: integer
+                version:
+                  type: integer
+              required:
+                - version
+                - public_key
+                - proof
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/rest.None'
         default:
           description: A failure.
           content:
@@ -1409,6 +1937,17 @@ paths:
                             type: string
                           job_id:
                             type: string
+                          limits:
+                            type: object
+                            properties:
+                              cpu_cores:
+                                type: number
+                              disk_mb:
+                                type: integer
+                              max_pids:
+                                type: integer
+                              memory_mb:
+                                type: integer
                           metadata:
                             type: object
                             additionalProperties:
@@ -1425,6 +1964,21 @@ paths:
                             type: string
                           ttl_seconds:
                             type: integer
+                          usage:
+                            type: object
+                            properties:
+                              cpu_seconds:
+                                type: number
+                                description: CPU time since the sandbox started.
+                              disk_mb:
+                                type: number
+                                description: The files that it has made or changed, in MiB.
+                              memory_mb:
+                                type: number
+                                description: Memory in use, in MiB, without cache that can be dropped.
+                              processes:
+                                type: integer
+                                description: Its processes, without CyNode's own.
                           workdir:
                             type: string
                         required:
@@ -1454,6 +2008,19 @@ paths:
                       type: number
                     cores:
                       type: integer
+                    disk:
+                      type: object
+                      properties:
+                        floor_mb:
+                          type: integer
+                        free_mb:
+                          type: integer
+                        size_mb:
+                          type: integer
+                      required:
+                        - size_mb
+                        - free_mb
+                        - floor_mb
                     free_memory_mb:
                       type: integer
                     memory_budget_mb:
@@ -1469,10 +2036,33 @@ paths:
                 status:
                   type: object
                   properties:
+                    can_retire:
+                      type: boolean
                     capacity:
                       type: integer
+                    ceilings:
+                      type: object
+                      properties:
+                        cpu_cores:
+                          type: number
+                        disk_mb:
+                          type: integer
+                        max_pids:
+                          type: integer
+                        memory_mb:
+                          type: integer
                     default_image:
                       type: string
+                    gpu_fault:
+                      type: object
+                      properties:
+                        fix:
+                          type: string
+                        reason:
+                          type: string
+                      required:
+                        - reason
+                        - fix
                     images:
                       type: array
                       items:
@@ -1530,6 +2120,33 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/nodeapi.HeartbeatReply'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
+  /v1/node/stop:
+    post:
+      summary: Say that the node is stopping. It is shown as offline until its next heartbeat.
+      tags:
+        - nodes
+      security:
+        - node: []
+      requestBody:
+        description: The arguments.
+        content:
+          application/json:
+            schema:
+              type: object
+              properties: {}
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/rest.None'
         default:
           description: A failure.
           content:
@@ -1824,7 +2441,7 @@ paths:
               schema:
                 $ref: '#/components/schemas/rest.Problem'
     get:
-      summary: Get a sandbox's state and when it expires.
+      summary: Get a sandbox's state, when it expires, its limits, and the CPU, memory and disk that it uses.
       tags:
         - sandboxes
       security:
@@ -3179,6 +3796,32 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/rest.Problem'
+  /v1/usage/{sandbox_id}:
+    get:
+      summary: Get a sandbox's limits and usage, with its recent samples.
+      tags:
+        - worker
+      security:
+        - signed: []
+      parameters:
+        - name: sandbox_id
+          in: path
+          required: true
+          schema:
+            type: string
+      responses:
+        "200":
+          description: Success.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/nodeapi.SandboxUsage'
+        default:
+          description: A failure.
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/rest.Problem'
 components:
   schemas:
     Bootstrap:
@@ -3770,6 +4413,17 @@ components:
           type: string
         job_id:
           type: string
+        limits:
+          type: object
+          properties:
+            cpu_cores:
+              type: number
+            disk_mb:
+              type: integer
+            max_pids:
+              type: integer
+            memory_mb:
+              type: integer
         metadata:
           type: object
           additionalProperties:
@@ -3784,6 +4438,21 @@ components:
           type: string
         ttl_seconds:
           type: integer
+        usage:
+          type: object
+          properties:
+            cpu_seconds:
+              type: number
+              description: CPU time since the sandbox started.
+            disk_mb:
+              type: number
+              description: The files that it has made or changed, in MiB.
+            memory_mb:
+              type: number
+              description: Memory in use, in MiB, without cache that can be dropped.
+            processes:
+              type: integer
+              description: Its processes, without CyNode's own.
         workdir:
           type: string
       required:
@@ -3818,6 +4487,17 @@ components:
                 type: string
               job_id:
                 type: string
+              limits:
+                type: object
+                properties:
+                  cpu_cores:
+                    type: number
+                  disk_mb:
+                    type: integer
+                  max_pids:
+                    type: integer
+                  memory_mb:
+                    type: integer
               metadata:
                 type: object
                 additionalProperties:
@@ -3832,6 +4512,21 @@ components:
                 type: string
               ttl_seconds:
                 type: integer
+              usage:
+                type: object
+                properties:
+                  cpu_seconds:
+                    type: number
+                    description: CPU time since the sandbox started.
+                  disk_mb:
+                    type: number
+                    description: The files that it has made or changed, in MiB.
+                  memory_mb:
+                    type: number
+                    description: Memory in use, in MiB, without cache that can be dropped.
+                  processes:
+                    type: integer
+                    description: Its processes, without CyNode's own.
               workdir:
                 type: string
             required:
@@ -4042,6 +4737,9 @@ components:
                 type: string
               exec_id:
                 type: string
+              exit_code:
+                type: integer
+                description: Of the command that the call started, once it has ended.
               id:
                 type: string
               model:
@@ -4108,12 +4806,42 @@ components:
           type: string
         current:
           type: string
+        diff:
+          type: string
+          description: From current to proposed, in the unified format.
         proposed:
           type: string
       required:
         - config_version
         - current
         - proposed
+        - diff
+    adminapi.Diff:
+      type: object
+      properties:
+        diff:
+          type: string
+          description: In the unified format. Empty if nothing but secrets differs.
+        from:
+          type: string
+        secrets_differ:
+          type: boolean
+          description: The diff is empty, but a hidden secret has changed.
+        to:
+          type: string
+      required:
+        - from
+        - to
+        - diff
+    adminapi.IDList:
+      type: object
+      properties:
+        ids:
+          type: array
+          items:
+            type: string
+      required:
+        - ids
     adminapi.IssuedToken:
       type: object
       properties:
@@ -4125,6 +4853,12 @@ components:
           format: date-time
         id:
           type: string
+        login:
+          type: string
+          description: The cynode login line for another machine. It holds the secret.
+        login_note:
+          type: string
+          description: Why that line may not work on another machine.
         max_sandboxes:
           type: integer
         max_snapshots:
@@ -4146,6 +4880,9 @@ components:
           type: array
           items:
             type: string
+        used_by:
+          type: string
+          description: The node that joined by this token, at revoked_at.
       required:
         - id
         - name
@@ -4200,6 +4937,8 @@ components:
     adminapi.Node:
       type: object
       properties:
+        can_retire:
+          type: boolean
         capabilities:
           type: object
           properties:
@@ -4442,6 +5181,17 @@ components:
             - capability_hash
         capacity:
           type: integer
+        ceilings:
+          type: object
+          properties:
+            cpu_cores:
+              type: number
+            disk_mb:
+              type: integer
+            max_pids:
+              type: integer
+            memory_mb:
+              type: integer
         config:
           type: object
           properties:
@@ -4468,6 +5218,16 @@ components:
             - status
         default_image:
           type: string
+        gpu_fault:
+          type: object
+          properties:
+            fix:
+              type: string
+            reason:
+              type: string
+          required:
+            - reason
+            - fix
         images:
           type: array
           items:
@@ -4501,6 +5261,19 @@ components:
               type: number
             cores:
               type: integer
+            disk:
+              type: object
+              properties:
+                floor_mb:
+                  type: integer
+                free_mb:
+                  type: integer
+                size_mb:
+                  type: integer
+              required:
+                - size_mb
+                - free_mb
+                - floor_mb
             free_memory_mb:
               type: integer
             memory_budget_mb:
@@ -4527,12 +5300,18 @@ components:
           type: string
         release:
           type: string
+        retiring:
+          type: boolean
+          description: It has been told to retire, and has not finished.
         sandboxes:
           type: integer
         shortage:
           type: boolean
         state:
           type: string
+        stopped:
+          type: boolean
+          description: It is offline because it was stopped cleanly.
         withheld_tools:
           type: array
           items:
@@ -4557,6 +5336,8 @@ components:
           items:
             type: object
             properties:
+              can_retire:
+                type: boolean
               capabilities:
                 type: object
                 properties:
@@ -4799,6 +5580,17 @@ components:
                   - capability_hash
               capacity:
                 type: integer
+              ceilings:
+                type: object
+                properties:
+                  cpu_cores:
+                    type: number
+                  disk_mb:
+                    type: integer
+                  max_pids:
+                    type: integer
+                  memory_mb:
+                    type: integer
               config:
                 type: object
                 properties:
@@ -4825,6 +5617,16 @@ components:
                   - status
               default_image:
                 type: string
+              gpu_fault:
+                type: object
+                properties:
+                  fix:
+                    type: string
+                  reason:
+                    type: string
+                required:
+                  - reason
+                  - fix
               images:
                 type: array
                 items:
@@ -4858,6 +5660,19 @@ components:
                     type: number
                   cores:
                     type: integer
+                  disk:
+                    type: object
+                    properties:
+                      floor_mb:
+                        type: integer
+                      free_mb:
+                        type: integer
+                      size_mb:
+                        type: integer
+                    required:
+                      - size_mb
+                      - free_mb
+                      - floor_mb
                   free_memory_mb:
                     type: integer
                   memory_budget_mb:
@@ -4884,12 +5699,18 @@ components:
                 type: string
               release:
                 type: string
+              retiring:
+                type: boolean
+                description: It has been told to retire, and has not finished.
               sandboxes:
                 type: integer
               shortage:
                 type: boolean
               state:
                 type: string
+              stopped:
+                type: boolean
+                description: It is offline because it was stopped cleanly.
               withheld_tools:
                 type: array
                 items:
@@ -4906,6 +5727,63 @@ components:
               - config
       required:
         - nodes
+    adminapi.PreviewList:
+      type: object
+      properties:
+        previews:
+          type: array
+          items:
+            type: object
+            properties:
+              expires_at:
+                type: string
+                format: date-time
+              port:
+                type: integer
+              preview_id:
+                type: string
+            required:
+              - preview_id
+              - port
+              - expires_at
+      required:
+        - previews
+    adminapi.Retirement:
+      type: object
+      properties:
+        error:
+          type: string
+          description: Why it failed.
+        kept:
+          type: array
+          description: Once done, what the node left on its machine, and why.
+          items:
+            type: string
+        models:
+          type: array
+          items:
+            type: string
+        node_id:
+          type: string
+        obstacle:
+          type: string
+          description: Why it cannot be retired from here, even by force, and what to do.
+        sandboxes:
+          type: integer
+        snapshots:
+          type: integer
+        state:
+          type: string
+          enum:
+            - not_begun
+            - under_way
+            - failed
+            - done
+      required:
+        - node_id
+        - state
+        - sandboxes
+        - snapshots
     adminapi.Revision:
       type: object
       properties:
@@ -4916,6 +5794,23 @@ components:
         created_at:
           type: string
           format: date-time
+        failure:
+          type: object
+          description: In the history, why nodes could not apply it.
+          properties:
+            message:
+              type: string
+            node_id:
+              type: string
+            nodes:
+              type: integer
+            status:
+              type: string
+          required:
+            - nodes
+            - node_id
+            - status
+            - message
         label:
           type: string
         node:
@@ -5108,6 +6003,14 @@ components:
                     description: For example https://registry.example.com.
                 required:
                   - registry_url
+        skipped:
+          type: array
+          description: In the answer to a rollback, the failed versions that it passed over.
+          items:
+            type: string
+        warning:
+          type: string
+          description: In the answer to a push, that no node has its label.
       required:
         - config_version
         - author
@@ -5130,6 +6033,23 @@ components:
               created_at:
                 type: string
                 format: date-time
+              failure:
+                type: object
+                description: In the history, why nodes could not apply it.
+                properties:
+                  message:
+                    type: string
+                  node_id:
+                    type: string
+                  nodes:
+                    type: integer
+                  status:
+                    type: string
+                required:
+                  - nodes
+                  - node_id
+                  - status
+                  - message
               label:
                 type: string
               node:
@@ -5322,6 +6242,14 @@ components:
                           description: For example https://registry.example.com.
                       required:
                         - registry_url
+              skipped:
+                type: array
+                description: In the answer to a rollback, the failed versions that it passed over.
+                items:
+                  type: string
+              warning:
+                type: string
+                description: In the answer to a push, that no node has its label.
             required:
               - config_version
               - author
@@ -5334,6 +6262,23 @@ components:
       properties:
         id:
           type: string
+        remaining:
+          type: object
+          properties:
+            owner:
+              type: string
+            sandboxes:
+              type: integer
+            snapshots:
+              type: integer
+            valid_tokens:
+              type: array
+              items:
+                type: string
+          required:
+            - owner
+            - sandboxes
+            - snapshots
       required:
         - id
     adminapi.SandboxDetail:
@@ -5379,6 +6324,17 @@ components:
           type: string
         job_id:
           type: string
+        limits:
+          type: object
+          properties:
+            cpu_cores:
+              type: number
+            disk_mb:
+              type: integer
+            max_pids:
+              type: integer
+            memory_mb:
+              type: integer
         metadata:
           type: object
           additionalProperties:
@@ -5393,6 +6349,21 @@ components:
           type: string
         ttl_seconds:
           type: integer
+        usage:
+          type: object
+          properties:
+            cpu_seconds:
+              type: number
+              description: CPU time since the sandbox started.
+            disk_mb:
+              type: number
+              description: The files that it has made or changed, in MiB.
+            memory_mb:
+              type: number
+              description: Memory in use, in MiB, without cache that can be dropped.
+            processes:
+              type: integer
+              description: Its processes, without CyNode's own.
         workdir:
           type: string
       required:
@@ -5435,6 +6406,17 @@ components:
                 type: string
               job_id:
                 type: string
+              limits:
+                type: object
+                properties:
+                  cpu_cores:
+                    type: number
+                  disk_mb:
+                    type: integer
+                  max_pids:
+                    type: integer
+                  memory_mb:
+                    type: integer
               metadata:
                 type: object
                 additionalProperties:
@@ -5449,6 +6431,21 @@ components:
                 type: string
               ttl_seconds:
                 type: integer
+              usage:
+                type: object
+                properties:
+                  cpu_seconds:
+                    type: number
+                    description: CPU time since the sandbox started.
+                  disk_mb:
+                    type: number
+                    description: The files that it has made or changed, in MiB.
+                  memory_mb:
+                    type: number
+                    description: Memory in use, in MiB, without cache that can be dropped.
+                  processes:
+                    type: integer
+                    description: Its processes, without CyNode's own.
               workdir:
                 type: string
             required:
@@ -5466,6 +6463,104 @@ components:
               - created_at
       required:
         - sandboxes
+    adminapi.SandboxUsage:
+      type: object
+      properties:
+        interval_seconds:
+          type: integer
+        limits:
+          type: object
+          properties:
+            cpu_cores:
+              type: number
+            disk_mb:
+              type: integer
+            max_pids:
+              type: integer
+            memory_mb:
+              type: integer
+        samples:
+          type: array
+          items:
+            type: object
+            properties:
+              at:
+                type: string
+                format: date-time
+              cpu_cores:
+                type: number
+              disk_mb:
+                type: number
+              memory_mb:
+                type: number
+              processes:
+                type: integer
+            required:
+              - at
+        unavailable:
+          type: string
+        usage:
+          type: object
+          properties:
+            cpu_seconds:
+              type: number
+              description: CPU time since the sandbox started.
+            disk_mb:
+              type: number
+              description: The files that it has made or changed, in MiB.
+            memory_mb:
+              type: number
+              description: Memory in use, in MiB, without cache that can be dropped.
+            processes:
+              type: integer
+              description: Its processes, without CyNode's own.
+      required:
+        - samples
+    adminapi.SnapshotList:
+      type: object
+      properties:
+        next_cursor:
+          type: string
+        snapshots:
+          type: array
+          items:
+            type: object
+            properties:
+              created_at:
+                type: string
+                format: date-time
+              expires_at:
+                type: string
+                format: date-time
+              image:
+                type: string
+              node_id:
+                type: string
+              orphaned:
+                type: boolean
+              owner:
+                type: string
+              owner_name:
+                type: string
+              sandbox_id:
+                type: string
+              size_bytes:
+                type: integer
+              snapshot_id:
+                type: string
+              task_id:
+                type: string
+            required:
+              - snapshot_id
+              - sandbox_id
+              - task_id
+              - node_id
+              - image
+              - size_bytes
+              - created_at
+              - expires_at
+      required:
+        - snapshots
     adminapi.TokenList:
       type: object
       properties:
@@ -5503,6 +6598,9 @@ components:
                 type: array
                 items:
                   type: string
+              used_by:
+                type: string
+                description: The node that joined by this token, at revoked_at.
             required:
               - id
               - name
@@ -5511,6 +6609,80 @@ components:
               - created_at
       required:
         - tokens
+    adminapi.ToolList:
+      type: object
+      properties:
+        tools:
+          type: array
+          items:
+            type: string
+      required:
+        - tools
+    adminapi.Totals:
+      type: object
+      properties:
+        by:
+          type: string
+        rows:
+          type: array
+          items:
+            type: object
+            properties:
+              calls:
+                type: integer
+              completion_tokens:
+                type: integer
+              model:
+                type: string
+              model_calls:
+                type: integer
+              owner:
+                type: string
+              prompt_tokens:
+                type: integer
+              sandbox_seconds:
+                type: integer
+              token:
+                type: string
+            required:
+              - sandbox_seconds
+              - calls
+              - model_calls
+              - prompt_tokens
+              - completion_tokens
+        since:
+          type: string
+          format: date-time
+        total:
+          type: object
+          properties:
+            calls:
+              type: integer
+            completion_tokens:
+              type: integer
+            model_calls:
+              type: integer
+            prompt_tokens:
+              type: integer
+            sandbox_seconds:
+              type: integer
+          required:
+            - sandbox_seconds
+            - calls
+            - model_calls
+            - prompt_tokens
+            - completion_tokens
+        truncated:
+          type: boolean
+        until:
+          type: string
+          format: date-time
+      required:
+        - by
+        - since
+        - until
+        - rows
+        - total
     adminapi.Verdict:
       type: object
       properties:
@@ -5522,6 +6694,9 @@ components:
           type: string
         subject:
           type: string
+        used_by:
+          type: string
+          description: The node that joined by this token.
         valid:
           type: boolean
       required:
@@ -5715,6 +6890,15 @@ components:
         version:
           type: integer
           description: The format's version, 1.
+    nodeapi.Admission:
+      type: object
+      properties:
+        known:
+          type: boolean
+        removed:
+          type: boolean
+      required:
+        - known
     nodeapi.HeartbeatReply:
       type: object
       properties:
@@ -5730,6 +6914,11 @@ components:
           type: boolean
         keys_digest:
           type: string
+        retire:
+          type: object
+          properties:
+            all_models:
+              type: boolean
         version:
           type: integer
         want_inventory:
@@ -5741,6 +6930,57 @@ components:
         - interval_ms
         - config_head
         - keys_digest
+    nodeapi.SandboxUsage:
+      type: object
+      properties:
+        interval_seconds:
+          type: integer
+        limits:
+          type: object
+          properties:
+            cpu_cores:
+              type: number
+            disk_mb:
+              type: integer
+            max_pids:
+              type: integer
+            memory_mb:
+              type: integer
+        samples:
+          type: array
+          items:
+            type: object
+            properties:
+              at:
+                type: string
+                format: date-time
+              cpu_cores:
+                type: number
+              disk_mb:
+                type: number
+              memory_mb:
+                type: number
+              processes:
+                type: integer
+            required:
+              - at
+        usage:
+          type: object
+          properties:
+            cpu_seconds:
+              type: number
+              description: CPU time since the sandbox started.
+            disk_mb:
+              type: number
+              description: The files that it has made or changed, in MiB.
+            memory_mb:
+              type: number
+              description: Memory in use, in MiB, without cache that can be dropped.
+            processes:
+              type: integer
+              description: Its processes, without CyNode's own.
+      required:
+        - samples
     nodeapi.SignedConfig:
       type: object
       properties:
