@@ -50,7 +50,7 @@ type docker struct {
 
 // Connect reaches Docker where the docker command would. Sandboxes get ociRuntime, if set.
 func Connect(ctx context.Context, ociRuntime string) (engine.Engine, error) {
-	address, err := endpoint.Docker()
+	address, caveats, err := endpoint.Docker()
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", engine.ErrUnavailable, err)
 	}
@@ -63,12 +63,16 @@ func Connect(ctx context.Context, ociRuntime string) (engine.Engine, error) {
 	reply, err := api.Info(ctx, client.InfoOptions{})
 	if err != nil {
 		api.Close()
+		for _, caveat := range caveats {
+			err = fmt.Errorf("%w (%s)", err, caveat.Detail)
+		}
 		return nil, fmt.Errorf("%w: docker: %w", engine.ErrUnavailable, err)
 	}
 	if err := checkRuntime(reply.Info, ociRuntime); err != nil {
 		return nil, errors.Join(err, api.Close())
 	}
 	info := describe(reply.Info)
+	info.Caveats = append(info.Caveats, caveats...)
 	if endpoint.IsPodman(ctx, address) {
 		info.Caveats = append(info.Caveats, podmanCaveat)
 	}

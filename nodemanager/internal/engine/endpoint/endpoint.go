@@ -10,10 +10,12 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/cynode-dev/cynode/internal/trust/pki"
+	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 )
 
 const (
@@ -21,36 +23,53 @@ const (
 	pingTimeout = 10 * time.Second
 )
 
+var remoteCaveat = engine.Caveat{
+	Detail: "DOCKER_HOST may name another machine, and containers mount the node's files and unix sockets",
+	Fix:    "Give Docker the same kernel as the node and its state folder at the same path, or use unix:///PATH.",
+}
+
 // Docker returns the address that the docker command would use: DOCKER_HOST, or else that of the current context.
-func Docker() (string, error) {
+// A context that a node cannot use gives way to the usual socket, since its user may have chosen it for other work.
+func Docker() (address string, _ []engine.Caveat, _ error) {
 	if address := os.Getenv("DOCKER_HOST"); address != "" {
-		if socketPath(address) == "" && !isLocalTCP(address) {
-			return "", notLocal("DOCKER_HOST", address, "set it to unix:///PATH, or unset it")
+		switch host, isTCP := tcpHost(address); {
+		case socketPath(address) != "", isTCP && (host == "" || pki.IsLoopback(host)):
+			return address, nil, nil
+		case isTCP: // Docker in Docker works with a shared volume
+			return address, []engine.Caveat{remoteCaveat}, nil
 		}
-		return address, nil
+		return "", nil, fmt.Errorf("%w; set it to unix:///PATH, or unset it", notLocal("DOCKER_HOST", address))
 	}
-	name, err := currentContext()
+	address, err := contextSocket()
 	if err != nil {
-		return "", err
+		return usualDocker, []engine.Caveat{{
+			Detail: fmt.Sprintf("%v; the node uses %s instead", err, usualDocker),
+			Fix:    "Set DOCKER_CONTEXT=default, or DOCKER_HOST=unix:///PATH.",
+		}}, nil
 	}
-	if name == defaultContext {
-		return usualDocker, nil
+	return address, nil, nil
+}
+
+func contextSocket() (address string, _ error) {
+	name, err := currentContext()
+	if err != nil || name == defaultContext {
+		return usualDocker, err
 	}
-	address, err := contextHost(name)
+	address, err = contextHost(name)
 	if err == nil && socketPath(address) == "" {
-		return "", notLocal(fmt.Sprintf("the Docker context %q", name), address, "set DOCKER_CONTEXT=default")
+		return "", notLocal(fmt.Sprintf("the Docker context %q", name), address)
 	}
 	return address, err
 }
 
 // notLocal shows only the scheme, since an address may hold a password.
-func notLocal(setting, address, fix string) error {
+func notLocal(setting, address string) error {
 	kind := "no address"
 	if scheme, _, ok := strings.Cut(address, "://"); ok {
 		kind = fmt.Sprintf("an address that starts with %.20s://", scheme)
 	}
-	return fmt.Errorf("%s has %s, but a node needs a unix socket on this machine, because containers mount its files; %s",
-		setting, kind, fix)
+	return fmt.Errorf("%s has %s, but a node needs a unix socket on this machine, because containers mount its files",
+		setting, kind)
 }
 
 func socketPath(address string) string {
@@ -60,9 +79,12 @@ func socketPath(address string) string {
 	return ""
 }
 
-func isLocalTCP(address string) bool {
+func tcpHost(address string) (host string, ok bool) {
 	parsed, err := url.Parse(address)
-	return err == nil && parsed.Scheme == "tcp" && (parsed.Hostname() == "" || pki.IsLoopback(parsed.Hostname()))
+	if err != nil || !slices.Contains([]string{"tcp", "http", "https"}, parsed.Scheme) {
+		return "", false
+	}
+	return parsed.Hostname(), true
 }
 
 // PodmanAtDockerHost returns the path in DOCKER_HOST if Podman answers there, as the package podman-docker

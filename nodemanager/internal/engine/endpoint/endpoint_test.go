@@ -48,7 +48,7 @@ func TestTheCurrentDockerContextIsUsed(t *testing.T) {
 			t.Fatalf("%v: %s", err, output)
 		}
 	}
-	found := func() string { return fmt.Sprint(Docker()) }
+	found := func() string { return fmt.Sprintln(Docker()) }
 	expect.Contains(t, found(), usualDocker)
 
 	rootless := "unix://" + t.TempDir() + "/docker.sock"
@@ -58,16 +58,16 @@ func TestTheCurrentDockerContextIsUsed(t *testing.T) {
 	expect.Contains(t, found(), rootless)
 	for name, want := range map[string]string{
 		"default": usualDocker,
-		"remote":  `context "remote" has an address that starts with tcp://, but a node needs a unix socket`,
-		"absent":  `context "absent" does not exist`,
+		"remote":  usualDocker + ` [{the Docker context "remote" has an address that starts with tcp://`,
+		"absent":  usualDocker + ` [{the Docker context "absent" does not exist`,
 	} {
 		t.Setenv("DOCKER_CONTEXT", name)
 		expect.Contains(t, found(), want)
 	}
 	for address, want := range map[string]string{
 		"unix:///a.sock":           "unix:///a.sock",
-		"tcp://127.0.0.1:2375":     "tcp://127.0.0.1:2375",
-		"tcp://build.invalid:2376": "DOCKER_HOST has an address that starts with tcp://",
+		"tcp://127.0.0.1:2375":     "tcp://127.0.0.1:2375 []",
+		"tcp://build.invalid:2376": "tcp://build.invalid:2376 [{DOCKER_HOST may name another machine",
 		"ssh://ann@build.invalid":  "DOCKER_HOST has an address that starts with ssh://",
 	} {
 		t.Setenv("DOCKER_HOST", address)
@@ -76,5 +76,5 @@ func TestTheCurrentDockerContextIsUsed(t *testing.T) {
 
 	clearSettings(t)
 	expect.NoError(t, os.WriteFile(filepath.Join(os.Getenv("DOCKER_CONFIG"), "config.json"), []byte("{"), 0o600))
-	expect.Contains(t, found(), "config.json")
+	expect.Contains(t, found(), usualDocker, "config.json")
 }
