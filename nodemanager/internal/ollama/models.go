@@ -75,6 +75,8 @@ func (s *Supervisor) fetchNext(ctx context.Context) bool {
 		return false
 	}
 
+	s.fetching.Store(true)
+	defer s.fetching.Store(false)
 	name := due[0]
 	logger := s.options.Logger.With("model", name)
 	err := s.guardDisk(ctx, func(ctx context.Context) error { return s.fetch(ctx, target, name, desired, logger) })

@@ -13,6 +13,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/ollama/ollama/api"
@@ -110,6 +111,8 @@ type Supervisor struct {
 	modelsChanged, trialDue chan struct{}
 	// learnedPorts are those that registries have redirected pulls to.
 	learnedPorts []uint16
+	// fetching is true while a model is being downloaded.
+	fetching atomic.Bool
 
 	mu      sync.Mutex
 	desired Desired

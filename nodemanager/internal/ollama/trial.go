@@ -21,6 +21,7 @@ func (s *Supervisor) trialName() string { return "cynode-gpu-trial-" + s.options
 // regainGPU tries the GPU again for as long as Ollama runs on the CPU for a fault. It does so in a container of its
 // own, so a fault that lasts never disturbs a request.
 func (s *Supervisor) regainGPU(ctx context.Context) {
+	s.removeLeftTrial(ctx)
 	for pause := firstTrialPause; ; {
 		select {
 		case <-time.After(pause):
@@ -36,8 +37,8 @@ func (s *Supervisor) regainGPU(ctx context.Context) {
 			continue
 		}
 		pause = min(2*pause, maxTrialPause)
-		if s.gpuWorks(ctx, desired) && s.awaitLull(ctx) {
-			s.moveToGPU(ctx, desired)
+		if s.gpuWorks(ctx, desired) {
+			s.moveInLull(ctx, desired)
 		}
 	}
 }
@@ -91,27 +92,43 @@ func (s *Supervisor) runTrial(ctx context.Context, d Desired) (err error) {
 	return s.checkUsesGPU(ctx, name)
 }
 
-func (s *Supervisor) awaitLull(ctx context.Context) bool {
-	for since := time.Now(); s.options.MayInterrupt != nil; {
-		if s.options.MayInterrupt(time.Since(since) >= overdueAfter) {
-			break
-		}
-		if !sleep(ctx, s.timing.watch) {
-			return false
-		}
+// removeLeftTrial cleans up after a node that was killed during a trial. There may never be another to replace it.
+func (s *Supervisor) removeLeftTrial(ctx context.Context) {
+	if _, err := os.Lstat(string(s.sockets(s.trialName()))); err != nil || s.options.Engine == nil {
+		return
 	}
-	return true
+	if err := s.removeContainer(ctx, s.trialName()); err != nil && ctx.Err() == nil {
+		s.options.Logger.Warn("could not remove an earlier trial of the GPU", "error", err)
+	}
 }
 
-// moveToGPU does nothing if the container has been replaced since tried was.
-func (s *Supervisor) moveToGPU(ctx context.Context, tried Desired) {
+// moveInLull restarts Ollama on the GPU once that breaks neither a request nor a model's download.
+func (s *Supervisor) moveInLull(ctx context.Context, tried Desired) {
+	since := time.Now()
+	isLull := func() bool {
+		overdue := time.Since(since) >= overdueAfter
+		return !s.fetching.Load() && (s.options.MayInterrupt == nil || s.options.MayInterrupt(overdue))
+	}
+	for !isLull() || s.moveToGPU(ctx, tried, isLull) {
+		if !sleep(ctx, s.timing.watch) {
+			return
+		}
+	}
+}
+
+// moveToGPU does nothing if the container has been replaced since tried was. It asks isLull again because the wait
+// for the locks can be as long as an image's download.
+func (s *Supervisor) moveToGPU(ctx context.Context, tried Desired, isLull func() bool) (postponed bool) {
 	if acquire(ctx, s.applying) != nil {
-		return
+		return false
 	}
 	defer func() { <-s.applying }()
 	err := s.exclusively(ctx, func() error {
 		desired, _ := s.current()
 		if s.Status().GPUFault == (GPUFault{}) || !reflect.DeepEqual(s.launchOf(desired), s.launchOf(tried)) {
+			return nil
+		}
+		if postponed = !isLull(); postponed {
 			return nil
 		}
 		s.options.Logger.Info("the GPU works again")
@@ -120,4 +137,5 @@ func (s *Supervisor) moveToGPU(ctx context.Context, tried Desired) {
 	if err != nil && ctx.Err() == nil {
 		s.options.Logger.Warn("Ollama did not start", "error", err) // the watch loop tries again
 	}
+	return postponed
 }
