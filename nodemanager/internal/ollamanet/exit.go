@@ -20,8 +20,11 @@ const (
 	maxAnswerBytes = 256
 )
 
-// nameServer is the address in resolverSettings, which the node answers itself.
-var nameServer = netip.MustParseAddrPort("127.0.0.1:53")
+var (
+	ipv4Loopback = netip.MustParseAddr("127.0.0.1")
+	// nameServer is the address in resolverSettings, which the node answers itself.
+	nameServer = netip.AddrPortFrom(ipv4Loopback, 53)
+)
 
 // exit passes Ollama's connections to the network.
 type exit struct {
@@ -131,17 +134,28 @@ func (e *exit) connect(ctx context.Context, destination netip.AddrPort) (net.Con
 	if err == nil {
 		return conn, nil
 	}
-	// The container has only IPv4, and the host may have only IPv6.
-	e.mu.Lock()
-	others := e.otherAddresses[destination.Addr()]
-	e.mu.Unlock()
-	for _, other := range others {
+	for _, other := range e.alternativesTo(destination.Addr()) {
 		conn, otherErr := e.outside.DialContext(ctx, "tcp", netip.AddrPortFrom(other, destination.Port()).String())
 		if otherErr == nil {
 			return conn, nil
 		}
 	}
 	return nil, err
+}
+
+// alternativesTo returns the addresses that Ollama would have tried next. It tries none, since every connection
+// succeeds inside its container.
+func (e *exit) alternativesTo(address netip.Addr) []netip.Addr {
+	switch address { // both are localhost, and a proxy often listens on only one
+	case netip.IPv6Loopback():
+		return []netip.Addr{ipv4Loopback}
+	case ipv4Loopback:
+		return []netip.Addr{netip.IPv6Loopback()}
+	}
+	// The container has only IPv4, and the host may have only IPv6.
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.otherAddresses[address]
 }
 
 func (e *exit) noteFailure(ctx context.Context, err error) {
