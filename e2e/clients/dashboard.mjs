@@ -2,18 +2,19 @@
 import assert from "node:assert/strict";
 import { launch } from "./browser.mjs";
 import { readAudit, readUsage, removeInBulk, removeSnapshots } from "./dashboard/lists.mjs";
-import { pushSettings } from "./dashboard/config.mjs";
+import { pushAfterAnother, pushSettings } from "./dashboard/config.mjs";
 import { openDashboard } from "./dashboard/driver.mjs";
 import { useFiles } from "./dashboard/files.mjs";
 import { addNode, dropNodes, inspectNode } from "./dashboard/nodes.mjs";
 import { usePreviews, watchCommands, watchUsage } from "./dashboard/sandbox.mjs";
-import { logIn, logOut } from "./dashboard/session.mjs";
+import { logIn, logOut, loseSession } from "./dashboard/session.mjs";
 import { useTerminal } from "./dashboard/terminal.mjs";
 import { makeTokens, revokeOwner } from "./dashboard/tokens.mjs";
 
 const steps = [
   logIn, inspectNode, watchCommands, useFiles, usePreviews, useTerminal, watchUsage, makeTokens, pushSettings,
-  readAudit, readUsage, removeSnapshots, removeInBulk, revokeOwner, addNode, dropNodes, logOut,
+  pushAfterAnother, readAudit, readUsage, removeSnapshots, removeInBulk, revokeOwner, addNode, dropNodes, logOut,
+  loseSession,
 ];
 
 const browser = await launch();

@@ -1,3 +1,4 @@
+import assert from "node:assert/strict";
 import { admin, brokenImage, node, until } from "./fleet.mjs";
 
 export async function pushSettings({ page, sees, press, fill, look, go, row, provoke }) {
@@ -41,4 +42,26 @@ export async function pushSettings({ page, sees, press, fill, look, go, row, pro
   await until("the new capacity", async () => (await admin("GET", `nodes/${node}`)).capacity === 7);
   await go("Fleet");
   await sees("1 of 7");
+}
+
+// Another admin pushes between the review and the push. No node has the label, so nothing is rolled out.
+export async function pushAfterAnother({ page, sees, press, fill, go, provoke }) {
+  await go("Configuration");
+  await fill("Label", "spare");
+  await page.keyboard.press("Enter");
+  await sees("Settings for the label spare");
+  await fill("Settings for", "policy: {sandbox: {max_pids: 77}}");
+  await press("button", "Review changes");
+  await page.locator("ins", { hasText: "max_pids: 77" }).waitFor();
+  const theirs = await admin("PUT", "config?label=spare", { policy: { sandbox: { max_pids: 88 } } });
+  provoke(409);
+  await press("button", "Push");
+  await sees("Nothing was pushed");
+  await page.locator("del", { hasText: "max_pids: 88" }).waitFor();
+  await press("button", "Push");
+  await sees(/^Pushed /);
+  assert.equal((await admin("GET", "config?label=spare")).settings.policy.sandbox.max_pids, 77);
+
+  await press("button", `Return to ${theirs.config_version}`);
+  await sees(`again. ${theirs.warning}`);
 }

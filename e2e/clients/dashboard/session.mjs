@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { adminToken, agentToken, base, loginLink, markup } from "./fleet.mjs";
+import { adminToken, agentToken, base, loginLink, markup, send } from "./fleet.mjs";
 
 export async function logIn({ page, sees, fill, look, provoke }) {
   const response = await page.goto(base);
@@ -9,6 +9,9 @@ export async function logIn({ page, sees, fill, look, provoke }) {
   await page.keyboard.type(`${agentToken}\n`);
   await sees("needs a token with the role admin");
   await look("login");
+  await fill("Admin token", `${adminToken.slice(0, 12)}…`); // as copied from a window that cut it short
+  await page.keyboard.press("Enter");
+  await sees("This is not a token");
   await fill("Admin token", adminToken);
   await page.keyboard.press("Enter");
   for (const text of [markup, "tiny", "Calls a second"]) await sees(text);
@@ -34,4 +37,12 @@ export async function logOut({ page, sees, press, go }) {
   await page.getByRole("heading", { name: "Fleet" }).waitFor();
   assert.ok(!page.url().includes("cynode_"));
   assert.equal(await ask(loginLink.split("=")[1]), 401);
+}
+
+export async function loseSession({ page, sees, go, provoke }) {
+  await go("Audit"); // it has one poll, so one request is refused
+  provoke(401);
+  await send(await page.evaluate(() => sessionStorage["cynode-session"]), "DELETE", "admin/session");
+  await sees("Your session has ended");
+  await sees("Admin token");
 }

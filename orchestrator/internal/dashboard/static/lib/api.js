@@ -1,3 +1,5 @@
+import { report } from "./outcome.js";
+
 // The session's token is sent by hand and is in no cookie, so no other page, port or
 // preview can make the browser use it.
 const sessionKey = "cynode-session";
@@ -24,8 +26,12 @@ export async function send(method, route, { query = {}, body, token, signal } = 
     throw error.name === "AbortError" ? error : new Error(`The orchestrator does not answer (${error.message}).`);
   });
   if (response.ok) return response;
-  if (response.status === 401 && !token) endSession();
   const problem = await response.json().catch(() => ({ detail: `${response.status} ${response.statusText}` }));
+  if (response.status === 401 && !token) {
+    endSession();
+    problem.detail = `Your session has ended: ${problem.detail}. Log in again.`;
+    report(new Error(problem.detail)); // the page that asked is closed now, and would not say it
+  }
   throw Object.assign(new Error(problem.detail), { code: problem.code });
 }
 
@@ -45,6 +51,8 @@ export function asOwner(sandboxID, signal) {
 }
 
 export async function logIn(token) {
+  // fetch refuses such a header with the same error as for a server that is down.
+  if (!/^[!-~]+$/.test(token)) throw new Error("This is not a token. Paste the whole token, and nothing else.");
   sessionStorage.setItem(sessionKey, (await admin("POST", "session", { token })).token);
 }
 

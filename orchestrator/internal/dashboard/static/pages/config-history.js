@@ -32,9 +32,9 @@ export function configHistory(signal, target, cursor, onRollback) {
       h("pre", { tabIndex: 0, ariaLabel: "Old settings" }, formatted?.proposed ?? JSON.stringify(settings, null, 2)));
   }
   async function rollBack(to) {
-    await admin("POST", "config/rollback", { body: { to } });
+    const pushed = await admin("POST", "config/rollback", { body: { to } });
     await onRollback();
-    notify(`Pushed the settings of ${to} again.`);
+    notify(`Pushed the settings of ${to} again. ${pushed.warning ?? ""}`);
   }
   const columns = {
     Version: (revision) => [

@@ -50,16 +50,24 @@ export function configPage({ query: { node, label, cursor }, signal }) {
     review.replaceChildren();
   }
   async function push(body) {
-    const pushed = await admin("PUT", "config", { query: { ...target, base_version: base }, body });
+    const pushed = await admin("PUT", "config", { query: { ...target, base_version: base }, body })
+      .catch(async (error) => {
+        if (error.code !== "conflict") throw error;
+        base = await showChanges({ settings: body });
+        throw new Error("Nothing was pushed, because another push came first. " +
+          "The changes now show what yours would undo. Review them, and push again.");
+      });
     await load();
     notify(`Pushed ${pushed.config_version}. ${pushed.warning ?? ""}`);
   }
+  // showChanges returns the version with which it has compared the settings.
   async function showChanges({ settings }) {
-    const body = settings.trim() ? settings : "{}", { diff } = await compare(body);
+    const body = settings.trim() ? settings : "{}", { diff, config_version: version } = await compare(body);
     reveal(review,
       h("h2", {}, "Changes"),
       diff ? changes(diff) : quiet("Nothing differs, though secrets are not compared."),
       actions(action("Push", "these settings", () => push(body))));
+    return version;
   }
   load().catch(report);
   const whose = node ? `node ${node}` : label ? `the label ${label}` : "the whole fleet";
