@@ -54,10 +54,11 @@ test-field: field-deps
 		./nodemanager/internal/engine ./nodemanager/internal/ollama
 	@$(MAKE) --no-print-directory test-debian13
 
-# The suites that depend most on the engine, again on Debian 13's Podman and Docker.
+# The suites that depend most on the engine, again on Debian 13's Podman and Docker. `make test` has
+# run them with the race detector in the daemons too.
 DEBIAN13_PKGS ?= ./e2e/conformance ./e2e/workbench ./nodemanager/internal/engine/...
 test-debian13: test-deps debian13-root
-	scripts/in-debian13.sh scripts/test-services.sh run \
+	scripts/in-debian13.sh scripts/test-services.sh run env CYNODE_TEST_PLAIN=1 \
 		go test -race -tags debian13 -count=1 -timeout 15m $(TESTFLAGS) $(DEBIAN13_PKGS)
 
 test-deps:

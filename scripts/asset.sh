@@ -16,8 +16,10 @@ cache=${XDG_CACHE_HOME:-$HOME/.cache}/cynode
 digest() { cat "$@" | sha256sum | cut -c1-12; }
 recipe() { digest scripts/rootfs.sh "$@"; }
 
-# Go downloads only GOMAXPROCS modules at a time, so a dry run with more fetches them first.
+# The tools' time goes into code from golang.org and honnef.co, or into C. The rest builds faster unoptimized.
 go_install() {
+	set -- -gcflags='github.com/...=-N -l -dwarf=false' "$@"
+	# Go downloads only GOMAXPROCS modules at a time, so a dry run with more fetches them first.
 	GOMAXPROCS=32 GOBIN=$work go install -n "$@" >/dev/null 2>&1 || true # the real run says what is wrong
 	GOGC=400 GOBIN=$work go install "$@" # the compiler is faster with more memory
 }
@@ -62,7 +64,7 @@ build_ollama-image() {
 
 # The image is named like its file, so that a test can look for it in an engine without reading the file.
 build_debian-image() { scripts/debian-image.sh "$work/root" "$1" "localhost/cynode-test/debian:$(debian_recipe)"; }
-debian_recipe() { digest deploy/sandbox/Containerfile scripts/debian-image.{sh,Containerfile}; }
+debian_recipe() { digest deploy/sandbox/Containerfile scripts/debian-image.{sh,Containerfile} scripts/debian-source.sh; }
 
 build_debian13-root() { scripts/debian13-root.sh "$work/root" "$1"; }
 

@@ -6,25 +6,12 @@
 set -euo pipefail
 PATH=$PATH:/usr/sbin:/sbin
 cd "$(dirname "$0")/.."
+. scripts/debian-source.sh
 work=$1 output=$2 name=$3
 
-if [ "$(id -u)" != 0 ]; then
-	echo "Building a Debian image needs root: using sudo." >&2
-	exec sudo --preserve-env=DEBIAN_MIRROR,http_proxy,https_proxy,no_proxy scripts/debian-image.sh "$@"
-fi
+become_root scripts/debian-image.sh "$@"
 # Whatever the build mounts goes away with this namespace, however the build ends.
 [ -n "${IN_OWN_MOUNT_NAMESPACE:-}" ] || IN_OWN_MOUNT_NAMESPACE=1 exec unshare --mount scripts/debian-image.sh "$@"
-
-machine_mirror() {
-	# shellcheck disable=SC2016 # apt fills in the field
-	apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed -n 1p
-}
-mirror=${DEBIAN_MIRROR:-$(machine_mirror)}
-[ -n "$mirror" ] || { apt-get -q update && mirror=$(machine_mirror); }
-if [ -z "$mirror" ]; then
-	echo "This machine has no apt source for Debian. Set DEBIAN_MIRROR to the address of one." >&2
-	exit 1
-fi
 
 umask 022
 mkdir -p "$work/context" "$work/tmp"
@@ -32,14 +19,10 @@ export TMPDIR=$work/tmp
 trap 'umount --recursive --quiet "$work/storage/overlay" || true; rm -rf "$work"' EXIT
 
 # These are mounted only while the build runs, so the image has no apt source, and no address of this machine's.
-echo "deb $mirror trixie main" >"$work/sources.list"
-apt-config dump | { grep -iE '^Acquire::https?::Proxy' || true; } >"$work/apt.conf"
-echo 'Acquire::Languages "none"; Acquire::Retries "3"; Dpkg::Use-Pty "false";' >>"$work/apt.conf"
+write_apt_settings "$work"
 
-# Like the published slim image, the base leaves out manuals and translations, and starts no services.
-mmdebstrap --quiet --variant=minbase --aptopt="$work/apt.conf" --dpkgopt=force-unsafe-io \
-	--dpkgopt='path-exclude=/usr/share/'{doc,info,locale,man}'/*' --dpkgopt='path-include=/usr/share/man/man[1-9]' \
-	trixie "$work/base" "$work/sources.list"
+# Like the published slim image, the base starts no services.
+bootstrap "$work" "$work/base"
 rm -f "$work"/base/etc/{hostname,resolv.conf,apt/sources.list,apt/sources.list.d/*,apt/apt.conf.d/99mmdebstrap}
 printf '#!/bin/sh\nexit 101\n' | install -m 755 /dev/stdin "$work/base/usr/sbin/policy-rc.d"
 echo "Made the base in ${SECONDS}s" >&2

@@ -100,9 +100,10 @@ var (
 )
 
 // Program returns cynode with the race detector, or with plain set as `go install ./cmd/...` makes it.
+// CYNODE_TEST_PLAIN always asks for that one, which saves time when a suite is run a second time.
 func Program(t testing.TB, plain bool) string {
 	t.Helper()
-	if plain {
+	if plain || os.Getenv("CYNODE_TEST_PLAIN") != "" {
 		return expect.Value(installPlain())(t)
 	}
 	return expect.Value(installRace())(t)

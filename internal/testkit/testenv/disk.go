@@ -10,6 +10,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/cynode-dev/cynode/internal/ballast"
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
@@ -96,7 +97,9 @@ func shortTempDir(t testing.TB) string {
 	requireService(t, "folder", err)
 	t.Cleanup(func() {
 		unmountBelow(t, dir)
-		if err := os.RemoveAll(dir); err != nil {
+		// After a container's end, Podman's clean-up process may still write here.
+		var err error
+		if !Eventually(time.Minute, func() bool { err = os.RemoveAll(dir); return err == nil }) {
 			t.Error(err)
 		}
 	})
