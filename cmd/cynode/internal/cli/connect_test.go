@@ -17,6 +17,6 @@ func TestOnlyWhatTheWrongFleetWouldCauseNamesAnUnusedLogin(t *testing.T) {
 		expect.Contains(t, fmt.Sprint(explainUnusedLogin(err, target)), target.URL, target.UnusedLogin, "set CYNODE_URL")
 		expect.Equal(t, "with no login", explainUnusedLogin(err, connect.Target{URL: target.URL}), err)
 	}
-	other := error(specs.Errorf(specs.CodeNotFound, "no"))
+	other := specs.Errorf(specs.CodeNotFound, "no")
 	expect.Equal(t, "another error", explainUnusedLogin(other, target), other)
 }
