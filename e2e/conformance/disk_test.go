@@ -41,13 +41,14 @@ var diskCases = []testCase{
 			"empty files":                    "mkdir /tmp/junk; cd /tmp/junk; i=0; while :; do : > $((i += 1)); done",
 			"a deleted file":                 "exec 3> gone; rm gone; head -c 7000000 /dev/zero >&3; sleep 600",
 			"a file that the engine mounts":  "head -c 7000000 /dev/zero > /etc/hostname",
+			"a file that the node mounts":    "head -c 7000000 /dev/zero > /etc/hosts",
 		} {
 			result := box.Try(t, command)
 			expect.Equal(t, name, result.Status, specs.StatusDiskFull)
 			again := expect.Value(box.API.Wait(ctx, specs.WaitRequest{SandboxID: box.SandboxID, ExecID: result.ExecID}))(t)
 			expect.Equal(t, name+", asked again", again.Status, specs.StatusDiskFull)
 			expect.Equal(t, "its exit code is 0", *result.ExitCode == 0, false)
-			box.Sh(t, "rm -rf /tmp/junk && echo sandbox > /etc/hostname")
+			box.Sh(t, "rm -rf /tmp/junk && echo sandbox > /etc/hostname && echo 127.0.0.1 localhost > /etc/hosts")
 			box.Sh(t, "head -c 3000000 /dev/zero > fits; rm fits")
 		}
 
