@@ -2,6 +2,7 @@
 package statefile
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -63,6 +64,7 @@ func Load(path string, version int, into any) error {
 	if err != nil {
 		return err
 	}
+	encoded = bytes.TrimPrefix(encoded, []byte("\ufeff")) // editors on Windows add this mark
 	var header struct {
 		Version int `json:"version"`
 	}
