@@ -24,6 +24,22 @@ type removal struct {
 	all, yes bool
 }
 
+// matching makes a removal's match from the parts of a list command.
+func matching[T any](
+	find func(context.Context) ([]T, error), show func([]T) error, idOf func(T) string,
+) func(context.Context, bool) ([]string, error) {
+	return func(ctx context.Context, quiet bool) (ids []string, _ error) {
+		found, err := find(ctx)
+		if err == nil && !quiet && len(found) > 0 {
+			err = show(found)
+		}
+		for _, one := range found {
+			ids = append(ids, idOf(one))
+		}
+		return ids, err
+	}
+}
+
 func (r *removal) addFlags(cmd *cobra.Command) {
 	cmd.Flags().AddFlagSet(r.filters)
 	cmd.Flags().BoolVar(&r.all, "all", false, "every one that this token can list, in place of ids and filters")

@@ -86,16 +86,11 @@ func (a *app) sandboxList() *cobra.Command {
 func (a *app) sandboxRemove() *cobra.Command {
 	var filters sandboxFilters
 	choice := &removal{kind: adminapi.SandboxIDs, filters: filters.flags()}
-	choice.match = func(ctx context.Context, quiet bool) (ids []string, _ error) {
-		found, err := filters.find(ctx, a)
-		if err == nil && !quiet && len(found) > 0 {
-			err = a.printSandboxes(found)
-		}
-		for _, one := range found {
-			ids = append(ids, one.SandboxID)
-		}
-		return ids, err
-	}
+	choice.match = matching(
+		func(ctx context.Context) ([]adminapi.Sandbox, error) { return filters.find(ctx, a) },
+		a.printSandboxes,
+		func(one adminapi.Sandbox) string { return one.SandboxID },
+	)
 	const about = "Destroy sandboxes, by their ids or by filters"
 	cmd := command("rm [ID...]", about, cobra.ArbitraryArgs, func(ctx context.Context, args []string) error {
 		ids, err := choice.choose(ctx, a, args)

@@ -91,16 +91,11 @@ func (a *app) snapshotList() *cobra.Command {
 func (a *app) snapshotRemove() *cobra.Command {
 	var query adminapi.SnapshotQuery
 	choice := &removal{kind: adminapi.SnapshotIDs, filters: snapshotFilters(&query)}
-	choice.match = func(ctx context.Context, quiet bool) (ids []string, _ error) {
-		found, err := a.findSnapshots(ctx, query)
-		if err == nil && !quiet && len(found) > 0 {
-			err = a.printSnapshots(found)
-		}
-		for _, one := range found {
-			ids = append(ids, one.SnapshotID)
-		}
-		return ids, err
-	}
+	choice.match = matching(
+		func(ctx context.Context) ([]adminapi.Snapshot, error) { return a.findSnapshots(ctx, query) },
+		a.printSnapshots,
+		func(one adminapi.Snapshot) string { return one.SnapshotID },
+	)
 	const about = "Delete snapshots, by their ids or by filters"
 	cmd := command("rm [ID...]", about, cobra.ArbitraryArgs, func(ctx context.Context, args []string) error {
 		// Beside ids, --sandbox is no filter. As in the first release, it makes an admin act for that sandbox's owner.
