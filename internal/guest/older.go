@@ -19,6 +19,9 @@ var (
 		size port stdin_open path destination glob mode recursive offset limit`)
 )
 
+// optionalFields are newer, but a guest that does not know them may ignore them.
+var optionalFields = []string{"brake"}
+
 // firstReleaseRefusal is how a guest of the first release answers wire.StrictVersion.
 const firstReleaseRefusal = "the sandbox speaks guest protocol 1, not 2"
 
@@ -30,7 +33,8 @@ func newerParts(op wire.Op, request any) (parts []string) {
 	}
 	value := reflect.ValueOf(request)
 	for _, field := range arguments.Fields(value.Type()) {
-		if !slices.Contains(firstReleaseFields, field.Name) && !value.FieldByIndex(field.Index).IsZero() {
+		harmless := slices.Contains(firstReleaseFields, field.Name) || slices.Contains(optionalFields, field.Name)
+		if !harmless && !value.FieldByIndex(field.Index).IsZero() {
 			parts = append(parts, field.Name)
 		}
 	}

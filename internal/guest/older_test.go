@@ -20,6 +20,8 @@ func TestOnlyWhatCameAfterTheFirstReleaseCountsAsNewer(t *testing.T) {
 	released := wire.Request{Op: wire.OpExec, Argv: []string{"true"}, Size: specs.TerminalSize{Rows: 1}}
 	expect.Equal(t, "released fields", fmt.Sprint(newerParts(wire.OpExec, futureRequest{released, false})), "[]")
 	expect.Equal(t, "a newer field", fmt.Sprint(newerParts(wire.OpExec, futureRequest{released, true})), "[future]")
+	released.Brake.DiskBytes = 1
+	expect.Equal(t, "a field that may be ignored", fmt.Sprint(newerParts(wire.OpExec, released)), "[]")
 	expect.Equal(t, "a newer operation", fmt.Sprint(newerParts("fly", released)), "[fly]")
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/cynode-dev/cynode/internal/guest/brake"
 	"github.com/cynode-dev/cynode/internal/guest/rawsock"
 	"github.com/cynode-dev/cynode/internal/guest/wire"
 	"github.com/cynode-dev/cynode/specs"
@@ -31,6 +32,7 @@ type commands struct {
 	marks        marks
 	oom          oomWatch
 	disk         diskWatch
+	brake        diskBrake
 	pids         pidWatch
 	contexts     map[contextKey]*codeContext
 	scratch      []byte
@@ -91,6 +93,7 @@ func newCommands() *commands {
 		env: map[string]string{}, byID: map[string]*command{}, byPID: map[int]*command{},
 		lastEnd: time.Now(), marks: newMarks(), oom: newOOMWatch(), pids: newPIDWatch(),
 	}
+	all.brake.Brake = brake.New(new(ownProcesses))
 	all.log.streams[wire.Stdout].tailOnly, all.log.streams[wire.Stderr].tailOnly = true, true
 	for _, variable := range os.Environ() {
 		name, value, _ := strings.Cut(variable, "=")

@@ -51,12 +51,16 @@ type diskWatch struct {
 func (all *commands) efforts() map[uint64]effort {
 	sums, processes := map[uint64]effort{}, all.marks.scan()
 	for pid, p := range processes {
-		var counters []byte // those of a setuid program cannot be read, but its children's can
-		asOwnerOf(pid, func() { counters, _ = os.ReadFile("/proc/" + strconv.Itoa(pid) + "/io") })
 		mark := all.marks.ancestor(p, processes, noSession).mark
-		sums[mark] = effort{sums[mark].written + meter.WrittenBy(counters), sums[mark].inKernel + p.inKernel}
+		sums[mark] = effort{sums[mark].written + writtenBy(pid), sums[mark].inKernel + p.inKernel}
 	}
 	return sums
+}
+
+func writtenBy(pid int) int64 {
+	var counters []byte // those of a setuid program cannot be read, but its children's can
+	asOwnerOf(pid, func() { counters, _ = os.ReadFile("/proc/" + strconv.Itoa(pid) + "/io") })
+	return meter.WrittenBy(counters)
 }
 
 // keepSampling is called with the lock held, whenever a process has started.
@@ -122,6 +126,7 @@ func (all *commands) serveDisk(c *call) error {
 func (all *commands) stopForDisk(order wire.DiskOrder) (refusal error) {
 	all.killing.Lock()
 	defer all.killing.Unlock()
+	defer all.brake.Release() // the commands that are left need not wait
 	living := all.efforts()
 	all.mu.Lock()
 	marks := all.culprits(living, order)

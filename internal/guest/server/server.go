@@ -134,6 +134,7 @@ func (s *server) answer(socket string, orphanTimeout time.Duration) error {
 func (s *server) serve(c *call) error {
 	if handle, ok := commandHandlers[c.Op]; ok {
 		c.Path = s.commandFolder(c)
+		s.commands.setBrake(c.Brake)
 		return handle(s.commands, c)
 	}
 	handle, ok := fileHandlers[c.Op]

@@ -128,6 +128,7 @@ func (all *commands) watch(cmd *command, req *wire.Request, files *stdio) {
 		all.count(cmd, req.Timeout)
 	}
 	all.keepSampling()
+	all.keepBraking()
 	cmd.stdin, cmd.stdinOpen, cmd.pipes = files.input, req.StdinOpen, files.output
 	if cmd.terminal = files.terminal; req.Op == wire.OpFollow || req.Op == wire.OpTerminal {
 		cmd.pacer = new(pacer)

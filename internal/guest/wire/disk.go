@@ -43,6 +43,20 @@ type Usage struct {
 	Estimated bool `json:"-"`
 }
 
+// Brake says how full the disk must be for a guest to slow its sandbox's writers.
+type Brake struct {
+	// DiskBytes is the size of the disk that is meant.
+	DiskBytes int64 `json:"disk_bytes"`
+	Bytes     Zone  `json:"bytes,omitzero"`
+	Files     Zone  `json:"files,omitzero"`
+}
+
+// Zone is a range of a disk's free bytes or free inodes. The zero value is for none.
+type Zone struct {
+	Floor int64 `json:"floor"`
+	Top   int64 `json:"top"`
+}
+
 // Culprits says which commands a DiskOrder ends.
 type Culprits string
 

@@ -113,6 +113,8 @@ type Request struct {
 
 	Measure Measure   `json:"measure,omitzero"`
 	Disk    DiskOrder `json:"disk,omitzero"`
+	// Brake comes with each command. A guest may ignore it, since the node enforces the limits in any case.
+	Brake Brake `json:"brake,omitzero"`
 }
 
 // The indexes of a command's two streams.

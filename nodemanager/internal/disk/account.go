@@ -141,14 +141,14 @@ func (a *Account) walkAfter(now level, consumed int64) int64 {
 	case due && now.room.least() < now.margin, rested && time.Since(a.walkedAt) >= walkInterval:
 		return a.used.Written + 1
 	}
-	return a.used.Written + max(a.slack()/2, 1)
+	return a.used.Written + max(a.writable()/2, 1)
 }
 
 // measure reports whether it walked the sandbox's files.
 func (a *Account) measure(ctx context.Context, mustWalk bool) bool {
 	began := time.Now()
 	before, consumed := a.watch.read()
-	asked := wire.Measure{Since: a.terms.Since, Mounts: a.terms.Mounts, HoldAfter: a.used.Written + max(a.slack(), grace)}
+	asked := wire.Measure{Since: a.terms.Since, Mounts: a.terms.Mounts, HoldAfter: a.used.Written + max(a.writable(), grace)}
 	if a.unknown {
 		asked.HoldAfter = plenty
 	} else if !mustWalk {

@@ -98,7 +98,7 @@ func (a *Account) refusal(bytes int64) error {
 	case bytes > a.belowLimit():
 		return specs.Errorf(specs.CodeResourceLimit, "the sandbox has written %d MiB, and its limit is %d MiB (disk_mb)",
 			a.used.Bytes/mebibyte, a.terms.LimitMB)
-	case bytes > a.belowShare():
+	case bytes > a.belowShare().least():
 		return specs.Errorf(specs.CodeResourceLimit, "the node's disk is nearly full, and the sandbox has taken its "+
 			"share of what was left (%s)", floorKey)
 	}

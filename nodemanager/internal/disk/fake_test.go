@@ -69,6 +69,8 @@ type fakeSandbox struct {
 
 	killed, restricted, destroyed bool
 	walks                         int
+	// asked is the latest measurement's.
+	asked wire.Measure
 }
 
 func (d *fakeDisk) open(terms Terms, prepare ...func(*fakeSandbox)) *fakeSandbox {
@@ -115,7 +117,7 @@ func (s *fakeSandbox) isRestricted() bool { return locked(s.disk, func() bool { 
 func (s *fakeSandbox) Measure(_ context.Context, m wire.Measure) (wire.Usage, error) {
 	s.disk.mu.Lock()
 	defer s.disk.mu.Unlock()
-	if s.used.Written < m.WalkAfter {
+	if s.asked = m; s.used.Written < m.WalkAfter {
 		return wire.Usage{Written: s.used.Written}, nil
 	}
 	s.walks++

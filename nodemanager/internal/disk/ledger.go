@@ -71,11 +71,11 @@ func (l *ledger) belowLimit() int64 {
 }
 
 // belowShare is what is left of the sandbox's half of the margin. It is negative if it has taken more.
-func (l *ledger) belowShare() int64 {
+func (l *ledger) belowShare() amounts {
+	left := amounts{plenty, plenty}
 	if l.level.floor == 0 {
-		return plenty
+		return left
 	}
-	var left amounts
 	for i, room := range l.level.room {
 		shared := min(max(room, 0), l.level.margin)
 		left[i] = max(room-l.level.margin, 0) + (shared-l.taken[i])/2
@@ -83,7 +83,15 @@ func (l *ledger) belowShare() int64 {
 			left[i] = max(left[i], grace-l.taken[i])
 		}
 	}
-	return left.least()
+	return left
 }
 
-func (l *ledger) slack() int64 { return min(l.belowLimit(), l.belowShare()) }
+func (l *ledger) slack() int64 { return min(l.belowLimit(), l.belowShare().least()) }
+
+// writable is how much the sandbox can write without using up its slack, even if it makes only the smallest files.
+func (l *ledger) writable() int64 {
+	if l.level.floor == 0 || l.level.bytesPerInode == 0 {
+		return l.slack()
+	}
+	return min(l.slack(), l.belowShare()[1]/l.level.bytesPerInode*wire.FileCost)
+}

@@ -55,15 +55,15 @@ type level struct {
 	// room is what is free above the floor. It is negative under the floor.
 	room amounts
 	// Once the room is less than margin, sandboxes must share it.
-	margin, floor int64
-	bytesPerInode int64
+	margin, floor, size       int64
+	inodeFloor, bytesPerInode int64
 }
 
 func levelOf(s Space, floor int64) level {
-	l := level{room: amounts{s.FreeBytes - floor, plenty}, margin: max(s.DefaultFloor(), minMargin), floor: floor}
+	l := level{room: amounts{s.FreeBytes - floor, plenty}, margin: max(s.DefaultFloor(), minMargin), floor: floor, size: s.Bytes}
 	if s.Files > 0 && s.Bytes >= s.Files {
-		l.bytesPerInode = s.Bytes / s.Files
-		l.room[1] = s.FreeFiles*l.bytesPerInode - min(floor, s.DefaultFloor())
+		l.inodeFloor, l.bytesPerInode = min(floor, s.DefaultFloor()), s.Bytes/s.Files
+		l.room[1] = s.FreeFiles*l.bytesPerInode - l.inodeFloor
 	}
 	if floor == 0 {
 		l.margin = -plenty

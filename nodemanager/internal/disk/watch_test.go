@@ -6,6 +6,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/cynode-dev/cynode/internal/guest/wire"
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -172,5 +173,17 @@ func TestAPullIsCancelledAboveTheFloor(t *testing.T) {
 		})
 		expect.Refused(t, err, specs.CodeResourceLimit, "min_free_disk_mb")
 		between(t, "least MiB free", d.leastMB(), testFloorMB+500, testFloorMB+512)
+	})
+}
+
+func TestALongWalkHoldsAWriterOfSmallFilesBeforeItHasTakenItsShareOfInodes(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const inodesAtTheFloor, roomForFiles = testFloorMB << 10 / 25, 10_000
+		d := startDisk(t, 50_000)
+		locked(d, func() bool { d.space.FreeFiles = inodesAtTheFloor + roomForFiles; return true })
+		s := d.open(Terms{})
+		s.check(t.Context(), true)
+		heldAfter := locked(d, func() int64 { return s.asked.HoldAfter })
+		expect.Equal(t, "files until the hold", heldAfter/wire.FileCost, roomForFiles/2)
 	})
 }

@@ -67,6 +67,7 @@ func (m *Manager) command(ctx context.Context, req specs.ExecRequest, act func(h
 		return err
 	}
 	h.seat.Wake(ctx)
+	start.Brake = h.account.Brake()
 	return act(h, start, append(req.StdinBase64, req.Stdin...))
 }
 
