@@ -2,17 +2,24 @@ package connect
 
 import (
 	"cmp"
+	"context"
 	"crypto/sha256"
+	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
+	"time"
+
+	"github.com/gofrs/flock"
 
 	"github.com/cynode-dev/cynode/internal/config/statefile"
 )
 
 const (
 	loginsVersion = 1
+	lockPause     = 10 * time.Millisecond
 	// MaxLogins is how many fleets one user may be logged in to.
 	MaxLogins = 64
 )
@@ -59,14 +66,55 @@ func LoadLogins() (logins Logins, _ error) {
 	return logins, nil
 }
 
-// Save writes login.json for its owner alone.
-func (l Logins) Save() error {
+// ChangeLogins saves what change makes of login.json, for its owner alone. Other programs' changes wait meanwhile.
+func ChangeLogins(ctx context.Context, change func(*Logins) error) error {
+	return withLock(ctx, func(path string) error {
+		logins, err := LoadLogins()
+		if err == nil {
+			err = change(&logins)
+		}
+		if err != nil {
+			return err
+		}
+		logins.Version = loginsVersion
+		return statefile.Save(path, logins)
+	})
+}
+
+// DeleteLogins deletes login.json, and returns what it held if it could be read.
+func DeleteLogins(ctx context.Context) (deleted Logins, _ error) {
+	path, err := LoginsPath()
+	if err != nil {
+		return deleted, err
+	}
+	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
+		return deleted, nil
+	}
+	err = withLock(ctx, func(path string) error {
+		deleted, _ = LoadLogins() // deleting is the cure for a file that cannot be read
+		if err := os.Remove(path); !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+		return nil
+	})
+	return deleted, err
+}
+
+func withLock(ctx context.Context, act func(loginsPath string) error) error {
 	path, err := prepareFolder()
 	if err != nil {
 		return err
 	}
-	l.Version = loginsVersion
-	return statefile.Save(path, l)
+	ctx, cancel := context.WithTimeout(ctx, loginTimeout)
+	defer cancel()
+	lock := flock.New(filepath.Join(filepath.Dir(path), "login.lock"))
+	if _, err := lock.TryLockContext(ctx, lockPause); errors.Is(err, context.DeadlineExceeded) {
+		return errors.New("another `cynode login` or `cynode logout` is under way; try again when it has ended")
+	} else if err != nil {
+		return fmt.Errorf("lock %s: %w", lock.Path(), err)
+	}
+	defer lock.Close()
+	return act(path)
 }
 
 func prepareFolder() (loginsPath string, err error) {

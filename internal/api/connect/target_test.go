@@ -27,6 +27,13 @@ func newUser(t *testing.T) string {
 	return expect.Value(LoginsPath())(t)
 }
 
+func save(t *testing.T, logins Logins) {
+	expect.NoError(t, ChangeLogins(t.Context(), func(saved *Logins) error {
+		*saved = logins
+		return nil
+	}))
+}
+
 func TestATokenGoesOnlyToItsOwnFleet(t *testing.T) {
 	const local, work, home = "http://127.0.0.1:1", "https://work.test", "https://home.test"
 	both := []Login{
@@ -63,7 +70,7 @@ func TestATokenGoesOnlyToItsOwnFleet(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			newUser(t)
-			expect.NoError(t, Logins{Current: test.current, Fleets: both}.Save())
+			save(t, Logins{Current: test.current, Fleets: both})
 			for pair := range strings.SplitSeq(test.env, " ") {
 				name, value, _ := strings.Cut(pair, "=")
 				t.Setenv("CYNODE_"+name, value)
@@ -115,7 +122,7 @@ func TestATokenAloneReportsTheLoginThatItPassesOver(t *testing.T) {
 	t.Setenv("CYNODE_TOKEN", "x")
 	file := adminapi.ClientFile{URL: "http://127.0.0.1:1"}
 	for current, want := range map[string]string{"https://work.test": "https://work.test", file.URL: ""} {
-		expect.NoError(t, Logins{Current: current, Fleets: []Login{{URL: current, AgentToken: agent}}}.Save())
+		save(t, Logins{Current: current, Fleets: []Login{{URL: current, AgentToken: agent}}})
 		expect.Equal(t, current, expect.Value(choose(file, nil, false))(t).UnusedLogin, want)
 	}
 }

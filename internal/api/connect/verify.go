@@ -61,30 +61,26 @@ func LogIn(ctx context.Context, attempt Attempt) (saved Login, dropped bool, _ e
 	for _, certificate := range attempt.CA {
 		bundle = append(bundle, pki.PEM(certificate.Raw)...)
 	}
-	logins, err := LoadLogins()
-	if err != nil {
-		return saved, false, err
-	}
-	before, _ := logins.Get(attempt.URL)
-	saved = before
-	saved.URL, saved.CAName = attempt.URL, caName(bundle)
-	saved.PlainHTTP = address.Scheme == "http" && !pki.IsLoopback(address.Hostname())
-	given, other := &saved.AgentToken, &saved.AdminToken
-	if IsAdmin(attempt.Secret) {
-		given, other = other, given
-	}
-	*given = attempt.Secret
-	// Another CA at the same address may be another fleet, which must not see the old token even once.
-	if *other != "" && (before.CAName != saved.CAName || specs.CodeOf(check(*other)) == specs.CodeUnauthorized) {
-		*other, dropped = "", true
-	}
-	if err := logins.Put(saved); err != nil {
-		return saved, false, err
-	}
-	if err := saveCA(bundle); err != nil {
-		return saved, false, err
-	}
-	return saved, dropped, logins.Save()
+	err = ChangeLogins(ctx, func(logins *Logins) error {
+		before, _ := logins.Get(attempt.URL)
+		saved = before
+		saved.URL, saved.CAName = attempt.URL, caName(bundle)
+		saved.PlainHTTP = address.Scheme == "http" && !pki.IsLoopback(address.Hostname())
+		given, other := &saved.AgentToken, &saved.AdminToken
+		if IsAdmin(attempt.Secret) {
+			given, other = other, given
+		}
+		*given = attempt.Secret
+		// Another CA at the same address may be another fleet, which must not see the old token even once.
+		if *other != "" && (before.CAName != saved.CAName || specs.CodeOf(check(*other)) == specs.CodeUnauthorized) {
+			*other, dropped = "", true
+		}
+		if err := logins.Put(saved); err != nil {
+			return err
+		}
+		return saveCA(bundle)
+	})
+	return saved, dropped, err
 }
 
 var errOtherServer = errors.New("its certificate does not match the pin")

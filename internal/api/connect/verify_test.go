@@ -17,6 +17,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/cynode-dev/cynode/internal/api/rest"
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
 	"github.com/cynode-dev/cynode/internal/trust/pki"
@@ -143,8 +145,25 @@ func TestTheOtherRolesTokenStaysOnlyWhileItIsValidForTheSameFleet(t *testing.T) 
 
 	logins := expect.Value(LoadLogins())(t)
 	logins.Fleets[0].CAName = "ca-of-the-fleet-that-had-this-address.pem"
-	expect.NoError(t, logins.Save())
+	save(t, logins)
 	s.tokensSeen.Store(0)
 	expect.Equal(t, "another fleet's", logIn(agent+"2"), "agent_2,,true")
 	expect.Equal(t, "tokens sent", s.tokensSeen.Load(), 1)
+}
+
+func TestLoginsAtTheSameTimeAreAllSaved(t *testing.T) {
+	const fleets = 8
+	newUser(t)
+	fleet := newAuthority(t, pki.AuthorityName)
+	certificate := expect.Value(fleet.IssueOrchestrator(nil))(t)
+	var logins errgroup.Group
+	for range fleets {
+		login := token.Login{Secret: agent + "1", URL: serve(t, certificate).URL, Pin: pki.Pin(fleet.Certificate)}
+		logins.Go(func() error {
+			_, _, err := LogIn(t.Context(), Attempt{Login: login})
+			return err
+		})
+	}
+	expect.NoError(t, logins.Wait())
+	expect.Equal(t, "saved fleets", len(expect.Value(LoadLogins())(t).Fleets), fleets)
 }

@@ -37,7 +37,7 @@ func (a *app) loginCommand() *cobra.Command {
 		case f.list:
 			return a.listLogins()
 		case strings.HasPrefix(text, "http") && len(args) == 1:
-			return a.switchLogin(connect.BaseURL(text), f)
+			return a.switchLogin(ctx, connect.BaseURL(text), f)
 		case text == "" || text == "-":
 			var err error
 			if text, err = readLoginLine(); err != nil {
@@ -159,20 +159,20 @@ func (a *app) logIn(ctx context.Context, attempt connect.Attempt) error {
 	return a.loggedIn(saved)
 }
 
-func (a *app) switchLogin(url string, f loginFlags) error {
+func (a *app) switchLogin(ctx context.Context, url string, f loginFlags) error {
 	if f != (loginFlags{}) {
 		return errors.New("a URL alone switches to a saved fleet, and takes no flag; for a token, give it with --url")
 	}
-	logins, err := connect.LoadLogins()
+	var saved connect.Login
+	err := connect.ChangeLogins(ctx, func(logins *connect.Logins) error {
+		var found bool
+		if saved, found = logins.Get(url); !found {
+			return fmt.Errorf("no login is saved for %s; paste the line that `cynode token create` prints there", url)
+		}
+		logins.Current = url
+		return nil
+	})
 	if err != nil {
-		return err
-	}
-	saved, found := logins.Get(url)
-	if !found {
-		return fmt.Errorf("no login is saved for %s; paste the line that `cynode token create` prints there", url)
-	}
-	logins.Current = url
-	if err := logins.Save(); err != nil {
 		return err
 	}
 	return a.loggedIn(saved)

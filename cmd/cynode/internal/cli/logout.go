@@ -5,8 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
-	"os"
 
 	"github.com/spf13/cobra"
 
@@ -15,14 +13,14 @@ import (
 
 func (a *app) logoutCommand() *cobra.Command {
 	var all bool
-	run := func(_ context.Context, args []string) error {
+	run := func(ctx context.Context, args []string) error {
 		if all && len(args) > 0 {
 			return errors.New("give a URL or --all, not both")
 		}
 		if len(args) > 0 && connect.BaseURL(args[0]) == "" {
 			return errors.New("the URL is empty; leave it out to log out of the current fleet")
 		}
-		urls, err := forgetLogins(connect.BaseURL(append(args, "")[0]), all)
+		urls, err := forgetLogins(ctx, connect.BaseURL(append(args, "")[0]), all)
 		if err != nil {
 			return err
 		}
@@ -47,27 +45,23 @@ func (a *app) logoutCommand() *cobra.Command {
 }
 
 // forgetLogins leaves the CA files, which hold no secret and which MCP clients' configurations may name.
-func forgetLogins(url string, all bool) (forgotten []string, _ error) {
-	logins, err := connect.LoadLogins()
-	if all { // this must work on a file that cannot be read
-		for _, login := range logins.Fleets {
+func forgetLogins(ctx context.Context, url string, all bool) (forgotten []string, _ error) {
+	if all {
+		deleted, err := connect.DeleteLogins(ctx)
+		for _, login := range deleted.Fleets {
 			forgotten = append(forgotten, login.URL)
-		}
-		path, err := connect.LoginsPath()
-		if err == nil {
-			err = os.Remove(path)
-		}
-		if errors.Is(err, fs.ErrNotExist) {
-			err = nil
 		}
 		return forgotten, err
 	}
+	logins, err := connect.LoadLogins()
 	if url = cmp.Or(url, logins.Current); err != nil || url == "" {
 		return nil, err
 	}
 	if _, found := logins.Get(url); !found {
 		return nil, fmt.Errorf("no login is saved for %s; `cynode login --list` shows those that are", url)
 	}
-	logins.Remove(url)
-	return []string{url}, logins.Save()
+	return []string{url}, connect.ChangeLogins(ctx, func(logins *connect.Logins) error {
+		logins.Remove(url)
+		return nil
+	})
 }
