@@ -15,6 +15,8 @@ const (
 	// resendTime, and while its node is offline for up to offlineResendTime.
 	resendTime        = time.Hour
 	offlineResendTime = 30 * 24 * time.Hour
+	// A node chooses the names of models, so an hour's totals have only this many, and otherModels for the rest.
+	maxModelsInAnHour, otherModels = 200, "(others)"
 )
 
 // FoldUsage moves some of the ended sandboxes' time and of the model reports into the totals, and returns what it
@@ -28,6 +30,9 @@ func (s *Store) FoldUsage(ctx context.Context) (added []Usage, more bool, err er
 		}
 		reports, err := t.takeModelReports()
 		if err != nil {
+			return err
+		}
+		if err := t.limitModels(reports); err != nil {
 			return err
 		}
 		more = len(lives)+len(reports) > 0
@@ -74,6 +79,29 @@ func (t tx) takeModelReports() ([]Usage, error) {
 	return collect(t, columns, `UPDATE model_reports SET counted = TRUE WHERE NOT counted AND id IN
 		(SELECT id FROM model_reports WHERE counted = FALSE ORDER BY received_at LIMIT 2000)
 		RETURNING hour, owner, token, model, model_calls, prompt_tokens, completion_tokens`)
+}
+
+// limitModels renames the models for which their hour has no room. Replicas that fold at once may each fill that room.
+func (t tx) limitModels(reports []Usage) (err error) {
+	known := map[int64][]string{}
+	for i, report := range reports {
+		models, read := known[report.Hour]
+		if !read {
+			models, err = collect(t, single[string], `SELECT DISTINCT model FROM usage_totals WHERE hour = $1 AND model <> ''`, report.Hour)
+			if err != nil {
+				return err
+			}
+		}
+		switch {
+		case slices.Contains(models, report.Model):
+		case len(models) < maxModelsInAnHour:
+			models = append(models, report.Model)
+		default:
+			reports[i].Model = otherModels
+		}
+		known[report.Hour] = models
+	}
+	return nil
 }
 
 // merged returns one Usage for each key, sorted, so that two replicas lock rows in the same order.

@@ -112,3 +112,33 @@ func TestTotalsAndReportsArePurgedInTheirTime(t *testing.T) {
 		}
 	})
 }
+
+func TestAnHourNamesOnlySoManyModelsAndCountsTheRestTogether(t *testing.T) {
+	onBothDatabases(t, func(f fixture) {
+		hour := time.Now().Truncate(time.Hour)
+		report := func(models ...string) {
+			var reports []ModelReport
+			for _, model := range models {
+				used := Usage{UsageKey: UsageKey{Hour: HourOf(hour), Model: model}, ModelCalls: 1}
+				reports = append(reports, ModelReport{ids.New(AuditPrefix), "a", used})
+			}
+			f.must(errors.Join(f.AuditEvents(nil, reports), foldAll(f.T, f.Store)))
+		}
+		report("real")
+		var madeUp []string
+		for i := range maxModelsInAnHour + 9 {
+			madeUp = append(madeUp, fmt.Sprint("made-up-", i))
+		}
+		report(madeUp...)
+		report("real", "one more")
+
+		query := adminapi.TotalsQuery{By: adminapi.ByModel, Since: hour, Until: hour.Add(time.Hour)}
+		calls := map[string]int64{}
+		for _, row := range expect.Value(f.SumUsage(f.Context(), query))(f) {
+			calls[row.Model] = row.ModelCalls
+		}
+		f.want("rows", len(calls), maxModelsInAnHour+1)
+		f.want("calls of a known model", calls["real"], int64(2))
+		f.want("calls of the rest", calls[otherModels], int64(11))
+	})
+}
