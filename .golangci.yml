@@ -42,7 +42,7 @@ linters:
             - {pkg: github.com/cynode-dev/cynode/orchestrator, desc: imports point toward specs}
             - {pkg: github.com/cynode-dev/cynode/nodemanager, desc: imports point toward specs}
         guest:
-          files: ["**/cynode-guest/**", "**/guest/server/**", "**/guest/rawsock/**", "**/guest/wire/**", "**/inferenceproxy/sidecar/**", "!$test"]
+          files: ["**/cynode-guest/**", "**/guest/server/**", "**/guest/brake/**", "**/guest/rawsock/**", "**/guest/wire/**", "**/inferenceproxy/sidecar/**", "!$test"]
           deny:
             - {pkg: net, desc: it would link the guest to the C library}
             - {pkg: os/user, desc: it would link the guest to the C library}

@@ -32,6 +32,7 @@ package-laptops:
 	done; done
 
 # Vet first compiles every import for each system. It reads only their types, so nothing is optimized.
+# No file of ours depends on the architecture, so one for each system is enough.
 vet-laptops:
 	for target in darwin/arm64 windows/amd64; do \
 		CGO_ENABLED=0 GOGC=400 GOOS=$${target%/*} GOARCH=$${target#*/} \

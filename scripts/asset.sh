@@ -1,8 +1,6 @@
 #!/usr/bin/env bash
 # Builds an asset unless it is cached, and prints its path. No container registry is used.
-#
-#   scripts/asset.sh golangci-lint | apidiff | ollama | starter-image | ollama-image | debian-image | debian13-root |
-#                    release-COMMIT
+# With no argument, it lists the assets.
 set -euo pipefail
 shopt -s inherit_errexit
 cd "$(dirname "$0")/.."

@@ -15,6 +15,7 @@ import (
 
 	"github.com/cynode-dev/cynode/internal/api/callctx"
 	"github.com/cynode-dev/cynode/internal/guest/wire"
+	"github.com/cynode-dev/cynode/internal/peercred"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -80,7 +81,7 @@ func (c *Client) accept() {
 			}
 		}
 		if c.firstPeer.Load() == 0 {
-			c.firstPeer.Store(peerOf(conn))
+			c.firstPeer.Store(peercred.Of(conn).Pid)
 		}
 		select {
 		case c.offered <- conn:

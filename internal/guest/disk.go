@@ -2,10 +2,7 @@ package guest
 
 import (
 	"context"
-	"net"
 	"time"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/cynode-dev/cynode/internal/guest/wire"
 )
@@ -34,18 +31,3 @@ func (c *Client) OrderDisk(ctx context.Context, order wire.DiskOrder) error {
 // FirstPeer returns the id of the process that dialed first. In a new pod, that is the guest. It is 0 until
 // then, and if the process cannot be seen from here.
 func (c *Client) FirstPeer() int { return int(c.firstPeer.Load()) }
-
-func peerOf(conn net.Conn) (pid int32) {
-	socket, ok := conn.(*net.UnixConn)
-	if !ok {
-		return 0
-	}
-	if raw, err := socket.SyscallConn(); err == nil {
-		_ = raw.Control(func(fd uintptr) {
-			if peer, err := unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED); err == nil {
-				pid = peer.Pid
-			}
-		})
-	}
-	return pid
-}

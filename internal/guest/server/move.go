@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/cynode-dev/cynode/internal/subpath"
 	"github.com/cynode-dev/cynode/specs"
 )
 
@@ -29,7 +30,7 @@ func serveMove(c *call) error {
 			return specs.Errorf(specs.CodeInvalidArgument, "%s and %s are the same file", c.Path, c.Destination)
 		}
 	}
-	if source.IsDir() && c.Path != c.Destination && isWithin(c.Path, c.Destination) {
+	if source.IsDir() && c.Path != c.Destination && subpath.Within(c.Destination, c.Path) {
 		return specs.Errorf(specs.CodeInvalidArgument, "%s cannot be moved into itself", c.Path)
 	}
 	if err = os.MkdirAll(filepath.Dir(c.Destination), 0o777); err == nil {
@@ -45,13 +46,8 @@ func serveMove(c *call) error {
 	return c.Send(specs.PathResult{Path: c.Destination})
 }
 
-func isWithin(folder, path string) bool {
-	below, err := filepath.Rel(folder, path)
-	return err == nil && filepath.IsLocal(below)
-}
-
 func moveByCopy(from, to string) error {
-	if isWithin(from, to) {
+	if subpath.Within(to, from) {
 		return syscall.EINVAL
 	}
 	// Otherwise the copy would be made, and the call fail all the same.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/cynode-dev/cynode/internal/config/fleetconfig"
 	"github.com/cynode-dev/cynode/internal/guest/wire"
+	"github.com/cynode-dev/cynode/internal/subpath"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/specs"
 )
@@ -86,12 +87,6 @@ func (p Policy) privileges(req specs.CreateRequest) error {
 	)
 }
 
-// Within reports whether path is folder or lies below it.
-func Within(path, folder string) bool {
-	rest, err := filepath.Rel(folder, path)
-	return err == nil && filepath.IsLocal(rest)
-}
-
 func resolved(path string) string {
 	if real, err := filepath.EvalSymlinks(path); err == nil {
 		return real
@@ -110,18 +105,18 @@ func (p Policy) mounts(asked []specs.Mount) (mounts []engine.Mount, _ error) {
 		}
 		// The engine gets the resolved path, so what was checked is what is mounted.
 		source := resolved(mount.Source)
-		if roots.lacks(func(root string) bool { return Within(source, resolved(root)) }) {
+		if roots.lacks(func(root string) bool { return subpath.Within(source, resolved(root)) }) {
 			return nil, denied("%.200q lies outside %s", mount.Source, roots.key)
 		}
 		if !own.lacks(func(path string) bool {
-			return path != "" && (Within(source, resolved(path)) || Within(resolved(path), source))
+			return path != "" && (subpath.Within(source, resolved(path)) || subpath.Within(resolved(path), source))
 		}) {
 			return nil, denied("%.200q holds the node's own state or secrets, whatever %s says", mount.Source, roots.key)
 		}
 		if _, err := os.Stat(mount.Source); err != nil {
 			return nil, denied("%.200q does not exist on this node, within %s", mount.Source, roots.key)
 		}
-		if target == "/" || Within(target, filepath.Dir(wire.GuestPath)) || Within(target, "/proc") || Within(target, "/sys") {
+		if target == "/" || subpath.Within(target, filepath.Dir(wire.GuestPath)) || subpath.Within(target, "/proc") || subpath.Within(target, "/sys") {
 			return nil, invalid("mounts: target %.200q is the sandbox's own", target)
 		}
 		mounts = append(mounts, engine.Mount{
@@ -136,7 +131,7 @@ func (p Policy) mounts(asked []specs.Mount) (mounts []engine.Mount, _ error) {
 func devices(asked []string) (devices []string, _ error) {
 	for _, device := range asked {
 		path := resolved(device)
-		if !Within(path, "/dev") || strings.Contains(path, ":") {
+		if !subpath.Within(path, "/dev") || strings.Contains(path, ":") {
 			return nil, invalid("devices: %.200q is not a path under /dev", device)
 		}
 		if info, err := os.Stat(path); err != nil || info.Mode()&os.ModeDevice == 0 {

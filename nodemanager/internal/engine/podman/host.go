@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io/fs"
 	"math"
-	"net"
 	"os"
 	"slices"
 	"strconv"
@@ -13,6 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/cynode-dev/cynode/internal/peercred"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine"
 	"github.com/cynode-dev/cynode/nodemanager/internal/engine/internal/rules"
 )
@@ -127,14 +127,7 @@ func (c client) peer(ctx context.Context) (peer unix.Ucred) {
 		return peer
 	}
 	defer conn.Close()
-	if raw, err := conn.(*net.UnixConn).SyscallConn(); err == nil {
-		_ = raw.Control(func(fd uintptr) {
-			if found, err := unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED); err == nil {
-				peer = *found
-			}
-		})
-	}
-	return peer
+	return peercred.Of(conn)
 }
 
 // hardLimit returns the lowest of ceiling and the processes' readable hard limits.
