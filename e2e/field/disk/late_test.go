@@ -47,6 +47,9 @@ func TestTheFloorHoldsThoughTheNodeIsLate(t *testing.T) {
 		expect.Equal(t, "the clean-up", rig.Succeeded(box.Exec(t, specs.ExecRequest{Command: cleanUp, User: "root"})), true)
 	}
 	expect.Equal(t, "the state of a bystander", box.Sh(t, "cut -d ' ' -f 3 /proc/$(pidof sleep)/stat"), "S")
+
+	m.disk.FillLeaving(t, (floorMB+90)<<20)
+	expect.Equal(t, "a write within its share", box.Sh(t, "head -c 30000000 /dev/zero > /tmp/a; wc -c < /tmp/a"), "30000000")
 }
 
 func (m machine) underFloor(t *testing.T) bool {

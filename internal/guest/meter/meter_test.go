@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"math"
 	"os"
@@ -17,6 +18,7 @@ import (
 
 	"github.com/cynode-dev/cynode/internal/guest/wire"
 	"github.com/cynode-dev/cynode/internal/testkit/expect"
+	"github.com/cynode-dev/cynode/internal/testkit/testenv"
 )
 
 func carryOn() error { return nil }
@@ -104,21 +106,42 @@ func TestMountsSayWhereASandboxCanWriteToADisk(t *testing.T) {
 	}
 }
 
-// A node that dies during a hold must not leave a sandbox stopped.
-func TestTheEndOfTheInputResumesWhatIsHeld(t *testing.T) {
+// startPod is a stand-in for a sandbox: namespaces with their own /proc and a marked mount. Its first process runs
+// script, which must print a line when it is ready.
+func startPod(t *testing.T, script string) (Target, *Sandbox) {
 	dir := filepath.Join(t.TempDir(), "mark")
 	expect.NoError(t, os.Mkdir(dir, 0o700))
-	// A stand-in for a sandbox: namespaces with their own /proc, a marked mount, and one command.
-	pod := exec.Command("sh", "-c", "mount --make-rprivate / && mount -t proc proc /proc && mount --bind $0 $0 && { sleep 600 & echo up; wait; }", dir)
-	pod.SysProcAttr = &unix.SysProcAttr{Cloneflags: unix.CLONE_NEWPID | unix.CLONE_NEWNS}
+	pod := exec.Command("sh", "-ec", "mount --make-rprivate /; mount -t proc proc /proc; mount --bind $0 $0; "+script, dir)
+	pod.SysProcAttr = &unix.SysProcAttr{Cloneflags: unix.CLONE_NEWPID | unix.CLONE_NEWNS, Setsid: true}
 	up := expect.Value(pod.StdoutPipe())(t)
 	expect.NoError(t, pod.Start())
-	defer func() { _, _ = pod.Process.Kill(), pod.Wait() }()
-	expect.Value(up.Read(make([]byte, 3)))(t)
+	t.Cleanup(func() { _, _ = pod.Process.Kill(), pod.Wait() })
+	expect.Value(up.Read(make([]byte, 1)))(t)
 	target := Target{PID: pod.Process.Pid, Mark: "/mark"}
 	sandbox := expect.Value(Open(target))(t)
-	defer sandbox.Close()
+	t.Cleanup(sandbox.Close)
+	return target, sandbox
+}
 
+// A shell that sees its job stop goes on to its next command, as after Ctrl-Z.
+func TestAShellWithJobControlDoesNotNoticeAHold(t *testing.T) {
+	// The shell shares one CPU with its job and has a lower priority, so it is slow to act on a signal.
+	const shell = `bash -c 'set -m; nice -n -15 sh -c "echo; while :; do :; done"; exit'`
+	_, sandbox := startPod(t, "taskset -c 0 nice -n 15 "+shell+" 2> /dev/null & wait; sleep 600")
+	before := sandbox.pids()
+	for range 5 {
+		held := sandbox.hold(time.Minute)
+		stopped := testenv.Eventually(time.Minute, func() bool { return len(sandbox.commandsIn("TZ")) == 0 })
+		sandbox.Resume(held)
+		asleep := testenv.Eventually(time.Minute, func() bool { return len(sandbox.commandsIn("SZ")) <= 1 })
+		expect.Equal(t, "they stopped, and the shell waits again", stopped && asleep, true)
+	}
+	expect.Equal(t, "the processes", fmt.Sprint(sandbox.pids()), fmt.Sprint(before))
+}
+
+// A node that dies during a hold must not leave a sandbox stopped.
+func TestTheEndOfTheInputResumesWhatIsHeld(t *testing.T) {
+	target, sandbox := startPod(t, "sleep 600 & echo; wait")
 	var outcome Outcome
 	var output bytes.Buffer
 	task := expect.Value(json.Marshal(Task{Target: target, Action: ActionHold}))(t)

@@ -12,12 +12,8 @@ import (
 	"github.com/cynode-dev/cynode/internal/guest/procstat"
 )
 
-const (
-	// holdRounds bounds how often Hold looks for processes that were forked in the meantime.
-	holdRounds = 8
-	// killTimeout bounds the wait for processes that are stuck in the kernel.
-	killTimeout = 5 * time.Second
-)
+// killTimeout bounds the wait for processes that are stuck in the kernel.
+const killTimeout = 5 * time.Second
 
 // pids lists the sandbox's processes by their numbers inside it, in ascending order.
 func (s *Sandbox) pids() (pids []int) {
@@ -76,10 +72,14 @@ func isOnDisk(descriptors int, name string) bool {
 	return unix.Fstatfs(fd, &system) == nil && system.Type != unix.TMPFS_MAGIC && system.Type != unix.HUGETLBFS_MAGIC
 }
 
+func (s *Sandbox) stat(pid int) (procstat.Stat, bool) {
+	return procstat.Parse(readAt(s.proc, strconv.Itoa(pid)+"/stat"))
+}
+
 // commandsIn lists the processes besides the guest whose state, a letter of /proc/PID/stat, is not among except.
 func (s *Sandbox) commandsIn(except string) []int {
 	return slices.DeleteFunc(s.pids(), func(pid int) bool {
-		stat, ok := procstat.Parse(readAt(s.proc, strconv.Itoa(pid)+"/stat"))
+		stat, ok := s.stat(pid)
 		if pid == 1 || !ok {
 			return true
 		}
@@ -95,29 +95,6 @@ func (s *Sandbox) signal(pid int, signal unix.Signal) {
 	} else if fd, err := openFolder(s.proc, strconv.Itoa(pid)); err == nil {
 		// A process's folder in the sandbox's /proc can only ever stand for a process of that sandbox.
 		_, _ = unix.PidfdSendSignal(fd, signal, nil, 0), unix.Close(fd)
-	}
-}
-
-// Hold stops every process but the guest, and returns them for Resume. It leaves out those that were stopped
-// already. Parents usually go first, so a shell does not see its job stop.
-func (s *Sandbox) Hold() (held []int) {
-	for range holdRounds {
-		running := slices.DeleteFunc(s.commandsIn("TtZX"), func(pid int) bool { return slices.Contains(held, pid) })
-		if len(running) == 0 {
-			break
-		}
-		for _, pid := range running {
-			s.signal(pid, unix.SIGSTOP)
-		}
-		held = append(held, running...)
-	}
-	return held
-}
-
-// Resume lets the processes that Hold stopped go on.
-func (s *Sandbox) Resume(held []int) {
-	for _, pid := range slices.Backward(held) {
-		s.signal(pid, unix.SIGCONT)
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 const (
 	stateField          = 0
 	parentField         = 1
+	groupField          = 2
 	sessionField        = 3
 	userField           = 11
 	kernelField         = 12
@@ -27,8 +28,8 @@ const Tick = 10 * time.Millisecond
 // Stat is the state of one process.
 type Stat struct {
 	// State is a letter, such as R for running or Z for a zombie.
-	State                    byte
-	Parent, Session, Threads int
+	State                           byte
+	Parent, Group, Session, Threads int
 	// RSSLimit is the soft RLIMIT_RSS.
 	RSSLimit uint64
 	// Started is the time from the boot to the process's start.
@@ -52,6 +53,7 @@ func Parse(content []byte) (stat Stat, ok bool) {
 	return Stat{
 		State:    fields[stateField][0],
 		Parent:   int(number(parentField)),
+		Group:    int(number(groupField)),
 		Session:  int(number(sessionField)),
 		Threads:  int(number(threadsField)),
 		RSSLimit: number(rssLimitField),

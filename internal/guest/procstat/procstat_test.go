@@ -15,6 +15,7 @@ func TestAProgramsNameCannotShiftTheFields(t *testing.T) {
 	want := Stat{
 		State:    'S',
 		Parent:   7,
+		Group:    8,
 		Session:  6,
 		Threads:  5,
 		RSSLimit: math.MaxUint64,
