@@ -39,16 +39,7 @@ func (all *commands) keepBraking() {
 
 func (all *commands) runBrake(zones wire.Brake) {
 	for reading := true; reading; {
-		var disk unix.Statfs_t
-		// Under a quota or gVisor, the sandbox sees another disk than the one that the node means.
-		if unix.Statfs("/", &disk) != nil || int64(disk.Blocks)*disk.Frsize != zones.DiskBytes {
-			zones = wire.Brake{}
-		}
-		all.killing.Lock()
-		pause := all.brake.Read(zones, brake.Free{Bytes: int64(disk.Bavail) * disk.Frsize, Files: int64(disk.Ffree)})
-		all.killing.Unlock()
-		time.Sleep(pause)
-
+		time.Sleep(all.readDisk(zones))
 		all.mu.Lock()
 		zones, reading, all.brake.reading = all.brake.zones, all.disk.sampling, all.disk.sampling
 		all.mu.Unlock()
@@ -56,6 +47,18 @@ func (all *commands) runBrake(zones wire.Brake) {
 	all.killing.Lock()
 	defer all.killing.Unlock()
 	all.brake.Release() // a process that the engine started may be held
+}
+
+func (all *commands) readDisk(zones wire.Brake) (pause time.Duration) {
+	// With the lock it needs no thread beyond the one that is reserved for kills.
+	all.killing.Lock()
+	defer all.killing.Unlock()
+	var disk unix.Statfs_t
+	// Under a quota, the sandbox sees another disk than the one that the node means.
+	if unix.Statfs("/", &disk) != nil || int64(disk.Blocks)*disk.Frsize != zones.DiskBytes {
+		zones = wire.Brake{}
+	}
+	return all.brake.Read(zones, brake.Free{Bytes: int64(disk.Bavail) * disk.Frsize, Files: int64(disk.Ffree)})
 }
 
 // ownProcesses is brake.Processes for this sandbox.

@@ -116,7 +116,8 @@ func (p Policy) mounts(asked []specs.Mount) (mounts []engine.Mount, _ error) {
 		if _, err := os.Stat(mount.Source); err != nil {
 			return nil, denied("%.200q does not exist on this node, within %s", mount.Source, roots.key)
 		}
-		if target == "/" || subpath.Within(target, filepath.Dir(wire.GuestPath)) || subpath.Within(target, "/proc") || subpath.Within(target, "/sys") {
+		holdsTarget := func(folder string) bool { return subpath.Within(target, folder) }
+		if target == "/" || holdsTarget(filepath.Dir(wire.GuestPath)) || holdsTarget("/proc") || holdsTarget("/sys") {
 			return nil, invalid("mounts: target %.200q is the sandbox's own", target)
 		}
 		mounts = append(mounts, engine.Mount{
