@@ -58,6 +58,7 @@ func (l *link) pipe() (writer, reader net.Conn) {
 }
 
 func (l *link) reset() {
+	l.dropping.Store(true) // the ends close one by one
 	for _, end := range l.inner {
 		_ = end.Close()
 	}
@@ -72,7 +73,9 @@ type conn struct {
 func (c *conn) Write(data []byte) (int, error)     { return c.out.Write(data) }
 func (c *conn) SetWriteDeadline(t time.Time) error { return c.out.SetWriteDeadline(t) }
 func (c *conn) CloseWrite() error                  { return c.out.Close() }
-func (c *conn) Close() error                       { return errors.Join(c.Conn.Close(), c.out.Close()) }
+
+// Close ends writing first, so that nothing gets out in answer to a failed read.
+func (c *conn) Close() error { return errors.Join(c.out.Close(), c.Conn.Close()) }
 
 func (c *conn) SetDeadline(t time.Time) error {
 	return errors.Join(c.SetReadDeadline(t), c.SetWriteDeadline(t))
